@@ -1,0 +1,40 @@
+"""Baselines, learners, shipped agents, and their scores against the oracle.
+
+Loading and scoring an agent needs no torch; the names that do import it on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from relay_agents.agent import Agent
+from relay_agents.baselines import baseline
+from relay_agents.evaluation import evaluate
+from relay_agents.policy import Policy
+from relay_agents.scores import Scores
+from relay_agents.storage import load, pretrained, save
+from relay_agents.training import train
+
+if TYPE_CHECKING:
+    from relay_agents.adapter import make_vec_env
+    from relay_agents.callback import ScoreCallback
+
+__all__ = [
+    "Agent",
+    "Policy",
+    "ScoreCallback",
+    "Scores",
+    "baseline",
+    "evaluate",
+    "load",
+    "make_vec_env",
+    "pretrained",
+    "save",
+    "train",
+]
+_NEED_TORCH = {"make_vec_env": "relay_agents.adapter", "ScoreCallback": "relay_agents.callback"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_NEED_TORCH[name]), name)

@@ -1,0 +1,104 @@
+"""Stable-Baselines3's `VecEnv` over a native vector environment."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from relay_agents.environments import EnvArgs, checked_seed, vector_env
+from relay_gym import checks
+from relay_gym.compiled import Floats
+from relay_gym.envs.task import INFO_KEYS
+from relay_gym.envs.vector import RelayVectorEnv
+
+
+class VecEnvAdapter(VecEnv):
+    """Resets within the step that ends the episodes, as Stable-Baselines3 expects.
+
+    `reshape` maps a step's `info` to a reward for training. `bootstrap=False` reports a horizon as
+    a true end, for tasks whose observation holds the time left.
+    """
+
+    def __init__(
+        self,
+        env: RelayVectorEnv,
+        info_keys: Sequence[str] = (),
+        reshape: Callable[[dict[str, Any]], Floats] | None = None,
+        bootstrap: bool = True,
+    ) -> None:
+        self._env, self._reshape, self._bootstrap = env, reshape, bootstrap
+        self._info_keys = [checks.choice("info key", key, INFO_KEYS) for key in info_keys]
+        self._returns, self._length = np.zeros(env.num_envs), 0
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    def reset(self) -> Any:
+        observations, _ = self._env.reset(seed=self._seeds[0], options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns, self._length = np.zeros(self.num_envs), 0
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
+        self._returns += rewards
+        self._length += 1
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for key in self._info_keys:
+            for own, value in zip(infos, info[key].tolist(), strict=True):
+                own[key] = value
+        done = terminated | truncated
+        if done[0]:
+            cut_short = bool(truncated[0]) and self._bootstrap
+            for own, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                own["terminal_observation"], own["TimeLimit.truncated"] = last, cut_short
+                own["episode"] = {"r": total, "l": self._length}
+            observations = self.reset()
+        return observations, (self._reshape(info) if self._reshape else rewards).astype(np.float32), done, infos
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_images(self) -> Any:
+        return self._env.render()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError("the episodes share one environment, so an attribute is set for all or none")
+        setattr(self._env, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
+        """Call the method once; of a result with a row for each episode, such as an action, share out the rows."""
+        result = getattr(self._env, method_name)(*args, **kwargs)
+        has_rows = isinstance(result, np.ndarray) and result.shape[:1] == (self.num_envs,)
+        return [result[index] if has_rows else result for index in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def make_vec_env(
+    env_id: str,
+    n_envs: int = 1,
+    *,
+    seed: int | None = None,
+    env_args: EnvArgs = None,
+    info_keys: Sequence[str] = (),
+) -> VecEnv:
+    """The native vector environment, for Stable-Baselines3.
+
+    A dict for each episode at each step costs more than the step, so `infos` hold only the
+    `info_keys` asked for. At an episode's end they also hold `terminal_observation`,
+    `TimeLimit.truncated` and `episode`.
+    """
+    adapter = VecEnvAdapter(vector_env(env_id, n_envs, env_args), info_keys)
+    if seed is not None:
+        adapter.seed(checked_seed(seed))
+    return adapter

@@ -1,0 +1,1 @@
+"""The learners. Each has `learn(report)`, `layers()` and `output`, which `training.train` calls."""

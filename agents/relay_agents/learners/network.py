@@ -1,0 +1,76 @@
+"""What every learner's network shares: standardised inputs, schedules, and export to an `Agent`."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch import nn
+
+from relay_agents.agent import Layer
+from relay_agents.environments import EnvArgs, task_of, vector_env
+from relay_gym.envs.actions import POWERS, action_for
+from relay_gym.envs.allocation import PowerTask
+
+_SAMPLE_STATES = 20_000
+
+
+class Standardise(BaseFeaturesExtractor):
+    """A fixed shift and scale, which `export` folds into the first layer."""
+
+    def __init__(self, observation_space: Box, mean: torch.Tensor, scale: torch.Tensor) -> None:
+        super().__init__(observation_space, len(mean))
+        self.mean, self.scale = mean, scale
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.mean) / self.scale
+
+
+def input_statistics(env_id: str, env_args: EnvArgs, seed: int) -> dict[str, torch.Tensor]:
+    """The mean and scale of the observations under a random policy."""
+    horizon = task_of(vector_env(env_id, 1, env_args)).horizon
+    env = vector_env(env_id, math.ceil(_SAMPLE_STATES / horizon), env_args)
+    env.action_space.seed(seed)
+    seen = [env.reset(seed=seed)[0], *(env.step(env.action_space.sample())[0] for _ in range(horizon - 1))]
+    observations = torch.from_numpy(np.concatenate(seen))
+    return {"mean": observations.mean(0), "scale": observations.std(0).clamp(min=0.05)}
+
+
+def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:
+    """Where an untrained policy starts: at a tenth of each budget, and in the middle of linear scales."""
+    task = task_of(vector_env(env_id, 1, env_args))
+    action = torch.zeros(task.action_size)
+    if not task.ends_at_deadline:
+        all_shares = isinstance(task, PowerTask) and task.control == POWERS
+        action[: None if all_shares else 1] = action_for(0.1)
+    return action
+
+
+def mlp(inputs: int, hidden: Sequence[int], start: torch.Tensor) -> nn.Sequential:
+    """A SiLU network whose output begins near `start`."""
+    sizes = [inputs, *hidden]
+    modules = [part for pair in itertools.pairwise(sizes) for part in (nn.Linear(*pair), nn.SiLU())]
+    return nn.Sequential(*modules, start_at(nn.Linear(sizes[-1], len(start)), start))
+
+
+def start_at(head: nn.Linear, start: torch.Tensor) -> nn.Linear:
+    with torch.no_grad():
+        head.weight.mul_(0.1)
+        head.bias.copy_(start)
+    return head
+
+
+def decayed(first_and_last: Sequence[float], done: float) -> float:
+    """Geometric from the first value to the last, slowly at first: `done` runs from 0 to 1."""
+    first, last = first_and_last
+    return first * (last / first) ** min(max(done, 0.0), 1.0) ** 1.5
+
+
+def export(modules: Iterable[nn.Module], statistics: dict[str, torch.Tensor]) -> tuple[Layer, ...]:
+    layers = [(m.weight.detach(), m.bias.detach()) for m in modules if isinstance(m, nn.Linear)]
+    weight = layers[0][0] / statistics["scale"]
+    layers[0] = (weight, layers[0][1] - weight @ statistics["mean"])
+    return tuple((weight.numpy().copy(), bias.numpy().copy()) for weight, bias in layers)

@@ -1,0 +1,74 @@
+"""Stable-Baselines3's SAC and TD3, with exploration that falls on a schedule."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
+from torch import nn
+
+from relay_agents.config import OffPolicySettings, SacSettings, Td3Settings
+from relay_agents.environments import EnvArgs
+from relay_agents.learners.network import decayed, start_at
+from relay_agents.learners.reinforcement import Reinforcement
+
+
+class _OffPolicy(Reinforcement):
+    output = "tanh"
+
+    def _arguments(self, settings: OffPolicySettings) -> dict[str, Any]:
+        return {
+            **self.model_arguments,
+            "buffer_size": settings.buffer_size,
+            "learning_starts": settings.warmup_steps,
+            "train_freq": 1,
+            "gradient_steps": settings.updates,
+            # A second critic guards against errors that bootstrapping compounds; γ = 0 has none.
+            "policy_kwargs": {
+                **self.policy_arguments,
+                "net_arch": settings.layers,
+                "n_critics": 2 if settings.gamma > 0.0 else 1,
+            },
+        }
+
+
+class Sac(_OffPolicy):
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: SacSettings, seed: int) -> None:
+        super().__init__(env_id, env_args, settings, seed)
+        self.entropy = settings.entropy
+        self.model = SAC(**self._arguments(settings), ent_coef=settings.entropy[0])
+        start_at(self.model.actor.mu, self.start.atanh())
+
+    def _actor(self) -> list[nn.Module]:
+        return [*self.model.actor.latent_pi, self.model.actor.mu]
+
+    def set_exploration(self, done: float) -> None:
+        self.model.ent_coef_tensor = torch.tensor(decayed(self.entropy, done))
+
+
+class _BatchNoise(VectorizedActionNoise):
+    """Gaussian noise for all episodes in one draw."""
+
+    def __init__(self, envs: int, action_size: int, seed: int) -> None:
+        super().__init__(NormalActionNoise(np.zeros(action_size), np.ones(action_size)), envs)
+        self._shape, self._rng, self.deviation = (envs, action_size), np.random.default_rng(seed), 0.0
+
+    def __call__(self) -> Any:
+        return self._rng.normal(0.0, self.deviation, self._shape)
+
+
+class Td3(_OffPolicy):
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: Td3Settings, seed: int) -> None:
+        super().__init__(env_id, env_args, settings, seed)
+        self.noise = settings.noise
+        self.model = TD3(
+            **self._arguments(settings), action_noise=_BatchNoise(settings.envs, len(self.start), seed)
+        )
+        start_at(self.model.actor.mu[-2], self.start.atanh())
+
+    def _actor(self) -> list[nn.Module]:
+        return list(self.model.actor.mu)
+
+    def set_exploration(self, done: float) -> None:
+        self.model.action_noise.deviation = decayed(self.noise, done)

@@ -1,0 +1,36 @@
+"""Stable-Baselines3's PPO, with action noise that falls on a schedule."""
+
+import math
+
+from stable_baselines3 import PPO
+from torch import nn
+
+from relay_agents.config import PpoSettings
+from relay_agents.environments import EnvArgs
+from relay_agents.learners.network import decayed, start_at
+from relay_agents.learners.reinforcement import Reinforcement
+
+
+class Ppo(Reinforcement):
+    output = "clip"
+
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
+        super().__init__(env_id, env_args, settings, seed)
+        self.noise = settings.noise
+        architecture = {"pi": settings.layers, "vf": settings.value_layers}
+        self.model = PPO(
+            **self.model_arguments,
+            n_steps=settings.rollout,
+            n_epochs=settings.epochs,
+            gae_lambda=settings.gae_lambda,
+            policy_kwargs={**self.policy_arguments, "net_arch": architecture},
+        )
+        self.model.policy.log_std.requires_grad_(False)
+        start_at(self.model.policy.action_net, self.start)
+
+    def _actor(self) -> list[nn.Module]:
+        return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
+
+    def set_exploration(self, done: float) -> None:
+        # A policy keeps a few standard deviations away from outage, so its gap falls with its noise.
+        self.model.policy.log_std.fill_(math.log(decayed(self.noise, done)))

@@ -1,0 +1,38 @@
+"""Power allocation on the half-duplex decode-forward relay channel: exact solvers and environments.
+
+Importing this package registers the environments with Gymnasium.
+"""
+
+from relay_gym.channels import Channel, ModelChannel, TraceChannel, read_trace
+from relay_gym.envs import ENV_IDS
+from relay_gym.link import Gains, System
+from relay_gym.oracle.duality import certify, marginal_energy
+from relay_gym.oracle.limits import RegimeRates, max_rate, regime_rates
+from relay_gym.oracle.most_rate import max_rate_for_energy
+from relay_gym.oracle.schemes import SCHEMES
+from relay_gym.oracle.solution import Allocation, Solution
+from relay_gym.oracle.solve import solve, solve_weighted
+from relay_gym.oracle.time_split import best_time_split
+
+__version__ = "0.1.0"
+__all__ = [
+    "ENV_IDS",
+    "SCHEMES",
+    "Allocation",
+    "Channel",
+    "Gains",
+    "ModelChannel",
+    "RegimeRates",
+    "Solution",
+    "System",
+    "TraceChannel",
+    "best_time_split",
+    "certify",
+    "marginal_energy",
+    "max_rate",
+    "max_rate_for_energy",
+    "read_trace",
+    "regime_rates",
+    "solve",
+    "solve_weighted",
+]

@@ -1,0 +1,48 @@
+"""Where gains come from: propagation models, measured traces, or a user's own class."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.channels.model import ModelChannel
+from relay_gym.channels.trace import TraceChannel
+from relay_gym.channels.trace_file import read_trace
+from relay_gym.link import Gains
+
+__all__ = ["Channel", "ModelChannel", "TraceChannel", "read_trace"]
+
+
+class Channel(Protocol):
+    """Anything with this method is a channel.
+
+    If its slots are independent and identically distributed, also set the attribute
+    `independent = True`: the causal optima of the planning tasks hold only then.
+    """
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        """Gains of shape (slots, episodes), drawn from `rng` alone. A column is consecutive in time."""
+        ...
+
+
+def as_channel(description: Any, defaults: Mapping[str, Any]) -> Channel:
+    """The channel for an environment's `channel` argument; `defaults` are the task's `ModelChannel`."""
+    if description is None:
+        return ModelChannel(**defaults)
+    if isinstance(description, Gains | list | tuple):
+        return TraceChannel(description)
+    if isinstance(description, Mapping):
+        if "trace" not in description:
+            return checks.build("channel", ModelChannel, {**defaults, **description})
+        options = dict(description)
+        paths, shuffle = options.pop("trace"), options.pop("shuffle", False)
+        paths = paths if isinstance(paths, list | tuple) else [paths]
+        traces = [checks.build("trace", read_trace, {**options, "path": path}) for path in paths]
+        return TraceChannel(traces, shuffle=shuffle)
+    if callable(getattr(description, "sample", None)) and not isinstance(description, type):
+        return description
+    raise TypeError(
+        "channel must be a dict of ModelChannel arguments, {'trace': path}, Gains, "
+        f"or an object with sample(rng, slots, episodes); got {description!r:.60}"
+    )

@@ -1,0 +1,167 @@
+"""A channel from standard models: path loss, log-normal shadowing and optional fast fading."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.channels.scenarios import SCENARIOS
+from relay_gym.compiled import Floats, kernel
+from relay_gym.link import LINKS, Gains
+
+_PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
+_NEPERS_PER_DB = math.log(10.0) / 10.0
+# A user placed at random keeps this far from both stations: the models start there.
+_KEEP_OFF_M = 10.0
+# A user who walks through a station must not get an infinite gain.
+_NEAREST_M = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelChannel:
+    """Three nodes on a plane. The defaults are the paper's geometry and WINNER II scenarios.
+
+    An argument marked "per link" is one value for all links, or a dict with any of `sd`, `sr`, `rd`.
+
+    Args:
+        source, relay, destination: (x, y) in metres.
+        scenario: Per link: `winner-b1-los`, `winner-c2-los`, `winner-c2-nlos`, `winner-b5a`,
+            `winner-b5f`, `uma-los`, `uma-nlos`, `umi-los` or `umi-nlos`.
+        carrier_ghz: The carrier frequency.
+        shadowing_db: Per link, the standard deviation; the scenario's by default, and 0 for none.
+        heights_m: Per link, the (higher, lower) antenna's height; the scenario's by default.
+        fading: Per link: `none`, `rayleigh` or `rician`, of mean power 1 and new in every slot.
+        rician_k_db: Per link, the K factor of Rician fading.
+        cell_radius_m: If set, the source is uniform in this disc around the destination, at least
+            10 m from both stations: anew in each slot, or once an episode if it moves.
+        step_m: If set, the source walks this far each slot, straight, in a random direction. Its
+            links' shadowing then has the correlation exp(-distance / decorrelation_m), and that of
+            the fixed RD link lasts for the episode. If not set, slots are independent.
+        decorrelation_m: Per link; the scenario's by default.
+    """
+
+    source: tuple[float, float] = (-70.0, 0.0)
+    relay: tuple[float, float] = (0.0, 0.0)
+    destination: tuple[float, float] = (30.0, 0.0)
+    scenario: Any = None
+    carrier_ghz: float = 3.5
+    shadowing_db: Any = None
+    heights_m: Any = None
+    fading: Any = None
+    rician_k_db: Any = None
+    cell_radius_m: float | None = None
+    step_m: float | None = None
+    decorrelation_m: Any = None
+
+    def __post_init__(self) -> None:
+        nodes = {name: checks.pair(name, getattr(self, name)) for name in ("source", "relay", "destination")}
+        checks.set_fields(self, **nodes, carrier_ghz=checks.number("carrier_ghz", self.carrier_ghz, 1e-3, 1e4))
+        self._settle("scenario", _PAPER_SCENARIOS, checks.choice, SCENARIOS)
+        models = {link: SCENARIOS[name] for link, name in self.scenario.items()}
+        self._settle("shadowing_db", dict.fromkeys(LINKS), checks.number, 0.0, 40.0)
+        self._settle("heights_m", {k: model.heights_m for k, model in models.items()}, checks.pair, 1.01, 1e4)
+        self._settle("fading", dict.fromkeys(LINKS, "none"), checks.choice, ("none", "rayleigh", "rician"))
+        self._settle("rician_k_db", dict.fromkeys(LINKS, 9.0), checks.number, -100.0, 100.0)
+        decorrelations = {link: model.decorrelation_m for link, model in models.items()}
+        self._settle("decorrelation_m", decorrelations, checks.number, 1e-6)
+        if self.cell_radius_m is not None:
+            checks.number("cell_radius_m", self.cell_radius_m, 2.0 * _KEEP_OFF_M, 1e6)
+        if self.step_m is not None:
+            checks.number("step_m", self.step_m, 0.0, 1e6)
+        for link, model in models.items():
+            name = self.scenario[link]
+            if self.step_m is not None and link != "rd" and self.decorrelation_m[link] is None:
+                raise ValueError(f"{name} has no decorrelation distance: set decorrelation_m for {link}")
+            if not model.band_ghz[0] <= self.carrier_ghz <= model.band_ghz[1]:
+                _warn_outside(link, name, model.band_ghz, "GHz")
+            if link == "rd" or self.cell_radius_m is None:
+                self._distance_m(link, complex(*self.source))
+
+    def _settle(self, name: str, defaults: Mapping[str, Any], check: Callable[..., Any], *limits: Any) -> None:
+        """Turn a per-link argument into a checked dict with all three links."""
+        given = getattr(self, name)
+        given = given if isinstance(given, Mapping) else dict.fromkeys(LINKS, given)
+        settled = dict(defaults)
+        for link, value in given.items():
+            checks.choice(f"link in {name}", link, LINKS)
+            if value is not None:
+                settled[link] = check(name, value, *limits)
+        checks.set_fields(self, **{name: settled})
+
+    @property
+    def independent(self) -> bool:
+        return self.step_m is None
+
+    def mean_gains(self) -> Gains:
+        """The gains from path loss alone, with the source at `source`."""
+        distances = {link: self._distance_m(link, complex(*self.source)) for link in LINKS}
+        return Gains.from_db(
+            *(-SCENARIOS[self.scenario[k]].path_loss_db(d, self.carrier_ghz, self.heights_m[k])
+              for k, d in distances.items())
+        )  # fmt: skip
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        """Gains of shape (slots, episodes)."""
+        source = self._place_source(rng, slots, episodes)
+        return Gains(*(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS))
+
+    def _place_source(self, rng: np.random.Generator, slots: int, episodes: int) -> Any:
+        """The source's positions, as complex numbers."""
+        position: Any = complex(*self.source)
+        if self.cell_radius_m is not None:
+            position = np.empty((slots if self.independent else 1, episodes), complex)
+            pending = np.ones(position.shape, bool)
+            while count := int(pending.sum()):
+                radius = np.sqrt(rng.uniform(_KEEP_OFF_M**2, self.cell_radius_m**2, count))
+                position[pending] = complex(*self.destination) + radius * _headings(rng, count)
+                pending = np.abs(position - complex(*self.relay)) < _KEEP_OFF_M
+        if self.step_m is not None:
+            position = position + self.step_m * np.arange(slots)[:, None] * _headings(rng, episodes)
+        return position
+
+    def _distance_m(self, link: str, source: Any) -> Any:
+        sender = complex(*self.relay) if link == "rd" else source
+        distance = abs(sender - complex(*(self.relay if link == "sr" else self.destination)))
+        shortest, longest = SCENARIOS[self.scenario[link]].range_m
+        nearest, farthest = (distance,) * 2 if type(distance) is float else (distance.min(), distance.max())
+        if nearest < shortest * (1.0 - 1e-9) or farthest > longest:
+            _warn_outside(link, self.scenario[link], (shortest, longest), "m")
+        return np.maximum(distance, _NEAREST_M)
+
+    def _sample_link(self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+        scenario = SCENARIOS[self.scenario[link]]
+        setting = (self._distance_m(link, source), self.carrier_ghz, self.heights_m[link])
+        deviation = self.shadowing_db[link]
+        gain = rng.standard_normal(shape)
+        if self.step_m is not None:
+            _correlate(gain, 1.0 if link == "rd" else math.exp(-self.step_m / self.decorrelation_m[link]))
+        gain *= _NEPERS_PER_DB * (scenario.deviation_db(*setting) if deviation is None else deviation)
+        gain -= _NEPERS_PER_DB * scenario.path_loss_db(*setting)
+        np.exp(gain, out=gain)
+        if self.fading[link] != "none":
+            k = 10.0 ** (self.rician_k_db[link] / 10.0) if self.fading[link] == "rician" else 0.0
+            real, imaginary = rng.standard_normal((2, *shape)) * math.sqrt(0.5)
+            gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
+        return gain
+
+
+def _headings(rng: np.random.Generator, count: int) -> Any:
+    return np.exp(2j * np.pi * rng.random(count))
+
+
+def _warn_outside(link: str, scenario: str, limits: tuple[float, float], unit: str) -> None:
+    message = f"link {link} is outside the range of {scenario}, {limits[0]:g} to {limits[1]:g} {unit}"
+    warnings.warn(f"{message}; its path loss is extrapolated", stacklevel=2)
+
+
+@kernel
+def _correlate(noise: Floats, correlation: float) -> None:
+    """Turn white noise, in place, into a stationary first-order process down each column."""
+    innovation = math.sqrt(1.0 - correlation * correlation)
+    for slot in range(1, noise.shape[0]):
+        for episode in range(noise.shape[1]):
+            noise[slot, episode] = correlation * noise[slot - 1, episode] + innovation * noise[slot, episode]

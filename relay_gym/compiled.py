@@ -1,0 +1,84 @@
+"""How kernels are compiled, cached and spread over threads."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# About what a thread gets through in the time it takes to start one, several times over.
+_STATES_PER_THREAD = 16_384
+
+
+def _digest_of_kernel_sources() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:12]
+
+
+_DIGEST = _digest_of_kernel_sources()
+
+
+def _compile(function: _Function, inline: str) -> _Function:
+    # Numba notices a change only in a function's own file, not in what it calls. With the digest
+    # in the cache file's name, an upgrade can never run a stale solver.
+    function.__qualname__ += f"_{_DIGEST}"
+    options = {"nogil": True, "error_model": "numpy", "inline": inline}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
+        return numba.njit(**options)(function)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use. It keeps strict IEEE arithmetic and releases the GIL."""
+    return _compile(function, "never")
+
+
+def kernel_template(function: _Function) -> _Function:
+    """A kernel that takes another kernel as an argument: inlined, so that its callers can be cached."""
+    return _compile(function, "always")
+
+
+def flat(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """`values` broadcast to `shape` as one row, in the one array type that kernels are compiled for."""
+    array = np.asarray(values, dtype=np.float64)
+    if array.shape != shape:
+        array = np.broadcast_to(array, shape)
+    return np.require(array, requirements=["C", "W"]).reshape(-1)
+
+
+def thread_limit() -> int:
+    """The cores that this process may use, or `RELAY_GYM_THREADS` if that is set."""
+    setting = os.environ.get("RELAY_GYM_THREADS")
+    if setting:
+        if not setting.isdecimal() or int(setting) < 1:
+            raise ValueError(f"RELAY_GYM_THREADS must be a whole number of at least 1, got {setting!r}")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def over_states(rows: Callable[..., None], count: int, *arguments: Any, solves_each: int = 1) -> None:
+    """Run `rows(start, stop, *arguments)` over `count` states, in threads when that pays.
+
+    The threads end with the call, so a later fork inherits no pool and no lock.
+    """
+    threads = min(count, count * solves_each // _STATES_PER_THREAD)
+    if threads > 1:
+        threads = min(threads, thread_limit())
+    if threads <= 1:
+        rows(0, count, *arguments)
+        return
+    edges = [count * part // threads for part in range(threads + 1)]
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(rows, edges[part], edges[part + 1], *arguments) for part in range(1, threads)]
+        rows(0, edges[1], *arguments)
+        for other in others:
+            other.result()

@@ -1,0 +1,94 @@
+"""What a problem is made of: the radios (`System`) and the three channel gains (`Gains`)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relay_gym import checks
+
+LINKS = ("sd", "sr", "rd")
+_NEGATIVE_GAIN_HINT = "; gains are linear |h|², so for values in dB use Gains.from_db"
+# With the limits on System, every SNR stays far enough from overflow for the solver.
+_LARGEST_GAIN = 1e30
+
+
+@dataclass(frozen=True)
+class System:
+    """The two power budgets, the noise power, and the share `theta` of a block taken by phase 1.
+
+    A block lasts one unit of time, so its energy equals its mean power in watts.
+    """
+
+    source_power_w: float = 0.1
+    relay_power_w: float = 0.2
+    noise_w: float = 1e-10
+    theta: float = 0.3
+
+    def __post_init__(self) -> None:
+        checks.set_fields(
+            self,
+            source_power_w=checks.number("source_power_w", self.source_power_w, 1e-30, 1e30),
+            relay_power_w=checks.number("relay_power_w", self.relay_power_w, 1e-30, 1e30),
+            noise_w=checks.number("noise_w", self.noise_w, 1e-30, 1e30),
+            theta=checks.number("theta", self.theta, 0.0, 1.0, strict=True),
+        )
+
+
+DEFAULT_SYSTEM = System()
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Gains:
+    """Linear power gains |h|² from source to destination, source to relay, and relay to destination.
+
+    Each is a number or an array. They are broadcast to one `shape`, and `gains[index]` indexes all three.
+    """
+
+    sd: Any
+    sr: Any
+    rd: Any
+
+    def __init__(self, sd: ArrayLike, sr: ArrayLike, rd: ArrayLike) -> None:
+        values = [_checked_gain(link, gain) for link, gain in zip(LINKS, (sd, sr, rd), strict=True)]
+        shapes = [getattr(value, "shape", ()) for value in values]
+        if not shapes[0] == shapes[1] == shapes[2]:
+            try:
+                values = [np.array(value) for value in np.broadcast_arrays(*values)]
+            except ValueError:
+                raise ValueError(f"gains sd, sr and rd have shapes that do not broadcast: {shapes}") from None
+        self.__dict__.update(sd=values[0], sr=values[1], rd=values[2])
+
+    @classmethod
+    def from_db(cls, sd: ArrayLike, sr: ArrayLike, rd: ArrayLike) -> "Gains":
+        """From gains in dB, such as -87.9. A path loss is the negative of a gain; `-inf` is no link."""
+        decibels = (checks.real_array(f"gain {n}", db) for n, db in zip(LINKS, (sd, sr, rd), strict=True))
+        with np.errstate(over="ignore"):  # The constructor refuses what overflows.
+            return cls(*(10.0 ** (db / 10.0) for db in decibels))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return getattr(self.sd, "shape", ())
+
+    def __getitem__(self, index: Any) -> "Gains":
+        return Gains(self.sd[index], self.sr[index], self.rd[index])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Gains) and all(
+            np.array_equal(getattr(self, link), getattr(other, link)) for link in LINKS
+        )
+
+
+def _checked_gain(link: str, gain: ArrayLike) -> Any:
+    value = checks.non_negative(f"gain {link}", gain, _NEGATIVE_GAIN_HINT)
+    largest = value if type(value) is float else value.max(initial=0.0)
+    if largest > _LARGEST_GAIN:
+        raise ValueError(f"gain {link} must be at most {_LARGEST_GAIN:g}, got {largest:g}")
+    return value
+
+
+def snrs(gains: Gains, system: System) -> tuple[Any, Any, Any]:
+    """The SNRs (a, b, c) of the SD, SR and RD links when each sender uses its whole budget."""
+    source, relay = system.source_power_w / system.noise_w, system.relay_power_w / system.noise_w
+    return gains.sd * source, gains.sr * source, gains.rd * relay

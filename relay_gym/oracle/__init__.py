@@ -1,0 +1,1 @@
+"""The solvers. Their public names are exported by `relay_gym`."""

@@ -1,0 +1,240 @@
+"""The exact solver: least weighted energy that carries a rate within both budgets.
+
+Everything follows from the phase-1 power x and the source's share p of the beamformed amplitude.
+The optimal x is where F(x) = p·T1 + [G_s > 1]·(1 - p)·T2 - 1 falls through zero, with
+T1 = G_d / (1 + a·x) and T2 = (b / a)·G_s / (1 + b·x). docs/model.md has the derivation.
+"""
+
+import math
+
+from relay_gym.compiled import kernel
+from relay_gym.oracle.regimes import (
+    DIRECT,
+    FULL,
+    NO_BEAMFORMING,
+    NO_BUDGET_BINDS,
+    OUTAGE,
+    PARTIAL,
+    RELAY_BINDS,
+    SOURCE_BINDS,
+    SURPLUS,
+)
+from relay_gym.oracle.search import find_root
+from relay_gym.physics import (
+    BUDGET,
+    SILENCE,
+    Powers,
+    beamformed,
+    budget_use,
+    capacity,
+    phase2_needs,
+    power_for,
+    power_to_complete,
+    snr_for,
+    within_budgets,
+)
+
+Plan = tuple[Powers, int]
+# (a, b, c, nats, theta, whether the budget that binds is the source's, whether the message is split)
+_Bound = tuple[float, float, float, float, float, bool, bool]
+
+# Below this SNR a link counts as dead, so that b / a cannot overflow.
+DEAD_LINK = 1e-150
+
+
+@kernel
+def direct(a: float, nats: float) -> Powers:
+    power = power_for(snr_for(nats), a)
+    return power, 0.0, power, 0.0, 0.0
+
+
+@kernel
+def full_decoding_power(b: float, nats: float, theta: float) -> float:
+    """The x at which the relay decodes the whole message: G_s = 1, where F jumps."""
+    return snr_for(nats / theta) / b
+
+
+@kernel
+def _least_source_x(a: float, b: float, nats: float, theta: float) -> tuple[float, int]:
+    """The optimal x for p = 0 and its coding: sub-scheme C^(s), where T2 = 1, or D^(s)."""
+    log_ratio = capacity((b - a) / a)
+    if nats > theta * log_ratio:
+        return snr_for(nats + (1.0 - theta) * log_ratio) / b, PARTIAL
+    return full_decoding_power(b, nats, theta), FULL
+
+
+@kernel
+def _partial_x(a: float, b: float, nats: float, theta: float, p: float, q: float, jump: float) -> float:
+    """The zero of F below the jump, for a fixed p.
+
+    F = 0 is M(x) = 2^R for a power mean M of 1 + a·x and 1 + b·x. M is concave and nearly linear,
+    so Newton's method converges from anywhere; Halley's correction is added where it is small.
+    """
+    u = 1.0 - theta
+    inverse_u, relay_weight, growth = 1.0 / u, q * b / a, snr_for(nats)
+    x = min(jump, growth / a)
+    for _ in range(60):
+        at_destination, at_relay = 1.0 + a * x, 1.0 + b * x
+        relay_term = relay_weight * math.exp(inverse_u * math.log(at_destination / at_relay))
+        total = p + relay_term
+        shortfall = (1.0 + growth) / at_destination * math.exp(u * math.log(total)) - 1.0
+        weight, spread = relay_term / total, b / at_relay - a / at_destination
+        inverse_slope = 1.0 / (a / at_destination + weight * spread)
+        step = shortfall * inverse_slope
+        bend = 0.5 * (1.0 + inverse_u) * weight * (1.0 - weight) * spread * spread * inverse_slope * step
+        if abs(bend) < 0.5:
+            step /= 1.0 - bend
+        x = min(max(x + step, 0.0), jump)
+        if abs(step) <= 1e-4 * u * x:  # Convergence is cubic: what is left is about 1e-12.
+            break
+    return x
+
+
+@kernel
+def unbudgeted(a: float, b: float, c: float, nats: float, theta: float, p: float, q: float) -> Plan:
+    """The optimum for a fixed p = 1 - q, with no budgets. Needs b > a > 0."""
+    if q == 0.0:
+        return direct(a, nats), DIRECT
+    if p == 0.0:
+        x, coding = _least_source_x(a, b, nats, theta)
+        fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
+        return beamformed(a, c, x, fresh, beam, p, q), NO_BEAMFORMING + coding
+    x, coding = full_decoding_power(b, nats, theta), FULL
+    fresh, beam = phase2_needs(a, b, nats, theta, x, False)
+    above_jump = p * (1.0 + beam) / (1.0 + a * x) - 1.0
+    if above_jump > 0.0:
+        log_p = math.log(p) if p < 0.5 else math.log1p(-q)
+        x, coding = max(x, snr_for(nats + (1.0 - theta) * log_p) / a), SURPLUS
+    elif above_jump + q * b / (a * (1.0 + b * x)) < 0.0:
+        x, coding = _partial_x(a, b, nats, theta, p, q, x), PARTIAL
+    if coding != FULL:
+        fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
+    return beamformed(a, c, x, fresh, beam, p, q), NO_BUDGET_BINDS + coding
+
+
+@kernel
+def source_left(a: float, theta: float, x: float, fresh: float) -> float:
+    """The rho2 that uses up the source's budget; negative if it is already overspent."""
+    return (BUDGET - theta * x) / (1.0 - theta) - fresh / a
+
+
+@kernel
+def _terms(x: float, state: _Bound) -> tuple[float, float]:
+    """p·T1 - 1 and (1 - p)·T2, with the p that spends the binding budget."""
+    a, b, c, nats, theta, source_binds, split = state
+    fresh, beam = phase2_needs(a, b, nats, theta, x, split)
+    if source_binds:
+        supplied = a * source_left(a, theta, x, fresh)
+        p = min(math.sqrt(supplied / beam), 1.0) if supplied > 0.0 else 0.0
+    else:
+        p = max(1.0 - math.sqrt(c * BUDGET / ((1.0 - theta) * beam)), 0.0)
+    return p * (1.0 + fresh + beam) / (1.0 + a * x) - 1.0, (1.0 - p) * b * (1.0 + fresh) / (a * (1.0 + b * x))
+
+
+@kernel
+def _stationarity(x: float, state: _Bound) -> float:
+    first, second = _terms(x, state)
+    return first + second if state[6] else first
+
+
+@kernel
+def _x_at_budget(
+    a: float, b: float, c: float, nats: float, theta: float, source_binds: bool, near: float, ceiling: float
+) -> tuple[float, int]:
+    """The zero of F and its coding when a budget sets p.
+
+    It lies between the optimal x for p = 0 (`near`) and for p = 1. On `near`'s side of it, the
+    source is sure to have something left for rho2.
+    """
+    far, jump = min(snr_for(nats) / a, ceiling), full_decoding_power(b, nats, theta)
+    coding = PARTIAL
+    if jump <= max(near, far):
+        first, second = _terms(jump, (a, b, c, nats, theta, source_binds, False))
+        if first > 0.0:
+            near, coding = jump, SURPLUS
+        elif first + second >= 0.0:
+            return jump, FULL
+        elif near < jump:
+            far = jump
+    state = (a, b, c, nats, theta, source_binds, coding == PARTIAL)
+    return find_root(_stationarity, near, far, state, 1e-15), coding
+
+
+@kernel
+def _source_at_budget(a: float, b: float, c: float, nats: float, theta: float) -> Plan:
+    """Least relay energy, where direct transmission is beyond the source's budget."""
+    near, near_coding = _least_source_x(a, b, nats, theta)
+    near_fresh, near_beam = phase2_needs(a, b, nats, theta, near, near_coding == PARTIAL)
+    if not source_left(a, theta, near, near_fresh) >= 0.0:
+        return SILENCE, OUTAGE
+    x, coding = _x_at_budget(a, b, c, nats, theta, True, near, BUDGET / theta)
+    fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
+    if source_left(a, theta, x, fresh) < 0.0:  # Within rounding of R_max, `near` is all that is left.
+        x, coding, fresh, beam = near, near_coding, near_fresh, near_beam
+    rho2 = source_left(a, theta, x, fresh)
+    rho_r = power_to_complete(beam, a * rho2, c)
+    if not (1.0 - theta) * rho_r <= BUDGET:
+        return SILENCE, OUTAGE
+    return (0.0, x, fresh / a, rho2, rho_r), SOURCE_BINDS + coding
+
+
+@kernel
+def _relay_at_budget(a: float, b: float, c: float, nats: float, theta: float, ceiling: float) -> Plan:
+    """Least source energy, where the relay's budget binds. The source's is left to the caller."""
+    near = min(_least_source_x(a, b, nats, theta)[0], ceiling)
+    x, coding = _x_at_budget(a, b, c, nats, theta, False, near, ceiling)
+    fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
+    rho_r = min(BUDGET / (1.0 - theta), beam / c)
+    return (0.0, x, fresh / a, power_to_complete(beam, c * rho_r, a), rho_r), RELAY_BINDS + coding
+
+
+@kernel
+def ignoring_budgets(
+    a: float, b: float, c: float, nats: float, theta: float, source_price: float, relay_price: float
+) -> Plan:
+    """Least `source_price * source use + relay_price * relay use`, whatever that spends."""
+    if nats == 0.0 or b <= a or c < DEAD_LINK:
+        return direct(a, nats), DIRECT
+    if a < DEAD_LINK:
+        rho_r = snr_for(nats / (1.0 - theta)) / c
+        family = NO_BEAMFORMING if relay_price == 0.0 else NO_BUDGET_BINDS
+        return (0.0, full_decoding_power(b, nats, theta), 0.0, 0.0, rho_r), family + FULL
+    source, relay = a * relay_price, c * source_price
+    return unbudgeted(a, b, c, nats, theta, source / (source + relay), relay / (source + relay))
+
+
+@kernel
+def optimum(
+    a: float, b: float, c: float, nats: float, theta: float, source_price: float, relay_price: float
+) -> Plan:
+    """As `ignoring_budgets`, within both budgets.
+
+    As p rises, the source spends more and the relay less. So an overspent budget moves p until
+    that budget is just met, and the state is infeasible if the other is then overspent.
+    """
+    powers, regime = ignoring_budgets(a, b, c, nats, theta, source_price, relay_price)
+    if within_budgets(theta, powers):
+        return powers, regime
+    source, relay = budget_use(theta, powers)
+    if b <= a or min(a, c) < DEAD_LINK or not (source <= BUDGET or relay <= BUDGET):
+        return SILENCE, OUTAGE
+    if relay <= BUDGET:
+        return _source_at_budget(a, b, c, nats, theta)
+    powers, regime = _relay_at_budget(a, b, c, nats, theta, BUDGET / theta)
+    if budget_use(theta, powers)[0] <= BUDGET:
+        return powers, regime
+    return SILENCE, OUTAGE
+
+
+@kernel
+def budget_needed(a: float, b: float, c: float, nats: float, theta: float) -> float:
+    """At most 1 where the rate is feasible, and growing smoothly beyond: S-EE's use of the source's budget.
+
+    With no direct link the source cannot stand in for the relay, so the relay's use counts too.
+    """
+    source, relay = budget_use(theta, ignoring_budgets(a, b, c, nats, theta, 1.0, 0.0)[0])
+    if a < DEAD_LINK:
+        return max(source, relay)
+    if relay > BUDGET:
+        return budget_use(theta, _relay_at_budget(a, b, c, nats, theta, math.inf)[0])[0]
+    return source

@@ -1,0 +1,121 @@
+"""The greatest rate that a scheme carries, and the rates at which its regime changes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.link import DEFAULT_SYSTEM, Gains, System
+from relay_gym.oracle.regimes import NAMES, OUTAGE
+from relay_gym.oracle.schemes import G_EE, G_PRINTED, SCHEMES, allocate
+from relay_gym.oracle.states import flatten
+from relay_gym.physics import LN2, capacity
+
+# (scheme, a, b, c, theta, source budget, relay budget)
+_Link = tuple[int, float, float, float, float, float, float]
+
+_SERVED = ~(1 << OUTAGE)  # Sets of regimes are bit masks over their codes.
+_SCAN_POINTS = 256
+
+
+@kernel
+def _is_in(regimes: int, rate: float, link: _Link) -> bool:
+    scheme, a, b, c, theta, source_w, relay_w = link
+    return regimes >> allocate(scheme, a, b, c, rate, theta, source_w, relay_w)[1] & 1 == 1
+
+
+@kernel
+def _edge(regimes: int, inside: float, outside: float, link: _Link) -> float:
+    """The last rate, going from `inside` to `outside`, whose regime is one of `regimes`."""
+    for _ in range(200):
+        middle = 0.5 * (inside + outside)
+        if middle in (inside, outside):
+            break
+        if _is_in(regimes, middle, link):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
+@kernel
+def greatest_rate(link: _Link) -> float:
+    """Bisection on the scheme's own verdict, so that it does serve the rate returned."""
+    scheme, a, b, c, theta, source_w, relay_w = link
+    ceiling = capacity(max(a, b)) / LN2  # The source alone cannot send more to its better listener.
+    if scheme < G_PRINTED:
+        return _edge(_SERVED, 0.0, ceiling, link)
+    # The printed algorithms can fail at one rate and serve a higher one, so scan from the top.
+    step = _edge(_SERVED, 0.0, ceiling, (G_EE, a, b, c, theta, source_w, relay_w)) / _SCAN_POINTS
+    point = _SCAN_POINTS
+    while point > 0 and not _is_in(_SERVED, point * step, link):
+        point -= 1
+    return _edge(_SERVED, point * step, min(point + 1, _SCAN_POINTS) * step, link)
+
+
+@kernel
+def _least_rate(regimes: int, link: _Link) -> float:
+    top = greatest_rate(link)
+    for point in range(1, _SCAN_POINTS + 1):
+        if _is_in(regimes, top * point / _SCAN_POINTS, link):
+            return _edge(regimes, top * point / _SCAN_POINTS, top * (point - 1) / _SCAN_POINTS, link)
+    return math.inf
+
+
+@kernel
+def _limit_rows(
+    start: int,
+    stop: int,
+    snrs: tuple[Floats, Floats, Floats],
+    setting: tuple[int, float, float, float],
+    regimes: int,
+    out: Floats,
+) -> None:
+    scheme, theta, source_w, relay_w = setting
+    for i in range(start, stop):
+        link = (scheme, snrs[0][i], snrs[1][i], snrs[2][i], theta, source_w, relay_w)
+        out[i] = _least_rate(regimes, link) if regimes else greatest_rate(link)
+
+
+def _limit(gains: Gains, system: System, scheme: str, *regimes: str) -> Any:
+    """The least rate in one of `regimes`, or with none given, the greatest rate served."""
+    states = flatten(gains, 0.0, system)
+    setting = (SCHEMES.index(scheme), system.theta, system.source_power_w, system.relay_power_w)
+    mask = sum(1 << NAMES.index(regime) for regime in regimes)
+    out = np.empty(states.a.size)
+    over_states(_limit_rows, out.size, states[1:4], setting, mask, out, solves_each=60)
+    return states.shaped(out)
+
+
+def max_rate(gains: Gains, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Any:
+    """The greatest rate, in bit/s/Hz, that `scheme` serves. For `g-ee` it is the paper's R_max."""
+    return _limit(gains, system, checks.choice("scheme", scheme, SCHEMES))
+
+
+@dataclass(frozen=True, eq=False)
+class RegimeRates:
+    """The rates at which the exact schemes change regime; `inf` where outage comes first."""
+
+    n: Any  # R^(n): N-EE starts to split the message (A-n)
+    n_max: Any  # R^(n)_max: N-EE meets a budget
+    r1: Any  # R^(r)_1: the direct link is full, and R-EE turns to the relay
+    r2: Any  # R^(r)_2: R-EE starts to split the message (A-r)
+    s1: Any  # R^(s)_1: S-EE leaves two-hop relaying (D-s)
+    s2: Any  # R^(s)_2: S-EE starts to both split and beamform (A-s)
+    max: Any  # R_max
+
+
+def regime_rates(gains: Gains, system: System = DEFAULT_SYSTEM) -> RegimeRates:
+    """The paper's rate thresholds. Each is the least rate at which the exact solver makes that change."""
+    return RegimeRates(
+        n=_limit(gains, system, "n-ee", "A-n"),
+        n_max=max_rate(gains, system, "n-ee"),
+        r1=max_rate(gains, system, "direct"),
+        r2=_limit(gains, system, "r-ee", "A-r"),
+        s1=_limit(gains, system, "s-ee", "A-s", "B-s", "C-s", "surplus-s"),
+        s2=_limit(gains, system, "s-ee", "A-s"),
+        max=max_rate(gains, system),
+    )

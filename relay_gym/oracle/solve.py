@@ -1,0 +1,107 @@
+"""`solve` and `solve_weighted`: one kernel for a single state and for batches."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from relay_gym import checks
+from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
+from relay_gym.oracle.regimes import OUTAGE
+from relay_gym.oracle.schemes import G_EE, SCHEMES, allocate
+from relay_gym.oracle.solution import Allocation, Solution
+from relay_gym.oracle.states import States, check_types, flatten
+from relay_gym.physics import Powers, energies
+
+# (scheme, source budget, relay budget, source weight, relay weight)
+_Setting = tuple[int, float, float, float, float]
+
+
+@kernel
+def _solve_state(
+    a: float, b: float, c: float, rate: float, theta: float, setting: _Setting
+) -> tuple[Powers, float, float, int]:
+    scheme, source_w, relay_w, source_weight, relay_weight = setting
+    powers, regime = allocate(scheme, a, b, c, rate, theta, source_weight * source_w, relay_weight * relay_w)
+    if regime == OUTAGE:
+        return powers, math.inf, math.inf, regime
+    source_energy, relay_energy = energies(theta, powers, source_w, relay_w)
+    return powers, source_energy, relay_energy, regime
+
+
+@kernel
+def _solve_rows(
+    start: int,
+    stop: int,
+    states: tuple[Floats, Floats, Floats, Floats],
+    theta: Floats,
+    setting: _Setting,
+    out: Floats,
+    codes: NDArray[np.int8],
+) -> None:
+    a, b, c, rate = states
+    for i in range(start, stop):
+        powers, source, relay, codes[i] = _solve_state(
+            a[i], b[i], c[i], rate[i], theta[i if theta.size > 1 else 0], setting
+        )
+        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = powers
+        out[5, i], out[6, i], out[7, i] = source + relay, source, relay
+
+
+def solve(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Solution:
+    """Allocate power to carry `rate` bit/s/Hz. Gains and rate broadcast the NumPy way.
+
+    `g-ee` minimises source plus relay energy subject to I1 ≥ rate, I2 ≥ rate and both power
+    budgets: the paper's problem (5). `r-ee` and `s-ee` minimise the relay's or the source's energy
+    instead, and then the other's. `n-ee` ignores the budgets and is an outage if it breaks one.
+    `direct`, `two-hop` and `direct-or-two-hop` are the classical references, and the four schemes
+    that end in `-published` are the paper's algorithms as printed.
+    """
+    return _solve(gains, rate, system, SCHEMES.index(checks.choice("scheme", scheme, SCHEMES)), 1.0, 1.0)
+
+
+def solve_weighted(
+    gains: Gains,
+    rate: ArrayLike,
+    system: System = DEFAULT_SYSTEM,
+    *,
+    source_weight: float = 1.0,
+    relay_weight: float = 1.0,
+) -> Solution:
+    """Minimise `source_weight * source_energy + relay_weight * relay_energy` within both budgets.
+
+    Weights (1, 0) give S-EE, (1, 1) G-EE and (0, 1) R-EE. The energies returned are not weighted.
+    """
+    source = checks.number("source_weight", source_weight, 0.0)
+    relay = checks.number("relay_weight", relay_weight, 0.0)
+    larger = max(source, relay)
+    if larger == 0.0:
+        raise ValueError("source_weight and relay_weight must not both be 0")
+    return _solve(gains, rate, system, G_EE, source / larger, relay / larger)
+
+
+def _solve(
+    gains: Gains, rate: ArrayLike, system: System, scheme: int, source_weight: float, relay_weight: float
+) -> Solution:
+    check_types(gains, system)
+    setting = (scheme, system.source_power_w, system.relay_power_w, source_weight, relay_weight)
+    if type(gains.sd) is not float or not isinstance(rate, float | int):
+        return solve_states(gains, flatten(gains, rate, system), system, system.theta, setting)
+    rate = checks.non_negative("rate", rate)
+    a, b, c = snrs(gains, system)
+    powers, source, relay, code = _solve_state(a, b, c, rate, system.theta, setting)
+    allocation, problem = Allocation(*powers), (gains, rate, system)
+    return Solution(code != OUTAGE, source + relay, source, relay, allocation, system.theta, code, problem)
+
+
+def solve_states(gains: Gains, states: States, system: System, theta: Any, setting: _Setting) -> Solution:
+    """Solve flattened states, with one `theta` for all or one each."""
+    count = states.a.size
+    out, codes = np.empty((8, count)), np.empty(count, np.int8)
+    over_states(_solve_rows, count, states[1:], np.ravel(theta), setting, out, codes)
+    *powers, energy, source, relay = map(states.shaped, out)
+    code = states.shaped(codes)
+    problem = (gains, states.shaped(states.rate), system)
+    return Solution(code != OUTAGE, energy, source, relay, Allocation(*powers), theta, code, problem)
