@@ -43,7 +43,8 @@ class PpoSettings(ReinforcementSettings):
     rollout: int = Field(ge=2, le=1024)
     epochs: int = Field(ge=1, le=100)
     gae_lambda: Share
-    noise: Decay
+    first_noise: Positive
+    entropy: Decay
     value_layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
 
 

@@ -1,0 +1,1 @@
+"""The `relay-gym` command: benchmark, reports, the paper's figures and speed runs."""

@@ -8,7 +8,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.model import ModelChannel
 from relay_gym.channels.trace import TraceChannel
-from relay_gym.channels.trace_file import read_trace
+from relay_gym.channels.reading import read_trace
 from relay_gym.link import Gains
 
 __all__ = ["Channel", "ModelChannel", "TraceChannel", "read_trace"]
@@ -35,14 +35,20 @@ def as_channel(description: Any, defaults: Mapping[str, Any]) -> Channel:
     if isinstance(description, Mapping):
         if "trace" not in description:
             return checks.build("channel", ModelChannel, {**defaults, **description})
-        options = dict(description)
-        paths, shuffle = options.pop("trace"), options.pop("shuffle", False)
-        paths = paths if isinstance(paths, list | tuple) else [paths]
-        traces = [checks.build("trace", read_trace, {**options, "path": path}) for path in paths]
-        return TraceChannel(traces, shuffle=shuffle)
+        return _from_files(dict(description))
     if callable(getattr(description, "sample", None)) and not isinstance(description, type):
         return description
     raise TypeError(
         "channel must be a dict of ModelChannel arguments, {'trace': path}, Gains, "
         f"or an object with sample(rng, slots, episodes); got {description!r:.60}"
     )
+
+
+def _from_files(options: dict[str, Any]) -> TraceChannel:
+    """`trace` is a path or several, `part` the shares of each file's rows to keep between."""
+    paths, shuffle = options.pop("trace"), options.pop("shuffle", False)
+    first, last = checks.interval("part", options.pop("part", (0.0, 1.0)), 0.0, 1.0)
+    paths = paths if isinstance(paths, list | tuple) else [paths]
+    traces = (checks.build("trace", read_trace, {**options, "path": path}) for path in paths)
+    parts = [trace[round(first * trace.shape[0]) : round(last * trace.shape[0])] for trace in traces]
+    return TraceChannel(parts, shuffle=shuffle)

@@ -8,7 +8,7 @@ import torch
 from relay_agents.agent import Layer
 from relay_agents.config import Settings
 from relay_agents.environments import EnvArgs, task_of, vector_env
-from relay_agents.learners.network import decayed, export, first_action, input_statistics, mlp
+from relay_agents.learners.network import OPTIMISER, decayed, export, first_action, input_statistics, mlp
 from relay_gym.envs.allocation import PowerTask
 
 
@@ -42,7 +42,7 @@ class Descent(ABC):
 
     def learn(self, report: Callable[[int], None]) -> None:
         settings = self.settings
-        optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.95, 0.99), fused=True)
+        optimiser = OPTIMISER["optimizer_class"](self.network.parameters(), **OPTIMISER["optimizer_kwargs"])
         for seen, observations in zip(range(0, settings.steps, settings.batch_size), self._batches(), strict=False):
             done = seen / settings.steps
             optimiser.param_groups[0]["lr"] = decayed(settings.learning_rate, done) * min(0.01 + 50 * done, 1)

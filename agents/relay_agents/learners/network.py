@@ -3,10 +3,12 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box
+from pytorch_optimizer import SOAP
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
@@ -16,6 +18,12 @@ from relay_gym.envs.actions import POWERS, action_for
 from relay_gym.envs.allocation import PowerTask
 
 _SAMPLE_STATES = 20_000
+# SOAP is Adam in the eigenbasis of each layer's gradients. These networks must be accurate to a
+# fraction of a per cent, and it gets them there in far fewer steps.
+OPTIMISER: dict[str, Any] = {
+    "optimizer_class": SOAP,
+    "optimizer_kwargs": {"betas": (0.95, 0.99), "weight_decay": 0.0, "precondition_frequency": 20},
+}
 
 
 class Standardise(BaseFeaturesExtractor):
@@ -42,10 +50,11 @@ def input_statistics(env_id: str, env_args: EnvArgs, seed: int) -> dict[str, tor
 def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:
     """Where an untrained policy starts: at a tenth of each budget, and in the middle of linear scales."""
     task = task_of(vector_env(env_id, 1, env_args))
+    if task.ends_at_deadline:
+        return torch.tensor([0.95])  # A policy that seldom delivers everything learns to send nothing.
     action = torch.zeros(task.action_size)
-    if not task.ends_at_deadline:
-        all_shares = isinstance(task, PowerTask) and task.control == POWERS
-        action[: None if all_shares else 1] = action_for(0.1)
+    all_shares = isinstance(task, PowerTask) and task.control == POWERS
+    action[: None if all_shares else 1] = action_for(0.1)
     return action
 
 

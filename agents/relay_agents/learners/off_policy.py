@@ -19,6 +19,7 @@ class _OffPolicy(Reinforcement):
 
     def _arguments(self, settings: OffPolicySettings) -> dict[str, Any]:
         return {
+            "policy": "MlpPolicy",
             **self.model_arguments,
             "buffer_size": settings.buffer_size,
             "learning_starts": settings.warmup_steps,

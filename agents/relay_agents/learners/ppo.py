@@ -1,4 +1,4 @@
-"""Stable-Baselines3's PPO, with action noise that falls on a schedule."""
+"""Stable-Baselines3's PPO, with an entropy bonus that falls on a schedule."""
 
 import math
 
@@ -7,6 +7,7 @@ from torch import nn
 
 from relay_agents.config import PpoSettings
 from relay_agents.environments import EnvArgs
+from relay_agents.learners.exploration import CorrelatedNoisePolicy
 from relay_agents.learners.network import decayed, start_at
 from relay_agents.learners.reinforcement import Reinforcement
 
@@ -16,16 +17,16 @@ class Ppo(Reinforcement):
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
-        self.noise = settings.noise
+        self.entropy = settings.entropy
         architecture = {"pi": settings.layers, "vf": settings.value_layers}
         self.model = PPO(
+            CorrelatedNoisePolicy,
             **self.model_arguments,
             n_steps=settings.rollout,
             n_epochs=settings.epochs,
             gae_lambda=settings.gae_lambda,
-            policy_kwargs={**self.policy_arguments, "net_arch": architecture},
+            policy_kwargs={**self.policy_arguments, "net_arch": architecture, "log_std_init": math.log(settings.first_noise)},
         )
-        self.model.policy.log_std.requires_grad_(False)
         start_at(self.model.policy.action_net, self.start)
 
     def _actor(self) -> list[nn.Module]:
@@ -33,4 +34,4 @@ class Ppo(Reinforcement):
 
     def set_exploration(self, done: float) -> None:
         # A policy keeps a few standard deviations away from outage, so its gap falls with its noise.
-        self.model.policy.log_std.fill_(math.log(decayed(self.noise, done)))
+        self.model.ent_coef = decayed(self.entropy, done)

@@ -14,7 +14,7 @@ from relay_agents.adapter import VecEnvAdapter
 from relay_agents.agent import Layer
 from relay_agents.config import ReinforcementSettings
 from relay_agents.environments import EnvArgs, vector_env
-from relay_agents.learners.network import Standardise, decayed, export, first_action, input_statistics
+from relay_agents.learners.network import OPTIMISER, Standardise, decayed, export, first_action, input_statistics
 from relay_gym.compiled import Floats
 
 
@@ -22,13 +22,13 @@ def shaped_reward(info: dict[str, Any], outage_weight: float, shortfall_weight: 
     """Minus the log gap, the outage, and how far the rate fell short. It never enters a score.
 
     Regret is flat across failed attempts and favours strong states; this says how near a miss was,
-    and weighs all states alike. Where the oracle cannot serve, only the shortfall counts.
+    and weighs all states alike. Where the oracle cannot serve, nothing counts.
     """
     serves = info["oracle_energy"] > 0.0
     overspent = np.divide(info["energy"], info["oracle_energy"], out=np.ones(len(serves)), where=serves)
     shortfall = 1.0 - np.divide(info["achieved_rate"], info["rate"], out=np.ones(len(serves)), where=info["outage"])
-    missed = outage_weight * (info["outage"] & serves) + shortfall_weight * shortfall
-    return -np.log(np.maximum(overspent, 1.0)) - missed
+    missed = outage_weight * info["outage"] + shortfall_weight * shortfall
+    return -np.log(np.maximum(overspent, 1.0)) - serves * missed
 
 
 class Reinforcement(ABC):
@@ -44,7 +44,6 @@ class Reinforcement(ABC):
             shaped_reward, outage_weight=settings.outage_weight, shortfall_weight=settings.shortfall_weight
         )
         self.model_arguments: dict[str, Any] = {
-            "policy": "MlpPolicy",
             # Slots either do not affect each other or show the time left, so no end needs a bootstrap.
             "env": VecEnvAdapter(env, reshape=reshape if shaped else None, bootstrap=False),
             "learning_rate": lambda remaining: decayed(settings.learning_rate, 1.0 - remaining),
@@ -57,7 +56,7 @@ class Reinforcement(ABC):
             "activation_fn": nn.SiLU,
             "features_extractor_class": Standardise,
             "features_extractor_kwargs": self.statistics,
-            "optimizer_kwargs": {"fused": True},
+            **OPTIMISER,
         }
 
     @abstractmethod

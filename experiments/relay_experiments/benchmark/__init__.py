@@ -1,0 +1,1 @@
+"""From a config to a report: `plan`, `jobs`, `sweep`, `results`, and then `tables`, `plots` and `report`."""

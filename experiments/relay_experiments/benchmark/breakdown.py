@@ -1,0 +1,43 @@
+"""Where a policy's gap comes from, gathered step by step in fixed memory."""
+
+from typing import Any
+
+import numpy as np
+
+import relay_gym as rg
+from relay_agents.evaluation import Info, gaps_db
+from relay_gym.envs.allocation import PowerTask
+from relay_gym.oracle.regimes import NAMES
+
+_GAP_EDGES_DB = np.logspace(-4.0, 1.5, 45)
+_RATE_BINS = 8
+
+
+class Breakdown:
+    """Regimes are those of G-EE on the true gains at the system's theta."""
+
+    def __init__(self, task: PowerTask) -> None:
+        self._system = task.system
+        self._rate_edges = np.linspace(*task.rate_range, _RATE_BINS + 1)
+        self._histogram = np.zeros(len(_GAP_EDGES_DB) + 1)
+        self._by_regime, self._by_rate = np.zeros((2, len(NAMES))), np.zeros((2, _RATE_BINS))
+
+    def add(self, info: Info) -> None:
+        served, gaps = gaps_db(info)
+        gaps, rates = gaps[served], info["rate"][served]
+        gains = rg.Gains(*(info[f"gain_{link}"][served] for link in ("sd", "sr", "rd")))
+        self._histogram += np.bincount(np.searchsorted(_GAP_EDGES_DB, gaps), minlength=len(self._histogram))
+        for sums, bins in (
+            (self._by_regime, rg.solve(gains, rates, self._system)._codes),
+            (self._by_rate, np.searchsorted(self._rate_edges[1:-1], rates)),
+        ):
+            sums += np.bincount(bins, gaps, sums.shape[1]), np.bincount(bins, minlength=sums.shape[1])
+
+    def summary(self) -> dict[str, Any]:
+        below = np.cumsum(self._histogram)[:-1] / max(self._histogram.sum(), 1.0)
+        middles = (self._rate_edges[:-1] + self._rate_edges[1:]) / 2.0
+        return {
+            "distribution": np.column_stack([_GAP_EDGES_DB, below]).tolist(),
+            "by_regime": {name: t / n for name, t, n in zip(NAMES, *self._by_regime, strict=True) if n},
+            "by_rate": [[rate, t / n] for rate, t, n in zip(middles, *self._by_rate, strict=True) if n],
+        }

@@ -1,0 +1,110 @@
+"""One figure for each environment of a benchmark."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from relay_experiments import style
+from relay_experiments.benchmark.tables import Record, has_gap, label
+from relay_gym.oracle.regimes import NAMES as REGIMES
+
+_LEARNER_LOOKS = {
+    "ppo": (style.BLUE, "o"),
+    "sac": (style.ORANGE, "s"),
+    "td3": (style.GREEN, "^"),
+    "imitation": (style.PURPLE, "D"),
+    "primal-dual": (style.RED, "v"),
+}
+_BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
+_BOUNDS = ("oracle", "causal-optimum")
+_FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
+Shown = list[tuple[Record, dict[str, Any]]]
+
+
+def _shown(environment: Record) -> Shown:
+    """Each policy with its look. A learner is shown as trained here, or else as shipped."""
+    trained = {row["policy"] for row in environment["rows"] if row["kind"] == "trained"}
+    others, shown = itertools.cycle(_BASELINE_LOOKS), []
+    for row in environment["rows"]:
+        if row["policy"] in _BOUNDS:
+            look = {"color": style.BLACK, "marker": "*", "linestyle": "-" if row["policy"] == "oracle" else "--"}
+            look["markerfacecolor"] = style.BLACK if row["policy"] == "oracle" else "white"
+            shown.append((row, {**look, "markersize": 11}))
+        elif row["kind"] == "baseline":
+            marker, line = next(others)
+            shown.append((row, {"color": style.GREY, "marker": marker, "linestyle": line}))
+        elif row["kind"] == "trained" or row["policy"] not in trained:
+            colour, marker = _LEARNER_LOOKS[row["policy"]]
+            shown.append((row, {"color": colour, "marker": marker, "linestyle": "-"}))
+    return shown
+
+
+def _learning_curves(axes: Axes, shown: Shown) -> None:
+    """Validation regret on top of the test states' bound, so that the two sets' luck cancels."""
+    first = shown[0][0]["scores"]
+    bound = first["cost"]["value"] - first["regret"]["value"]
+    for row, look in shown:
+        if row["policy"] in _BOUNDS:
+            axes.axhline(row["scores"]["cost"]["value"], color=look["color"], linestyle=look["linestyle"])
+        for curve in row.get("curves", ()):
+            steps, _, regret = np.array(curve).T
+            axes.plot(100.0 * steps / steps[-1], bound + regret, color=look["color"], linewidth=1.0, alpha=0.8)
+    finals = [bound + curve[-1][2] for row, _ in shown for curve in row.get("curves", ())]
+    if finals and max(finals) > bound:
+        reach = max(finals) - bound
+        axes.set_ylim(bound - 0.1 * reach, bound + 2.5 * reach)
+    axes.set(title="Learning curves, a line for each seed", xlabel="training done (%)", ylabel="cost")
+    axes.set_xlim(0.0, 100.0)
+
+
+def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool) -> None:
+    names = ("excess_outage", "gap_db") if gaps else ("outage", "energy")
+    for row, look in shown:
+        outage, energy = (row["scores"][name]["value"] for name in names)
+        if energy is not None:
+            axes.plot(max(outage, 0.0), max(energy, 0.0), clip_on=False, **{"markersize": 8, **look})
+    axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(title="Energy against outage", xlabel="outage (%)", ylabel="energy of an episode (watt-slots)")
+    if gaps:
+        axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set(xlabel="excess outage (points)", ylabel="energy gap (dB)", ylim=(0.0, 20.0))
+    axes.set_xlim(0.0, 100.0)
+
+
+def _gap_panels(distribution: Axes, by_regime: Axes, by_rate: Axes, shown: Shown) -> None:
+    shown = [(row, look) for row, look in shown if row["policy"] not in (*_BOUNDS, "random")]
+    regimes = [name for name in REGIMES[1:] if any(name in row["breakdown"]["by_regime"] for row, _ in shown)]
+    for row, look in shown:
+        parts = row["breakdown"]
+        if not parts["by_rate"]:
+            continue
+        edges, below = np.array(parts["distribution"]).T
+        distribution.plot(edges, 100.0 * below, markevery=6, markersize=4, **look)
+        gaps = np.array([parts["by_regime"].get(name, np.nan) for name in regimes])
+        by_regime.plot(np.maximum(gaps, _FLOOR_DB), **{**look, "linestyle": "none"})
+        rates, gaps = np.array(parts["by_rate"]).T
+        by_rate.plot(rates, np.maximum(gaps, _FLOOR_DB), markersize=4, **look)
+    distribution.set(title="Distribution of the gap", xscale="log", xlabel="gap (dB)")
+    distribution.set_ylabel("served states with a smaller gap (%)")
+    by_regime.set_xticks(range(len(regimes)), regimes, rotation=40, ha="right")
+    by_regime.set(title="Gap by G-EE's regime", yscale="log", ylabel="mean gap (dB)")
+    by_rate.set(title="Gap by rate", yscale="log", xlabel="rate (bit/s/Hz)", ylabel="mean gap (dB)")
+
+
+def figure_of(environment: Record) -> Figure:
+    gaps, shown = has_gap(environment), _shown(environment)
+    figure, panels = style.new_figure(2 if gaps else 1, 3, (4.2, 3.5))
+    _energy_against_outage(panels[0], shown, gaps)
+    _learning_curves(panels[1], shown)
+    if gaps:
+        _gap_panels(panels[3], panels[4], panels[5], shown)
+    panels[2].set_axis_off()
+    handles = [Line2D([], [], label=label(row), **look) for row, look in shown]
+    panels[2].legend(handles=handles, loc="center", frameon=False, handlelength=4, title=environment["name"])
+    return figure

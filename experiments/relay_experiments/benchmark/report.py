@@ -1,0 +1,47 @@
+"""Writing a benchmark's results in every form."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from relay_agents import files
+from relay_experiments import style
+from relay_experiments.benchmark import plots, tables
+
+
+def _rounded(value: Any) -> Any:
+    """Six digits are more than any interval supports, and keep the record small."""
+    if isinstance(value, dict):
+        return {key: item if key.endswith("args") else _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.6g}") if isinstance(value, float) else value
+
+
+def write_all(results: tables.Record, folder: Path) -> None:
+    results = _rounded(results)
+    record = json.dumps({"format_version": files.FORMAT_VERSION, **results}, allow_nan=False)
+    files.write_atomically(folder / "results.json", record + "\n")
+    files.write_atomically(folder / "results.csv", tables.as_csv(results))
+    files.write_atomically(folder / "results.md", tables.as_markdown(results))
+    files.write_atomically(folder / "results.tex", tables.as_latex(results))
+    sections = []
+    for environment in results["environments"]:
+        picture = style.encoded(plots.figure_of(environment), "png", dpi=100)
+        files.write_atomically(folder / f"{environment['name']}.png", picture)
+        arguments = {key: environment[key] for key in ("args", "test_args") if environment[key]}
+        sections.append(
+            {
+                **environment,
+                "leaderboard": tables.leaderboard(environment),
+                "stress": tables.stress_table(environment),
+                "picture": base64.b64encode(picture).decode(),
+                "arguments": json.dumps(arguments, indent=1, ensure_ascii=False) if arguments else None,
+            }
+        )
+    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    page = templates.get_template("report.html").render(sections=sections, versions=results["versions"])
+    files.write_atomically(folder / "report.html", page)

@@ -1,0 +1,93 @@
+"""Running jobs here or on a cluster, so that a sweep survives being killed.
+
+A job's files land in a folder by one rename. So a folder that exists is a finished job, and
+running the sweep again does only the others.
+"""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+
+from relay_agents import files
+from relay_experiments.benchmark.jobs import Files, Job, same_identity
+
+_IDENTITY = "job.json"
+_ATTEMPTS = 3
+# Told of the job, and of how far it has come, as a share.
+Report = Callable[[Job, float], None]
+
+
+def unfinished(jobs: list[Job], out: Path) -> list[Job]:
+    for job in jobs:
+        folder = out / job.folder
+        if folder.exists() and not same_identity(files.read_json(folder / _IDENTITY), job):
+            raise FileExistsError(f"{folder} was made with other settings; remove it or choose another --out")
+    return [job for job in jobs if not (out / job.folder).exists()]
+
+
+def run_jobs(jobs: list[Job], out: Path, workers: int, scheduler: str | None, report: Report) -> None:
+    for attempt in range(1, _ATTEMPTS + 1):
+        pending = unfinished(jobs, out)
+        if not pending:
+            return
+        if scheduler:
+            results = _on_cluster(pending, scheduler)
+        elif min(workers, len(pending)) > 1:
+            results = _in_processes(pending, workers)
+        else:
+            results = _in_this_process(pending, report)
+        try:
+            for index, produced in results:
+                _store(pending[index], produced, out)
+                report(pending[index], 1.0)
+        except BrokenExecutor:
+            if attempt == _ATTEMPTS:
+                raise OSError("workers keep dying, perhaps for lack of memory; try fewer --jobs") from None
+
+
+def _store(job: Job, produced: Files, out: Path) -> None:
+    partial, folder = out / ".partial", out / job.folder
+    shutil.rmtree(partial, ignore_errors=True)
+    for name, content in {**produced, _IDENTITY: files.json_text(job.identity).encode()}.items():
+        if not (partial / name).resolve().is_relative_to(partial.resolve()):
+            raise ValueError(f"a worker returned a file outside its run: {name}")
+        files.write_atomically(partial / name, content)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    partial.rename(folder)
+
+
+def _in_this_process(jobs: list[Job], report: Report) -> Iterator[tuple[int, Files]]:
+    for index, job in enumerate(jobs):
+        yield index, job.run(lambda done, total, job=job: report(job, min(done / total, 0.99)))  # type: ignore[misc]
+
+
+def _in_worker(index: int, job: Job) -> tuple[int, Files]:
+    os.environ.setdefault("RELAY_GYM_THREADS", "1")  # The other cores run other jobs.
+    return index, job.run()
+
+
+def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
+    from joblib import Parallel, delayed
+
+    # One job to a batch: a finished one must not wait for another before it is stored.
+    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    yield from parallel(delayed(_in_worker)(index, job) for index, job in enumerate(jobs))
+
+
+def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[int, Files]]:
+    """The scheduler gives a lost worker's job to another."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise ValueError("--scheduler needs the cluster extra: pip install '.[cluster]'") from None
+
+    with Client(scheduler, timeout=15, set_as_default=False) as client:
+        futures = [client.submit(_in_worker, index, job, pure=False) for index, job in enumerate(jobs)]
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+                future.release()  # Or the scheduler would compute it again if its worker were lost.
+        except KilledWorker as error:
+            raise BrokenExecutor from error

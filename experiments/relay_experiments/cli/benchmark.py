@@ -1,0 +1,110 @@
+"""`relay-gym benchmark`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relay_experiments.cli import common
+
+_QUICK_STEPS = 3_000_000
+_TRAINING_PART = 0.7
+
+
+def benchmark(
+    more_traces: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", hidden=True)] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file of environments, learners and seeds.")] = None,
+    env: Annotated[str | None, typer.Option(help="Without a config: RelaySplit-v0 unless given.")] = None,
+    steps: Annotated[int | None, typer.Option(help=f"Without a config: {_QUICK_STEPS:,} unless given.")] = None,
+    states: Annotated[int | None, typer.Option(help="States to score on: 200,000 unless given.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Without a config: the training seed, 0 unless given.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results. One with an unfinished sweep is resumed.")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, max=4096, help="Runs at a time: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+    trace: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE...",
+            help="Measured channels. Every second file is kept for scoring; of one file, the last 30 %.",
+            rich_help_panel="Trace files",
+        ),
+    ] = None,
+    columns: common.Columns = common.DEFAULT_COLUMNS,
+    unit: common.Unit = "db",
+    offset_db: common.OffsetDb = 0.0,
+    missing: common.Missing = "error",
+    missing_values: common.MissingValues = None,
+    encoding: common.Encoding = None,
+) -> None:
+    """Train PPO, or a config's learners, and score them beside the oracle, baselines and shipped agents."""
+    if more_traces and not trace:
+        raise ValueError(f"unexpected argument {more_traces[0]}; a config follows --config, and traces --trace")
+    if config and (trace or env or steps is not None or seed is not None):
+        raise ValueError("--env, --steps, --seed and --trace cannot go with --config; set them in the config")
+    from relay_agents import files
+    from relay_experiments.benchmark.plan import make_plan
+
+    if config:
+        content = files.read_toml(config)
+    else:
+        settings = {"ppo": {"steps": _QUICK_STEPS if steps is None else steps}}
+        entry = {"id": env or "RelaySplit-v0", "learners": ["ppo"], "settings": settings}
+        if trace:
+            reading = common.trace_options(columns, unit, offset_db, missing, missing_values, encoding)
+            entry |= _held_out([*trace, *(more_traces or ())], reading)
+        content = {"environments": [entry], "seeds": [seed or 0]}
+    plan = make_plan(content | ({} if states is None else {"states": states}), str(config or "benchmark"))
+    out = out or (Path("runs") / config.stem if config else common.unused_folder("benchmark"))
+    # One short run gains nothing from workers, and shows its progress better without them.
+    _run(plan, out, jobs or (None if config else 1), scheduler)
+
+
+def _held_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
+    names = [str(path) for path in paths]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("a trace is given twice, so it could be both trained and scored on")
+    if len(names) == 1:
+        sides = [{"trace": names, "part": part} for part in ([0.0, _TRAINING_PART], [_TRAINING_PART, 1.0])]
+    else:
+        sides = [{"trace": names[0::2]}, {"trace": names[1::2]}]
+    return {"args": {"channel": sides[0] | reading}, "test_args": {"channel": sides[1] | reading}}
+
+
+def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
+    from relay_experiments.benchmark import report, results, sweep, tables
+    from relay_gym.compiled import thread_limit
+
+    def run_stage(name: str, jobs: list[Any]) -> None:
+        pending = sweep.unfinished(jobs, out)
+        if not pending:
+            return
+        shares = dict.fromkeys((job.folder for job in pending), 0.0)
+        with common.progress_bars() as bars:
+            bar = bars.add_task(f"{name}: {len(pending)} of {len(jobs)} to do", total=len(pending))
+
+            def show(job: Any, share: float) -> None:
+                bars.advance(bar, share - shares[job.folder])
+                shares[job.folder] = share
+
+            sweep.run_jobs(pending, out, workers or thread_limit(), scheduler, show)
+            bars.update(bar, completed=len(pending))
+
+    lock = results.claim(out)
+    try:
+        run_stage("training", results.training_jobs(plan))
+        run_stage("scoring", results.scoring_jobs(plan, out))
+        record = results.gather(plan, out)
+        report.write_all(record, out)
+    except KeyboardInterrupt:
+        print(f"interrupted: finished runs are kept; repeat with --out {out} to go on", file=sys.stderr)
+        raise typer.Exit(130) from None
+    finally:
+        lock.release()
+    for environment in record["environments"]:
+        title = f"{environment['name']}, {environment['states']:,} unseen states"
+        common.print_table(tables.leaderboard(environment, intervals=False), title)
+        common.console().print(f"Bound: {environment['bound']}")
+    print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

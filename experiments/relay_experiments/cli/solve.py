@@ -1,0 +1,157 @@
+"""`relay-gym solve`."""
+
+import json
+import math
+import sys
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relay_experiments.cli import common
+
+_CODINGS = {
+    "outage": "this scheme cannot carry the rate within the budgets",
+    "direct": "the source sends straight to the destination, and the relay stays silent",
+    "two-hop": "the relay decodes and forwards, and the destination listens only to the relay",
+    "partial": "partial decode-forward: the relay carries part of the message, and the rest goes direct",
+    "full": "full decode-forward: the relay carries the whole message",
+    "surplus": "full decode-forward, with more phase-1 power than the relay needs, for the destination",
+}
+_LIMITS = {
+    "n": "No budget binds.",
+    "r": "The source spends its whole budget.",
+    "s": "The relay spends its whole budget.",
+}
+_REFERENCES = ("direct", "two-hop")
+_PER_STATE = (
+    *("feasible", "regime", "energy", "source_energy", "relay_energy", "relayed_rate", "direct_rate"),
+    *("source_phase1_w", "source_phase2_w", "relay_phase2_w"),
+)
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    CSV = "csv"
+
+
+def _gain(link: str) -> Any:
+    return typer.Option(help=f"The {link} gain in dB, such as -87.9.")
+
+
+def solve(
+    rate: Annotated[float, typer.Option(help="The target rate in bit/s/Hz.")],
+    file: Annotated[Path | None, typer.Argument(help="A trace, in place of the three gains.")] = None,
+    sd_db: Annotated[float | None, _gain("source-destination")] = None,
+    sr_db: Annotated[float | None, _gain("source-relay")] = None,
+    rd_db: Annotated[float | None, _gain("relay-destination")] = None,
+    scheme: Annotated[str, typer.Option(help="g-ee, n-ee, r-ee, s-ee, direct, g-ee-published...")] = "g-ee",
+    source_power_w: Annotated[float, typer.Option(help="The source's budget.")] = 0.1,
+    relay_power_w: Annotated[float, typer.Option(help="The relay's budget.")] = 0.2,
+    noise_w: Annotated[float, typer.Option(help="The noise power.")] = 1e-10,
+    theta: Annotated[float, typer.Option(help="Phase 1's share of a block.")] = 0.3,
+    output: Annotated[Format, typer.Option("--format", help="json and csv give every state.")] = Format.TEXT,
+    columns: common.Columns = common.DEFAULT_COLUMNS,
+    unit: common.Unit = "db",
+    offset_db: common.OffsetDb = 0.0,
+    missing: common.Missing = "error",
+    missing_values: common.MissingValues = None,
+    encoding: common.Encoding = None,
+) -> None:
+    """Find the least energy that carries a rate, for one state or for each row of a trace."""
+    import relay_gym as rg
+
+    decibels = [db for db in (sd_db, sr_db, rd_db) if db is not None]
+    if len(decibels) != (0 if file else 3):
+        raise ValueError("give either a trace FILE or all of --sd-db, --sr-db and --rd-db")
+    if any(db > 0.0 for db in decibels):
+        warnings.warn("a gain is above 0 dB; a path loss of 88 dB is a gain of -88", stacklevel=1)
+    system = rg.System(source_power_w, relay_power_w, noise_w, theta)
+    reading = common.trace_options(columns, unit, offset_db, missing, missing_values, encoding)
+    gains = rg.read_trace(file, **reading) if file else rg.Gains.from_db(*decibels)
+    solution = rg.solve(gains, rate, system, scheme)
+    others = {name: rg.solve(gains, rate, system, name) for name in _REFERENCES}
+
+    if output is not Format.TEXT:
+        record = _record(solution, others, rg.max_rate(gains, system, scheme))
+        if output is Format.JSON:
+            print(json.dumps({"format_version": 1, "scheme": scheme, "rate": rate, "theta": theta, **record}))
+        else:
+            _print_csv(record if file else {name: [value] for name, value in record.items()})
+    elif file:
+        _summarise(solution, others, f"{scheme} at {rate:g} bit/s/Hz on {gains.shape[0]:,} states")
+    else:
+        _explain(solution, others, f"{scheme} at {rate:g} bit/s/Hz", rg.max_rate(gains, system, scheme))
+
+
+def _saving_db(solution: Any, other: Any) -> Any:
+    """NaN where either is in outage, or the rate is 0."""
+    import numpy as np
+
+    both = np.asarray(solution.feasible & other.feasible & (solution.energy > 0.0))
+    return 10.0 * np.log10(np.divide(other.energy, solution.energy, out=np.full(both.shape, np.nan), where=both))
+
+
+def _record(solution: Any, others: dict[str, Any], max_rate: Any) -> dict[str, Any]:
+    import numpy as np
+
+    record = {name: getattr(solution, name) for name in _PER_STATE} | solution.allocation._asdict()
+    record |= {f"saving_over_{n.replace('-', '_')}_db": _saving_db(solution, s) for n, s in others.items()}
+    arrays = {name: np.asarray(value) for name, value in {**record, "max_rate": max_rate}.items()}
+    # JSON has no infinity.
+    return {k: (np.where(np.isfinite(v), v, None) if v.dtype.kind == "f" else v).tolist() for k, v in arrays.items()}  # type: ignore[call-overload]
+
+
+def _print_csv(record: dict[str, Any]) -> None:
+    import csv
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(record)
+    writer.writerows(zip(*record.values(), strict=True))
+
+
+def _milliwatts(watts: float) -> str:
+    return f"{1e3 * watts:.5g} mW"
+
+
+def _explain(solution: Any, others: dict[str, Any], title: str, max_rate: float) -> None:
+    output = common.console()
+    output.print(f"{title}: regime {solution.regime}", style="bold")
+    limit = "The source does not beamform." if solution.regime in ("C-s", "D-s") else ""
+    limit = limit or _LIMITS.get(solution.regime.rpartition("-")[2], "")
+    output.print(f"{_CODINGS[solution.coding].capitalize()}. {limit}".strip())
+    output.print(f"The most that it can carry here is {max_rate:.6g} bit/s/Hz.")
+    if not solution.feasible:
+        return
+    output.print(f"Relayed: {solution.relayed_rate:.4g} bit/s/Hz. Direct: {solution.direct_rate:.4g} bit/s/Hz.")
+    source = (solution.source_phase1_w, solution.source_phase2_w, solution.source_energy)
+    relay = (0.0, solution.relay_phase2_w, solution.relay_energy)
+    both = [own + other for own, other in zip(source, relay, strict=True)]
+    rows = [[n, *map(_milliwatts, w)] for n, w in (("source", source), ("relay", relay), ("total", both))]
+    common.print_table([["Node", "Phase 1", "Phase 2", "Mean over the block"], *rows], "Power")
+    rows = [["Scheme", "Mean power", "Saving"]]
+    for name, other in others.items():
+        saving = float(_saving_db(solution, other))
+        spent = _milliwatts(other.energy) if other.feasible else "outage"
+        rows.append([name, spent, "–" if math.isnan(saving) else f"{saving:z.3f} dB"])
+    common.print_table(rows, "Savings")
+
+
+def _summarise(solution: Any, others: dict[str, Any], title: str) -> None:
+    import numpy as np
+
+    rows = [["Regime", "States (%)", "Mean power"]]
+    for regime in np.unique(solution.regime):
+        chosen = solution.regime == regime
+        spent = "–" if regime == "outage" else _milliwatts(solution.energy[chosen].mean())
+        rows.append([str(regime), f"{100.0 * chosen.mean():.1f}", spent])
+    common.print_table(rows, title)
+    rows = [["Scheme", "Its outage (%)", "Mean saving where both serve"]]
+    for name, other in others.items():
+        savings = _saving_db(solution, other)
+        saving = "–" if np.isnan(savings).all() else f"{np.nanmean(savings):z.3f} dB"
+        rows.append([name, f"{100.0 * (1.0 - other.feasible.mean()):.1f}", saving])
+    common.print_table(rows, "Savings")

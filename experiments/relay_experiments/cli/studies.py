@@ -1,0 +1,50 @@
+"""`relay-gym reproduce`, `verify` and `speed`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relay_experiments.cli import common
+
+Scale = Annotated[float, typer.Option(min=1e-4, max=10.0, help="Scales the sample sizes; less is quicker.")]
+Save = Annotated[Path | None, typer.Option(help="A new Markdown file for the tables.")]
+
+
+def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> None:
+    from relay_agents import files
+    from relay_experiments.benchmark.tables import markdown_table
+
+    if save and save.exists():
+        raise FileExistsError(f"{save} already exists; choose another file")
+    sections = []
+    for title, rows in tables:
+        common.print_table(rows, title)
+        sections.append(f"## {title}\n\n{markdown_table(rows)}")
+    if save:
+        files.write_atomically(save, "\n".join(sections))
+
+
+def reproduce(out: common.Out = None, scale: Scale = 1.0) -> None:
+    """Draw the paper's figures as PNG, PDF and CSV, and print its claims beside what we compute."""
+    from relay_agents import files
+    from relay_experiments.paper import reproduce_all
+
+    folder = files.new_folder(out or common.unused_folder("paper"))
+    _show(reproduce_all(folder, scale), folder / "claims.md")
+    print(f"\nThe figures and their numbers are in {folder}")
+
+
+def verify(save: Save = None, scale: Scale = 1.0) -> None:
+    """Measure how exact the bounds are: duality gaps, the oracle's actions, and the planners' grids."""
+    from relay_experiments.verification import tables
+
+    _show(tables(scale), save)
+
+
+def speed(save: Save = None, scale: Scale = 1.0) -> None:
+    """Time the solver and the environments beside their peers, in one run."""
+    from relay_experiments.speed import tables
+
+    _show(tables(scale), save)

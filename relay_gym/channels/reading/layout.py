@@ -1,0 +1,94 @@
+"""Finding a text trace's separator, header and first row of data."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from relay_gym.channels.reading.cells import COMMENT, DELIMITERS, cells_of, is_number, number, without_comment
+from relay_gym.channels.reading.table import Column, find_name, place_of
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    places: list[int]  # of the wanted columns
+    width: int | None  # the cells in a row, where a row with more cannot be trusted
+    first_line: int  # of the data, from 0
+
+
+def find_layout(lines: list[str], columns: Sequence[Column], markers: Collection[str]) -> Layout:
+    """From the first `lines` of a file."""
+    bare = [without_comment(line) for line in lines]
+    delimiter = _find_delimiter(bare)
+    rows = [cells_of(line, delimiter) for line in bare]
+    widths = Counter(len(row) for row in rows if sum(map(is_number, row)) >= 2)
+    usual_width = max(widths, key=lambda width: (widths[width], width))
+    if any(isinstance(column, str) for column in columns):
+        header_line, header = _find_header(lines, rows, columns, delimiter, usual_width)
+    else:
+        header_line, header = -1, [""] * (usual_width if delimiter == " " else max(widths))
+    places = [place_of(column, header) for column in columns]
+    if len(set(places)) < len(places):
+        raise ValueError(f"columns names one column twice: {list(columns)}")
+
+    def starts_data(row: list[str]) -> bool:
+        """Titles and units are skipped, but never a row of data with a gap or a slip in it."""
+        cells = [row[place] if place < len(row) else "" for place in places]
+        numbers, texts = sum(map(is_number, cells)), sum(number(cell, markers) is None for cell in cells)
+        if row == [str(place) for place in range(len(row))] or all(set(cell) <= set("-= ") for cell in row):
+            return False  # A blank row, a rule, or the header that pandas gives unnamed columns
+        if header_line >= 0:
+            return numbers > 0 or texts == 0
+        return numbers >= 2 or (texts == 0 and (len(row) > max(places) or is_number(row[0])))
+
+    first_line = next((i for i in range(header_line + 1, len(rows)) if starts_data(rows[i])), None)
+    if first_line is None:
+        raise ValueError(f"the columns {list(columns)} hold no numbers")
+    width = len(header) if header_line >= 0 or delimiter in ", " else None
+    return Layout(delimiter, places, width, first_line)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    counts = {d: [sum(map(is_number, cells_of(line, d))) for line in lines] for d in DELIMITERS}
+    for least in (3, 2):
+        rows = {delimiter: sum(count >= least for count in found) for delimiter, found in counts.items()}
+        if most := max(rows.values()):
+            return next(delimiter for delimiter in DELIMITERS if 2 * rows[delimiter] >= most)
+    raise ValueError("it has no rows of numbers separated by commas, semicolons, tabs or spaces")
+
+
+def _readings(line: str, delimiter: str) -> Iterator[list[str]]:
+    """The ways to take `line` as a header: it may be a comment, carry a label, or be spaced its own way."""
+    marker = COMMENT.match(line)
+    text = line[marker.end() :].replace('"', "") if marker else line
+    for version in (text, re.sub(r"^[^:]*:[,;\t]?", "", text), line):
+        for separator in dict.fromkeys((delimiter, *DELIMITERS)):
+            yield cells_of(version, separator)
+        yield re.split(r"\s{2,}", version.strip())
+        yield re.sub(r"\(.*?\)|\[.*?\]", "", version).split()
+
+
+def _find_header(
+    lines: list[str], rows: list[list[str]], columns: Sequence[Column], delimiter: str, width: int
+) -> tuple[int, list[str]]:
+    """The last line before the data that has all the names, or else the likeliest, to report on."""
+    names = [column for column in columns if isinstance(column, str)]
+    end = next(i for i, row in enumerate(rows) if len(row) == width and sum(map(is_number, row)) >= 2)
+    # A title can hold numbers too, so a plain header after it still counts.
+    end = next((i + 1 for i, row in enumerate(rows) if all(find_name(n, row) is not None for n in names)), end)
+    candidates = []
+    for index in range(end):
+        for order, header in enumerate(_readings(lines[index], delimiter)):
+            found = sum(find_name(name, header) is not None for name in names)
+            # Trailing columns may be empty in most rows, but only a plain header can be trusted on that.
+            plain = order == 0 and delimiter != " " and not COMMENT.match(lines[index])
+            fits = len(header) == width or (plain and len(header) > width)
+            if found or fits:
+                candidates.append(((found, fits, index, -order), header))
+    if not candidates:
+        raise ValueError(f"it has no header with {names}; give columns by number, such as sd=0, sr=1, rd=2")
+    (found, fits, index, _), header = max(candidates, key=lambda candidate: candidate[0])
+    if found == len(names) and not fits:
+        cause = "; commas cannot both separate cells and mark decimals" if delimiter == "," else ""
+        raise ValueError(f"the header on line {index + 1} has {len(header)} cells, and the rows {width}{cause}")
+    return index, header
