@@ -16,21 +16,24 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # About what a thread gets through in the time it takes to start one, several times over.
 _STATES_PER_THREAD = 16_384
+# A vectorised loop works in one scratch array, in rows this long. With offsets that are
+# constants, the compiler can prove that what it reads and what it writes do not overlap.
+LANES = 256
 
 
-def _digest_of_kernel_sources() -> str:
+def _digest_of_sources() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:12]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
-_DIGEST = _digest_of_kernel_sources()
+_DIGEST = _digest_of_sources()
 
 
-def _compile(function: _Function, inline: str) -> _Function:
+def _compile(function: _Function, **extra: Any) -> _Function:
     # Numba notices a change only in a function's own file, not in what it calls. With the digest
     # in the cache file's name, an upgrade can never run a stale solver.
     function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "error_model": "numpy", "inline": inline}
+    options = {"nogil": True, "error_model": "numpy", **extra}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
@@ -39,12 +42,21 @@ def _compile(function: _Function, inline: str) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use. It keeps strict IEEE arithmetic and releases the GIL."""
-    return _compile(function, "never")
+    return _compile(function)
 
 
-def kernel_template(function: _Function) -> _Function:
-    """A kernel that takes another kernel as an argument: inlined, so that its callers can be cached."""
-    return _compile(function, "always")
+def kernel_inlined(function: _Function) -> _Function:
+    """A kernel that is copied into its callers.
+
+    For one that takes a kernel as an argument, which would keep its callers out of the cache, or
+    that takes arrays in a hot loop, where each call would count their references.
+    """
+    return _compile(function, inline="always")
+
+
+def kernel_in_lanes(function: _Function) -> _Function:
+    """A kernel of plain arithmetic that a loop over states can run in SIMD lanes."""
+    return _compile(function, forceinline=True)
 
 
 def flat(values: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -58,7 +58,12 @@ class VecEnvAdapter(VecEnv):
                 own["terminal_observation"], own["TimeLimit.truncated"] = last, cut_short
                 own["episode"] = {"r": total, "l": self._length}
             observations = self.reset()
-        return observations, (self._reshape(info) if self._reshape else rewards).astype(np.float32), done, infos
+        return (
+            observations,
+            (self._reshape(info) if self._reshape else rewards).astype(np.float32),
+            done,
+            infos,
+        )
 
     def close(self) -> None:
         self._env.close()
@@ -75,7 +80,7 @@ class VecEnvAdapter(VecEnv):
         setattr(self._env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
-        """Call the method once; of a result with a row for each episode, such as an action, share out the rows."""
+        """Call the method once. A result with a row for each episode, such as an action, is shared out."""
         result = getattr(self._env, method_name)(*args, **kwargs)
         has_rows = isinstance(result, np.ndarray) and result.shape[:1] == (self.num_envs,)
         return [result[index] if has_rows else result for index in self._get_indices(indices)]

@@ -67,7 +67,9 @@ class ImitationSettings(Settings):
 
 
 class PrimalDualSettings(Settings):
-    tolerated_outage: Share
+    tolerated_outage: Decay
+    budget_weight: Positive
+    replay_share: Share
     dual_rate: Share
     softness: Decay
     rate_margin: Share
@@ -116,7 +118,9 @@ def settings_for(
     values = _for_env(files.read_toml(SHIPPED_CONFIGS / f"{learner}.toml"), env_id)
     for override in overrides:
         if override is not None:
-            values |= _for_env(override if isinstance(override, Mapping) else files.read_toml(override), env_id)
+            values |= _for_env(
+                override if isinstance(override, Mapping) else files.read_toml(override), env_id
+            )
     settings = validated(SETTINGS[learner], values, f"{learner} config")
     if values.get("reward") == "shaped" and env_id in ("RelayDeadline-v0", "RelayHarvest-v0"):
         raise ValueError(f"{learner} config: {env_id} has no shaped reward; use 'regret' or 'cost'")

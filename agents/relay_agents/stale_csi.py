@@ -29,7 +29,9 @@ def _plan_on(task: DelayedCsiTask, log_snrs: Floats, observations: Singles) -> t
 
 def stale(task: DelayedCsiTask) -> Policy:
     """Takes the newest measurement for the truth."""
-    return BatchPolicy(lambda observations: _plan_on(task, observations[:, :3].astype(float), observations)[0])
+    return BatchPolicy(
+        lambda observations: _plan_on(task, observations[:, :3].astype(float), observations)[0]
+    )
 
 
 def _regressors(observations: Singles) -> Floats:

@@ -16,8 +16,13 @@ from relay_gym import ENV_IDS, checks
 RECORD, WEIGHTS = "agent.json", "weights.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
 _FIELDS = {
-    **{"learner": str, "env_id": str, "env_args": dict, "seed": int},
-    **{"config": dict, "steps_done": int, "versions": dict},
+    "learner": str,
+    "env_id": str,
+    "env_args": dict,
+    "seed": int,
+    "config": dict,
+    "steps_done": int,
+    "versions": dict,
 }
 
 

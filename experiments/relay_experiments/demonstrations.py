@@ -10,7 +10,9 @@ from relay_agents import baseline
 from relay_gym import checks
 
 
-def export_demonstrations(dataset_id: str, env_id: str, episodes: int, seed: int, env_args: dict[str, Any]) -> Any:
+def export_demonstrations(
+    dataset_id: str, env_id: str, episodes: int, seed: int, env_args: dict[str, Any]
+) -> Any:
     try:
         import minari
     except ImportError:

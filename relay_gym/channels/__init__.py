@@ -7,8 +7,8 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.model import ModelChannel
-from relay_gym.channels.trace import TraceChannel
 from relay_gym.channels.reading import read_trace
+from relay_gym.channels.trace import TraceChannel
 from relay_gym.link import Gains
 
 __all__ = ["Channel", "ModelChannel", "TraceChannel", "read_trace"]

@@ -59,7 +59,9 @@ class ModelChannel:
 
     def __post_init__(self) -> None:
         nodes = {name: checks.pair(name, getattr(self, name)) for name in ("source", "relay", "destination")}
-        checks.set_fields(self, **nodes, carrier_ghz=checks.number("carrier_ghz", self.carrier_ghz, 1e-3, 1e4))
+        checks.set_fields(
+            self, **nodes, carrier_ghz=checks.number("carrier_ghz", self.carrier_ghz, 1e-3, 1e4)
+        )
         self._settle("scenario", _PAPER_SCENARIOS, checks.choice, SCENARIOS)
         models = {link: SCENARIOS[name] for link, name in self.scenario.items()}
         self._settle("shadowing_db", dict.fromkeys(LINKS), checks.number, 0.0, 40.0)
@@ -81,7 +83,9 @@ class ModelChannel:
             if link == "rd" or self.cell_radius_m is None:
                 self._distance_m(link, complex(*self.source))
 
-    def _settle(self, name: str, defaults: Mapping[str, Any], check: Callable[..., Any], *limits: Any) -> None:
+    def _settle(
+        self, name: str, defaults: Mapping[str, Any], check: Callable[..., Any], *limits: Any
+    ) -> None:
         """Turn a per-link argument into a checked dict with all three links."""
         given = getattr(self, name)
         given = given if isinstance(given, Mapping) else dict.fromkeys(LINKS, given)
@@ -132,7 +136,9 @@ class ModelChannel:
             _warn_outside(link, self.scenario[link], (shortest, longest), "m")
         return np.maximum(distance, _NEAREST_M)
 
-    def _sample_link(self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    def _sample_link(
+        self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
+    ) -> Floats:
         scenario = SCENARIOS[self.scenario[link]]
         setting = (self._distance_m(link, source), self.carrier_ghz, self.heights_m[link])
         deviation = self.shadowing_db[link]

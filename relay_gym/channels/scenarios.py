@@ -86,7 +86,8 @@ SCENARIOS: dict[str, Scenario] = {
     ),
     "winner-c2-los": _Winner(
         near=(26.0, 39.0, 20.0), far=(13.47, 14.0, 6.0),
-        shadowing_db=4.0, far_shadowing_db=6.0, decorrelation_m=45.0, heights_m=_MACRO, range_m=(10.0, 5000.0),
+        shadowing_db=4.0, far_shadowing_db=6.0, decorrelation_m=45.0, heights_m=_MACRO,
+        range_m=(10.0, 5000.0),
     ),
     "winner-c2-nlos": _WinnerC2Nlos(
         shadowing_db=8.0, decorrelation_m=50.0, heights_m=_MACRO, range_m=(50.0, 5000.0),

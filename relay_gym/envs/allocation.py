@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, flat, kernel, over_states
+from relay_gym.compiled import LANES, Floats, flat, kernel, kernel_in_lanes
 from relay_gym.envs.actions import ACTION_SIZES, POWERS, SPLIT, SPLIT_AND_THETA, THETA_RANGE, decode, theta_of
 from relay_gym.envs.safe_rounding import encode, theta_action
 from relay_gym.envs.task import (
@@ -26,8 +26,8 @@ from relay_gym.envs.task import (
 )
 from relay_gym.link import Gains, snrs
 from relay_gym.oracle.exact import optimum
-from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.solution import Allocation
+from relay_gym.oracle.solve import least_energy
 from relay_gym.oracle.time_split import best_time_split
 from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
 
@@ -74,9 +74,7 @@ class PowerTask(Task):
         self._least_energy = self._solve()
 
     def _solve(self) -> Floats:
-        least = np.empty(self.rates.shape)
-        over_states(_least_energy_rows, least.size, self.slots, self.rates, self.rules, least)
-        return least
+        return least_energy(snrs(self.gains, self.system), self.rates, self.system)
 
     def _oracle_theta(self, slot: int) -> Floats:
         return np.full(self.count, self.system.theta)
@@ -85,7 +83,9 @@ class PowerTask(Task):
         return self.observations[self.slot].copy()
 
     def _act(self, actions: Floats, outcome: Floats) -> None:
-        _play(self.control, actions, self.slots, self.rates, self._least_energy, self.slot, self.rules, outcome)
+        _play(
+            self.control, actions, self.slots, self.rates, self._least_energy, self.slot, self.rules, outcome
+        )
 
     def oracle_action(self) -> Singles:
         actions = np.empty((self.count, self.action_size))
@@ -135,15 +135,21 @@ class CellTask(PowerTask):
         return self._best_theta[slot]
 
 
-@kernel
-def _least_energy_rows(start: int, stop: int, slots: Slots, rates: Floats, rules: Rules, out: Floats) -> None:
-    source_w, relay_w, _, theta, _ = rules
-    slot, i = divmod(start, rates.shape[1])
-    for _ in range(start, stop):
-        a, b, c = snrs_at(slots, slot, i, rules)
-        powers, regime = optimum(a, b, c, target_nats(rates[slot, i]), theta, source_w, relay_w)
-        out[slot, i] = math.inf if regime == OUTAGE else sum(energies(theta, powers, source_w, relay_w))
-        slot, i = (slot + 1, 0) if i + 1 == rates.shape[1] else (slot, i + 1)
+@kernel_in_lanes
+def _decode_lanes(control: int, scratch: Floats, count: int, fixed_theta: float) -> None:
+    """Replace rows (a, b, c, rate, four action entries) by the five powers, theta and the achieved rate."""
+    for j in range(count):
+        a, b, c, rate = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
+        action = (
+            scratch[4 * LANES + j],
+            scratch[5 * LANES + j],
+            scratch[6 * LANES + j],
+            scratch[7 * LANES + j],
+        )
+        powers, theta = decode(control, action, a, b, c, rate, fixed_theta)
+        scratch[j], scratch[LANES + j], scratch[2 * LANES + j] = powers[0], powers[1], powers[2]
+        scratch[3 * LANES + j], scratch[4 * LANES + j], scratch[5 * LANES + j] = powers[3], powers[4], theta
+        scratch[6 * LANES + j] = achieved_rate(a, b, c, theta, powers)
 
 
 @kernel
@@ -158,16 +164,26 @@ def _play(
     outcome: Floats,
 ) -> None:
     source_w, relay_w, _, fixed_theta, penalty = rules
-    for i in range(len(actions)):
-        a, b, c = snrs_at(slots, slot, i, rules)
-        rate, least = rates[slot, i], least_energy[slot, i]
-        powers, theta = decode(control, actions[i], a, b, c, rate, fixed_theta)
-        achieved = achieved_rate(a, b, c, theta, powers)
-        energy, outage = sum(energies(theta, powers, source_w, relay_w)), achieved < rate
-        cost = energy_cost(energy, rules) + penalty * outage
-        regret = cost - min(energy_cost(least, rules), penalty)
-        oracle = (least < math.inf, served_energy(least, rules), regret)
-        record(outcome, slots, slot, i, (rate, powers, theta, achieved), (energy, outage, cost), oracle)
+    lanes = np.empty((8, LANES))
+    for first in range(0, len(actions), LANES):
+        count = min(LANES, len(actions) - first)
+        for j, i in enumerate(range(first, first + count)):
+            lanes[0, j], lanes[1, j], lanes[2, j] = snrs_at(slots, slot, i, rules)
+            lanes[3, j] = rates[slot, i]
+            for entry in range(4):
+                lanes[4 + entry, j] = actions[i, min(entry, actions.shape[1] - 1)]
+        if control == POWERS:  # As a constant, it spares every lane the other controls' work.
+            _decode_lanes(POWERS, lanes.reshape(-1), count, fixed_theta)
+        else:
+            _decode_lanes(control, lanes.reshape(-1), count, fixed_theta)
+        for j, i in enumerate(range(first, first + count)):
+            powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
+            theta, achieved, rate, least = lanes[5, j], lanes[6, j], rates[slot, i], least_energy[slot, i]
+            energy, outage = sum(energies(theta, powers, source_w, relay_w)), achieved < rate
+            cost = energy_cost(energy, rules) + penalty * outage
+            regret = cost - min(energy_cost(least, rules), penalty)
+            oracle = (least < math.inf, served_energy(least, rules), regret)
+            record(outcome, slots, slot, i, (rate, powers, theta, achieved), (energy, outage, cost), oracle)
 
 
 @kernel
@@ -189,14 +205,16 @@ def _oracle_actions(
 
 
 @kernel
-def _settle_theta(a: float, b: float, c: float, rate: float, theta: float, rules: Rules, best: Floats) -> None:
+def _settle_theta(
+    a: float, b: float, c: float, rate: float, theta: float, rules: Rules, best: Floats
+) -> None:
     """The best theta can lie next to infeasible ones, so keep the cheapest float32 near it that serves."""
     action, least = np.empty(3), math.inf
     for nudge in (0.0, 1e-7, -1e-7, 3e-7, -3e-7, 1e-6, -1e-6, 1e-5, -1e-5):
         nearby = theta_of(theta_action(theta + nudge))
         encode(SPLIT, a, b, c, rate, nearby, _oracle_powers(a, b, c, rate, nearby, rules), action)
         action[2] = theta_action(theta + nudge)
-        powers, _ = decode(SPLIT_AND_THETA, action, a, b, c, rate, nearby)
+        powers, _ = decode(SPLIT_AND_THETA, (action[0], action[1], action[2], 0.0), a, b, c, rate, nearby)
         energy = sum(energies(nearby, powers, rules[0], rules[1]))
         if energy < least and achieved_rate(a, b, c, nearby, powers) >= rate:
             best[:], least = action, energy

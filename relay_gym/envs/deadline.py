@@ -126,7 +126,14 @@ def _most_rate_rows(start: int, stop: int, states: Floats, theta: float) -> None
 
 @kernel
 def _clairvoyant_rows(
-    start: int, stop: int, states: Floats, slot: int, left: Floats, rules: Rules, rates: Floats, energy: Floats
+    start: int,
+    stop: int,
+    states: Floats,
+    slot: int,
+    left: Floats,
+    rules: Rules,
+    rates: Floats,
+    energy: Floats,
 ) -> None:
     for i in range(start, stop):
         energy[i] = fill(states[i, slot:-1], left[i], rules, rates[i, slot:-1])

@@ -78,7 +78,9 @@ class PlanningTask(Task):
         amounts, where the cost has its corners.
         """
         if not self.has_causal_optimum():
-            raise ValueError("the causal optimum holds only for independent slots, and this channel's are not")
+            raise ValueError(
+                "the causal optimum holds only for independent slots, and this channel's are not"
+            )
         levels = checks.whole_number("levels", levels, 2, 4097)
         samples = checks.whole_number("samples", samples, 1, 100_000_000 // levels)
         start, most = self.stock_limits()
@@ -91,7 +93,9 @@ class PlanningTask(Task):
         for following in range(self.horizon):
             # The final cost may jump, so it is never interpolated; spending all or nothing is best there.
             options = (corners / grid[1], corner_costs, following > 0)
-            over_states(_best_options, samples, step_costs, *options, to_go[-1], best, solves_each=levels // 8)
+            over_states(
+                _best_options, samples, step_costs, *options, to_go[-1], best, solves_each=levels // 8
+            )
             value = best.mean(axis=0)
             to_go.append(self._before_refill(grid, value))
         return CausalPlan(grid, np.array(to_go), float(np.interp(start, grid, value)))

@@ -7,11 +7,11 @@ one, and the last one takes up what the others' rounding left.
 import math
 
 from relay_gym.compiled import Floats, kernel
+from relay_gym.elementary import log1p
 from relay_gym.envs.actions import POWERS, SPLIT_AND_THETA, THETA_RANGE, action_for, share_of, theta_of
 from relay_gym.physics import (
     BUDGET,
     Powers,
-    capacity,
     phase2_needs,
     phase2_snr,
     power_to_complete,
@@ -47,7 +47,7 @@ def theta_action(theta: float) -> float:
 @kernel
 def _least_scale(a: float, b: float, nats: float, theta: float, x: float, eta2: float) -> float:
     """How far x and eta2, both rounded up, can be scaled back before I2 fails: one Newton step."""
-    spare = theta * capacity(b * x) + (1.0 - theta) * capacity(a * eta2) - nats
+    spare = theta * log1p(b * x) + (1.0 - theta) * log1p(a * eta2) - nats
     slope = theta * b * x / (1.0 + b * x) + (1.0 - theta) * a * eta2 / (1.0 + a * eta2)
     return min(1.0 - min(spare / slope, 1e-6) + 10.0 * _SAFETY, 1.0)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.channels import as_channel
-from relay_gym.compiled import Floats, kernel
+from relay_gym.compiled import Floats, kernel, kernel_inlined
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
 from relay_gym.physics import Powers
 
@@ -145,8 +145,11 @@ class Task(ABC):
         """Play one slot with `checked` actions. The outcome is indexed [row, episode]."""
         if not 0 <= self.slot < self.horizon:
             raise ResetNeeded("no episode is running: call reset() first")
-        outcome = np.empty((_COST_ROW + 1, self.count))
-        self._act(actions, outcome)
+        if self.count % 64:
+            self._act(actions, outcome := np.empty((_COST_ROW + 1, self.count)))
+        else:  # Rows a power of two apart would fight over the same cache lines.
+            self._act(actions, padded := np.empty((_COST_ROW + 1, self.count + 8)))
+            outcome = padded[:, : self.count]
         self.slot += 1
         self.last_outcome = outcome
         return outcome
@@ -191,7 +194,7 @@ def _clip_unless_nan(actions: Floats) -> bool:
     return True
 
 
-@kernel
+@kernel_inlined
 def snrs_at(slots: Slots, slot: int, episode: int, rules: Rules) -> tuple[float, float, float]:
     source, relay = rules[0] / rules[2], rules[1] / rules[2]
     return slots[0][slot, episode] * source, slots[1][slot, episode] * source, slots[2][slot, episode] * relay
@@ -208,7 +211,7 @@ def served_energy(energy: float, rules: Rules) -> float:
     return energy if energy_cost(energy, rules) <= rules[4] else 0.0
 
 
-@kernel
+@kernel_inlined
 def record(
     outcome: Floats,
     slots: Slots,
@@ -223,8 +226,7 @@ def record(
     `sent` is (rate, allocation, theta, achieved rate), `agent` is (energy, outage, cost), and
     `oracle` is (feasible, energy, regret).
     """
-    for link in range(3):
-        outcome[link, i] = slots[link][slot, i]
+    outcome[0, i], outcome[1, i], outcome[2, i] = slots[0][slot, i], slots[1][slot, i], slots[2][slot, i]
     outcome[3, i], powers, outcome[9, i], outcome[10, i] = sent
     outcome[4, i], outcome[5, i], outcome[6, i], outcome[7, i], outcome[8, i] = powers
     outcome[11, i], outcome[12, i], outcome[_COST_ROW, i] = agent

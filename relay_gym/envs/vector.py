@@ -20,7 +20,9 @@ class RelayVectorEnv(TaskFace, VectorEnv):
 
     metadata: dict[str, Any] = {**RENDERING, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
-    def __init__(self, task: str, num_envs: int = 1, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(
+        self, task: str, num_envs: int = 1, render_mode: str | None = None, **arguments: Any
+    ) -> None:
         super().__init__(task, num_envs, render_mode, arguments)
         self.num_envs = self._task.count
         self.single_observation_space = self._task.observation_space()

@@ -7,12 +7,13 @@ energy: the price. A state is a row (a, b, c, the most rate that the slot carrie
 import math
 
 from relay_gym.compiled import Floats, kernel
+from relay_gym.elementary import log1p
 from relay_gym.envs.task import Rules
 from relay_gym.oracle.duality import Link, marginal
 from relay_gym.oracle.exact import budget_needed, optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
-from relay_gym.physics import LN2, Powers, capacity, energies, target_nats
+from relay_gym.physics import LN2, Powers, energies, target_nats
 
 # The marginal energy can diverge at R_max, so a slot stops this far short of it.
 _SHORT_OF_MAX_RATE = 1.0 - 1e-9
@@ -21,7 +22,7 @@ _SHORT_OF_MAX_RATE = 1.0 - 1e-9
 @kernel
 def _overspending(rate: float, state: tuple[float, float, float, float]) -> float:
     a, b, c, theta = state
-    return capacity(min(budget_needed(a, b, c, target_nats(rate), theta), 1e300)) - LN2
+    return log1p(min(budget_needed(a, b, c, target_nats(rate), theta), 1e300)) - LN2
 
 
 @kernel
@@ -29,7 +30,7 @@ def most_rate(a: float, b: float, c: float, theta: float) -> float:
     """Just under R_max. A smooth root finds it much faster than `max_rate`'s bisection."""
     if max(a, min(b, c)) < 1e-100:
         return 0.0
-    ceiling = capacity(max(a, b)) / LN2
+    ceiling = log1p(max(a, b)) / LN2
     return find_root(_overspending, 0.0, ceiling, (a, b, c, theta), 1e-11) * _SHORT_OF_MAX_RATE
 
 

@@ -50,7 +50,11 @@ def dual_value(link: Link, nats: float, prices: Prices) -> float:
     if constant < 0.0:
         linear = source_price * (a + b) - (joint + split) * a * b
         root = math.sqrt(linear * linear - 4.0 * source_price * a * b * constant)
-        x = -2.0 * constant / (linear + root) if linear > 0.0 else (root - linear) / (2 * source_price * a * b)
+        x = (
+            -2.0 * constant / (linear + root)
+            if linear > 0.0
+            else (root - linear) / (2 * source_price * a * b)
+        )
 
     # Phase 2, in the direct message's SNR `fresh` and the total SNR, which is at least `fresh`.
     beam_cost = _beam_cost(a, c, source_price, relay_price)
@@ -125,7 +129,10 @@ def _bound_beyond_max_rate(link: Link, rate: float) -> float:
         suggested = _prices((a, b, c, theta, 1.0, 0.0), least_source)
     if dual_value(no_objective, rate * LN2, suggested) > 0.0:
         return math.inf
-    if a == 0.0 and dual_value(no_objective, rate * LN2, (0.0, 1.0, 1.0 / c + 1.0 / (1.0 - theta), 0.0)) > 0.0:
+    if (
+        a == 0.0
+        and dual_value(no_objective, rate * LN2, (0.0, 1.0, 1.0 / c + 1.0 / (1.0 - theta), 0.0)) > 0.0
+    ):
         return math.inf  # With no direct link, the relay's budget alone can be the limit.
     plan = optimum(a, b, c, top * (1.0 - 1e-12), theta, source_w, relay_w)
     return max(dual_value(link, rate * LN2, _prices(link, plan)), 0.0)

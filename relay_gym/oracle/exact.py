@@ -7,7 +7,8 @@ T1 = G_d / (1 + a·x) and T2 = (b / a)·G_s / (1 + b·x). docs/model.md has the 
 
 import math
 
-from relay_gym.compiled import kernel
+from relay_gym.compiled import kernel, kernel_in_lanes
+from relay_gym.elementary import exp, expm1, log, log1p
 from relay_gym.oracle.regimes import (
     DIRECT,
     FULL,
@@ -26,90 +27,112 @@ from relay_gym.physics import (
     Powers,
     beamformed,
     budget_use,
-    capacity,
     phase2_needs,
     power_for,
     power_to_complete,
-    snr_for,
     within_budgets,
 )
 
 Plan = tuple[Powers, int]
 # (a, b, c, nats, theta, whether the budget that binds is the source's, whether the message is split)
 _Bound = tuple[float, float, float, float, float, bool, bool]
+# (a, b, 1 - theta, p, (1 - p)·b / a, 2^R - 1, the x of the jump)
+_Partial = tuple[float, float, float, float, float, float, float]
 
 # Below this SNR a link counts as dead, so that b / a cannot overflow.
 DEAD_LINK = 1e-150
 
 
-@kernel
+@kernel_in_lanes
 def direct(a: float, nats: float) -> Powers:
-    power = power_for(snr_for(nats), a)
+    power = power_for(expm1(nats), a)
     return power, 0.0, power, 0.0, 0.0
 
 
-@kernel
+@kernel_in_lanes
 def full_decoding_power(b: float, nats: float, theta: float) -> float:
     """The x at which the relay decodes the whole message: G_s = 1, where F jumps."""
-    return snr_for(nats / theta) / b
+    return expm1(nats / theta) / b
 
 
-@kernel
+@kernel_in_lanes
 def _least_source_x(a: float, b: float, nats: float, theta: float) -> tuple[float, int]:
     """The optimal x for p = 0 and its coding: sub-scheme C^(s), where T2 = 1, or D^(s)."""
-    log_ratio = capacity((b - a) / a)
+    log_ratio = log1p((b - a) / a)
     if nats > theta * log_ratio:
-        return snr_for(nats + (1.0 - theta) * log_ratio) / b, PARTIAL
+        return expm1(nats + (1.0 - theta) * log_ratio) / b, PARTIAL
     return full_decoding_power(b, nats, theta), FULL
 
 
-@kernel
-def _partial_x(a: float, b: float, nats: float, theta: float, p: float, q: float, jump: float) -> float:
-    """The zero of F below the jump, for a fixed p.
+@kernel_in_lanes
+def _halley_step(x: float, state: _Partial) -> tuple[float, bool]:
+    """The next x, and whether it is final.
 
     F = 0 is M(x) = 2^R for a power mean M of 1 + a·x and 1 + b·x. M is concave and nearly linear,
     so Newton's method converges from anywhere; Halley's correction is added where it is small.
     """
-    u = 1.0 - theta
-    inverse_u, relay_weight, growth = 1.0 / u, q * b / a, snr_for(nats)
-    x = min(jump, growth / a)
+    a, b, u, p, relay_weight, growth, jump = state
+    inverse_u, over_destination, over_relay = 1.0 / u, 1.0 / (1.0 + a * x), 1.0 / (1.0 + b * x)
+    relay_term = relay_weight * exp(inverse_u * log((1.0 + a * x) * over_relay))
+    total = p + relay_term
+    shortfall = (1.0 + growth) * over_destination * exp(u * log(total)) - 1.0
+    weight, spread = relay_term / total, b * over_relay - a * over_destination
+    inverse_slope = 1.0 / (a * over_destination + weight * spread)
+    step = shortfall * inverse_slope
+    bend = 0.5 * (1.0 + inverse_u) * weight * (1.0 - weight) * spread * spread * inverse_slope * step
+    if abs(bend) < 0.5:
+        step /= 1.0 - bend
+    x = min(max(x + step, 0.0), jump)
+    return x, abs(step) <= 1e-4 * u * x  # Convergence is cubic: what is left is about 1e-12.
+
+
+@kernel_in_lanes
+def _partial_x(state: _Partial, patient: bool) -> float:
+    """The zero of F below the jump, for a fixed p. Unless `patient`, NaN if three steps do not find it."""
+    a, _, _, _, _, growth, jump = state
+    x, final = _halley_step(min(jump, growth / a), state)
+    if not patient:  # Straight-line code: every lane takes all three steps, and keeps its first final x.
+        second, second_is_final = _halley_step(x, state)
+        third, third_is_final = _halley_step(second, state)
+        third = third if third_is_final else math.nan
+        second = second if second_is_final else third
+        return x if final else second
     for _ in range(60):
-        at_destination, at_relay = 1.0 + a * x, 1.0 + b * x
-        relay_term = relay_weight * math.exp(inverse_u * math.log(at_destination / at_relay))
-        total = p + relay_term
-        shortfall = (1.0 + growth) / at_destination * math.exp(u * math.log(total)) - 1.0
-        weight, spread = relay_term / total, b / at_relay - a / at_destination
-        inverse_slope = 1.0 / (a / at_destination + weight * spread)
-        step = shortfall * inverse_slope
-        bend = 0.5 * (1.0 + inverse_u) * weight * (1.0 - weight) * spread * spread * inverse_slope * step
-        if abs(bend) < 0.5:
-            step /= 1.0 - bend
-        x = min(max(x + step, 0.0), jump)
-        if abs(step) <= 1e-4 * u * x:  # Convergence is cubic: what is left is about 1e-12.
+        if final:
             break
+        x, final = _halley_step(x, state)
     return x
 
 
-@kernel
-def unbudgeted(a: float, b: float, c: float, nats: float, theta: float, p: float, q: float) -> Plan:
-    """The optimum for a fixed p = 1 - q, with no budgets. Needs b > a > 0."""
-    if q == 0.0:
+@kernel_in_lanes
+def relaxed(
+    a: float, b: float, c: float, nats: float, theta: float, prices: tuple[float, float], patient: bool
+) -> Plan:
+    """Least `prices[0] * source use + prices[1] * relay use`, whatever that spends.
+
+    Unless `patient` it has no loop, so a batch runs in SIMD lanes; the rare state that needs more
+    steps then has NaN powers, and fails `within_budgets`.
+    """
+    source, relay = a * prices[1], c * prices[0]
+    if nats == 0.0 or b <= a or c < DEAD_LINK or (relay == 0.0 and a >= DEAD_LINK):
         return direct(a, nats), DIRECT
-    if p == 0.0:
-        x, coding = _least_source_x(a, b, nats, theta)
-        fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
-        return beamformed(a, c, x, fresh, beam, p, q), NO_BEAMFORMING + coding
+    family = NO_BEAMFORMING if prices[1] == 0.0 else NO_BUDGET_BINDS
     x, coding = full_decoding_power(b, nats, theta), FULL
     fresh, beam = phase2_needs(a, b, nats, theta, x, False)
+    p, q = (source / (source + relay), relay / (source + relay)) if a >= DEAD_LINK else (0.0, 1.0)
     above_jump = p * (1.0 + beam) / (1.0 + a * x) - 1.0
+    splits = (p > 0.0) & (above_jump + q * b / (a * (1.0 + b * x)) < 0.0)
+    if splits or not patient:  # The compiler will not vectorise a loop whose main work is conditional.
+        root = _partial_x((a, b, 1.0 - theta, p, q * b / a, expm1(nats), x), patient)
+        x, coding = (root, PARTIAL) if splits else (x, FULL)
     if above_jump > 0.0:
-        log_p = math.log(p) if p < 0.5 else math.log1p(-q)
-        x, coding = max(x, snr_for(nats + (1.0 - theta) * log_p) / a), SURPLUS
-    elif above_jump + q * b / (a * (1.0 + b * x)) < 0.0:
-        x, coding = _partial_x(a, b, nats, theta, p, q, x), PARTIAL
+        log_p = log(p) if p < 0.5 else log1p(-q)
+        x, coding = max(x, expm1(nats + (1.0 - theta) * log_p) / a), SURPLUS
+    elif p == 0.0 and a >= DEAD_LINK:
+        x, coding = _least_source_x(a, b, nats, theta)
     if coding != FULL:
         fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
-    return beamformed(a, c, x, fresh, beam, p, q), NO_BUDGET_BINDS + coding
+    return beamformed(a, c, x, fresh, beam, p, q), family + coding
 
 
 @kernel
@@ -146,7 +169,7 @@ def _x_at_budget(
     It lies between the optimal x for p = 0 (`near`) and for p = 1. On `near`'s side of it, the
     source is sure to have something left for rho2.
     """
-    far, jump = min(snr_for(nats) / a, ceiling), full_decoding_power(b, nats, theta)
+    far, jump = min(expm1(nats) / a, ceiling), full_decoding_power(b, nats, theta)
     coding = PARTIAL
     if jump <= max(near, far):
         first, second = _terms(jump, (a, b, c, nats, theta, source_binds, False))
@@ -192,22 +215,14 @@ def _relay_at_budget(a: float, b: float, c: float, nats: float, theta: float, ce
 def ignoring_budgets(
     a: float, b: float, c: float, nats: float, theta: float, source_price: float, relay_price: float
 ) -> Plan:
-    """Least `source_price * source use + relay_price * relay use`, whatever that spends."""
-    if nats == 0.0 or b <= a or c < DEAD_LINK:
-        return direct(a, nats), DIRECT
-    if a < DEAD_LINK:
-        rho_r = snr_for(nats / (1.0 - theta)) / c
-        family = NO_BEAMFORMING if relay_price == 0.0 else NO_BUDGET_BINDS
-        return (0.0, full_decoding_power(b, nats, theta), 0.0, 0.0, rho_r), family + FULL
-    source, relay = a * relay_price, c * source_price
-    return unbudgeted(a, b, c, nats, theta, source / (source + relay), relay / (source + relay))
+    return relaxed(a, b, c, nats, theta, (source_price, relay_price), True)
 
 
 @kernel
 def optimum(
     a: float, b: float, c: float, nats: float, theta: float, source_price: float, relay_price: float
 ) -> Plan:
-    """As `ignoring_budgets`, within both budgets.
+    """As `relaxed`, within both budgets.
 
     As p rises, the source spends more and the relay less. So an overspent budget moves p until
     that budget is just met, and the state is infeasible if the other is then overspent.

@@ -8,11 +8,12 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.elementary import log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.regimes import NAMES, OUTAGE
 from relay_gym.oracle.schemes import G_EE, G_PRINTED, SCHEMES, allocate
 from relay_gym.oracle.states import flatten
-from relay_gym.physics import LN2, capacity
+from relay_gym.physics import LN2
 
 # (scheme, a, b, c, theta, source budget, relay budget)
 _Link = tuple[int, float, float, float, float, float, float]
@@ -45,7 +46,7 @@ def _edge(regimes: int, inside: float, outside: float, link: _Link) -> float:
 def greatest_rate(link: _Link) -> float:
     """Bisection on the scheme's own verdict, so that it does serve the rate returned."""
     scheme, a, b, c, theta, source_w, relay_w = link
-    ceiling = capacity(max(a, b)) / LN2  # The source alone cannot send more to its better listener.
+    ceiling = log1p(max(a, b)) / LN2  # The source alone cannot send more to its better listener.
     if scheme < G_PRINTED:
         return _edge(_SERVED, 0.0, ceiling, link)
     # The printed algorithms can fail at one rate and serve a higher one, so scan from the top.

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.elementary import expm1, log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.search import find_minimum
 from relay_gym.oracle.states import flatten
-from relay_gym.physics import achieved_rate, capacity, snr_for
+from relay_gym.physics import achieved_rate
 
 _GOLDEN_STEPS = 60
 
@@ -24,7 +25,7 @@ def _minus_rate(x: float, state: tuple[float, float, float, float, float, float]
     a, b, c, theta, source_use, rho_r = state
     phase2 = max(source_use - theta * x, 0.0) / (1.0 - theta)
     rho2 = 0.0
-    lead = snr_for(theta / (1.0 - theta) * (capacity(b * x) - capacity(a * x)))
+    lead = expm1(theta / (1.0 - theta) * (log1p(b * x) - log1p(a * x)))
     deficit = lead * (1.0 + a * phase2) - c * rho_r
     if a > 0.0 and deficit > 0.0:
         scaled = deficit / (1.0 + lead)

@@ -6,6 +6,7 @@ They are baselines, not bounds. docs/paper.md says how the print is read where i
 import math
 
 from relay_gym.compiled import kernel
+from relay_gym.elementary import expm1, log1p
 from relay_gym.oracle.exact import DEAD_LINK, Plan, direct, full_decoding_power, source_left
 from relay_gym.oracle.regimes import (
     DIRECT,
@@ -25,10 +26,8 @@ from relay_gym.physics import (
     achieved_rate,
     beamformed,
     budget_use,
-    capacity,
     phase2_snr,
     power_for,
-    snr_for,
     target_nats,
 )
 
@@ -47,8 +46,8 @@ def _printed_equation(x: float, equation: _Equation) -> float:
     """g1 of Algorithm 1, or g2 of Algorithm 2 or of Algorithm 3, whose exponents differ."""
     algorithm, a, b, nats, theta, gain_ratio = equation
     exponent = theta if algorithm == 3 else 1.0
-    destination = snr_for((nats - exponent * capacity(a * x)) / (1.0 - theta))
-    relay = snr_for((nats - exponent * capacity(b * x)) / (1.0 - theta))
+    destination = expm1((nats - exponent * log1p(a * x)) / (1.0 - theta))
+    relay = expm1((nats - exponent * log1p(b * x)) / (1.0 - theta))
     factor = gain_ratio if algorithm == 1 else _g3(a, b, nats, theta, x)
     return destination + factor * ((b - a) / a + b / a * relay)
 
@@ -72,7 +71,7 @@ def _least_root(equation: _Equation) -> float:
 @kernel
 def _splits(b: float, nats: float, theta: float, root: float) -> bool:
     """R ≥ θ·log(1 + b·rho1*), which is false where there is no root."""
-    return nats >= theta * capacity(b * root)
+    return nats >= theta * log1p(b * root)
 
 
 @kernel
@@ -129,7 +128,7 @@ def _whole_source_budget(a: float, b: float, c: float, rate: float, theta: float
 def relay(a: float, b: float, c: float, rate: float, theta: float) -> Plan:
     """Algorithm 2, with Propositions 3 to 5."""
     nats = target_nats(rate)
-    if nats <= capacity(a):
+    if nats <= log1p(a):
         return _checked(a, b, c, rate, theta, direct(a, nats), DIRECT)
     if b < a:
         return SILENCE, OUTAGE
@@ -140,13 +139,13 @@ def relay(a: float, b: float, c: float, rate: float, theta: float) -> Plan:
 def _source_sub_scheme(a: float, b: float, c: float, nats: float, theta: float, root: float) -> int:
     """The branches of Algorithm 3, with its thresholds in nats."""
     u = 1.0 - theta
-    rate_b = theta * capacity(a * full_decoding_power(b, nats, theta)) + u * capacity(c / u)
+    rate_b = theta * log1p(a * full_decoding_power(b, nats, theta)) + u * log1p(c / u)
     rate_c = theta * math.log(b / a)
     first = min(rate_b, rate_c)
     if math.isnan(root):
         second = math.inf
     elif rate_b <= rate_c:
-        second = theta * capacity(b * root)
+        second = theta * log1p(b * root)
     else:
         second = u * (math.log(c / u) - math.log(_g3(a, b, 0.0, theta, root)))
     if nats >= first and nats >= second:
@@ -168,7 +167,7 @@ def source(a: float, b: float, c: float, rate: float, theta: float) -> Plan:
     regime = _source_sub_scheme(a, b, c, nats, theta, x)
     coding = PARTIAL
     if regime == NO_BEAMFORMING + PARTIAL:
-        x = snr_for(nats + (1.0 - theta) * math.log(b / a)) / b
+        x = expm1(nats + (1.0 - theta) * math.log(b / a)) / b
     elif regime != RELAY_BINDS + PARTIAL:
         x, coding = full_decoding_power(b, nats, theta), FULL
     # Proposition 7's eta2 = rho1 + 1/b - 1/a equals this one, which does not cancel.

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from relay_gym.compiled import kernel_template
+from relay_gym.compiled import kernel_inlined
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 # Bisection alone could cross the whole range of a float in this many steps.
 _MOST_STEPS = 2200
 
 
-@kernel_template
+@kernel_inlined
 def find_root(
     function: Callable[[float, Any], float], near: float, far: float, state: Any, tolerance: float
 ) -> float:
@@ -45,7 +45,7 @@ def find_root(
     return x1 if f1 == 0.0 or (f1 > 0.0) == near_is_positive else x2
 
 
-@kernel_template
+@kernel_inlined
 def find_minimum(
     function: Callable[[float, Any], float], low: float, high: float, state: Any, steps: int
 ) -> tuple[float, float]:

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.compiled import LANES, Floats, kernel, over_states
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
+from relay_gym.oracle.exact import relaxed
 from relay_gym.oracle.regimes import OUTAGE
-from relay_gym.oracle.schemes import G_EE, SCHEMES, allocate
+from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, prices_of
 from relay_gym.oracle.solution import Allocation, Solution
 from relay_gym.oracle.states import States, check_types, flatten
-from relay_gym.physics import Powers, energies
+from relay_gym.physics import Powers, energies, target_nats, within_budgets
 
 # (scheme, source budget, relay budget, source weight, relay weight)
 _Setting = tuple[int, float, float, float, float]
@@ -32,22 +33,52 @@ def _solve_state(
 
 
 @kernel
+def _relax_lanes(scratch: Floats, count: int, prices: tuple[float, float]) -> None:
+    """Replace rows (a, b, c, rate, theta) by the five powers and the regime, or by OUTAGE if unsettled."""
+    for j in range(count):
+        a, b, c, theta = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[4 * LANES + j]
+        powers, regime = relaxed(a, b, c, target_nats(scratch[3 * LANES + j]), theta, prices, False)
+        scratch[j], scratch[LANES + j], scratch[2 * LANES + j] = powers[0], powers[1], powers[2]
+        scratch[3 * LANES + j], scratch[4 * LANES + j] = powers[3], powers[4]
+        scratch[5 * LANES + j] = regime if within_budgets(theta, powers) else OUTAGE
+
+
+@kernel
 def _solve_rows(
     start: int,
     stop: int,
     states: tuple[Floats, Floats, Floats, Floats],
-    theta: Floats,
+    thetas: Floats,
     setting: _Setting,
     out: Floats,
     codes: NDArray[np.int8],
 ) -> None:
+    """Most states are settled in SIMD lanes by the solver's first stage; the rest go one by one.
+
+    `out` has rows for the three energies and the five powers, or just one for the total energy.
+    """
     a, b, c, rate = states
-    for i in range(start, stop):
-        powers, source, relay, codes[i] = _solve_state(
-            a[i], b[i], c[i], rate[i], theta[i if theta.size > 1 else 0], setting
-        )
-        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = powers
-        out[5, i], out[6, i], out[7, i] = source + relay, source, relay
+    scheme, source_w, relay_w, source_weight, relay_weight = setting
+    prices = prices_of(scheme, source_weight * source_w, relay_weight * relay_w)
+    lanes = np.zeros((6, LANES))
+    for first in range(start, stop, LANES):
+        count = min(LANES, stop - first)
+        if scheme <= N_EE:
+            for j, i in enumerate(range(first, first + count)):
+                lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = a[i], b[i], c[i], rate[i]
+                lanes[4, j] = thetas[i if thetas.size > 1 else 0]
+            _relax_lanes(lanes.reshape(-1), count, prices)
+        for j, i in enumerate(range(first, first + count)):
+            theta, regime = thetas[i if thetas.size > 1 else 0], int(lanes[5, j])
+            if regime == OUTAGE:
+                powers, source, relay, regime = _solve_state(a[i], b[i], c[i], rate[i], theta, setting)
+            else:
+                powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
+                source, relay = energies(theta, powers, source_w, relay_w)
+            out[0, i], codes[i] = source + relay, regime
+            if len(out) > 1:
+                out[1, i], out[2, i] = source, relay
+                out[3, i], out[4, i], out[5, i], out[6, i], out[7, i] = powers
 
 
 def solve(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Solution:
@@ -101,7 +132,16 @@ def solve_states(gains: Gains, states: States, system: System, theta: Any, setti
     count = states.a.size
     out, codes = np.empty((8, count)), np.empty(count, np.int8)
     over_states(_solve_rows, count, states[1:], np.ravel(theta), setting, out, codes)
-    *powers, energy, source, relay = map(states.shaped, out)
+    energy, source, relay, *powers = map(states.shaped, out)
     code = states.shaped(codes)
     problem = (gains, states.shaped(states.rate), system)
     return Solution(code != OUTAGE, energy, source, relay, Allocation(*powers), theta, code, problem)
+
+
+def least_energy(snrs: tuple[Floats, Floats, Floats], rate: Floats, system: System) -> Floats:
+    """G-EE's energy alone, for checked arrays of one shape."""
+    out, codes = np.empty((1, rate.size)), np.empty(rate.size, np.int8)
+    states = tuple(values.reshape(-1) for values in (*snrs, rate))
+    setting = (G_EE, system.source_power_w, system.relay_power_w, 1.0, 1.0)
+    over_states(_solve_rows, rate.size, states, np.array([system.theta]), setting, out, codes)
+    return out.reshape(rate.shape)

@@ -36,14 +36,17 @@ class Descent(ABC):
     def _batches(self) -> Iterator[torch.Tensor]:
         self.env.reset(seed=self.seed)
         while True:
-            for self.task.slot in range(self.task.horizon):  # No step is needed: states ignore actions.
+            for slot in range(self.task.horizon):
+                self.task.slot = slot  # No step is needed: states do not depend on actions.
                 yield torch.from_numpy(self.task.observe())
             self.env.reset()
 
     def learn(self, report: Callable[[int], None]) -> None:
         settings = self.settings
         optimiser = OPTIMISER["optimizer_class"](self.network.parameters(), **OPTIMISER["optimizer_kwargs"])
-        for seen, observations in zip(range(0, settings.steps, settings.batch_size), self._batches(), strict=False):
+        for seen, observations in zip(
+            range(0, settings.steps, settings.batch_size), self._batches(), strict=False
+        ):
             done = seen / settings.steps
             optimiser.param_groups[0]["lr"] = decayed(settings.learning_rate, done) * min(0.01 + 50 * done, 1)
             optimiser.zero_grad()

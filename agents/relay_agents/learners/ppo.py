@@ -25,7 +25,11 @@ class Ppo(Reinforcement):
             n_steps=settings.rollout,
             n_epochs=settings.epochs,
             gae_lambda=settings.gae_lambda,
-            policy_kwargs={**self.policy_arguments, "net_arch": architecture, "log_std_init": math.log(settings.first_noise)},
+            policy_kwargs={
+                **self.policy_arguments,
+                "net_arch": architecture,
+                "log_std_init": math.log(settings.first_noise),
+            },
         )
         start_at(self.model.policy.action_net, self.start)
 

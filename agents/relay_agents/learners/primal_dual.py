@@ -9,7 +9,10 @@ from relay_agents.learners.formulas import play
 from relay_agents.learners.network import decayed
 from relay_gym.envs.actions import POWERS
 
-_FIRST_MULTIPLIER, _MULTIPLIER_RANGE = 5.0, (3.0, 1000.0)
+_FIRST_MULTIPLIER, _MULTIPLIER_RANGE = 5.0, (1.0, 1000.0)
+# Far from a constraint, a violation must still cost more than the log energy that it saves.
+_LEAST_PRICE = 2.0
+_TIGHT_STATES_KEPT = 10_000
 
 
 class PrimalDual(Descent):
@@ -24,26 +27,42 @@ class PrimalDual(Descent):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PrimalDualSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
         self.multipliers = torch.full((2,), _FIRST_MULTIPLIER)
+        # States that need nearly a whole budget are rare and cause most outages, so they are replayed.
+        self.tight = torch.empty(0, len(self.statistics["mean"]))
 
     def loss(self, observations: torch.Tensor, done: float) -> torch.Tensor:
-        settings, rate = self.settings, observations[:, -1]
+        settings, fresh = self.settings, len(observations)
+        if len(self.tight):
+            replayed = torch.randint(len(self.tight), (round(settings.replay_share * fresh),))
+            observations = torch.cat([observations, self.tight[replayed]])
+        rate = observations[:, -1]
         raw = self.act(observations)
         # Past -1 an entry would be switched off for good; past either end, it is pulled back.
         actions = raw.clamp(-0.999, 1.0)
         block = play(self.task.control, actions, 10.0 ** observations[:, :3], rate, self.task.system)
         if self.task.control == POWERS:
-            violation = 1.0 - block.rates / rate[:, None].clamp(min=1e-6)
+            violation = torch.log((rate[:, None] + 1e-9) / (block.rates + 1e-9))
         else:
             violation = torch.log(block.asked + 1e-6)
         softness = decayed(settings.softness, done)
         # The penalty flattens, so that states which nothing could serve do not rule the gradient.
-        penalty = softness * torch.log1p(torch.relu(violation + settings.rate_margin) / softness)
+        excess = torch.relu(violation + settings.rate_margin)
+        penalty = softness * torch.log1p(excess / softness)
+
+        # Energy rises ever more steeply towards R_max; at the usual price those states would be dropped.
+        penalty = penalty * torch.where(block.asked.amax(1, keepdim=True) > 0.99, settings.budget_weight, 1.0)
 
         with torch.no_grad():
             avoidable = block.asked[:, :1] < 1.0 if self.task.control == POWERS else violation < softness
-            failing = ((violation > 0.0) & avoidable).float().mean(0)
+            failing = ((violation > 0.0) & avoidable)[:fresh].float().mean(0)
+            tight = (block.asked.amax(1) > 0.9) & (violation.amax(1) < 0.03)
+            self.tight = torch.cat([observations[:fresh][tight[:fresh]], self.tight[:_TIGHT_STATES_KEPT]])
             multipliers = self.multipliers
-            ascent = (failing / max(settings.tolerated_outage, 1e-9) - 1.0).clamp(max=3.0)
-            self.multipliers = (multipliers * torch.exp(settings.dual_rate * ascent)).clamp(*_MULTIPLIER_RANGE)
+            ascent = (failing / decayed(settings.tolerated_outage, done) - 1.0).clamp(max=3.0)
+            self.multipliers = (multipliers * torch.exp(settings.dual_rate * ascent)).clamp(
+                *_MULTIPLIER_RANGE
+            )
         overshoot = (raw - actions).square().sum(1)
-        return (torch.log(block.energy) + penalty @ multipliers + overshoot).mean()
+        return (
+            torch.log(block.energy) + penalty @ multipliers + _LEAST_PRICE * excess.sum(1) + overshoot
+        ).mean()

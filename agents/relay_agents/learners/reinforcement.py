@@ -14,7 +14,14 @@ from relay_agents.adapter import VecEnvAdapter
 from relay_agents.agent import Layer
 from relay_agents.config import ReinforcementSettings
 from relay_agents.environments import EnvArgs, vector_env
-from relay_agents.learners.network import OPTIMISER, Standardise, decayed, export, first_action, input_statistics
+from relay_agents.learners.network import (
+    OPTIMISER,
+    Standardise,
+    decayed,
+    export,
+    first_action,
+    input_statistics,
+)
 from relay_gym.compiled import Floats
 
 
@@ -26,7 +33,9 @@ def shaped_reward(info: dict[str, Any], outage_weight: float, shortfall_weight: 
     """
     serves = info["oracle_energy"] > 0.0
     overspent = np.divide(info["energy"], info["oracle_energy"], out=np.ones(len(serves)), where=serves)
-    shortfall = 1.0 - np.divide(info["achieved_rate"], info["rate"], out=np.ones(len(serves)), where=info["outage"])
+    shortfall = 1.0 - np.divide(
+        info["achieved_rate"], info["rate"], out=np.ones(len(serves)), where=info["outage"]
+    )
     missed = outage_weight * info["outage"] + shortfall_weight * shortfall
     return -np.log(np.maximum(overspent, 1.0)) - serves * missed
 

@@ -79,7 +79,13 @@ def _train(
     with _TRAINING, tempfile.TemporaryDirectory() as scratch:
         start = time.perf_counter()
         agent = train(
-            learner, env_id, seed=seed, config=settings, env_args=portable_args, out=scratch, progress=progress
+            learner,
+            env_id,
+            seed=seed,
+            config=settings,
+            env_args=portable_args,
+            out=scratch,
+            progress=progress,
         )
         timing = files.json_text({"seconds": time.perf_counter() - start}).encode()
         written = (path for path in Path(scratch).rglob("*") if path.is_file())
@@ -98,7 +104,11 @@ def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> 
     training, described_training = _portable(entry.id, entry.args)
     both = {name: _portable(entry.id, args) for name, args in scenarios(entry).items()}
     portable, described = ({name: pair[side] for name, pair in both.items()} for side in (0, 1))
-    shared = {"env_id": entry.id, "args": [described_training, described], "states": [plan.states, plan.test_seed]}
+    shared = {
+        "env_id": entry.id,
+        "args": [described_training, described],
+        "states": [plan.states, plan.test_seed],
+    }
     jobs = []
     for name, policy in policies.items():
         content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
@@ -123,7 +133,9 @@ def _score(
         breakdown = Breakdown(task) if name == NOMINAL and isinstance(task, PowerTask) else None
         count = states if name == NOMINAL else min(states, _MOST_STRESS_STATES)
         watch = breakdown.add if breakdown else None
-        scores = score(policy, env_id, count, TEST_SEEDS + seed, args, training_env_args=training_args, watch=watch)
+        scores = score(
+            policy, env_id, count, TEST_SEEDS + seed, args, training_env_args=training_args, watch=watch
+        )
         values = {score_name: getattr(scores, score_name) for score_name in NAMES}
         if name != NOMINAL:
             result["stress"][name] = values

@@ -31,7 +31,11 @@ def _shown(environment: Record) -> Shown:
     others, shown = itertools.cycle(_BASELINE_LOOKS), []
     for row in environment["rows"]:
         if row["policy"] in _BOUNDS:
-            look = {"color": style.BLACK, "marker": "*", "linestyle": "-" if row["policy"] == "oracle" else "--"}
+            look = {
+                "color": style.BLACK,
+                "marker": "*",
+                "linestyle": "-" if row["policy"] == "oracle" else "--",
+            }
             look["markerfacecolor"] = style.BLACK if row["policy"] == "oracle" else "white"
             shown.append((row, {**look, "markersize": 11}))
         elif row["kind"] == "baseline":
@@ -52,7 +56,9 @@ def _learning_curves(axes: Axes, shown: Shown) -> None:
             axes.axhline(row["scores"]["cost"]["value"], color=look["color"], linestyle=look["linestyle"])
         for curve in row.get("curves", ()):
             steps, _, regret = np.array(curve).T
-            axes.plot(100.0 * steps / steps[-1], bound + regret, color=look["color"], linewidth=1.0, alpha=0.8)
+            axes.plot(
+                100.0 * steps / steps[-1], bound + regret, color=look["color"], linewidth=1.0, alpha=0.8
+            )
     finals = [bound + curve[-1][2] for row, _ in shown for curve in row.get("curves", ())]
     if finals and max(finals) > bound:
         reach = max(finals) - bound

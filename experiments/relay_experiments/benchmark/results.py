@@ -22,7 +22,11 @@ Record = dict[str, Any]
 _MARKER, _LOCK = "sweep.json", ".lock"
 _CAUSAL = "causal-optimum"
 # The policy that costs are compared with, pair by pair, where the oracle is out of anyone's reach.
-_REFERENCES = {"RelayDelayedCsi-v0": "predicted-g-ee", "RelayDeadline-v0": _CAUSAL, "RelayHarvest-v0": _CAUSAL}
+_REFERENCES = {
+    "RelayDelayedCsi-v0": "predicted-g-ee",
+    "RelayDeadline-v0": _CAUSAL,
+    "RelayHarvest-v0": _CAUSAL,
+}
 _BOUNDS = {
     "RelayPower-v0": "G-EE, in every step and on any channel.",
     "RelaySplit-v0": "G-EE, in every step and on any channel.",

@@ -17,7 +17,11 @@ NO_VALUE = "–"
 
 def label(row: Record) -> str:
     if row["kind"] == "trained":
-        return f"{row['policy']} ({len(row['seeds'])} seeds)" if len(row["seeds"]) > 1 else f"{row['policy']} (trained)"
+        return (
+            f"{row['policy']} ({len(row['seeds'])} seeds)"
+            if len(row["seeds"]) > 1
+            else f"{row['policy']} (trained)"
+        )
     return f"{row['policy']} (shipped)" if row["kind"] == "shipped" else row["policy"]
 
 
@@ -59,7 +63,12 @@ def stress_table(environment: Record) -> list[list[str]]:
     scenarios, columns = list(environment["rows"][0]["stress"]), _columns(environment)
     if not scenarios:
         return []
-    table = [["Policy", *(f"{s.capitalize()}: {t[0].lower()}{t[1:]}" for s in scenarios for t, _ in columns.values())]]
+    table = [
+        [
+            "Policy",
+            *(f"{s.capitalize()}: {t[0].lower()}{t[1:]}" for s in scenarios for t, _ in columns.values()),
+        ]
+    ]
     for row in environment["rows"]:
         cells = (number(row["stress"][s][name], d) for s in scenarios for name, (_, d) in columns.items())
         table.append([label(row), *cells])

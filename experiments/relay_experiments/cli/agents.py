@@ -66,11 +66,14 @@ def evaluate(
     policy: Annotated[
         str,
         typer.Argument(
-            help="A saved agent's folder; a shipped agent or baseline (ppo, oracle, direct...); module:function; "
-            "or a Stable-Baselines3 .zip. A .zip holds pickles, which can run any code: load only your own."
+            help="A saved agent's folder; a shipped agent or baseline (ppo, oracle, direct...); "
+            "module:function; or a Stable-Baselines3 .zip. A .zip holds pickles, which can run any "
+            "code: load only those that you trust."
         ),
     ],
-    env: Annotated[str | None, typer.Option(help="The environment's id; by default, a saved agent's.")] = None,
+    env: Annotated[
+        str | None, typer.Option(help="The environment's id; by default, a saved agent's.")
+    ] = None,
     states: Annotated[int, typer.Option(help="How many states to score on.")] = 200_000,
     seed: Annotated[int, typer.Option(help="Equal seeds give all policies the same states.")] = 0,
     env_args: common.EnvArgs = None,
@@ -141,7 +144,9 @@ def _stable_baselines_model(path: Path) -> Any:
         family = data["policy_class"]["__module__"]
     except (zipfile.BadZipFile, KeyError, ValueError):
         raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
-    warnings.warn(f"{path} holds pickles, which can run any code: load only files that you trust", stacklevel=1)
+    warnings.warn(
+        f"{path} holds pickles, which can run any code: load only files that you trust", stacklevel=1
+    )
     import stable_baselines3 as sb3
 
     on_policy = sb3.PPO if "clip_range" in data else sb3.A2C
@@ -157,5 +162,7 @@ def _print_scores(scores: Any, title: str) -> None:
     for name, heading in _SCORE_TITLES.items():
         value, interval = getattr(scores, name), scores.intervals[name]
         if value is not None:
-            rows.append([heading, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"])
+            rows.append(
+                [heading, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"]
+            )
     common.print_table(rows, f"{title}, {scores.states:,} unseen states")

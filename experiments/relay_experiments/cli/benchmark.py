@@ -14,11 +14,17 @@ _TRAINING_PART = 0.7
 
 def benchmark(
     more_traces: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", hidden=True)] = None,
-    config: Annotated[Path | None, typer.Option(help="A TOML file of environments, learners and seeds.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A TOML file of environments, learners and seeds.")
+    ] = None,
     env: Annotated[str | None, typer.Option(help="Without a config: RelaySplit-v0 unless given.")] = None,
-    steps: Annotated[int | None, typer.Option(help=f"Without a config: {_QUICK_STEPS:,} unless given.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(help=f"Without a config: {_QUICK_STEPS:,} unless given.")
+    ] = None,
     states: Annotated[int | None, typer.Option(help="States to score on: 200,000 unless given.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Without a config: the training seed, 0 unless given.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Without a config: the training seed, 0 unless given.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The folder for the results. One with an unfinished sweep is resumed.")
     ] = None,
@@ -41,7 +47,9 @@ def benchmark(
 ) -> None:
     """Train PPO, or a config's learners, and score them beside the oracle, baselines and shipped agents."""
     if more_traces and not trace:
-        raise ValueError(f"unexpected argument {more_traces[0]}; a config follows --config, and traces --trace")
+        raise ValueError(
+            f"unexpected argument {more_traces[0]}; a config follows --config, and traces --trace"
+        )
     if config and (trace or env or steps is not None or seed is not None):
         raise ValueError("--env, --steps, --seed and --trace cannot go with --config; set them in the config")
     from relay_agents import files

@@ -32,7 +32,9 @@ Columns = Annotated[
 DEFAULT_COLUMNS = "sd=sd,sr=sr,rd=rd"
 Unit = Annotated[str, typer.Option(help="db, path-loss-db or linear.", rich_help_panel=_TRACES)]
 OffsetDb = Annotated[float, typer.Option(help="Added to every gain.", rich_help_panel=_TRACES)]
-Missing = Annotated[str, typer.Option(help="For missing cells: error, drop or hold.", rich_help_panel=_TRACES)]
+Missing = Annotated[
+    str, typer.Option(help="For missing cells: error, drop or hold.", rich_help_panel=_TRACES)
+]
 MissingValues = Annotated[
     list[str] | None,
     typer.Option("--missing-value", help="A marker of a missing cell, such as 127.", rich_help_panel=_TRACES),

@@ -92,7 +92,9 @@ def _saving_db(solution: Any, other: Any) -> Any:
     import numpy as np
 
     both = np.asarray(solution.feasible & other.feasible & (solution.energy > 0.0))
-    return 10.0 * np.log10(np.divide(other.energy, solution.energy, out=np.full(both.shape, np.nan), where=both))
+    return 10.0 * np.log10(
+        np.divide(other.energy, solution.energy, out=np.full(both.shape, np.nan), where=both)
+    )
 
 
 def _record(solution: Any, others: dict[str, Any], max_rate: Any) -> dict[str, Any]:
@@ -102,7 +104,10 @@ def _record(solution: Any, others: dict[str, Any], max_rate: Any) -> dict[str, A
     record |= {f"saving_over_{n.replace('-', '_')}_db": _saving_db(solution, s) for n, s in others.items()}
     arrays = {name: np.asarray(value) for name, value in {**record, "max_rate": max_rate}.items()}
     # JSON has no infinity.
-    return {k: (np.where(np.isfinite(v), v, None) if v.dtype.kind == "f" else v).tolist() for k, v in arrays.items()}  # type: ignore[call-overload]
+    return {
+        k: (np.where(np.isfinite(v), v, None) if v.dtype.kind == "f" else v).tolist()
+        for k, v in arrays.items()
+    }  # type: ignore[call-overload]
 
 
 def _print_csv(record: dict[str, Any]) -> None:
@@ -126,7 +131,9 @@ def _explain(solution: Any, others: dict[str, Any], title: str, max_rate: float)
     output.print(f"The most that it can carry here is {max_rate:.6g} bit/s/Hz.")
     if not solution.feasible:
         return
-    output.print(f"Relayed: {solution.relayed_rate:.4g} bit/s/Hz. Direct: {solution.direct_rate:.4g} bit/s/Hz.")
+    output.print(
+        f"Relayed: {solution.relayed_rate:.4g} bit/s/Hz. Direct: {solution.direct_rate:.4g} bit/s/Hz."
+    )
     source = (solution.source_phase1_w, solution.source_phase2_w, solution.source_energy)
     relay = (0.0, solution.relay_phase2_w, solution.relay_energy)
     both = [own + other for own, other in zip(source, relay, strict=True)]

@@ -85,25 +85,34 @@ def _wanted(columns: Any) -> list[Column]:
 def _first(table: Table, faulty: Any) -> str:
     row, link = divmod(int(faulty.argmax()), 3)
     value = table.values[row, link]
-    return f"{table.where(row)} has {'no value' if math.isnan(value) else format(value, 'g')} for {LINKS[link]}"
+    return (
+        f"{table.where(row)} has {'no value' if math.isnan(value) else format(value, 'g')} for {LINKS[link]}"
+    )
 
 
 def _make_linear(table: Table, unit: str, offset_db: float, allow_large: bool) -> None:
     """Convert in place, after refusing values that suggest another unit."""
     values = table.values
     if unit == "linear" and (values < 0.0).any():
-        raise ValueError(f"{_first(table, values < 0.0)}, and a linear gain cannot be negative; is the unit 'db'?")
+        raise ValueError(
+            f"{_first(table, values < 0.0)}, and a linear gain cannot be negative; is the unit 'db'?"
+        )
     if unit != "linear" and (values > 0.0).any() and not ((values < 0.0) | (values > 1e-3)).any():
-        raise ValueError(f"all its values lie between 0 and 0.001, which is no range in dB; is the unit 'linear'?")
+        raise ValueError(
+            "all its values lie between 0 and 0.001, which is no range in dB; is the unit 'linear'?"
+        )
     if unit == "path-loss-db":
         too_large = values < offset_db
     else:
         too_large = values > (-offset_db if unit == "db" else 10.0 ** (-offset_db / 10.0))
     if too_large.any() and not allow_large:
-        other_unit = "gains, use unit 'db'" if unit == "path-loss-db" else "path losses, use unit 'path-loss-db'"
+        other_unit = (
+            "gains, use unit 'db'" if unit == "path-loss-db" else "path losses, use unit 'path-loss-db'"
+        )
         raise ValueError(
-            f"{_first(table, too_large)}, which is a gain above 0 dB. If these are {other_unit}; if the scale "
-            "is uncalibrated, set offset_db; if the value marks a missing one, name it in missing_values"
+            f"{_first(table, too_large)}, which is a gain above 0 dB. If these are {other_unit}; "
+            "if the scale is uncalibrated, set offset_db; if the value marks a missing one, name it in "
+            "missing_values"
         )
     with np.errstate(over="ignore"):  # Gains refuses what overflows.
         if unit != "linear":

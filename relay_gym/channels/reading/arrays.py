@@ -48,7 +48,9 @@ def _pick(shapes: Shapes, load: Callable[[str], Any], columns: Sequence[Column])
     table = checked_load(names[0])
     if fields := table.dtype.names:
         vectors = [table[fields[place_of(column, fields)]] for column in columns]
-        return [vector.item() if vector.dtype == object and vector.size == 1 else vector for vector in vectors]
+        return [
+            vector.item() if vector.dtype == object and vector.size == 1 else vector for vector in vectors
+        ]
     if table.ndim != 2 or any(isinstance(column, str) for column in columns):
         raise ValueError(f"it holds one array of shape {table.shape}; give columns by number, of a matrix")
     if table.shape[0] == 3 and table.shape[1] > 16:
@@ -67,7 +69,9 @@ def _open_npz(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
         for member in archive.namelist():
             with archive.open(member) as file:
                 old = np.lib.format.read_magic(file) == (1, 0)
-                read_header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                read_header = (
+                    np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                )
                 shapes[member.removesuffix(".npy")] = read_header(file)[0]
 
     def load(name: str) -> Any:

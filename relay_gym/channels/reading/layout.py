@@ -75,7 +75,9 @@ def _find_header(
     names = [column for column in columns if isinstance(column, str)]
     end = next(i for i, row in enumerate(rows) if len(row) == width and sum(map(is_number, row)) >= 2)
     # A title can hold numbers too, so a plain header after it still counts.
-    end = next((i + 1 for i, row in enumerate(rows) if all(find_name(n, row) is not None for n in names)), end)
+    end = next(
+        (i + 1 for i, row in enumerate(rows) if all(find_name(n, row) is not None for n in names)), end
+    )
     candidates = []
     for index in range(end):
         for order, header in enumerate(_readings(lines[index], delimiter)):
@@ -90,5 +92,7 @@ def _find_header(
     (found, fits, index, _), header = max(candidates, key=lambda candidate: candidate[0])
     if found == len(names) and not fits:
         cause = "; commas cannot both separate cells and mark decimals" if delimiter == "," else ""
-        raise ValueError(f"the header on line {index + 1} has {len(header)} cells, and the rows {width}{cause}")
+        raise ValueError(
+            f"the header on line {index + 1} has {len(header)} cells, and the rows {width}{cause}"
+        )
     return index, header

@@ -1,0 +1,26 @@
+"""The floor under the solver's time: its exp and log calls, with nothing around them."""
+
+import math
+
+import numpy as np
+
+from relay_gym.compiled import Floats, kernel, over_states
+
+# A partial decode-forward state: 3 calls at the jump, 1 for 2^R, 4 in each of 3 steps, and 4 at the root.
+CALLS = 20
+
+
+@kernel
+def _rows(start: int, stop: int, values: Floats, out: Floats) -> None:
+    for i in range(start, stop):
+        total = 0.0
+        for call in range(1, CALLS // 2 + 1):
+            total += math.exp(values[i] / call) + math.log(values[i] + call)
+        out[i] = total
+
+
+def exp_and_log(values: Floats) -> Floats:
+    """The C library's, independent of each other, and on as many threads as the solver uses."""
+    out = np.empty_like(values)
+    over_states(_rows, values.size, values, out)
+    return out

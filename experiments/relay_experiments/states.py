@@ -1,0 +1,22 @@
+"""The sets of states that the studies measure on."""
+
+import numpy as np
+
+import relay_gym as rg
+from relay_gym.compiled import Floats
+from relay_gym.envs.allocation import PowerTask
+
+
+def default_states(count: int, seed: int = 0) -> tuple[rg.Gains, Floats]:
+    """Gains and rates as RelayPower-v0 draws them."""
+    rng = np.random.default_rng(seed)
+    return rg.ModelChannel().sample(rng, 1, count)[0], rng.uniform(*PowerTask.rate_range, count)
+
+
+def gains_for_snrs(a: Floats | float, b: Floats | float, c: Floats | float, system: rg.System) -> rg.Gains:
+    source, relay = system.noise_w / system.source_power_w, system.noise_w / system.relay_power_w
+    return rg.Gains(a * source, b * source, c * relay)
+
+
+def scaled(count: int, scale: float, least: int = 10) -> int:
+    return max(round(count * scale), least)

@@ -1,0 +1,94 @@
+"""`relay-gym verify`: how exact the bounds are."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import relay_gym as rg
+from relay_agents.environments import TEST_SEEDS, task_of, vector_env
+from relay_agents.evaluation import Info, score
+from relay_experiments.states import gains_for_snrs, scaled
+
+Table = tuple[str, list[list[str]]]
+_THETAS = (0.1, 0.3, 0.5, 0.7, 0.9)
+
+
+def _duality_gaps(scale: float) -> Table:
+    rng, count = np.random.default_rng(0), scaled(200_000, scale)
+    rates = {
+        "uniform up to R_max": lambda top: top * rng.random(count),
+        "1e-6 under R_max": lambda top: top * (1.0 - 1e-6),
+        "1e-9 under R_max": lambda top: top * (1.0 - 1e-9),
+        "R_max": lambda top: top,
+        "1e-9 over R_max": lambda top: top * (1.0 + 1e-9),
+    }
+    gaps: dict[str, list[Any]] = {name: [] for name in rates}
+    for system in (rg.System(theta=theta) for theta in _THETAS):
+        a, b, c = 10.0 ** rng.uniform(-2.0, 4.0, (3, count))
+        gains = gains_for_snrs(a, b, c, system)
+        top = rg.max_rate(gains, system)
+        for name, rule in rates.items():
+            rate = rule(top)
+            energy, bound = rg.solve(gains, rate, system).energy, rg.certify(gains, rate, system)
+            gaps[name].append(1.0 - np.divide(bound, energy, out=np.ones(count), where=np.isfinite(bound)))
+    rows = [["Rate", "States", "Least gap", "Greatest gap", "Over 1e-7 (%)"]]
+    for name, parts in gaps.items():
+        gap = np.concatenate(parts)
+        rows.append(
+            [
+                name,
+                f"{gap.size:,}",
+                f"{gap.min():.1e}",
+                f"{gap.max():.1e}",
+                f"{100 * (gap > 1e-7).mean():.3f}",
+            ]
+        )
+    return f"Relative duality gap, SNRs from -20 to 40 dB, θ in {_THETAS}; 0 where outage is proved", rows
+
+
+def _oracle_actions(scale: float) -> Table:
+    rows = [
+        ["Environment", "States", "Oracle's greatest regret", "Its excess outages", "Random: best reward"]
+    ]
+    for env_id in (
+        "RelayPower-v0",
+        "RelaySplit-v0",
+        "RelayCell-v0",
+        "RelayDelayedCsi-v0",
+        "RelayDeadline-v0",
+    ):
+        seen: dict[str, list[Info]] = {"oracle": [], "random": []}
+        for policy, infos in seen.items():
+            states = score(
+                policy, env_id, scaled(100_000, scale), TEST_SEEDS, None, watch=infos.append
+            ).states
+        greatest = max(info["regret"].max() for info in seen["oracle"])
+        missed = sum((info["outage"] & (info["oracle_energy"] > 0.0)).sum() for info in seen["oracle"])
+        best = 0.0 - min(info["regret"].min() for info in seen["random"])
+        rows.append([env_id, f"{states:,}", f"{greatest:.1e}", str(missed), f"{best:.1e}"])
+    return "Float32 actions against the bound", rows
+
+
+def _planner_errors(env_id: str, scale: float) -> Table:
+    """Each plan's own value, and what its policy costs when played on one set of episodes."""
+    samples = scaled(32_768, scale, 200)
+    settings = [(33, samples, 0), (65, samples, 0), (129, samples, 0), (257, samples, 0)]
+    settings += [(129, samples, 1), (129, samples, 2), (129, 8 * samples, 3)]
+    rows = [["Levels", "Samples", "Seed", "Planned cost", "Played cost"]]
+    env = vector_env(env_id, 1, None, reward="cost")
+    env = vector_env(env_id, scaled(200_000 // task_of(env).horizon, scale), None, reward="cost")
+    task: Any = task_of(env)
+    for setting in settings:
+        plan = task.plan(*setting)
+        env.reset(seed=TEST_SEEDS + 1)
+        played = -sum(env.step(task.causal_action(plan))[1].mean() for _ in range(task.horizon))
+        rows.append([*(f"{value:,}" for value in setting), f"{plan.cost:.5f}", f"{played:.5f}"])
+    return f"{env_id}: the causal optimum by grid and sample; played on {env.num_envs:,} episodes", rows
+
+
+def tables(scale: float) -> Iterator[Table]:
+    yield _duality_gaps(scale)
+    yield _oracle_actions(scale)
+    for env_id in ("RelayDeadline-v0", "RelayHarvest-v0"):
+        yield _planner_errors(env_id, scale)

@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import relay_gym as rg
+from relay_gym.channels.scenarios import SCENARIOS, breakpoint_m
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def decibels(channel, slots=1, episodes=100_000):
+    gains = channel.sample(np.random.default_rng(0), slots, episodes)
+    return 10 * np.log10([gains.sd, gains.sr, gains.rd])
+
+
+def test_the_default_is_the_papers():
+    drawn = decibels(rg.ModelChannel(), 2)
+    mean = rg.ModelChannel().mean_gains()
+    np.testing.assert_allclose(
+        10 * np.log10([mean.sd, mean.sr, mean.rd]), [-87.902, -79.7857, -88.6496], atol=1e-4
+    )
+    np.testing.assert_allclose(drawn.mean((1, 2)), [-87.902, -79.7857, -88.6496], atol=0.06)
+    np.testing.assert_allclose(drawn.std((1, 2)), [4, 3, 8], rtol=0.01)
+    np.testing.assert_allclose(np.corrcoef(drawn.reshape(6, -1)), np.eye(6), atol=0.015)
+
+
+# Worked out by hand from each model's formula, at 2 GHz and the scenario's own heights.
+@pytest.mark.parametrize(
+    ("scenario", "distance", "loss", "deviation"),
+    [
+        ("winner-b1-los", 100, 78.441, 3),
+        ("winner-b1-los", 1000, 117.075, 3),
+        ("winner-c2-los", 100, 83.041, 4),
+        ("winner-c2-los", 1000, 115.974, 6),
+        ("winner-c2-nlos", 100, 104.944, 8),
+        ("winner-b5a", 100, 81.541, 4),
+        ("winner-b5f", 100, 95.347, 8),
+        ("uma-los", 100, 78.277, 4),
+        ("uma-los", 1000, 108.906, 4),
+        ("uma-nlos", 100, 98.177, 6),
+        ("umi-los", 100, 80.453, 4),
+        ("umi-los", 1000, 118.890, 4),
+        ("umi-nlos", 100, 99.467, 7.82),
+    ],
+)
+def test_scenarios(scenario, distance, loss, deviation):
+    channel = rg.ModelChannel(source=(0, distance), scenario={"sr": scenario}, carrier_ghz=2)
+    assert -10 * np.log10(channel.mean_gains().sr) == pytest.approx(loss, abs=0.005)
+    assert stats.kstest(decibels(channel, episodes=20_000)[1, 0], "norm", (-loss, deviation)).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", ["winner-b1-los", "winner-c2-los", "uma-los", "umi-los"])
+def test_path_loss_is_continuous_at_the_breakpoint(name):
+    scenario = SCENARIOS[name]
+    around = breakpoint_m(2, scenario.heights_m) * np.array([1 - 1e-9, 1 + 1e-9])
+    assert np.ptp(scenario.path_loss_db(around, 2, scenario.heights_m)) < 0.02
+
+
+def test_warns_outside_a_models_range():
+    with pytest.warns(UserWarning, match="link rd is outside the range of winner-b5f, 30 to 1500 m"):
+        rg.ModelChannel(destination=(20, 0))
+    with pytest.warns(UserWarning, match="2 to 6 GHz"):
+        rg.ModelChannel(carrier_ghz=28)
+    with pytest.warns(UserWarning, match="link s[dr] is outside"):
+        decibels(rg.ModelChannel(step_m=1000), 10, 2)
+
+
+def test_a_moving_user_has_exponentially_correlated_shadowing():
+    sd, sr, rd = decibels(rg.ModelChannel(source=(-300, 0), step_m=2, carrier_ghz=6), 11, 50_000)
+    for lag in (1, 5, 10):
+        assert np.corrcoef(sr[0], sr[lag])[0, 1] == pytest.approx(np.exp(-2 * lag / 14), abs=0.02)
+        assert np.corrcoef(sd[0], sd[lag])[0, 1] == pytest.approx(np.exp(-2 * lag / 45), abs=0.02)
+    assert sr[-1].std() == pytest.approx(3, rel=0.03)
+    np.testing.assert_array_equal(rd[0], rd[-1])
+
+
+def test_path_loss_follows_the_walk():
+    channel = rg.ModelChannel(step_m=2, shadowing_db=0)
+    distance = 70 * 10 ** ((-79.7857 - decibels(channel, 11, 5000)[1, -1]) / 22.7)
+    assert (distance.min(), distance.max()) == pytest.approx((50, 90), abs=0.01)
+
+
+def test_a_user_in_the_cell_is_uniform_by_area():
+    sd, sr, _ = decibels(rg.ModelChannel(cell_radius_m=150, shadowing_db=0))
+    to_destination, to_relay = 100 * 10 ** ((-87.902 - sd) / 26), 70 * 10 ** ((-79.7857 - sr) / 22.7)
+    assert min(to_destination.min(), to_relay.min()) > 9.999
+    assert (
+        stats.kstest(to_destination[to_destination > 40] ** 2, "uniform", (40**2, 150**2 - 40**2)).pvalue
+        > 0.001
+    )
+
+
+def test_fading_follows_its_distribution():
+    channel = rg.ModelChannel(shadowing_db=0, fading={"sd": "rayleigh", "sr": "rician"}, rician_k_db=6)
+    gains, mean, k = channel.sample(np.random.default_rng(0), 1, 20_000)[0], channel.mean_gains(), 10**0.6
+    assert stats.kstest(gains.sd / mean.sd, "expon").pvalue > 0.001
+    assert stats.kstest(2 * (k + 1) * gains.sr / mean.sr, "ncx2", (2, 2 * k)).pvalue > 0.001
+    np.testing.assert_allclose(gains.rd, mean.rd)
+
+
+def test_a_trace_episode_stays_in_its_trace():
+    traces = [rg.Gains(np.arange(3), 1, 1), rg.Gains(10 + np.arange(5), 1, 1)]
+    rows = rg.TraceChannel(traces).sample(np.random.default_rng(0), 7, 8000).sd
+    expected = np.where(rows[:-1] < 10, (rows[:-1] + 1) % 3, 10 + (rows[:-1] - 9) % 5)
+    np.testing.assert_array_equal(rows[1:], expected)
+    np.testing.assert_allclose(np.unique(rows[0], return_counts=True)[1], 1000, rtol=0.12)
+    shuffled = rg.TraceChannel(traces, shuffle=True).sample(np.random.default_rng(0), 2, 8000).sd
+    assert abs(np.corrcoef(shuffled)[0, 1]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"scenario": "uma_los"}, "did you mean 'uma-los'"),
+        ({"shadowing_db": {"ds": 3}}, "link in shadowing_db"),
+        ({"shadowing_db": -1}, "shadowing_db"),
+        ({"source": (1, 2, 3)}, "source must be two numbers"),
+        ({"step_m": 1, "scenario": {"sd": "winner-b5a"}}, "set decorrelation_m"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        rg.ModelChannel(**arguments)

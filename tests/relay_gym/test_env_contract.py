@@ -1,0 +1,150 @@
+"""What every environment promises."""
+
+import copy
+import json
+import pickle
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
+
+import relay_gym as rg
+from support import WideChannel, at_random, gains_of, oracle, play, rate_and_budget_use
+
+pytestmark = pytest.mark.parametrize("env_id", rg.ENV_IDS)
+
+
+@pytest.mark.filterwarnings("error")
+def test_passes_both_checkers(env_id):
+    check_env(gym.make(env_id).unwrapped)
+    check_env_for_sb3(gym.make(env_id))
+
+
+def test_states_follow_the_seed_and_not_the_actions(env_id):
+    first, again, other_actions = (play(env_id, at_random(n), 4, seed=1) for n in (0, 0, 1))
+    np.testing.assert_equal(first, again)
+    assert gains_of(first) == gains_of(other_actions)
+    assert not np.any(first["gain_sr"] == play(env_id, at_random(), 4, seed=2)["gain_sr"])
+
+
+def test_single_and_vector_agree_and_info_is_plain(env_id):
+    record = play(env_id, at_random(), 1, seed=3, horizon=6)
+    env, act = gym.make(env_id, horizon=6), at_random()
+    env.reset(seed=3)
+    for slot in range(6):
+        _, reward, terminated, truncated, info = env.step(act(env))
+        assert info == {key: record[key][slot, 0] for key in info}
+        assert json.loads(json.dumps(info, allow_nan=False)) == info
+        assert (type(info["outage"]), type(info["cost"]), type(reward)) == (bool, float, float)
+        assert reward == -info["regret"]
+    assert (terminated, truncated) == ((True, False) if "Deadline" in env_id else (False, True))
+    with pytest.raises(ResetNeeded):
+        env.step(act(env))
+
+
+@pytest.mark.parametrize("penalty", [0.1, 3.0])
+def test_info_obeys_the_physics_and_the_bound_on_a_users_channel(env_id, penalty):
+    record = play(
+        env_id, at_random(), channel=WideChannel(), outage_penalty=penalty, reward="cost", horizon=10
+    )
+    allocation = [record[key] for key in rg.Allocation._fields]
+    achieved, source, relay = rate_and_budget_use(gains_of(record), allocation, rg.System(), record["theta"])
+    assert max(source.max(), relay.max()) <= 1 + 1e-12
+    np.testing.assert_allclose(record["achieved_rate"], np.float64(achieved), rtol=1e-9)
+    np.testing.assert_allclose(
+        record["energy"], np.float64(0.1 * source + 0.2 * relay * ("Harvest" not in env_id))
+    )
+    np.testing.assert_allclose(-record["reward"], record["energy"] / 0.3 + penalty * record["outage"])
+    if "Deadline" not in env_id:
+        np.testing.assert_array_equal(record["outage"], record["achieved_rate"] < record["rate"])
+    assert record["regret"].min() >= -1e-9
+    assert gym.make(env_id).observation_space.contains(record["observation"].max((0, 1)))
+    assert gym.make(env_id).observation_space.contains(record["observation"].min((0, 1)))
+
+
+def test_bad_actions_leave_the_state_and_large_ones_are_clipped(env_id):
+    env = gym.make(env_id).unwrapped
+    env.reset(seed=0)
+    twin, size = copy.deepcopy(env), env.action_space.shape[0]
+    for action, message in (
+        ([np.nan] * size, "NaN"),
+        (np.zeros(size + 1), "shape"),
+        (0.5, "shape"),
+        ("x", "shape"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            env.step(action)
+    large = np.full(size, np.inf)
+    np.testing.assert_equal(env.step(large), twin.step(np.ones(size)))
+    assert np.isinf(large).all()
+
+
+def test_survives_pickle_in_mid_episode(env_id):
+    env, act = gym.make(env_id, horizon=3), at_random()
+    env.reset(seed=0)
+    env.step(act(env))[0][:] = np.nan  # What a step returns is the caller's to change.
+    twin, action = pickle.loads(pickle.dumps(env)), act(env)
+    np.testing.assert_equal(env.step(action), twin.step(action))
+    np.testing.assert_equal(env.reset(), twin.reset())
+
+
+def test_vector_resets_on_the_next_step(env_id):
+    env = gym.make_vec(env_id, 3, horizon=2)
+    assert env.metadata["autoreset_mode"] == gym.vector.AutoresetMode.NEXT_STEP
+    env.reset(seed=0)
+    steps = [env.step(env.action_space.sample()) for _ in range(4)]
+    assert [bool((step[2] | step[3]).all()) for step in steps] == [False, True, False, False]
+    assert [bool(step[4]["_energy"].any()) for step in steps] == [True, True, False, True]
+    assert not steps[2][1].any()
+    assert all(env.observation_space.contains(step[0]) for step in steps)
+
+
+def test_arguments_as_json_and_a_trace_as_channel(env_id):
+    Path("trace.csv").write_text("sd,sr,rd\n-90,-80,-90\n-100,-80,-90\n")
+    arguments = json.loads('{"system": {"theta": 0.4}, "channel": {"trace": "trace.csv"}, "horizon": 4}')
+    record = play(env_id, at_random(), 5, **arguments)
+    np.testing.assert_allclose(np.unique(record["gain_sd"]), [1e-10, 1e-9])
+    np.testing.assert_equal(
+        record, play(env_id, at_random(), 5, **arguments | {"channel": rg.read_trace("trace.csv")})
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"horizont": 5}, "did you mean 'horizon'"),
+        ({"system": {"thet": 0.5}}, "did you mean 'theta'"),
+        ({"channel": {"shadowing": 3}}, "did you mean 'shadowing_db'"),
+        ({"channel": "trace.csv"}, "channel must be"),
+        ({"reward": "shaped"}, "unknown reward"),
+        ({"outage_penalty": -1}, "outage_penalty"),
+        ({"horizon": 10**12}, "horizon"),
+        ({"num_envs": 10**7}, "too large"),
+    ],
+)
+def test_bad_arguments(env_id, arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        gym.make_vec(env_id, **arguments)
+
+
+def test_frames_show_the_step(env_id):
+    env = gym.make(env_id, render_mode="rgb_array", channel=WideChannel())
+    env.reset(seed=0)
+    before = env.render()
+    env.step(np.ones(env.action_space.shape))
+    after = env.render()
+    assert (after.shape, after.dtype) == ((320, 800, 3), np.uint8)
+    assert (before != after).any()
+
+
+def test_the_oracles_action_is_in_the_action_space(env_id):
+    def act(env):
+        action = oracle(env)
+        assert env.action_space.contains(action)
+        return action
+
+    assert play(env_id, act, 50, horizon=3)["regret"].mean() < 0.05

@@ -1,0 +1,151 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+import relay_gym as rg
+from relay_gym.channels.reading import table, text
+
+DB = np.array([[-87.5, -79.25, -88.0], [-90.0, -81.5, -92.75], [-85.25, -77.0, -86.5], [-86.0, -78.5, -89.0]])
+ROWS = "".join(",".join(map(str, row)) + "\n" for row in DB)
+CLEAN = "sd,sr,rd\n" + ROWS
+NUMBERS = {"sd": 0, "sr": 1, "rd": 2}
+
+
+def read(content, *arguments, name="trace.csv", **options):
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    gains = rg.read_trace(name, *arguments, **options)
+    return 10 * np.log10(np.column_stack([gains.sd, gains.sr, gains.rd]))
+
+
+def with_column(content, header, cell, separator=","):
+    first, *rest = content.splitlines()
+    return "\n".join([header + separator + first, *(cell + separator + line for line in rest)])
+
+
+SAVED_AS = {
+    "clean": CLEAN,
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "tabs and decimal commas": CLEAN.replace(",", "\t").replace(".", ","),
+    "spaces and decimal commas": CLEAN.replace(",", "   ").replace(".", ",").replace("\n", " \n  "),
+    "quoted decimal commas": '"'
+    + CLEAN.strip().replace(",", '","').replace(".", ",").replace("\n", '"\n"')
+    + '"',
+    "space after the comma": CLEAN.replace(",", ", "),
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")},
+    "legacy encoding": with_column(CLEAN, "Größe", "café").encode("cp1252"),
+    "titles": 'Run 5 of 7, "hall\nClock,250,12\n\n' + CLEAN,
+    "comments": "# a, b\n% c\n" + CLEAN.replace("\n-90", "\n# pause\n-90").replace("-88.0", "-88.0 # door"),
+    "header in a comment": "# Task: x\n# Columns: " + CLEAN,
+    "header in a comment, spaced its own way": "# sd sr rd\n" + ROWS,
+    "comments through a spreadsheet": "#,Task:,x,,\n#,Columns:," + CLEAN,
+    "case, spaces and units": " SD , S R,Rd (dB)\n" + ROWS,
+    "units row": "sd,sr,rd\ndB,dB,dB\n" + ROWS,
+    "blank rows": CLEAN.replace("\n", "\n\n,,\n"),
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "text column": with_column(CLEAN, "note", '"room 1, 2 or 3"'),
+    "text column with tabs": with_column(CLEAN.replace(",", "\t"), "note", "room 1 2 3", "\t"),
+    "index column": with_column(CLEAN, "", "7"),
+    "index column called #": with_column(CLEAN, "#", "7"),
+    "unicode minus": CLEAN.replace("-", "\u2212"),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_reads_as_people_save(form):
+    np.testing.assert_allclose(read(SAVED_AS[form]), DB, rtol=1e-13)
+
+
+@pytest.mark.parametrize("content", [ROWS, CLEAN, "Run 5\n" + ROWS, "0,1,2\n" + ROWS, ROWS.replace(",", " ")])
+def test_columns_by_number(content):
+    np.testing.assert_allclose(read(content, {"sd": 2, "sr": 1, "rd": 0}), DB[:, ::-1])
+
+
+def test_units_and_offset():
+    np.testing.assert_allclose(read(CLEAN.replace("-", ""), unit="path-loss-db", offset_db=3), DB + 3)
+    np.testing.assert_allclose(read(CLEAN.replace("-", ""), offset_db=-100), -DB - 100)
+    np.testing.assert_allclose(read("sd,sr,rd\n1e-9,1E-8,1e-10", None, "linear", -10), [[-100, -90, -110]])
+    np.testing.assert_allclose(read("sd,sr,rd\n3,10,-2", allow_gain_above_0_db=True), [[3, 10, -2]])
+
+
+def test_names_in_another_code_page():
+    content, names = ("а,б,в\n" + ROWS).encode("cp1251"), {"sd": "а", "sr": "б", "rd": "в"}
+    np.testing.assert_allclose(read(content, names, encoding="cp1251"), DB)
+
+
+def test_array_files():
+    by_name = dict(zip(NUMBERS, DB.T, strict=True))
+    for suffix, write, columns in (
+        ("npy", lambda file: np.save(file, DB), NUMBERS),
+        ("npy", lambda file: np.save(file, np.rec.fromarrays(DB.T, names="SD,SR,RD")), None),
+        ("npz", lambda file: np.savez_compressed(file, **by_name), None),
+        ("npz", lambda file: np.savez(file, DB), NUMBERS),
+        ("mat", lambda file: scipy.io.savemat(file, by_name), None),
+        ("mat", lambda file: scipy.io.savemat(file, {"trace": by_name}), None),
+        ("mat", lambda file: scipy.io.savemat(file, {"gains": DB, "fc": 3.5}), NUMBERS),
+    ):
+        write(file := io.BytesIO())
+        np.testing.assert_allclose(read(file.getvalue(), columns, name=f"trace.{suffix}"), DB)
+        with pytest.raises(ValueError, match=f"trace.{suffix}"):
+            read(file.getvalue()[:-70], columns, name=f"trace.{suffix}")
+
+
+def test_pickled_arrays_are_refused():
+    np.savez("trace.npz", DB.astype(object))
+    with pytest.raises(ValueError, match="pickle"):
+        rg.read_trace("trace.npz", NUMBERS)
+
+
+@pytest.mark.parametrize(
+    ("cell", "markers"), [("", ()), ("NaN", ()), ("#N/A", ()), ("127", 127), ("lost", ["lost"])]
+)
+def test_missing_cells(cell, markers):
+    content = "# comment\n" + CLEAN.replace("-90.0", cell)
+    with pytest.raises(ValueError, match="line 4 has no value for sd"):
+        read(content, missing_values=markers)
+    np.testing.assert_allclose(read(content, missing="drop", missing_values=markers), DB[[0, 2, 3]])
+    held = read(content, missing="hold", missing_values=markers)
+    np.testing.assert_allclose(held, np.where(DB == -90.0, -87.5, DB))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (CLEAN.replace("-", ""), {}, "line 2 has 87.5 for sd.*'path-loss-db'"),
+        (CLEAN, {"unit": "path-loss-db"}, "use unit 'db'"),
+        (CLEAN, {"unit": "linear"}, "cannot be negative"),
+        ("sd,sr,rd\n1e-9,1e-8,1e-9", {"offset_db": -3}, "'linear'"),
+        (CLEAN.replace("-81.5", "127"), {}, "line 3 has 127.*missing_values"),
+        (CLEAN.replace("-81.5", "oops"), {}, "line 3 has 'oops'"),
+        (ROWS.replace("-87.5", "oops"), {"columns": NUMBERS}, "line 1 has 'oops'"),
+        (ROWS.replace("-87.5,-79.25", ","), {"columns": NUMBERS}, "line 1 has no value"),
+        (CLEAN.replace("-87.5", ""), {"missing": "hold"}, "none before it"),
+        (CLEAN.replace(".", ","), {}, "commas cannot both"),
+        (CLEAN.replace("-81.5", "-81,5"), {}, "line 3 has 4 cells"),
+        (with_column(CLEAN, "t", "-1").replace("-90.0,", "").replace(",", " "), {}, "line 3 has no value"),
+        (CLEAN.replace("-90", '"-90'), {}, "line 3.*quote"),
+        (ROWS, {}, "no header.*by number"),
+        (CLEAN.replace("sr", "srr"), {}, "did you mean 'srr'"),
+        (with_column(CLEAN, "sd", "-1"), {}, "2 columns are called 'sd'"),
+        (CLEAN, {"columns": {"sd": 0, "sr": 1, "rd": 3}}, "no column 3"),
+        (CLEAN, {"columns": {"sd": 0, "sr": 1, "rd": 1}}, "twice"),
+        (CLEAN, {"columns": {"sd": 0}}, "columns must be"),
+        (CLEAN, {"unit": "dbm"}, "unknown unit"),
+        ("", {}, "no rows"),
+        (b"PK\x03\x04\x00\x00\x08\x00" + bytes(range(256)), {}, "not text"),
+    ],
+)
+def test_what_is_unclear_is_named(content, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, **options)
+
+
+def test_too_many_rows_are_refused_before_parsing(monkeypatch):
+    monkeypatch.setattr(table, "MOST_ROWS", 100)
+    monkeypatch.setattr(text, "MOST_ROWS", 100)
+    with pytest.raises(ValueError, match="limit of 100 rows"):
+        read("not even numbers\n" * 1000)

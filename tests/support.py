@@ -1,0 +1,78 @@
+"""Helpers for the tests. The formulas here are typed from the paper, apart from the package's own."""
+
+import gymnasium as gym
+import numpy as np
+
+import relay_gym as rg
+from relay_experiments.states import gains_for_snrs
+
+HALF = rg.System(theta=0.5)
+PAPER_GAINS = rg.ModelChannel().mean_gains()
+
+
+def random_gains(rng, count, system, low_db=-20, high_db=40, dead_share=0.0):
+    snrs = 10 ** rng.uniform(low_db / 10, high_db / 10, (3, count))
+    snrs[rng.random((3, count)) < dead_share] = 0.0
+    return gains_for_snrs(*snrs, system)
+
+
+def rate_and_budget_use(gains, allocation, system, theta=None):
+    """Equations (4) and (2), in extended precision."""
+    wide = np.longdouble
+    theta = wide(system.theta if theta is None else theta)
+    a, b = (wide(gain) * system.source_power_w / system.noise_w for gain in (gains.sd, gains.sr))
+    c = wide(gains.rd) * system.relay_power_w / system.noise_w
+    eta1, rho1, eta2, rho2, rho_r = map(wide, allocation)
+    u = 1 - theta
+    phase2 = a * (eta2 + rho2) + c * rho_r + 2 * np.sqrt(a * c * rho2 * rho_r)
+    first = theta * np.log1p(a * (eta1 + rho1)) + u * np.log1p(phase2)
+    second = theta * (np.log1p(b * rho1 / (1 + b * eta1)) + np.log1p(a * eta1)) + u * np.log1p(a * eta2)
+    return np.minimum(first, second) / np.log(wide(2)), theta * (eta1 + rho1) + u * (eta2 + rho2), u * rho_r
+
+
+def assert_meets_constraints(gains, rate, solution, system):
+    achieved, source, relay = rate_and_budget_use(gains, solution.allocation, system, solution.theta)
+    served = np.asarray(solution.feasible)
+    assert np.all((achieved >= np.asarray(rate) * (1 - 1e-15))[served])
+    assert np.all(source <= 1 + 1e-15)
+    assert np.all(relay <= 1 + 1e-15)
+    assert np.all(np.array(solution.allocation) >= 0)
+    assert np.all(np.array(solution.allocation)[:, ~served] == 0)
+    spent = (source * system.source_power_w + relay * system.relay_power_w).astype(float)
+    np.testing.assert_allclose(solution.energy, np.where(served, spent, np.inf), rtol=1e-12)
+
+
+def play(env_id, act, episodes=200, seed=0, **arguments):
+    """One episode each. `act` maps the vector environment to actions; arrays are [slot, episode]."""
+    env = gym.make_vec(env_id, episodes, **arguments)
+    observation, _ = env.reset(seed=seed)
+    steps, ended = [], False
+    while not ended:
+        seen = observation
+        observation, reward, terminated, truncated, info = env.step(act(env))
+        steps.append({**info, "reward": reward, "observation": seen})
+        ended = terminated[0] or truncated[0]
+    return {key: np.array([step[key] for step in steps]) for key in steps[0]}
+
+
+def oracle(env):
+    return env.oracle_action()
+
+
+def at_random(seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda env: rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
+
+
+def gains_of(record):
+    return rg.Gains(record["gain_sd"], record["gain_sr"], record["gain_rd"])
+
+
+class WideChannel:
+    """A user's own channel, with every SNR from -30 to 50 dB and some dead links."""
+
+    independent = True
+
+    def sample(self, rng, slots, episodes):
+        gains = random_gains(rng, slots * episodes, rg.System(), -30, 50, dead_share=0.05)
+        return gains[np.arange(slots * episodes).reshape(slots, episodes)]
