@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Layer = tuple[NDArray[np.float32], NDArray[np.float32]]  # (weight [out, in], bias [out])
 
-OUTPUTS = {"clip": lambda values: values.clip(-1.0, 1.0), "tanh": np.tanh}
+OUTPUTS: dict[str, Any] = {"clip": lambda values: values.clip(-1.0, 1.0), "tanh": np.tanh}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,7 +29,7 @@ class Agent:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[NDArray[np.float32], None]:
         """The action for one observation or a batch. An agent keeps no exploration noise."""
-        values = np.asarray(observation, np.float32)
+        values: Any = np.asarray(observation, np.float32)
         inputs = self._layers[0][0].shape[1]
         if values.ndim not in (1, 2) or values.shape[-1] != inputs:
             raise ValueError(

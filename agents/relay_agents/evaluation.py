@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.baselines import NEED_POWER_ACTIONS, baseline
-from relay_agents.environments import TEST_SEEDS, EnvArgs, checked_seed, task_of, vector_env
+from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, task_of, vector_env
 from relay_agents.policy import Policy, from_function
 from relay_agents.scores import NAMES, Scores, ratio_of_sums
 from relay_gym import checks
@@ -36,6 +37,12 @@ def evaluate(
     `policy` is anything with Stable-Baselines3's `predict`, a function from an observation (or a
     batch) to an action, or a baseline's name. Equal arguments give every policy the same states.
     """
+    channel = as_json((env_args or {}).get("channel"))
+    is_trace = isinstance(channel, dict) and "trace" in channel
+    if is_trace and isinstance(policy, Agent) and policy.env_args.get("channel") == channel:
+        warnings.warn(
+            "this agent was trained on the same trace, so these states are not unseen", stacklevel=2
+        )
     return score(policy, env_id, states, TEST_SEEDS + checked_seed(seed), env_args)
 
 

@@ -154,7 +154,7 @@ def _training(scale: float) -> Table:
         ("relay_agents.make_vec_env", make_vec_env, "< 10 %"),
         ("DummyVecEnv", make_dummy, "–"),
     ):
-        env = Timed(make(_ENV, count, seed=0))  # type: ignore[operator]
+        env = Timed(make(_ENV, count, seed=0))
         model = PPO("MlpPolicy", env, n_steps=8, batch_size=count, n_epochs=4, gamma=0.0, device="cpu")
         runs = []
         for _ in range(3):

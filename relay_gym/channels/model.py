@@ -129,9 +129,9 @@ class ModelChannel:
 
     def _distance_m(self, link: str, source: Any) -> Any:
         sender = complex(*self.relay) if link == "rd" else source
-        distance = abs(sender - complex(*(self.relay if link == "sr" else self.destination)))
+        distance: Any = abs(sender - complex(*(self.relay if link == "sr" else self.destination)))
         shortest, longest = SCENARIOS[self.scenario[link]].range_m
-        nearest, farthest = (distance,) * 2 if type(distance) is float else (distance.min(), distance.max())
+        nearest, farthest = (distance,) * 2 if np.isscalar(distance) else (distance.min(), distance.max())
         if nearest < shortest * (1.0 - 1e-9) or farthest > longest:
             _warn_outside(link, self.scenario[link], (shortest, longest), "m")
         return np.maximum(distance, _NEAREST_M)

@@ -99,7 +99,7 @@ class DeadlineTask(PlanningTask):
         return np.column_stack([np.zeros(len(states)), states[:, 3]])
 
     def _final_cost(self, stock: Floats) -> Floats:
-        return self.outage_penalty * (stock > 0.0)
+        return np.where(stock > 0.0, self.outage_penalty, 0.0)
 
     def _before_refill(self, grid: Floats, value: Floats) -> Floats:
         return value

@@ -8,7 +8,7 @@ from relay_gym.envs.face import RENDERING, TaskFace
 from relay_gym.envs.task import FLAG_KEYS, INFO_KEYS, Singles
 
 
-class RelayEnv(TaskFace, gymnasium.Env[Singles, Singles]):
+class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
     """One episode at a time of the environment `task`. docs/environments.md is the manual."""
 
     def __init__(self, task: str, render_mode: str | None = None, **arguments: Any) -> None:

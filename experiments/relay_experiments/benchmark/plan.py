@@ -98,6 +98,9 @@ def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
         link: _SHADOWING_FACTOR * (SCENARIOS[channel.scenario[link]].shadowing_db if given is None else given)
         for link, given in channel.shadowing_db.items()
     }
-    changes = {"shifted geometry": shifted, "stronger shadowing": {"shadowing_db": deviations}}
+    changes: dict[str, Any] = {
+        "shifted geometry": shifted,
+        "stronger shadowing": {"shadowing_db": deviations},
+    }
     own = dataclasses.asdict(channel)
     return {NOMINAL: args, **{name: {**args, "channel": own | change} for name, change in changes.items()}}

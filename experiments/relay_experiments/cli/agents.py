@@ -165,4 +165,4 @@ def _print_scores(scores: Any, title: str) -> None:
             rows.append(
                 [heading, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"]
             )
-    common.print_table(rows, f"{title}, {scores.states:,} unseen states")
+    common.print_table(rows, f"{title}, {scores.states:,} test states")

@@ -8,7 +8,7 @@ import typer
 
 from relay_experiments.cli import common
 
-_QUICK_STEPS = 3_000_000
+_QUICK_STEPS = 1_500_000
 _TRAINING_PART = 0.7
 
 

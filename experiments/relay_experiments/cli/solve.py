@@ -98,16 +98,19 @@ def _saving_db(solution: Any, other: Any) -> Any:
 
 
 def _record(solution: Any, others: dict[str, Any], max_rate: Any) -> dict[str, Any]:
-    import numpy as np
-
     record = {name: getattr(solution, name) for name in _PER_STATE} | solution.allocation._asdict()
     record |= {f"saving_over_{n.replace('-', '_')}_db": _saving_db(solution, s) for n, s in others.items()}
-    arrays = {name: np.asarray(value) for name, value in {**record, "max_rate": max_rate}.items()}
-    # JSON has no infinity.
-    return {
-        k: (np.where(np.isfinite(v), v, None) if v.dtype.kind == "f" else v).tolist()
-        for k, v in arrays.items()
-    }  # type: ignore[call-overload]
+    return {name: _plain(value) for name, value in {**record, "max_rate": max_rate}.items()}
+
+
+def _plain(value: Any) -> Any:
+    """As JSON values, which have no infinity or NaN."""
+    import numpy as np
+
+    array = np.asarray(value)
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array, np.array(None))
+    return array.tolist()
 
 
 def _print_csv(record: dict[str, Any]) -> None:

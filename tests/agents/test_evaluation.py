@@ -1,0 +1,122 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import relay_agents as ra
+import relay_gym as rg
+from relay_agents import evaluation
+from relay_agents.baselines import TABLE_BASELINES
+from relay_agents.environments import TEST_SEEDS
+from support import at_random, gains_of, play
+
+
+@pytest.mark.parametrize("env_id", ["RelayPower-v0", "RelaySplit-v0"])
+@pytest.mark.parametrize("scheme", rg.SCHEMES)
+def test_a_schemes_scores_are_those_of_its_own_allocations(scheme, env_id):
+    states = play("RelayPower-v0", at_random(), 50, seed=TEST_SEEDS)
+    best, own = (rg.solve(gains_of(states), states["rate"], scheme=name) for name in ("g-ee", scheme))
+    scores = ra.evaluate(scheme, env_id, states=5000)
+    gaps = 10 * np.log10(own.energy[own.feasible] / best.energy[own.feasible])
+    assert scores.gap_db == pytest.approx(gaps.mean(), abs=1e-5)
+    assert scores.excess_outage == pytest.approx(100 * (best.feasible & ~own.feasible).mean())
+    regret = np.minimum(own.energy / 0.3, 1) - np.minimum(best.energy / 0.3, 1)
+    assert scores.regret == pytest.approx(regret.mean(), abs=1e-6)
+
+
+@pytest.mark.parametrize("env_id", rg.ENV_IDS)
+def test_baselines_share_one_interface_with_single_environments(env_id):
+    env = gym.make(env_id, horizon=4)
+    for name in set(TABLE_BASELINES[env_id]) - {"two-hop", "direct-or-two-hop", "predicted-g-ee"}:
+        action, state = ra.baseline(name, env).predict(env.reset(seed=0)[0], deterministic=True)
+        assert state is None
+        assert env.action_space.contains(action)
+    with pytest.raises(ValueError, match="did you mean 'oracle'"):
+        ra.baseline("orcale", env)
+
+
+def test_functions_of_one_observation_or_a_batch():
+    def batched(observations):
+        return np.column_stack([0.5 - 0.2 * observations[:, 0], 0 * observations[:, 0]])
+
+    def one_by_one(observation):
+        return np.array([0.5 - 0.2 * observation[0], 0 * observation[0]])
+
+    for states in (100, 200, 400, 700):
+        scores = [ra.evaluate(f, "RelaySplit-v0", states=states) for f in (batched, one_by_one)]
+        assert scores[0].cost == pytest.approx(scores[1].cost, rel=1e-6)
+    with pytest.raises(ValueError, match="action must have shape"):
+        ra.evaluate(lambda observation: [0, 0, 0], "RelaySplit-v0", states=100)
+
+
+def test_silence_has_no_gap():
+    scores = ra.evaluate(lambda observation: -np.ones(4), "RelayPower-v0", states=2000)
+    assert (scores.gap_db, scores.intervals["gap_db"], scores.cost, scores.outage) == (None, None, 1, 100)
+
+
+def test_intervals_cover_the_true_mean_95_times_in_100():
+    truth = ra.evaluate(
+        "direct", "RelayPower-v0", states=1_000_000, seed=1000, env_args={"horizon": 5}
+    ).regret
+    runs = (
+        ra.evaluate("direct", "RelayPower-v0", states=500, seed=s, env_args={"horizon": 5})
+        for s in range(100)
+    )
+    assert 87 <= sum(low <= truth <= high for low, high in (run.intervals["regret"] for run in runs)) <= 99
+
+
+def test_paired_comparisons_need_the_same_states():
+    direct, oracle = (ra.evaluate(name, "RelayPower-v0", states=5000) for name in ("direct", "oracle"))
+    difference, interval = direct.cost_above(oracle)
+    assert (difference, *interval) == pytest.approx((direct.regret, *direct.intervals["regret"]), abs=1e-6)
+    with pytest.raises(ValueError, match="same env_id"):
+        direct.cost_above(ra.evaluate("oracle", "RelayPower-v0", states=5000, seed=1))
+
+
+def test_evaluation_streams(monkeypatch):
+    monkeypatch.setattr(evaluation, "_STATES_AT_ONCE", 1000)
+    widths = set()
+    scores = evaluation.score(
+        "random", "RelayPower-v0", 20_000, 0, None, watch=lambda i: widths.add(len(i["rate"]))
+    )
+    assert (widths, scores.states) == ({10}, 20_000)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "simple"), [("RelayDeadline-v0", "equal-rates"), ("RelayHarvest-v0", "spend-mean")]
+)
+def test_planning_matters_and_the_shipped_agent_plans(env_id, simple):
+    bound, baseline = (ra.evaluate(name, env_id, states=100_000).cost for name in ("causal-optimum", simple))
+    assert baseline > 1.15 * bound
+    assert (
+        0.99 * bound < ra.evaluate(ra.pretrained("ppo", env_id), env_id, states=100_000).cost < 1.03 * bound
+    )
+
+
+def test_with_delayed_gains_tuning_helps_and_learning_helps_more():
+    env_id = "RelayDelayedCsi-v0"
+    policies = ("stale-g-ee", "predicted-g-ee", ra.pretrained("ppo", env_id))
+    stale, tuned, learned = (ra.evaluate(policy, env_id) for policy in policies)
+    assert tuned.cost < 0.6 * stale.cost
+    assert learned.cost_above(tuned)[1][1] < 0
+
+
+@pytest.mark.parametrize(
+    ("env_id", "learner", "gap_db", "excess_outage"),
+    [
+        ("RelaySplit-v0", "ppo", 0.02, 0.2),
+        ("RelayPower-v0", "ppo", 0.15, 0.5),
+        ("RelayPower-v0", "primal-dual", 0.03, 0.1),
+        ("RelayCell-v0", "ppo", 0.10, 1.0),
+    ],
+)
+def test_shipped_agents_are_near_the_optimum(env_id, learner, gap_db, excess_outage):
+    scores = ra.evaluate(ra.pretrained(learner, env_id), env_id)
+    assert scores.gap_db <= gap_db
+    assert scores.excess_outage <= excess_outage
+
+
+@pytest.mark.parametrize("env_id", ["RelayPower-v0", "RelaySplit-v0"])
+def test_every_shipped_learner_beats_the_classical_reference(env_id):
+    reference = ra.evaluate("direct-or-two-hop", env_id, states=20_000).regret
+    for learner in ("ppo", "sac", "td3", "imitation", "primal-dual"):
+        assert ra.evaluate(ra.pretrained(learner, env_id), env_id, states=20_000).regret < reference

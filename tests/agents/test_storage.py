@@ -1,0 +1,99 @@
+"""Saved agents and configs."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import relay_agents as ra
+from relay_agents import files
+from relay_agents.config import settings_for
+from relay_agents.storage import SHIPPED
+
+# Never to be regenerated: every release must open it.
+FORMAT_1 = Path(__file__).parent / "format_1"
+
+
+def test_format_1_opens_and_acts_as_it_did():
+    agent = ra.load(FORMAT_1, "RelaySplit-v0")
+    assert (agent.learner, agent.seed, agent.env_args) == ("ppo", 7, {"horizon": 5})
+    silu = 1 / (1 + np.exp(-1))
+    np.testing.assert_allclose(agent.predict([0.5, 0.25, 0.25, 0])[0], [silu - 0.5, -1], rtol=1e-6)
+    ra.save(agent, "copy")
+    assert json.loads(Path("copy/agent.json").read_text()) == json.loads(
+        (FORMAT_1 / "agent.json").read_text()
+    )
+    with pytest.raises(FileExistsError):
+        ra.save(agent, "copy")
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("weights.safetensors", lambda data: data[:-1] + b"\x01", "checksum"),
+        ("agent.json", lambda data: data[:40], "damaged"),
+        ("agent.json", lambda data: b"[]", "format_version"),
+        ("agent.json", lambda data: data.replace(b'"seed"', b'"sed"'), "seed is missing"),
+        ("agent.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 99'), "upgrade"),
+    ],
+)
+def test_damage_is_a_clear_error(name, damage, message):
+    path = Path(shutil.copytree(FORMAT_1, "agent")) / name
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(ValueError, match=message):
+        ra.load("agent")
+
+
+def test_the_wrong_environment_is_a_clear_error():
+    for call in (
+        lambda: ra.load(FORMAT_1, "RelayPower-v0"),
+        lambda: ra.evaluate(ra.load(FORMAT_1), "RelayPower-v0"),
+    ):
+        with pytest.raises(ValueError, match="trained for RelaySplit-v0, not for RelayPower-v0"):
+            call()
+    with pytest.raises(ValueError, match="Choose from: ppo"):
+        ra.pretrained("sac", "RelayCell-v0")
+
+
+def test_shipped_agents_are_small_and_made_by_the_shipped_configs():
+    assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 5e6
+    agents = [ra.load(record) for record in SHIPPED.rglob("agent.json")]
+    assert len(agents) == 14
+    for agent in agents:
+        assert agent.config == settings_for(agent.learner, agent.env_id).model_dump()
+
+
+def test_a_failed_write_leaves_the_old_file(monkeypatch):
+    files.write_atomically(Path("file"), "old")
+    monkeypatch.setattr("os.fsync", lambda descriptor: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        files.write_atomically(Path("file"), "new")
+    assert [path.read_text() for path in Path().iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_configs_saved_on_windows(encoding):
+    Path("c.toml").write_bytes("# größer\r\nsteps = 5\r\n[RelayCell-v0]\r\nepochs = 9\r\n".encode(encoding))
+    assert settings_for("ppo", "RelayPower-v0", "c.toml").steps == 5
+    assert [settings_for("ppo", f"Relay{name}-v0", "c.toml").epochs for name in ("Cell", "Split")] == [9, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("bach_size = 5", "did you mean 'batch_size'"),
+        ("[RelaySplt-v0]", "did you mean 'RelaySplit-v0'"),
+        ("envs = 10_000_000", "envs: Input should be less than"),
+        ("layers = [1_000_000]", "layers.0"),
+        ("steps = '__import__(\"os\")'", "steps: Input should be a valid integer"),
+        ("steps = ", "not valid TOML"),
+        ("format_version = 2", "upgrade"),
+    ],
+)
+def test_bad_configs(text, message):
+    Path("c.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        ra.train("ppo", "RelaySplit-v0", config="c.toml", out="run")
+    assert not Path("run").exists()

@@ -1,0 +1,172 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import relay_agents as ra
+from relay_experiments.benchmark import results, sweep
+from relay_experiments.benchmark.jobs import Job
+
+SWEEP = """
+seeds = [0, 1, 2, 3]
+states = 1000
+shipped = false
+[[environments]]
+id = "RelaySplit-v0"
+learners = ["imitation"]
+settings.imitation.steps = 30_000
+args.channel.trace = "<b>=trace.csv"
+"""
+
+
+def write_trace(name, seed=0):
+    rows = np.random.default_rng(seed).normal([-88, -80, -88], 3, (200, 3))
+    np.savetxt(name, rows, header="sd sr rd")
+
+
+def scores_in(folder):
+    (environment,) = json.loads(Path(folder, "results.json").read_text())["environments"]
+    return {(row["policy"], row["kind"]): row["scores"] for row in environment["rows"]}
+
+
+def finished(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("agents/*/*/*/agent.json")}
+
+
+def wait_for_a_run(folder):
+    deadline = time.monotonic() + 300
+    while not finished(folder):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def undisturbed(cli):
+    write_trace("<b>=trace.csv")
+    Path("sweep.toml").write_text(SWEEP)
+    assert cli("benchmark --config sweep.toml --jobs 1 --out calm")[0] == 0
+    return scores_in("calm")
+
+
+def test_the_default_benchmark(cli):
+    code, output, _ = cli("benchmark --steps 20000 --states 2000")
+    assert code == 0
+    assert all(
+        name in output
+        for name in ("oracle", "g-ee-published", "two-hop", "random", "ppo (trained)", "sac (shipped)")
+    )
+    out = Path("runs/benchmark")
+    agent = ra.load(out / "agents/RelaySplit-v0/ppo/seed-0")
+    expected = ra.evaluate(agent, "RelaySplit-v0", states=2000)
+    assert scores_in(out)["ppo", "trained"]["regret"]["value"] == pytest.approx(expected.regret, rel=1e-5)
+    rows = list(csv.DictReader((out / "results.csv").read_text().splitlines()))
+    assert {row["scenario"] for row in rows} == {"nominal", "shifted geometry", "stronger shadowing"}
+    outage = {
+        row["scenario"]: float(row["value"])
+        for row in rows
+        if (row["policy"], row["score"]) == ("oracle", "outage")
+    }
+    assert outage["nominal"] < min(outage["shifted geometry"], outage["stronger shadowing"])
+    assert (out / "RelaySplit-v0.png").stat().st_size > 10_000
+    assert "http" not in (out / "report.html").read_text().replace("data:image", "").split("base64")[0]
+    assert r"95 \% intervals" in (out / "results.tex").read_text()
+
+
+def test_traces_are_split_by_file_and_a_bound_that_fails_is_not_shown(cli):
+    for seed, name in enumerate("abc"):
+        write_trace(f"{name}.txt", seed)
+    _, output, _ = cli(
+        "benchmark --trace a.txt b.txt c.txt --env RelayHarvest-v0 --steps 100 --states 500 --out x"
+    )
+    (environment,) = json.loads(Path("x/results.json").read_text())["environments"]
+    assert [environment[side]["channel"]["trace"] for side in ("args", "test_args")] == [
+        ["a.txt", "c.txt"],
+        ["b.txt"],
+    ]
+    assert "does not apply" in output
+    assert "causal-optimum" not in output
+
+
+def test_seeds_are_summed_up_and_a_killed_sweep_resumes(cli, undisturbed):
+    regret = undisturbed["imitation", "trained"]["regret"]
+    assert regret["value"] == pytest.approx(np.mean(sorted(regret["by_seed"])[1:3]), rel=1e-5)
+    assert "<b>=" not in Path("calm/report.html").read_text()
+
+    line = "benchmark --config sweep.toml --jobs 2 --out killed"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "relay_experiments", *line.split()], start_new_session=True
+    )
+    try:
+        wait_for_a_run("killed")
+        with pytest.raises(OSError, match="another benchmark"):
+            results.claim(Path("killed"))
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    kept = finished("killed")
+    assert len(kept) < 4
+    assert cli(line.replace("--jobs 2", "--jobs 1"))[0] == 0
+    assert kept.items() < finished("killed").items()
+    assert scores_in("killed") == undisturbed
+
+    write_trace("<b>=trace.csv", seed=1)
+    assert "other settings" in cli(line)[2]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_scores(cli, undisturbed):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        client.run(os.chdir, Path("calm").resolve())  # The workers cannot see the trace.
+        victim = min(client.run(os.getpid).values())
+        killer = threading.Thread(target=lambda: (wait_for_a_run("cluster"), os.kill(victim, signal.SIGKILL)))
+        killer.start()
+        code, _, _ = cli(
+            f"benchmark --config sweep.toml --scheduler {cluster.scheduler_address} --out cluster"
+        )
+        killer.join()
+    assert code == 0
+    assert scores_in("cluster") == undisturbed
+
+
+def test_a_local_worker_that_dies_is_replaced(tmp_path):
+    def work(marker, progress):
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return {"done": b"yes"}
+
+    jobs = [Job(name, {}, work, (tmp_path / "died",)) for name in "abc"]
+    sweep.run_jobs(jobs, tmp_path / "out", 2, None, lambda job, share: None)
+    assert [(tmp_path / "out" / name / "done").read_text() for name in "abc"] == ["yes"] * 3
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("learners", "learner", "did you mean 'learners'"),
+        ("states", "state", "did you mean 'states'"),
+        ('["imitation"]', '["imitate"]', "did you mean 'imitation'"),
+        ("[0, 1, 2, 3]", "[0, 0]", "seeds must differ"),
+        ("id =", 'name = "../=x"\nid =', "name"),
+        ("[[environments]]", "[environments]", "[[environments]]"),
+    ],
+)
+def test_a_bad_config_starts_nothing(cli, old, new, message):
+    write_trace("<b>=trace.csv")
+    Path("sweep.toml").write_text(SWEEP.replace(old, new))
+    assert message in cli("benchmark --config sweep.toml")[2]
+    assert not Path("runs").exists()
+
+
+def test_a_folder_with_other_files_is_left_alone(cli):
+    Path("notes.txt").touch()
+    assert "not an empty folder" in cli("benchmark --out .")[2]

@@ -1,0 +1,106 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import minari
+import numpy as np
+import pytest
+
+import relay_gym as rg
+
+STATE = "--sd-db -87.9 --sr-db -79.8 --rd-db -88.6"
+
+
+@pytest.mark.parametrize("line", ["--help", "benchmark --help", f"solve {STATE} --rate 1"])
+def test_help_and_solve_do_not_import_torch(line):
+    code = f"import sys, relay_experiments.cli as c; c.main({line.split()}); sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+
+
+def test_solve_explains_and_has_json(cli):
+    _, text, _ = cli(f"solve {STATE} --rate 1.35")
+    assert all(part in text for part in ("A-n", "Partial decode-forward", "71.84 mW", "1.237 dB"))
+    record = json.loads(cli(f"solve {STATE} --rate 1.35 --format json")[1])
+    assert record["energy"] == rg.solve(rg.Gains.from_db(-87.9, -79.8, -88.6), 1.35).energy
+    assert json.loads(cli(f"solve {STATE} --rate 9 --format json")[1])["energy"] is None
+    assert "outage" in cli(f"solve {STATE} --rate 9")[1]
+
+
+def test_solve_a_trace(cli):
+    Path("t.csv").write_text("a;b;c\n87,9;79,8;88,6\n120;120;120\n")
+    line = "solve t.csv --rate 1.35 --columns sd=a,sr=1,rd=c --unit path-loss-db"
+    assert "71.84 mW" in cli(line)[1]
+    assert [row["regime"] for row in csv.DictReader(cli(f"{line} --format csv")[1].splitlines())] == [
+        "A-n",
+        "outage",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve --rate 1", "--sd-db"),
+        (f"solve {STATE}", "--rate"),
+        (f"solve {STATE} --rate fast", "fast"),
+        (f"solve {STATE} --rate -1", "rate must not be negative"),
+        (f"solve {STATE} --rate 1 --theta 2", "theta"),
+        ("solve nowhere.csv --rate 1", "nowhere.csv"),
+        ("train pop", "did you mean 'ppo'"),
+        ("train --env RelaySplit", "did you mean 'RelaySplit-v0'"),
+        ("train --steps 0", "steps"),
+        ("train --env-args {", "not valid JSON"),
+        ("train imitation --env RelayHarvest-v0", "cannot learn"),
+        ("evaluate nowhere", "not a saved agent"),
+        ("evaluate . ", "agent.json is missing"),
+        ("evaluate no_such_module:act --env RelayPower-v0", "cannot load"),
+        ("evaluate nowhere.zip --env RelayPower-v0", "nowhere.zip"),
+        ("evaluate oracle --env RelayPower-v0 --states 0", "states"),
+        ("benchmark config.toml", "--config"),
+        ("benchmark --config nowhere.toml", "nowhere.toml"),
+        ("benchmark --trace a.csv ./a.csv", "twice"),
+        ("benchmark --states 99999999999999", "states"),
+        ("slove", "slove"),
+    ],
+)
+def test_a_mistake_gives_one_line(cli, line, message):
+    code, output, errors = cli(line)
+    assert code != 0
+    assert (output, len(errors.splitlines())) == ("", 1)
+    assert message in errors
+    assert not Path("runs").exists()
+
+
+def test_train_then_evaluate(cli):
+    for folder in ("imitation-RelaySplit-v0", "imitation-RelaySplit-v0-2"):
+        _, trained, _ = cli(["train", "imitation", "--steps", "2000", "--env-args", '{"rate_range": [1, 1]}'])
+        record = json.loads(cli(f"evaluate runs/{folder} --format json")[1])
+        assert record["env_args"] == {"rate_range": [1, 1]}
+        assert f"{record['regret']:.4f}" in trained
+
+
+def test_scoring_on_the_training_trace_is_pointed_out(cli):
+    Path("t.csv").write_text("sd,sr,rd\n-88,-80,-88\n")
+    _, _, errors = cli(
+        ["train", "imitation", "--steps", "512", "--env-args", '{"channel": {"trace": "t.csv"}}']
+    )
+    assert "not unseen" in errors
+
+
+def test_evaluate_a_function_beside_the_user(cli):
+    Path("silent_policy.py").write_text("def act(observation):\n    return [-1, -1]\n")
+    _, output, _ = cli("evaluate silent_policy:act --env RelaySplit-v0 --states 200 --format json")
+    assert json.loads(output)["outage"] == 100
+
+
+@pytest.mark.parametrize("env_id", ["RelayPower-v0", "RelayDeadline-v0"])
+def test_demonstrations_load_back_and_replay(cli, env_id):
+    line = ["export", "relay/oracle-v0", "--env", env_id, "--episodes", "2", "--env-args", '{"horizon": 5}']
+    assert cli(line)[0] == 0
+    dataset = minari.load_dataset("relay/oracle-v0")
+    env, episode = dataset.recover_environment(), dataset[1]
+    np.testing.assert_array_equal(env.reset(seed=1)[0], episode.observations[0])
+    assert [env.step(action)[1] for action in episode.actions] == list(episode.rewards)
+    assert (dataset.total_steps, episode.rewards.min() > -1e-5) == (10, True)
+    assert cli(line)[0] == 1  # It is never overwritten.

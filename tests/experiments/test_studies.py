@@ -1,0 +1,32 @@
+import csv
+import re
+from pathlib import Path
+
+import pytest
+
+
+def test_reproduce(cli):
+    _, output, _ = cli("reproduce --scale 0.1 --out paper")
+    assert [len(list(Path("paper").glob(f"*.{kind}"))) for kind in ("png", "pdf", "csv")] == [10, 10, 10]
+    assert re.search(r"1\.2 dB +1\.23 dB.*\n.*4\.5 dB +4\.56 dB", output)
+    gain = re.search(r"2\.2 dB +([\d.]+) dB +variance +feasible first", output)[1]
+    assert float(gain) == pytest.approx(2.2, abs=0.15)
+    with Path("paper/total_power.csv").open() as file:
+        marked = [row for row in csv.DictReader(file) if row["max_rate_for_g-ee_energy"]]
+    assert len(marked) > 15
+    assert all(float(row["max_rate_for_g-ee_energy"]) == pytest.approx(float(row["rate"])) for row in marked)
+    assert cli("reproduce --out paper")[0] == 1
+
+
+def test_verify(cli):
+    cli("verify --scale 0.01 --save bounds.md")
+    row = next(line for line in Path("bounds.md").read_text().splitlines() if "uniform" in line).split("|")
+    assert 0 < float(row[3]) <= float(row[4]) < 1e-7
+
+
+def test_speed_reports_every_peer(cli):
+    code, output, _ = cli("speed --scale 0.002")
+    assert code == 0
+    assert all(
+        peer in output for peer in ("Clarabel", "Pendulum-v1", "CartPole-v1", "DummyVecEnv", "warm cache")
+    )
