@@ -40,7 +40,7 @@ def from_function(function: Callable[[Any], Any], action_size: int) -> Policy:
             try:
                 actions = np.asarray(function(observations.copy()), np.float32)
                 takes_batches = actions.shape == (len(observations), action_size)
-            except (ValueError, TypeError, IndexError, RuntimeError):
+            except (ValueError, TypeError, IndexError, RuntimeError, AssertionError):
                 takes_batches = False  # A real fault is raised again below.
             if takes_batches:
                 return actions

@@ -23,8 +23,8 @@ from support import at_random, gains_of, play
 
 SMALL = {
     "ppo": {"steps": 60_000, "envs": 256, "batch_size": 256},
-    "sac": {"steps": 8000, "warmup_steps": 2000, "batch_size": 128},
-    "td3": {"steps": 12_000, "warmup_steps": 2000, "batch_size": 128},
+    "sac": {"steps": 12_000, "warmup_steps": 3500, "updates": 16},
+    "td3": {"steps": 20_000, "warmup_steps": 3500, "updates": 16},
     "imitation": {"steps": 40_000, "batch_size": 256},
     "primal-dual": {"steps": 40_000, "batch_size": 256},
 }

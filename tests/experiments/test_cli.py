@@ -43,7 +43,7 @@ def test_solve_a_trace(cli):
     [
         ("solve --rate 1", "--sd-db"),
         (f"solve {STATE}", "--rate"),
-        (f"solve {STATE} --rate fast", "fast"),
+        (f"solve {STATE} --rate fast", "--rate"),
         (f"solve {STATE} --rate -1", "rate must not be negative"),
         (f"solve {STATE} --rate 1 --theta 2", "theta"),
         ("solve nowhere.csv --rate 1", "nowhere.csv"),

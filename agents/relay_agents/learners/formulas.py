@@ -34,8 +34,9 @@ def play(control: int, actions: Tensor, snrs: Tensor, rate: Tensor, system: Syst
         first, fresh, repeated, relayed = share_of(actions).unbind(1)
     else:
         first, p = share_of(actions[:, 0]), 0.5 * (actions[:, 1] + 1.0)
+        largest = 600.0 if rate.dtype == torch.float64 else 30.0  # Far beyond a budget, and finite.
         for_relay, for_destination = (
-            torch.expm1(((rate * LN2 - theta * torch.log1p(snr * first / theta)) / u).clamp(0.0, 30.0))
+            torch.expm1(((rate * LN2 - theta * torch.log1p(snr * first / theta)) / u).clamp(0.0, largest))
             for snr in (b, a)
         )
         beam = (first > 0.0) * u * (for_destination - for_relay)

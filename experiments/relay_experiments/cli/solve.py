@@ -72,8 +72,9 @@ def solve(
     system = rg.System(source_power_w, relay_power_w, noise_w, theta)
     reading = common.trace_options(columns, unit, offset_db, missing, missing_values, encoding)
     gains = rg.read_trace(file, **reading) if file else rg.Gains.from_db(*decibels)
-    solution = rg.solve(gains, rate, system, scheme)
-    others = {name: rg.solve(gains, rate, system, name) for name in _REFERENCES}
+    with common.console(stderr=True).status("solving; the first run also compiles the solver"):
+        solution = rg.solve(gains, rate, system, scheme)
+        others = {name: rg.solve(gains, rate, system, name) for name in _REFERENCES}
 
     if output is not Format.TEXT:
         record = _record(solution, others, rg.max_rate(gains, system, scheme))
