@@ -24,14 +24,13 @@ def cost_of_rates(gains, rates):
 
 
 def test_the_clairvoyant_optimum_against_all_splits():
-    record = play("RelayDeadline-v0", oracle, 40, horizon=3, payload=4.5, reward="cost")
+    record = play("RelayDeadline-v0", oracle, 40, horizon=3, payload=4.5, outage_penalty=0.8, reward="cost")
     first, second = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 4.5, 181)] * 2))
     splits = np.array([first, second, 4.5 - first - second])[:, first + second <= 4.5].clip(0)
     for episode, played in enumerate(-record["reward"].sum(0)):
-        best = min(cost_of_rates(gains_of(record)[:, episode, None], splits).sum(0).min(), 4.0)
-        assert played <= best + 1e-5
-        assert played >= 0.998 * best or best == 4.0  # The grid can miss a thin set of feasible splits.
-    assert 0 < record["outage"][-1].mean() < 0.5
+        best = min(cost_of_rates(gains_of(record)[:, episode, None], splits).sum(0).min(), 0.8)
+        assert 0.998 * best <= played <= best + 1e-5
+    assert 0 < record["outage"][-1].mean() < 0.8
     assert record["regret"].sum(0).max() < 1e-5
 
 

@@ -3,7 +3,6 @@
 import importlib
 import json
 import sys
-import warnings
 import zipfile
 from functools import reduce
 from pathlib import Path
@@ -144,9 +143,7 @@ def _stable_baselines_model(path: Path) -> Any:
         family = data["policy_class"]["__module__"]
     except (zipfile.BadZipFile, KeyError, ValueError):
         raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
-    warnings.warn(
-        f"{path} holds pickles, which can run any code: load only files that you trust", stacklevel=1
-    )
+    print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
     import stable_baselines3 as sb3
 
     on_policy = sb3.PPO if "clip_range" in data else sb3.A2C
