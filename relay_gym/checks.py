@@ -86,8 +86,8 @@ def non_negative(name: str, value: ArrayLike, hint: str = "") -> Any:
 def unknown(kind: str, value: Any, known: Collection[str]) -> str:
     """The message for a name that is not among `known`, with the nearest one that is."""
     nearest = difflib.get_close_matches(str(value), list(known), n=1)
-    suggestion = f" did you mean {nearest[0]!r}?" if nearest else ""
-    return f"unknown {kind} {value!r};{suggestion} Choose from: {', '.join(known)}"
+    suggestion = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    return f"unknown {kind} {value!r}{suggestion} Choose from: {', '.join(known)}"
 
 
 def choice(name: str, value: Any, known: Collection[str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import relay_gym as rg
 from relay_agents import stale_csi
 from relay_agents.environments import EnvArgs, task_of
-from relay_agents.policy import BatchPolicy, Policy
+from relay_agents.policy import BatchPolicy, Policy, StateReader
 from relay_gym import checks
 from relay_gym.envs.actions import POWERS
 from relay_gym.envs.allocation import PowerTask
@@ -64,7 +64,7 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
             raise ValueError(f"{name} acts for its environment's {task.count} current state(s) only")
         return rules[name]() if name in rules else _scheme_actions(task, name)
 
-    return BatchPolicy(act)
+    return StateReader(act)
 
 
 def _scheme_actions(task: PowerTask, scheme: str) -> Any:

@@ -96,6 +96,8 @@ def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Mo
     except ValidationError as error:
         fault = error.errors()[0]
         found = "" if fault["type"] == "missing" else f", got {fault['input']!r:.60}"
+        if model.model_fields[str(fault["loc"][0])].annotation == list[Positive]:
+            found += "; write it as [first, last]"
         raise ValueError(f"{where}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}{found}") from None
 
 

@@ -1,10 +1,12 @@
 """How this package makes environments, and which seeds it uses for what."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from relay_gym import ModelChannel, System, checks
+from relay_gym.channels import trace_paths
 from relay_gym.envs.task import Task
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -43,3 +45,28 @@ def as_json(value: Any) -> Any:
     if hasattr(value, "__fspath__"):
         return value.__fspath__()
     return value.tolist() if hasattr(value, "tolist") else f"<{type(value).__name__} object>"
+
+
+def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` laid over `env_args`, key by key within `system` and within a channel of the same kind."""
+    result = {**env_args, **changes}
+    for name in ("system", "channel"):
+        old, new = env_args.get(name), changes.get(name)
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            is_model = bool(new.keys() & {field.name for field in dataclasses.fields(ModelChannel)})
+            if not (is_model if "trace" in old else "trace" in new):
+                result[name] = {**old, **new}
+    return result
+
+
+def warn_if_seen(training_args: EnvArgs, scoring_args: EnvArgs) -> None:
+    """New seeds give new states of a model, but only the same rows of a trace."""
+    channels: list[Any] = [(args or {}).get("channel") for args in (training_args, scoring_args)]
+    if all(isinstance(channel, Mapping) and "trace" in channel for channel in channels):
+        trained, scored = ({path.resolve() for path in trace_paths(channel["trace"])} for channel in channels)
+        starts, ends = zip(*(channel.get("part", (0.0, 1.0)) for channel in channels), strict=True)
+        if trained & scored and max(starts) < min(ends):
+            shared = min(trained & scored).name
+            warnings.warn(
+                f"training and scoring share rows of {shared}: the states are not unseen", stacklevel=3
+            )

@@ -1,8 +1,9 @@
 """Scoring a policy against the oracle, in bounded memory."""
 
+import dataclasses
 import hashlib
+import inspect
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.baselines import NEED_POWER_ACTIONS, baseline
-from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, task_of, vector_env
-from relay_agents.policy import Policy, from_function
+from relay_agents.environments import TEST_SEEDS, EnvArgs, checked_seed, task_of, vector_env, warn_if_seen
+from relay_agents.policy import Policy, StateReader, from_function
 from relay_agents.scores import NAMES, Scores, ratio_of_sums
+from relay_agents.storage import pretrained, shipped_learners
 from relay_gym import checks
 from relay_gym.envs.actions import POWERS
 from relay_gym.envs.allocation import PowerTask
@@ -35,14 +37,11 @@ def evaluate(
     """Score `policy` on at least `states` slots, in whole episodes that no training seed gives.
 
     `policy` is anything with Stable-Baselines3's `predict`, a function from an observation (or a
-    batch) to an action, or a baseline's name. Equal arguments give every policy the same states.
+    batch) to an action, or the name of a baseline or a shipped agent. Equal arguments give every
+    policy the same states.
     """
-    channel = as_json((env_args or {}).get("channel"))
-    is_trace = isinstance(channel, dict) and "trace" in channel
-    if is_trace and isinstance(policy, Agent) and policy.env_args.get("channel") == channel:
-        warnings.warn(
-            "this agent was trained on the same trace, so these states are not unseen", stacklevel=2
-        )
+    if isinstance(policy, Agent):
+        warn_if_seen(policy.env_args, env_args)
     return score(policy, env_id, states, TEST_SEEDS + checked_seed(seed), env_args)
 
 
@@ -72,11 +71,17 @@ def score(
     actor = _as_policy(policy, env_id, env, training_env_args)
 
     totals = {name: np.zeros(env.num_envs) for name in (*NAMES, "served")}
-    digest = hashlib.sha256(env_id.encode())
+    problem = [getattr(task, field.name) for field in dataclasses.fields(task) if field.name != "channel"]
+    digest = hashlib.sha256(repr([env_id, *problem]).encode())
+    remembers = {"state", "episode_start"} <= inspect.signature(actor.predict).parameters.keys()
     for index in range(rounds):
         observations, _ = env.reset(seed=env_seed if index == 0 else None)
-        for _ in range(task.horizon):
-            actions, _ = actor.predict(observations, deterministic=True)
+        memory = None
+        for slot in range(task.horizon):
+            carried = (
+                {"state": memory, "episode_start": np.full(env.num_envs, slot == 0)} if remembers else {}
+            )
+            actions, memory = actor.predict(observations, deterministic=True, **carried)
             observations, reward, _, _, info = env.step(actions)
             totals["cost"] -= reward
             totals["regret"] += info["regret"]
@@ -105,7 +110,11 @@ def score(
 
 def _as_policy(policy: Any, env_id: str, env: RelayVectorEnv, training_env_args: EnvArgs) -> Policy:
     task = task_of(env)
+    if isinstance(policy, StateReader):
+        raise ValueError("this baseline reads another environment's state; give evaluate its name instead")
     if isinstance(policy, str):
+        if policy in shipped_learners(env_id):
+            return pretrained(policy, env_id)
         if policy in NEED_POWER_ACTIONS and isinstance(task, PowerTask):
             task.control = POWERS  # The states, the costs and the oracle stay as they are.
         return baseline(policy, env, training_env_args=training_env_args)

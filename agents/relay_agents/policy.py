@@ -29,24 +29,46 @@ class BatchPolicy:
         return (actions[0] if observations.ndim == 1 else actions), None
 
 
+class StateReader(BatchPolicy):
+    """A policy that acts on one environment's true state, whatever observation it is shown."""
+
+
 def from_function(function: Callable[[Any], Any], action_size: int) -> Policy:
     """A `Policy` from a user's function, whether that takes a batch or one observation at a time."""
-    takes_batches = True
 
-    def act(observations: NDArray[np.float32]) -> Any:
-        nonlocal takes_batches
-        # In a batch as long as a row or an action, the two readings could not be told apart.
-        if takes_batches and len(observations) not in (observations.shape[1], action_size):
-            try:
-                actions = np.asarray(function(observations.copy()), np.float32)
-                takes_batches = actions.shape == (len(observations), action_size)
-            except (ValueError, TypeError, IndexError, RuntimeError, AssertionError):
-                takes_batches = False  # A real fault is raised again below.
-            if takes_batches:
-                return actions
-        elif takes_batches:
-            padded = observations[np.arange(observations.shape[1] + action_size) % len(observations)]
-            return act(padded)[: len(observations)]
-        return [function(observation) for observation in observations]
+    def actions_of(observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        returned, shape = function(observations.copy()), (*observations.shape[:-1], action_size)
+        try:
+            actions = np.asarray(returned, np.float32)
+        except (TypeError, ValueError):
+            raise ValueError(f"the policy must return just an action, got {returned!r:.60}") from None
+        if actions.shape not in (shape, shape[:-1] if action_size == 1 else shape):
+            raise ValueError(f"the policy's action must have shape {shape}, got {actions.shape}")
+        return actions.reshape(shape)
+
+    def one_by_one(observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.array([actions_of(observation) for observation in observations])
+
+    chosen: list[Callable[[NDArray[np.float32]], NDArray[np.float32]]] = []
+
+    def act(observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        if not chosen:
+            # A function of one observation can return a batch's shape by chance, so compare values too.
+            # The trial batch is longer than a row or an action, and its rows differ.
+            rows = np.arange(observations.shape[1] + action_size)
+            trial = observations[rows % len(observations)] * np.float32(0.99) ** rows[:, None].astype(
+                np.float32
+            )
+            together, apart = _attempt(actions_of, trial), _attempt(one_by_one, trial)
+            agree = together is not None and (apart is None or np.allclose(together, apart, atol=1e-5))
+            chosen.append(actions_of if agree else one_by_one)
+        return chosen[0](observations)
 
     return BatchPolicy(act)
+
+
+def _attempt(act: Callable[[Any], Any], observations: NDArray[np.float32]) -> Any:
+    try:
+        return act(observations)
+    except (ValueError, TypeError, IndexError, RuntimeError, AssertionError):
+        return None  # A real fault is raised again when the function is used.

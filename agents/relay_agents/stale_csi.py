@@ -15,14 +15,16 @@ from relay_gym.envs.task import Singles
 
 _TUNING_STATES = 50_000
 _TUNING_SEED = 0
+# Observations are float32; planning on them as they stand would fail even with perfect measurements.
+_ROUNDING = 5e-7
 
 
 def _plan_on(task: DelayedCsiTask, log_snrs: Floats, observations: Singles) -> tuple[Singles, Any]:
     """G-EE's actions as if `log_snrs` were true, and where it finds them feasible."""
     system = task.system
     budgets = np.array([system.source_power_w, system.source_power_w, system.relay_power_w])
-    gains = rg.Gains(*(10.0**log_snrs * system.noise_w / budgets).T)
-    rate = observations[:, -1].astype(np.float64)
+    gains = rg.Gains(*(10.0 ** (log_snrs - _ROUNDING) * system.noise_w / budgets).T)
+    rate = observations[:, -1].astype(np.float64) * (1.0 + _ROUNDING)
     solution = rg.solve(gains, rate, system)
     return task.actions_for(gains, rate, solution.allocation), solution.feasible
 

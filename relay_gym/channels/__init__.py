@@ -1,6 +1,9 @@
 """Where gains come from: propagation models, measured traces, or a user's own class."""
 
+import glob
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -44,11 +47,21 @@ def as_channel(description: Any, defaults: Mapping[str, Any]) -> Channel:
     )
 
 
+def trace_paths(given: Any) -> list[Path]:
+    """One path or several, with `~` and glob patterns expanded."""
+    paths: list[str] = []
+    for path in given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"trace must be a path or a list of paths, got {path!r:.60}")
+        text = os.path.expanduser(path)
+        paths += [text] if os.path.exists(text) else sorted(glob.glob(text)) or [text]
+    return [Path(path) for path in paths]
+
+
 def _from_files(options: dict[str, Any]) -> TraceChannel:
     """`trace` is a path or several, `part` the shares of each file's rows to keep between."""
     paths, shuffle = options.pop("trace"), options.pop("shuffle", False)
     first, last = checks.interval("part", options.pop("part", (0.0, 1.0)), 0.0, 1.0)
-    paths = paths if isinstance(paths, list | tuple) else [paths]
-    traces = (checks.build("trace", read_trace, {**options, "path": path}) for path in paths)
+    traces = (checks.build("trace", read_trace, {**options, "path": path}) for path in trace_paths(paths))
     parts = [trace[round(first * trace.shape[0]) : round(last * trace.shape[0])] for trace in traces]
     return TraceChannel(parts, shuffle=shuffle)

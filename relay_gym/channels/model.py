@@ -14,6 +14,7 @@ from relay_gym.compiled import Floats, kernel
 from relay_gym.link import LINKS, Gains
 
 _PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
+_USUAL_K_DB = 9.0
 _NEPERS_PER_DB = math.log(10.0) / 10.0
 # A user placed at random keeps this far from both stations: the models start there.
 _KEEP_OFF_M = 10.0
@@ -35,7 +36,7 @@ class ModelChannel:
         shadowing_db: Per link, the standard deviation; the scenario's by default, and 0 for none.
         heights_m: Per link, the (higher, lower) antenna's height; the scenario's by default.
         fading: Per link: `none`, `rayleigh` or `rician`, of mean power 1 and new in every slot.
-        rician_k_db: Per link, the K factor of Rician fading.
+        rician_k_db: Per link, the K factor of Rician fading; 9 by default.
         cell_radius_m: If set, the source is uniform in this disc around the destination, at least
             10 m from both stations: anew in each slot, or once an episode if it moves.
         step_m: If set, the source walks this far each slot, straight, in a random direction. Its
@@ -67,7 +68,9 @@ class ModelChannel:
         self._settle("shadowing_db", dict.fromkeys(LINKS), checks.number, 0.0, 40.0)
         self._settle("heights_m", {k: model.heights_m for k, model in models.items()}, checks.pair, 1.01, 1e4)
         self._settle("fading", dict.fromkeys(LINKS, "none"), checks.choice, ("none", "rayleigh", "rician"))
-        self._settle("rician_k_db", dict.fromkeys(LINKS, 9.0), checks.number, -100.0, 100.0)
+        self._settle("rician_k_db", dict.fromkeys(LINKS), checks.number, -100.0, 100.0)
+        if "rician" not in self.fading.values() and any(k is not None for k in self.rician_k_db.values()):
+            raise ValueError("rician_k_db has no effect unless fading is 'rician'")
         decorrelations = {link: model.decorrelation_m for link, model in models.items()}
         self._settle("decorrelation_m", decorrelations, checks.number, 1e-6)
         if self.cell_radius_m is not None:
@@ -131,8 +134,7 @@ class ModelChannel:
         sender = complex(*self.relay) if link == "rd" else source
         distance: Any = abs(sender - complex(*(self.relay if link == "sr" else self.destination)))
         shortest, longest = SCENARIOS[self.scenario[link]].range_m
-        nearest, farthest = (distance,) * 2 if np.isscalar(distance) else (distance.min(), distance.max())
-        if nearest < shortest * (1.0 - 1e-9) or farthest > longest:
+        if np.asarray((distance < shortest * (1.0 - 1e-9)) | (distance > longest)).any():
             _warn_outside(link, self.scenario[link], (shortest, longest), "m")
         return np.maximum(distance, _NEAREST_M)
 
@@ -149,7 +151,8 @@ class ModelChannel:
         gain -= _NEPERS_PER_DB * scenario.path_loss_db(*setting)
         np.exp(gain, out=gain)
         if self.fading[link] != "none":
-            k = 10.0 ** (self.rician_k_db[link] / 10.0) if self.fading[link] == "rician" else 0.0
+            k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]
+            k = 10.0 ** (k_db / 10.0) if self.fading[link] == "rician" else 0.0
             real, imaginary = rng.standard_normal((2, *shape)) * math.sqrt(0.5)
             gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
         return gain

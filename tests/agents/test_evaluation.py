@@ -6,7 +6,7 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_agents import evaluation
 from relay_agents.baselines import TABLE_BASELINES
-from relay_agents.environments import TEST_SEEDS
+from relay_agents.environments import TEST_SEEDS, merged
 from support import at_random, gains_of, play
 
 
@@ -68,8 +68,13 @@ def test_paired_comparisons_need_the_same_states():
     direct, oracle = (ra.evaluate(name, "RelayPower-v0", states=5000) for name in ("direct", "oracle"))
     difference, interval = direct.cost_above(oracle)
     assert (difference, *interval) == pytest.approx((direct.regret, *direct.intervals["regret"]), abs=1e-6)
-    with pytest.raises(ValueError, match="same env_id"):
-        direct.cost_above(ra.evaluate("oracle", "RelayPower-v0", states=5000, seed=1))
+    for change in (
+        {"seed": 1},
+        {"env_args": {"rate_range": [1, 1]}},
+        {"env_args": {"system": {"theta": 0.5}}},
+    ):
+        with pytest.raises(ValueError, match="same env_id"):
+            direct.cost_above(ra.evaluate("oracle", "RelayPower-v0", states=5000, **change))
 
 
 def test_evaluation_streams(monkeypatch):
@@ -120,3 +125,40 @@ def test_every_shipped_learner_beats_the_classical_reference(env_id):
     reference = ra.evaluate("direct-or-two-hop", env_id, states=20_000).regret
     for learner in ("ppo", "sac", "td3", "imitation", "primal-dual"):
         assert ra.evaluate(ra.pretrained(learner, env_id), env_id, states=20_000).regret < reference
+
+
+def test_a_function_that_mixes_a_batchs_rows_is_given_one_at_a_time():
+    mixing, strict = (lambda o: o / o.max()), (lambda o: o.reshape(4) / o.max())
+    assert len({ra.evaluate(f, "RelayPower-v0", states=1000).cost for f in (mixing, strict)}) == 1
+    assert ra.evaluate(lambda observation: 1.0, "RelayDeadline-v0", states=80).outage == 0
+
+
+def test_a_recurrent_policy_keeps_its_memory_within_an_episode():
+    calls = []
+
+    class Counter:
+        def predict(self, observation, state=None, episode_start=None, deterministic=True):
+            calls.append((state, episode_start.all()))
+            return np.zeros((len(observation), 4)), (state or 0) + 1
+
+    ra.evaluate(Counter(), "RelayDelayedCsi-v0", states=3, env_args={"horizon": 3})
+    assert calls == [(None, True), (1, False), (2, False)]
+
+
+def test_a_baseline_of_another_environment_is_refused():
+    with pytest.raises(ValueError, match="its name"):
+        ra.evaluate(ra.baseline("oracle", gym.make_vec("RelayPower-v0", 2000)), "RelayPower-v0")
+
+
+def test_stale_gains_that_are_fresh_and_exact_give_the_optimum():
+    scores = ra.evaluate(
+        "stale-g-ee", "RelayDelayedCsi-v0", states=5000, env_args={"delay": 0, "noise_db": 0}
+    )
+    assert (scores.excess_outage, scores.gap_db) == pytest.approx((0, 0), abs=1e-4)
+
+
+def test_changed_arguments_keep_the_rest_of_a_channel_of_their_kind():
+    model, trace = {"channel": {"fading": "rayleigh"}}, {"channel": {"trace": "a.csv", "unit": "linear"}}
+    assert merged(model, {"channel": {"step_m": 1}}) == {"channel": {"fading": "rayleigh", "step_m": 1}}
+    assert merged(trace, {"channel": {"trace": "b.csv"}}) == {"channel": {"trace": "b.csv", "unit": "linear"}}
+    assert (merged(model, trace), merged(trace, model)) == (trace, model)

@@ -24,7 +24,8 @@ shipped = false
 id = "RelaySplit-v0"
 learners = ["imitation"]
 settings.imitation.steps = 30_000
-args.channel.trace = "<b>=trace.csv"
+args.channel = { trace = "<b>=trace.csv", part = [0, 0.5] }
+test_args.channel.part = [0.5, 1]
 """
 
 

@@ -52,7 +52,7 @@ def test_solve_a_trace(cli):
         ("train --steps 0", "steps"),
         ("train --env-args {", "not valid JSON"),
         ("train imitation --env RelayHarvest-v0", "cannot learn"),
-        ("evaluate nowhere", "not a saved agent"),
+        ("evaluate nowhere", "no saved agent"),
         ("evaluate . ", "agent.json is missing"),
         ("evaluate no_such_module:act --env RelayPower-v0", "cannot load"),
         ("evaluate nowhere.zip --env RelayPower-v0", "nowhere.zip"),

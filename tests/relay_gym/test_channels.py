@@ -113,6 +113,7 @@ def test_a_trace_episode_stays_in_its_trace():
     [
         ({"scenario": "uma_los"}, "did you mean 'uma-los'"),
         ({"shadowing_db": {"ds": 3}}, "link in shadowing_db"),
+        ({"rician_k_db": 3}, "no effect"),
         ({"shadowing_db": -1}, "shadowing_db"),
         ({"source": (1, 2, 3)}, "source must be two numbers"),
         ({"step_m": 1, "scenario": {"sd": "winner-b5a"}}, "set decorrelation_m"),

@@ -60,7 +60,9 @@ def test_reads_as_people_save(form):
     np.testing.assert_allclose(read(SAVED_AS[form]), DB, rtol=1e-13)
 
 
-@pytest.mark.parametrize("content", [ROWS, CLEAN, "Run 5\n" + ROWS, "0,1,2\n" + ROWS, ROWS.replace(",", " ")])
+@pytest.mark.parametrize(
+    "content", [ROWS, CLEAN, "Run 5\n" + ROWS, "0,1,2\n" + ROWS, "1,2,3\n" + ROWS, ROWS.replace(",", " ")]
+)
 def test_columns_by_number(content):
     np.testing.assert_allclose(read(content, {"sd": 2, "sr": 1, "rd": 0}), DB[:, ::-1])
 
@@ -85,7 +87,7 @@ def test_array_files():
         ("npz", lambda file: np.savez_compressed(file, **by_name), None),
         ("npz", lambda file: np.savez(file, DB), NUMBERS),
         ("mat", lambda file: scipy.io.savemat(file, by_name), None),
-        ("mat", lambda file: scipy.io.savemat(file, {"trace": by_name}), None),
+        ("mat", lambda file: scipy.io.savemat(file, {"trace": by_name, "fc": 3.5}), None),
         ("mat", lambda file: scipy.io.savemat(file, {"gains": DB, "fc": 3.5}), NUMBERS),
     ):
         write(file := io.BytesIO())
@@ -135,6 +137,8 @@ def test_missing_cells(cell, markers):
         (CLEAN, {"columns": {"sd": 0, "sr": 1, "rd": 1}}, "twice"),
         (CLEAN, {"columns": {"sd": 0}}, "columns must be"),
         (CLEAN, {"unit": "dbm"}, "unknown unit"),
+        ("87,62, 80,4, 87,08", {"columns": NUMBERS, "unit": "path-loss-db"}, "commas cannot both"),
+        (("-80 " * 20 + "\n") * 3, {"columns": NUMBERS}, "transpose"),
         ("", {}, "no rows"),
         (b"PK\x03\x04\x00\x00\x08\x00" + bytes(range(256)), {}, "not text"),
     ],
@@ -149,3 +153,11 @@ def test_too_many_rows_are_refused_before_parsing(monkeypatch):
     monkeypatch.setattr(text, "MOST_ROWS", 100)
     with pytest.raises(ValueError, match="limit of 100 rows"):
         read("not even numbers\n" * 1000)
+
+
+def test_values_that_are_seldom_measurements_are_pointed_out():
+    with pytest.warns(UserWarning, match="line 6 is over 50 dB above the median for rd"):
+        read(CLEAN + "-87,-80,-8")
+    Path("zeros.csv").write_text("sd,sr,rd\n0.000000,1e-8,1e-9")
+    with pytest.warns(UserWarning, match="every sd gain is 0"):
+        rg.read_trace("zeros.csv", unit="linear")

@@ -1,7 +1,6 @@
 """A benchmark's config: which environments, learners and seeds."""
 
 import dataclasses
-import glob
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,9 +8,10 @@ from pydantic import Field
 
 from relay_agents import files
 from relay_agents.config import Strict, settings_for, validated
-from relay_agents.environments import LARGEST_SEED, task_of, vector_env
+from relay_agents.environments import LARGEST_SEED, merged, task_of, vector_env, warn_if_seen
 from relay_agents.evaluation import MOST_STATES
 from relay_gym import ModelChannel
+from relay_gym.channels import trace_paths
 from relay_gym.channels.scenarios import SCENARIOS
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
@@ -32,7 +32,7 @@ class Entry(Strict):
 
     @property
     def scoring_args(self) -> dict[str, Any]:
-        return {**self.args, **self.test_args}
+        return merged(self.args, self.test_args)
 
 
 class Plan(Strict):
@@ -62,6 +62,8 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         trained, scored = (vector_env(entry.id, 1, args) for args in (entry.args, entry.scoring_args))
         if trained.observation_space != scored.observation_space:
             raise ValueError(f"{where}: the test_args of {entry.name} change the observation's size")
+        if entry.learners:
+            warn_if_seen(entry.args, entry.scoring_args)
         for learner in (*entry.learners, *entry.settings):
             settings_for(learner, entry.id, entry.settings.get(learner))
     return plan
@@ -79,9 +81,7 @@ def _require_distinct(values: list[Any], what: str) -> None:
 def _expand_traces(args: Any) -> None:
     channel = args.get("channel") if isinstance(args, dict) else None
     if isinstance(channel, dict) and "trace" in channel:
-        given = channel["trace"] if isinstance(channel["trace"], list) else [channel["trace"]]
-        matches = ([path] if Path(path).exists() else sorted(glob.glob(path)) or [path] for path in given)
-        channel["trace"] = [path for paths in matches for path in paths]
+        channel["trace"] = [path.as_posix() for path in trace_paths(channel["trace"])]
 
 
 def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:

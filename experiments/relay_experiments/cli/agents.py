@@ -80,13 +80,14 @@ def evaluate(
 ) -> None:
     """Score a policy against the oracle on unseen states."""
     import relay_agents
+    from relay_agents.environments import merged
 
     arguments, chosen = common.parse_env_args(env_args), None
     if Path(policy).exists() and Path(policy).suffix != ".zip":
         chosen = relay_agents.load(policy, env)
-        env, arguments = chosen.env_id, chosen.env_args if env_args is None else arguments
+        env, arguments = chosen.env_id, merged(chosen.env_args, arguments)
     elif env is None:
-        raise ValueError(f"{policy} is not a saved agent's folder; for any other policy, give --env")
+        raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     scores = relay_agents.evaluate(
         chosen or _named_policy(policy, env), env, states=states, seed=seed, env_args=arguments
     )
@@ -113,7 +114,6 @@ def export(
 
 
 def _named_policy(name: str, env_id: str) -> Any:
-    import relay_agents
     from relay_agents.baselines import baseline_names
     from relay_agents.storage import shipped_learners
     from relay_gym import ENV_IDS, checks
@@ -124,7 +124,7 @@ def _named_policy(name: str, env_id: str) -> Any:
     if ":" in name:
         return _imported(name)
     checks.choice("policy or folder", name, [*shipped_learners(env_id), *baseline_names(env_id)])
-    return relay_agents.pretrained(name, env_id) if name in shipped_learners(env_id) else name
+    return name
 
 
 def _imported(name: str) -> Any:

@@ -112,7 +112,7 @@ def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> No
     finally:
         lock.release()
     for environment in record["environments"]:
-        title = f"{environment['name']}, {environment['states']:,} unseen states"
+        title = f"{environment['name']}, {environment['states']:,} test states"
         common.print_table(tables.leaderboard(environment, intervals=False), title)
         common.console().print(f"Bound: {environment['bound']}")
     print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

@@ -4,7 +4,8 @@ import codecs
 import math
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from relay_gym.channels.reading.table import Column, Table, check_row_count
 from relay_gym.channels.reading.text import read_text
 from relay_gym.link import LINKS, Gains
 
+_SUSPECT_LEAD_DB = 50.0
 _UNITS = ("db", "path-loss-db", "linear")
 
 
@@ -54,7 +56,7 @@ def read_trace(
             codecs.lookup(encoding)
         except LookupError:
             raise ValueError(f"unknown encoding {encoding!r}") from None
-    file = Path(path)
+    file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"there is no trace file {file}")
     try:
@@ -66,9 +68,12 @@ def read_trace(
         for marker in markers.values():
             table.values[table.values == (math.nan if marker is None else marker)] = math.nan
         _make_linear(table, unit, offset_db, allow_gain_above_0_db)
-        return Gains(*_without_gaps(table, missing).T)
+        gains = Gains(*_without_gaps(table, missing).T)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+    for doubt in _doubts(table, gains):
+        warnings.warn(f"{file}: {doubt}", stacklevel=2)
+    return gains
 
 
 def _wanted(columns: Any) -> list[Column]:
@@ -137,3 +142,16 @@ def _without_gaps(table: Table, missing: str) -> Any:
     if not len(values):
         raise ValueError("it has no complete rows")
     return values
+
+
+def _doubts(table: Table, gains: Gains) -> Iterator[str]:
+    """What reads as a gain but seldom is one. Deep fades are real, so only high values count."""
+    for place, link in enumerate(LINKS):
+        values = getattr(gains, link)
+        if not values.any():
+            yield f"every {link} gain is 0; was the file saved with too few decimals?"
+        elif (usual := np.median(values)) > 0.0:
+            suspect = table.values[:, place] > usual * 10.0 ** (_SUSPECT_LEAD_DB / 10.0)
+            if suspect.any():
+                where = table.where(int(suspect.argmax()))
+                yield f"{where} is over {_SUSPECT_LEAD_DB:g} dB above the median of {link}; check it"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.reading.table import MOST_ROWS, Column, Table, check_row_count, place_of
+from relay_gym.channels.reading.table import MOST_ROWS, Column, Table, check_row_count, find_name, place_of
 
 SUFFIXES = (".npy", ".npz", ".mat")
 _MOST_CELLS = 8 * MOST_ROWS
@@ -40,7 +40,11 @@ def _pick(shapes: Shapes, load: Callable[[str], Any], columns: Sequence[Column])
 
     names = list(shapes)
     if all(isinstance(column, str) for column in columns) and len(names) > 1:
-        return [checked_load(names[place_of(column, names)]) for column in columns]
+        # A MATLAB struct has the shape of a scalar.
+        structs = [name for name in names if math.prod(shapes[name]) == 1 and load(name).dtype.names]
+        if len(structs) != 1 or any(find_name(str(column), names) is not None for column in columns):
+            return [checked_load(names[place_of(column, names)]) for column in columns]
+        names = structs
     if len(names) > 1:
         names = [name for name in names if sum(size > 1 for size in shapes[name]) == 2]
     if len(names) != 1:
@@ -59,7 +63,10 @@ def _pick(shapes: Shapes, load: Callable[[str], Any], columns: Sequence[Column])
 
 
 def _open_npy(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
-    array = np.lib.format.open_memmap(path, mode="r")
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except ValueError as error:
+        raise ValueError(f"it is damaged, or a pickle such as a saved dict; use np.savez ({error})") from None
     return {"the array": array.shape}, lambda _: array
 
 

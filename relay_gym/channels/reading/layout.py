@@ -26,6 +26,7 @@ def find_layout(lines: list[str], columns: Sequence[Column], markers: Collection
     if any(isinstance(column, str) for column in columns):
         header_line, header = _find_header(lines, rows, columns, delimiter, usual_width)
     else:
+        _refuse_if_ambiguous(bare, delimiter, widths.total(), usual_width)
         header_line, header = -1, [""] * (usual_width if delimiter == " " else max(widths))
     places = [place_of(column, header) for column in columns]
     if len(set(places)) < len(places):
@@ -35,8 +36,8 @@ def find_layout(lines: list[str], columns: Sequence[Column], markers: Collection
         """Titles and units are skipped, but never a row of data with a gap or a slip in it."""
         cells = [row[place] if place < len(row) else "" for place in places]
         numbers, texts = sum(map(is_number, cells)), sum(number(cell, markers) is None for cell in cells)
-        if row == [str(place) for place in range(len(row))] or all(set(cell) <= set("-= ") for cell in row):
-            return False  # A blank row, a rule, or the header that pandas gives unnamed columns
+        if _counts_up(row) or all(set(cell) <= set("-= ") for cell in row):
+            return False  # A blank row, a rule, or a header of column numbers
         if header_line >= 0:
             return numbers > 0 or texts == 0
         return numbers >= 2 or (texts == 0 and (len(row) > max(places) or is_number(row[0])))
@@ -46,6 +47,20 @@ def find_layout(lines: list[str], columns: Sequence[Column], markers: Collection
         raise ValueError(f"the columns {list(columns)} hold no numbers")
     width = len(header) if header_line >= 0 or delimiter in ", " else None
     return Layout(delimiter, places, width, first_line)
+
+
+def _counts_up(row: list[str]) -> bool:
+    cells = row[1:] if row[:1] == [""] else row
+    return any(cells == [str(first + place) for place in range(len(cells))] for first in (0, 1))
+
+
+def _refuse_if_ambiguous(lines: list[str], delimiter: str, rows: int, width: int) -> None:
+    """Without a header, two layouts would otherwise read as numbers in the wrong places."""
+    if rows == 3 and width > 16:
+        raise ValueError(f"its 3 rows of {width} numbers seem to be a row for each link; transpose it")
+    decimal_commas = re.compile(r"\s*-?\d+,\d+(,\s+-?\d+(,\d+)?)+\s*")
+    if delimiter == "," and any(decimal_commas.fullmatch(line) for line in lines):
+        raise ValueError("commas cannot both separate cells and mark decimals; separate with semicolons")
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -91,7 +106,9 @@ def _find_header(
         raise ValueError(f"it has no header with {names}; give columns by number, such as sd=0, sr=1, rd=2")
     (found, fits, index, _), header = max(candidates, key=lambda candidate: candidate[0])
     if found == len(names) and not fits:
-        cause = "; commas cannot both separate cells and mark decimals" if delimiter == "," else ""
+        cause = "; give columns by number"
+        if delimiter == "," and width > len(header) + 1:
+            cause = "; commas cannot both separate cells and mark decimals"
         raise ValueError(
             f"the header on line {index + 1} has {len(header)} cells, and the rows {width}{cause}"
         )
