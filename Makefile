@@ -3,6 +3,7 @@ VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 RESULTS = experiments/results
+AREM_CREDIT = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Micheli (2016), doi:10.24432/C5SS33.
 
 .PHONY: run test lint test-lowest test-install results results-measured
 
@@ -42,6 +43,7 @@ results-measured: $(VENV)/.run
 	cd $(DATA) && $(abspath $(BIN))/relay-gym benchmark --config $(CURDIR)/experiments/measured.toml \
 	  --out $(CURDIR)/runs/measured
 	for kind in csv json md; do cp runs/measured/results.$$kind $(RESULTS)/measured.$$kind; done
+	printf '\n%s\n' '$(AREM_CREDIT)' >> $(RESULTS)/measured.md
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'

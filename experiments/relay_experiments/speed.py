@@ -27,7 +27,8 @@ _ENV = "RelayPower-v0"
 _FIRST_STEP = (
     f"import gymnasium as g; e = g.make('relay_gym:{_ENV}'); e.reset(); e.step(e.action_space.sample())"
 )
-_PEAK_MEMORY = "; import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+# getrusage would report the parent's peak, which a child inherits.
+_PEAK_MEMORY = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 
 def _seconds_each(work: Work) -> float:
