@@ -178,11 +178,13 @@ def _time_and_memory(work: Callable[[], Any]) -> tuple[float, float]:
 
 
 def _in_new_process(code: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in MB where the system tells it."""
+    """Seconds from starting the interpreter to the end of `code`, and the peak MB where that is known."""
+    code += "; import time; print(time.time())"
     code += _PEAK_MEMORY if sys.platform == "linux" else "; print('nan')"
-    start = time.perf_counter()
+    start = time.time()
     printed = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-    return time.perf_counter() - start, float(printed) * 1024 / 1e6
+    end, kibibytes = map(float, printed.split())
+    return end - start, kibibytes * 1024 / 1e6
 
 
 def _growth(scale: float) -> Table:
@@ -219,7 +221,7 @@ def tables(scale: float) -> Iterator[Table]:
     yield title, [header, *_solver_races(scale), *_env_races(scale)]
     yield _training(scale)
     yield _growth(scale)
-    start = statistics.median(_in_new_process(_FIRST_STEP)[0] for _ in range(3))
+    start = statistics.median(_in_new_process(_FIRST_STEP)[0] for _ in range(_REPEATS))
     yield (
         "Start",
         [["Work", "Time", "Target"], ["import and first step, warm cache", f"{start:.2f} s", "< 2 s"]],
