@@ -156,7 +156,7 @@ def test_too_many_rows_are_refused_before_parsing(monkeypatch):
 
 
 def test_values_that_are_seldom_measurements_are_pointed_out():
-    with pytest.warns(UserWarning, match="line 6 is over 50 dB above the median for rd"):
+    with pytest.warns(UserWarning, match="line 6 is over 50 dB above the median of rd"):
         read(CLEAN + "-87,-80,-8")
     Path("zeros.csv").write_text("sd,sr,rd\n0.000000,1e-8,1e-9")
     with pytest.warns(UserWarning, match="every sd gain is 0"):
