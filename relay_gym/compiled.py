@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -21,18 +22,22 @@ _STATES_PER_THREAD = 16_384
 LANES = 256
 
 
-def _digest_of_sources() -> str:
+def _cache_digest() -> str:
+    """Of all that compiled code depends on.
+
+    Numba notices a change only in a function's own file, not in what it calls, so an upgrade could
+    run a stale solver. And venvs or cluster nodes that share a folder could swap each other's files.
+    """
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+    compiler = f"{numba.__version__} {get_host_cpu_name()}".encode()
+    return hashlib.sha256(b"".join([compiler, *sources])).hexdigest()[:12]
 
 
-_DIGEST = _digest_of_sources()
+_DIGEST = _cache_digest()
 
 
 def _compile(function: _Function, **extra: Any) -> _Function:
-    # Numba notices a change only in a function's own file, not in what it calls. With the digest
-    # in the cache file's name, an upgrade can never run a stale solver.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_DIGEST}"  # The cache's files are named after it.
     options = {"nogil": True, "error_model": "numpy", **extra}
     try:
         return numba.njit(cache=True, **options)(function)

@@ -1,12 +1,10 @@
 """A benchmark's config: which environments, learners and seeds."""
 
 import dataclasses
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from relay_agents import files
 from relay_agents.config import Strict, settings_for, validated
 from relay_agents.environments import LARGEST_SEED, merged, task_of, vector_env, warn_if_seen
 from relay_agents.evaluation import MOST_STATES
@@ -67,10 +65,6 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         for learner in (*entry.learners, *entry.settings):
             settings_for(learner, entry.id, entry.settings.get(learner))
     return plan
-
-
-def read_plan(path: Path) -> Plan:
-    return make_plan(files.read_toml(path), str(path))
 
 
 def _require_distinct(values: list[Any], what: str) -> None:
