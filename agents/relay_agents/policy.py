@@ -49,20 +49,21 @@ def from_function(function: Callable[[Any], Any], action_size: int) -> Policy:
     def one_by_one(observations: NDArray[np.float32]) -> NDArray[np.float32]:
         return np.array([actions_of(observation) for observation in observations])
 
-    chosen: list[Callable[[NDArray[np.float32]], NDArray[np.float32]]] = []
+    def takes_batches(observations: NDArray[np.float32]) -> bool:
+        """A function of one observation can return a batch's shape by chance, so values are compared too."""
+        # The trial batch is longer than a row or an action, and its rows differ.
+        rows = np.arange(observations.shape[1] + action_size)
+        trial = observations[rows % len(observations)] * np.float32(0.99) ** rows[:, None].astype(np.float32)
+        together, apart = _attempt(actions_of, trial), _attempt(one_by_one, trial)
+        return together is not None and (apart is None or np.allclose(together, apart, atol=1e-5))
+
+    batched: bool | None = None
 
     def act(observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        if not chosen:
-            # A function of one observation can return a batch's shape by chance, so compare values too.
-            # The trial batch is longer than a row or an action, and its rows differ.
-            rows = np.arange(observations.shape[1] + action_size)
-            trial = observations[rows % len(observations)] * np.float32(0.99) ** rows[:, None].astype(
-                np.float32
-            )
-            together, apart = _attempt(actions_of, trial), _attempt(one_by_one, trial)
-            agree = together is not None and (apart is None or np.allclose(together, apart, atol=1e-5))
-            chosen.append(actions_of if agree else one_by_one)
-        return chosen[0](observations)
+        nonlocal batched
+        if batched is None:
+            batched = takes_batches(observations)
+        return actions_of(observations) if batched else one_by_one(observations)
 
     return BatchPolicy(act)
 

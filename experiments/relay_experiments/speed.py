@@ -16,10 +16,10 @@ import gymnasium
 
 import relay_gym as rg
 from relay_agents import evaluate
+from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import default_states, scaled
 from relay_gym.compiled import thread_limit
 
-Table = tuple[str, list[list[str]]]
 Work = Callable[[], int]  # Does some work, and returns how many units that was.
 
 _REPEATS = 7
@@ -125,7 +125,7 @@ def _env_races(scale: float) -> Iterator[list[str]]:
     yield _race(f"{_ENV}, vector of 4,096", own, "CartPole-v1, vector of 4,096", peer, "≥ 0.25 ×")
 
 
-def _training(scale: float) -> Table:
+def _training(scale: float) -> TitledTable:
     import torch
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env as make_dummy
@@ -187,7 +187,7 @@ def _in_new_process(code: str) -> tuple[float, float]:
     return end - start, kibibytes * 1024 / 1e6
 
 
-def _growth(scale: float) -> Table:
+def _growth(scale: float) -> TitledTable:
     def solving(count: int) -> tuple[float, float]:
         gains, rates = default_states(count)
         return _time_and_memory(lambda: rg.solve(gains, rates))
@@ -215,7 +215,7 @@ def _growth(scale: float) -> Table:
     return "Growth", rows
 
 
-def tables(scale: float) -> Iterator[Table]:
+def tables(scale: float) -> Iterator[TitledTable]:
     header = ["Work", "Ours, a state", "Peer", "Peer, a state", "Our speed", "Target"]
     title = f"Medians of {_REPEATS} repeats on {thread_limit()} cores"
     yield title, [header, *_solver_races(scale), *_env_races(scale)]

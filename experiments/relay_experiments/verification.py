@@ -8,13 +8,13 @@ import numpy as np
 import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, task_of, vector_env
 from relay_agents.evaluation import Info, score
+from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import gains_for_snrs, scaled
 
-Table = tuple[str, list[list[str]]]
 _THETAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
-def _duality_gaps(scale: float) -> Table:
+def _duality_gaps(scale: float) -> TitledTable:
     rng, count = np.random.default_rng(0), scaled(200_000, scale)
     rates = {
         "uniform up to R_max": lambda top: top * rng.random(count),
@@ -47,7 +47,7 @@ def _duality_gaps(scale: float) -> Table:
     return f"Relative duality gap, SNRs from -20 to 40 dB, θ in {_THETAS}; 0 where outage is proved", rows
 
 
-def _oracle_actions(scale: float) -> Table:
+def _oracle_actions(scale: float) -> TitledTable:
     rows = [
         ["Environment", "States", "Oracle's greatest regret", "Its excess outages", "Random: best reward"]
     ]
@@ -70,7 +70,7 @@ def _oracle_actions(scale: float) -> Table:
     return "Float32 actions against the bound", rows
 
 
-def _planner_errors(env_id: str, scale: float) -> Table:
+def _planner_errors(env_id: str, scale: float) -> TitledTable:
     """Each plan's own value, and what its policy costs when played on one set of episodes."""
     samples = scaled(32_768, scale, 200)
     settings = [(33, samples, 0), (65, samples, 0), (129, samples, 0), (257, samples, 0)]
@@ -87,7 +87,7 @@ def _planner_errors(env_id: str, scale: float) -> Table:
     return f"{env_id}: the causal optimum by grid and sample; played on {env.num_envs:,} episodes", rows
 
 
-def tables(scale: float) -> Iterator[Table]:
+def tables(scale: float) -> Iterator[TitledTable]:
     yield _duality_gaps(scale)
     yield _oracle_actions(scale)
     for env_id in ("RelayDeadline-v0", "RelayHarvest-v0"):

@@ -16,9 +16,9 @@ from relay_agents.scores import NAMES, bootstrap
 from relay_agents.storage import shipped_learners
 from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.plan import Entry, Plan
+from relay_experiments.benchmark.tables import Record
 from relay_gym.envs.planning import PlanningTask
 
-Record = dict[str, Any]
 _MARKER, _LOCK = "sweep.json", ".lock"
 _CAUSAL = "causal-optimum"
 # The policy that costs are compared with, pair by pair, where the oracle is out of anyone's reach.

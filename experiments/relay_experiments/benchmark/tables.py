@@ -5,6 +5,7 @@ import io
 from typing import Any
 
 Record = dict[str, Any]
+TitledTable = tuple[str, list[list[str]]]  # The first row is the header.
 _TITLES = {
     "gap_db": ("Gap (dB)", 3),
     "excess_outage": ("Excess outage (points)", 2),

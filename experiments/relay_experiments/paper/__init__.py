@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.paper import claims, curves, differences, maps, shadowing
 
 
-def reproduce_all(folder: Path, scale: float) -> Iterator[tuple[str, list[list[str]]]]:
+def reproduce_all(folder: Path, scale: float) -> Iterator[TitledTable]:
     """Write every figure into `folder`, and yield the tables."""
     survey = maps.survey(scale)
     for plate in (*curves.plates(), shadowing.plate(scale), *maps.plates(survey)):

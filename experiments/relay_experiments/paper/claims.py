@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 import relay_gym as rg
+from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.paper.maps import Survey
 from relay_experiments.paper.setting import CHANNEL
 
 
-def table(survey: Survey) -> tuple[str, list[list[str]]]:
+def table(survey: Survey) -> TitledTable:
     rows = [["Claim", "Paper", "Computed", "σ² read as", "Reference rule", "Peak at (m)"]]
     best = rg.solve(CHANNEL.mean_gains(), 1.35).energy
     for scheme, claimed in (("direct", "1.2 dB"), ("two-hop", "4.5 dB")):

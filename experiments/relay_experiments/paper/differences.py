@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
+from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.paper.setting import CHANNEL, shadowed
 from relay_experiments.states import default_states, gains_for_snrs, scaled
 
@@ -36,7 +37,7 @@ def _departures(gains: rg.Gains, rate: Any, system: rg.System) -> dict[str, Any]
     }
 
 
-def table(scale: float) -> tuple[str, list[list[str]]]:
+def table(scale: float) -> TitledTable:
     count, half = scaled(200_000, scale, 1000), rg.System(theta=0.5)
     a, b, c = 10.0 ** np.random.default_rng(0).uniform(-2.0, 4.0, (3, count))
     wide = gains_for_snrs(a, b, c, half)
