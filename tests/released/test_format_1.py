@@ -1,0 +1,71 @@
+"""Everything in format_1/ was made by commit 15af173, and is never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import relay_agents as ra
+from released import recording
+
+STORED = Path(__file__).parent / "format_1"
+EPISODES, SCORES = (json.loads((STORED / f"{name}.json").read_text()) for name in ("episodes", "scores"))
+# Processors round a float32 network differently, which can tip a state or two into outage.
+FOR_A_NETWORK = 2e-3
+
+
+def near(values, rel=1e-6):
+    return {key: None if v is None else pytest.approx(v, rel=rel, abs=1e-7) for key, v in values.items()}
+
+
+@pytest.mark.parametrize("env_id", EPISODES)
+def test_episodes(env_id):
+    for kind, played in recording.episodes(env_id).items():
+        assert played.keys() == EPISODES[env_id][kind].keys()
+        for key, recorded in EPISODES[env_id][kind].items():
+            singles = key in ("start", "observation", "oracle_action")
+            assert np.array(played[key]).dtype == np.array(recorded).dtype
+            np.testing.assert_allclose(played[key], recorded, 1e-9, 1e-6 if singles else 1e-12, err_msg=key)
+
+
+@pytest.mark.parametrize("env_id", recording.POLICIES)
+def test_scores_on_the_test_states(env_id):
+    for policy in recording.POLICIES[env_id]:
+        recorded = SCORES[f"{env_id} {policy}"]
+        is_network = policy in ("ppo", "sac", "td3", "imitation", "primal-dual")
+        expected = near(recorded, FOR_A_NETWORK) if is_network else near(recorded)
+        assert recording.scores(policy, env_id) == expected, policy
+
+
+def test_scores_over_several_rounds():
+    scores = recording.scores("direct", "RelaySplit-v0", states=450_000, seed=3)
+    assert scores == near(SCORES["several rounds"])
+
+
+def test_a_stored_agent():
+    agent = ra.load(STORED / "agent")
+    scores = recording.scores(agent, agent.env_id, env_args=agent.env_args)
+    assert scores == near(SCORES["stored agent"], FOR_A_NETWORK)
+
+
+def test_a_benchmark_folder_resumes_with_its_agents_and_scores(cli):
+    def agents():
+        return {path: path.stat().st_mtime_ns for path in Path("benchmark/agents").rglob("*.*")}
+
+    def values():
+        return {
+            (environment["name"], row["policy"], name): row["scores"][name]["value"]
+            for environment in json.loads(Path("benchmark/results.json").read_text())["environments"]
+            for row in environment["rows"]
+            for name in (*recording.SCORES[:-1], "above_reference")
+        }
+
+    shutil.copytree(STORED, ".", dirs_exist_ok=True)
+    kept, recorded = agents(), values()
+    Path("benchmark/results.json").unlink()
+    code, _, errors = cli("benchmark --config sweep.toml --out benchmark --jobs 1")
+    assert code == 0, errors
+    assert agents() == kept
+    assert values() == near(recorded, 1e-4)
