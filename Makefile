@@ -32,7 +32,7 @@ results: $(VENV)/.run
 	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out runs/results
 	rm -rf runs/results/scores/*/shipped-*
 	for run in runs/results/agents/*/*/seed-0; do \
-	  shipped=agents/relay_agents/weights/$$(dirname $${run#runs/results/agents/}); \
+	  shipped=agents/relay_agents/stored/weights/$$(dirname $${run#runs/results/agents/}); \
 	  mkdir -p $$shipped && cp $$run/agent.json $$run/weights.safetensors $$shipped || exit; \
 	done
 	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out runs/results

@@ -3,8 +3,11 @@
 Importing this package registers the environments with Gymnasium.
 """
 
+from relay_gym import tasks
 from relay_gym.channels import Channel, ModelChannel, TraceChannel, read_trace
-from relay_gym.envs import ENV_IDS
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.registry import register
+from relay_gym.envs.task import Task
 from relay_gym.link import Gains, System
 from relay_gym.oracle.duality import certify, marginal_energy
 from relay_gym.oracle.limits import RegimeRates, max_rate, regime_rates
@@ -13,18 +16,22 @@ from relay_gym.oracle.schemes import SCHEMES
 from relay_gym.oracle.solution import Allocation, Solution
 from relay_gym.oracle.solve import solve, solve_weighted
 from relay_gym.oracle.time_split import best_time_split
+from relay_gym.tasks import ENV_IDS
 
 __version__ = "0.1.0"
 __all__ = [
     "ENV_IDS",
     "SCHEMES",
     "Allocation",
+    "Baseline",
+    "Bound",
     "Channel",
     "Gains",
     "ModelChannel",
     "RegimeRates",
     "Solution",
     "System",
+    "Task",
     "TraceChannel",
     "best_time_split",
     "certify",
@@ -33,6 +40,8 @@ __all__ = [
     "max_rate_for_energy",
     "read_trace",
     "regime_rates",
+    "register",
     "solve",
     "solve_weighted",
+    "tasks",
 ]

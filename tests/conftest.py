@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -11,6 +12,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture(autouse=True)
+def _forgets_users_tasks_and_modules(tmp_path):
+    import gymnasium
+
+    import relay_gym as rg
+    from relay_gym.envs import registry
+
+    yield
+    for env_id in set(registry.registered_ids()) - set(rg.ENV_IDS):
+        del registry._TASK_CLASSES[env_id], gymnasium.registry[env_id]
+    for file in tmp_path.glob("*.py"):
+        sys.modules.pop(file.stem, None)
 
 
 @pytest.fixture

@@ -13,8 +13,9 @@ import pytest
 
 import relay_agents
 import relay_gym
-from relay_agents import config, training
+from relay_agents.learners import settings, training
 from relay_experiments.benchmark import jobs
+from relay_gym import importing
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,8 +46,8 @@ def run_shell_line(line, cli):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_code_blocks_run(page, cli, monkeypatch):
-    def short_settings(learner, env_id, *overrides):
-        return config.settings_for(learner, env_id, *overrides, {"steps": 1000})
+    def short_settings(learner, env_id, *overrides, **options):
+        return settings.settings_for(learner, env_id, *overrides, {"steps": 1000}, **options)
 
     for module in (training, jobs):
         monkeypatch.setattr(module, "settings_for", short_settings)
@@ -54,9 +55,11 @@ def test_code_blocks_run(page, cli, monkeypatch):
     names = {}
     for language, text in blocks(page):
         assert language in ("python", "toml", "sh", "sbatch")
-        if file := re.match(r"# (\w+\.(py|toml))\n", text):
-            Path(file[1]).write_text(text)
-        if language == "python":
+        if file := re.match(r"# (\w+)\.(py|toml)\n", text):
+            Path(f"{file[1]}.{file[2]}").write_text(text)
+        if language == "python" and file:
+            importing.module_of(file[1])
+        elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "toml":
             assert tomllib.loads(text)

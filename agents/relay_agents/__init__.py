@@ -6,17 +6,18 @@ Loading and scoring an agent needs no torch; the names that do import it on firs
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from relay_agents.agent import Agent
-from relay_agents.baselines import baseline
-from relay_agents.evaluation import evaluate
-from relay_agents.policy import Policy
-from relay_agents.scores import Scores
-from relay_agents.storage import load, pretrained, save
-from relay_agents.training import train
+from relay_agents.learners.training import train
+from relay_agents.scoring.baselines import baseline
+from relay_agents.scoring.contract import check_task
+from relay_agents.scoring.evaluation import evaluate
+from relay_agents.scoring.policy import Policy
+from relay_agents.scoring.scores import Scores
+from relay_agents.stored.agent import Agent
+from relay_agents.stored.storage import load, pretrained, save
 
 if TYPE_CHECKING:
     from relay_agents.adapter import make_vec_env
-    from relay_agents.callback import ScoreCallback
+    from relay_agents.scoring.callback import ScoreCallback
 
 __all__ = [
     "Agent",
@@ -24,6 +25,7 @@ __all__ = [
     "ScoreCallback",
     "Scores",
     "baseline",
+    "check_task",
     "evaluate",
     "load",
     "make_vec_env",
@@ -31,7 +33,7 @@ __all__ = [
     "save",
     "train",
 ]
-_NEED_TORCH = {"make_vec_env": "relay_agents.adapter", "ScoreCallback": "relay_agents.callback"}
+_NEED_TORCH = {"make_vec_env": "relay_agents.adapter", "ScoreCallback": "relay_agents.scoring.callback"}
 
 
 def __getattr__(name: str) -> Any:

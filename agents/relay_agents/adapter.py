@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from relay_agents.environments import EnvArgs, checked_seed, vector_env
 from relay_gym import checks
 from relay_gym.compiled import Floats
-from relay_gym.envs.task import INFO_KEYS
 from relay_gym.envs.vector import RelayVectorEnv
 
 
@@ -29,7 +28,7 @@ class VecEnvAdapter(VecEnv):
         bootstrap: bool = True,
     ) -> None:
         self._env, self._reshape, self._bootstrap = env, reshape, bootstrap
-        self._info_keys = [checks.choice("info key", key, INFO_KEYS) for key in info_keys]
+        self._info_keys = [checks.choice("info key", key, env.task.info_keys) for key in info_keys]
         self._returns, self._length = np.zeros(env.num_envs), 0
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 

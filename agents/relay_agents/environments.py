@@ -5,9 +5,10 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from relay_gym import ModelChannel, System, checks
+from relay_gym import ModelChannel, System, Task, checks
 from relay_gym.channels import trace_paths
-from relay_gym.envs.task import Task
+from relay_gym.envs import registry
+from relay_gym.envs.face import TaskFace
 from relay_gym.envs.vector import RelayVectorEnv
 
 EnvArgs = Mapping[str, Any] | None
@@ -21,11 +22,16 @@ def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> 
     return RelayVectorEnv(env_id, count, **{**(env_args or {}), **overrides})
 
 
-def task_of(env: Any) -> Task:
-    task = getattr(getattr(env, "unwrapped", None), "_task", None)
-    if not isinstance(task, Task):
+def rules(env_id: str, env_args: EnvArgs = None) -> Task:
+    """The task of `env_id` with these arguments, for its declarations."""
+    return registry.build(env_id, env_args or {})
+
+
+def face_of(env: Any) -> TaskFace:
+    face = getattr(env, "unwrapped", None)
+    if not isinstance(face, TaskFace):
         raise TypeError(f"expected a relay-gym environment, got {type(env).__name__}")
-    return task
+    return face
 
 
 def checked_seed(seed: int) -> int:

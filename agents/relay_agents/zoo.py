@@ -6,23 +6,23 @@ short of `relay-gym train`.
 
 from typing import Any
 
-from relay_gym import ENV_IDS
+from relay_gym.envs.registry import class_of, registered_ids
 
-_SEQUENTIAL = ("RelayDeadline-v0", "RelayHarvest-v0")
 
-hyperparams: dict[str, dict[str, Any]] = {
-    env_id: {
+def _settings(sequential: bool) -> dict[str, Any]:
+    return {
         "policy": "MlpPolicy",
         "n_envs": 16,
         "n_timesteps": 1_000_000,
         "n_steps": 256,
         "batch_size": 512,
         "n_epochs": 4,
-        "gamma": 0.99 if env_id in _SEQUENTIAL else 0.0,
+        "gamma": 0.99 if sequential else 0.0,
         "gae_lambda": 0.7,
         "learning_rate": "lin_2e-3",
         # Wide at first: a policy that never meets the rate learns to stay silent.
-        "policy_kwargs": {"log_std_init": 0.0 if env_id in _SEQUENTIAL else -0.7},
+        "policy_kwargs": {"log_std_init": 0.0 if sequential else -0.7},
     }
-    for env_id in ENV_IDS
-}
+
+
+hyperparams = {env_id: _settings(class_of(env_id).sequential) for env_id in registered_ids()}

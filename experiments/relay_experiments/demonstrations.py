@@ -7,7 +7,7 @@ import gymnasium
 
 import relay_gym as rg
 from relay_agents import baseline
-from relay_gym import checks
+from relay_gym.envs.registry import resolve
 
 
 def export_demonstrations(
@@ -18,7 +18,7 @@ def export_demonstrations(
     except ImportError:
         raise ValueError("export needs the minari extra: pip install '.[minari]'") from None
 
-    env = gymnasium.make(checks.choice("environment", env_id, rg.ENV_IDS), **env_args)
+    env = gymnasium.make(resolve(env_id), **env_args)
     oracle, collector = baseline("oracle", env), minari.DataCollector(env)
     try:
         for episode in range(episodes):

@@ -4,13 +4,12 @@ import numpy as np
 
 import relay_gym as rg
 from relay_gym.compiled import Floats
-from relay_gym.envs.allocation import PowerTask
 
 
 def default_states(count: int, seed: int = 0) -> tuple[rg.Gains, Floats]:
     """Gains and rates as RelayPower-v0 draws them."""
     rng = np.random.default_rng(seed)
-    return rg.ModelChannel().sample(rng, 1, count)[0], rng.uniform(*PowerTask.rate_range, count)
+    return rg.ModelChannel().sample(rng, 1, count)[0], rng.uniform(*rg.tasks.PowerTask.rate_range, count)
 
 
 def gains_for_snrs(a: Floats | float, b: Floats | float, c: Floats | float, system: rg.System) -> rg.Gains:

@@ -1,15 +1,16 @@
 """`relay-gym verify`: how exact the bounds are."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, task_of, vector_env
-from relay_agents.evaluation import Info, score
+from relay_agents.environments import TEST_SEEDS, rules, vector_env
+from relay_agents.scoring.evaluation import score
 from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import gains_for_snrs, scaled
+from relay_gym.envs.task import Outcome
 
 _THETAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
@@ -47,18 +48,16 @@ def _duality_gaps(scale: float) -> TitledTable:
     return f"Relative duality gap, SNRs from -20 to 40 dB, θ in {_THETAS}; 0 where outage is proved", rows
 
 
+def _ids_where(wanted: Callable[[rg.Bound], bool]) -> list[str]:
+    return [env_id for env_id in rg.ENV_IDS if any(map(wanted, rules(env_id).bounds()))]
+
+
 def _oracle_actions(scale: float) -> TitledTable:
     rows = [
         ["Environment", "States", "Oracle's greatest regret", "Its excess outages", "Random: best reward"]
     ]
-    for env_id in (
-        "RelayPower-v0",
-        "RelaySplit-v0",
-        "RelayCell-v0",
-        "RelayDelayedCsi-v0",
-        "RelayDeadline-v0",
-    ):
-        seen: dict[str, list[Info]] = {"oracle": [], "random": []}
+    for env_id in _ids_where(lambda bound: bound.policy == "oracle"):
+        seen: dict[str, list[Outcome]] = {"oracle": [], "random": []}
         for policy, infos in seen.items():
             states = score(
                 policy, env_id, scaled(100_000, scale), TEST_SEEDS, None, watch=infos.append
@@ -76,19 +75,20 @@ def _planner_errors(env_id: str, scale: float) -> TitledTable:
     settings = [(33, samples, 0), (65, samples, 0), (129, samples, 0), (257, samples, 0)]
     settings += [(129, samples, 1), (129, samples, 2), (129, 8 * samples, 3)]
     rows = [["Levels", "Samples", "Seed", "Planned cost", "Played cost"]]
-    env = vector_env(env_id, 1, None, reward="cost")
-    env = vector_env(env_id, scaled(200_000 // task_of(env).horizon, scale), None, reward="cost")
-    task: Any = task_of(env)
+    horizon = rules(env_id).horizon
+    env = vector_env(env_id, scaled(200_000 // horizon, scale), None, reward="cost")
     for setting in settings:
-        plan = task.plan(*setting)
+        accuracy = dict(zip(("levels", "samples", "seed"), setting, strict=True))
         env.reset(seed=TEST_SEEDS + 1)
-        played = -sum(env.step(task.causal_action(plan))[1].mean() for _ in range(task.horizon))
-        rows.append([*(f"{value:,}" for value in setting), f"{plan.cost:.5f}", f"{played:.5f}"])
+        played = -sum(env.step(env.causal_action(**accuracy))[1].mean() for _ in range(horizon))
+        rows.append(
+            [*(f"{value:,}" for value in setting), f"{env.causal_cost(**accuracy):.5f}", f"{played:.5f}"]
+        )
     return f"{env_id}: the causal optimum by grid and sample; played on {env.num_envs:,} episodes", rows
 
 
 def tables(scale: float) -> Iterator[TitledTable]:
     yield _duality_gaps(scale)
     yield _oracle_actions(scale)
-    for env_id in ("RelayDeadline-v0", "RelayHarvest-v0"):
+    for env_id in _ids_where(lambda bound: bound.holds == "expectation"):
         yield _planner_errors(env_id, scale)

@@ -1,87 +1,66 @@
-"""From an action in [-1, 1] to an allocation."""
+"""The kinds of action that a task may take, and the check of what an agent sends."""
 
-import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from relay_gym.compiled import kernel_in_lanes
-from relay_gym.elementary import expm1, log1p
-from relay_gym.physics import (
-    BUDGET,
-    SILENCE,
-    Powers,
-    beamformed,
-    budget_use,
-    phase2_needs,
-    target_nats,
-)
+import numpy as np
+from gymnasium.spaces import Box, Discrete, Space
+from numpy.typing import NDArray
 
-POWERS, SPLIT, SPLIT_AND_THETA = range(3)
-ACTION_SIZES = (4, 2, 3)
-THETA_RANGE = (0.01, 0.99)
-# Shares of a budget are logarithmic over 50 dB, and linear below that so that they reach 0.
-SCALE_RANGE = 1e5
-SCALE_NEPERS = math.log1p(SCALE_RANGE)
-# Stands in for the infinite power that a dead link would need, until it is cut back.
-_BEYOND_ANY_BUDGET = 1e100
+from relay_gym.compiled import Floats, kernel
 
 
-@kernel_in_lanes
-def share_of(action: float) -> float:
-    """The share of a budget that `action` asks for: 0 at -1, about 0.003 at 0, and 1 at 1."""
-    return 1.0 if action >= 1.0 else expm1(0.5 * (action + 1.0) * SCALE_NEPERS) / SCALE_RANGE
+def action_check(space: Space[Any], batch: tuple[int, ...]) -> Callable[[Any], NDArray[Any]]:
+    """A function from actions with the leading shape `batch` to a checked copy, a row for each episode."""
+    if isinstance(space, Discrete) and space.start == 0:
+        return partial(_checked_choices, batch, int(space.n))
+    if (
+        isinstance(space, Box)
+        and len(space.shape) == 1
+        and (space.low == -1).all()
+        and (space.high == 1).all()
+    ):
+        return partial(_checked_levels, (*batch, *space.shape))
+    raise ValueError(f"a task's action space must be Discrete(n) or Box(-1, 1, (n,)), got {space}")
 
 
-@kernel_in_lanes
-def action_for(share: float) -> float:
-    """The inverse of `share_of`."""
-    return 2.0 * log1p(min(share, 1.0) * SCALE_RANGE) / SCALE_NEPERS - 1.0
+def random_actions(space: Space[Any], rng: np.random.Generator, count: int) -> NDArray[Any]:
+    if isinstance(space, Discrete):
+        return rng.integers(space.n, size=count)
+    return rng.uniform(-1.0, 1.0, (count, *(space.shape or ()))).astype(np.float32)
 
 
-@kernel_in_lanes
-def theta_of(action: float) -> float:
-    return THETA_RANGE[0] + 0.5 * (action + 1.0) * (THETA_RANGE[1] - THETA_RANGE[0])
+def _numbers(shape: tuple[int, ...], actions: Any) -> Floats:
+    try:
+        array = np.array(actions, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"action must be numbers of shape {shape}, got {actions!r:.60}") from None
+    if array.shape != shape:
+        raise ValueError(f"action must have shape {shape}, got {array.shape}")
+    return array
 
 
-@kernel_in_lanes
-def cut_back(theta: float, powers: Powers) -> Powers:
-    """Scale an overspending node's powers, all by one factor, down to its budget."""
-    source, relay = budget_use(theta, powers)
-    eta1, rho1, eta2, rho2, rho_r = powers
-    if source > 1.0:
-        scale = BUDGET / source
-        eta1, rho1, eta2, rho2 = eta1 * scale, rho1 * scale, eta2 * scale, rho2 * scale
-    return eta1, rho1, eta2, rho2, BUDGET / (1.0 - theta) if relay > 1.0 else rho_r
+def _checked_choices(shape: tuple[int, ...], choices: int, actions: Any) -> NDArray[np.int64]:
+    array = _numbers(shape, actions).reshape(-1)
+    valid = (array >= 0) & (array < choices) & (array == np.floor(array))
+    if not valid.all():
+        raise ValueError(f"action must be a whole number from 0 to {choices - 1}, got {array[~valid][0]:g}")
+    return array.astype(np.int64)
 
 
-@kernel_in_lanes
-def _in_best_message(a: float, b: float, x: float, eta2: float, rho2: float, rho_r: float) -> Powers:
-    """Phase 1 carries the relayed message if the relay hears better than the destination does."""
-    return (0.0, x, eta2, rho2, rho_r) if b > a else (x, 0.0, eta2, rho2, rho_r)
+def _checked_levels(shape: tuple[int, ...], actions: Any) -> Floats:
+    rows = _numbers(shape, actions).reshape(-1, shape[-1])
+    if not _clip_unless_nan(rows):
+        raise ValueError("action contains NaN")
+    return rows
 
 
-@kernel_in_lanes
-def decode(
-    control: int,
-    action: tuple[float, float, float, float],
-    a: float,
-    b: float,
-    c: float,
-    rate: float,
-    theta: float,
-) -> tuple[Powers, float]:
-    """The allocation that `action` stands for, within both budgets, and its theta.
-
-    A shorter action is padded to four entries.
-    """
-    if control == SPLIT_AND_THETA:
-        theta = theta_of(action[2])
-    x, u = share_of(action[0]) / theta, 1.0 - theta
-    if control == POWERS:
-        eta2, rho2, rho_r = share_of(action[1]) / u, share_of(action[2]) / u, share_of(action[3]) / u
-    elif x == 0.0:
-        return SILENCE, theta
-    else:
-        p = 0.5 * (action[1] + 1.0)
-        fresh, beam = phase2_needs(a, max(a, b), target_nats(rate), theta, x, True)
-        _, _, eta2, rho2, rho_r = beamformed(a, c, x, fresh, beam, p, 1.0 - p)
-        eta2, rho2 = min(eta2, _BEYOND_ANY_BUDGET), min(rho2, _BEYOND_ANY_BUDGET)
-    return cut_back(theta, _in_best_message(a, b, x, eta2, rho2, rho_r)), theta
+@kernel
+def _clip_unless_nan(actions: Floats) -> bool:
+    for i in range(actions.shape[0]):
+        for j in range(actions.shape[1]):
+            if np.isnan(actions[i, j]):
+                return False
+            actions[i, j] = min(max(actions[i, j], -1.0), 1.0)
+    return True

@@ -3,48 +3,70 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
 from relay_gym import checks
-from relay_gym.envs.catalogue import make_task
-from relay_gym.envs.planning import PlanningTask
-from relay_gym.envs.task import Singles
+from relay_gym.envs import registry
+from relay_gym.envs.task import MOST_STATES, Singles, Task
 
 RENDERING = {"render_modes": ["rgb_array"], "render_fps": 4}
 
 
 class TaskFace:
-    def __init__(self, task: str, count: int, render_mode: str | None, arguments: Mapping[str, Any]) -> None:
-        if render_mode is not None:
+    """`task` is the rules and their declarations, to be read and not changed."""
+
+    metadata: dict[str, Any]
+
+    def __init__(
+        self, task: str | Task, count: int, render_mode: str | None, arguments: Mapping[str, Any]
+    ) -> None:
+        self.task = task if isinstance(task, Task) else registry.build(task, arguments)
+        self._count = checks.whole_number("num_envs", count, 1, MOST_STATES)
+        if (held := self._count * self.task.states_held()) > MOST_STATES:
+            raise ValueError(
+                f"num_envs × horizon is too large: {held:,} states would be held at once, "
+                f"and the limit is {MOST_STATES:,}"
+            )
+        if not self.task.defines("picture"):
+            self.metadata = {**self.metadata, "render_modes": []}
+            if render_mode is not None:
+                raise ValueError(f"{type(self.task).__name__} has no picture, so render_mode must be None")
+        elif render_mode is not None:
             checks.choice("render_mode", render_mode, ["rgb_array"])
         self.render_mode = render_mode
-        self._task = make_task(task, count, arguments)
+        self._rewarded = "regret" if self.task.reward == "regret" else "step_cost"
+        self._terminates, self._truncates = (self.task.ending == end for end in ("terminated", "truncated"))
 
-    def _for_caller(self, actions: Singles) -> Singles:
+    def _start(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Singles:
+        if options:
+            raise ValueError(f"reset takes no options, got {sorted(options)}")
+        return self.task.reset(rng, self._count)
+
+    def running(self) -> Task:
+        """The task, once it has a state to read."""
+        if self.task.slot < 0:
+            raise ResetNeeded("call reset() first")
+        return self.task
+
+    def _for_caller(self, actions: NDArray[Any]) -> Any:
         return actions
 
-    def oracle_action(self) -> Singles:
+    def oracle_action(self) -> Any:
         """The optimal action for the state last observed, rounded to the safe side of outage."""
-        self._task.require_reset()
-        return self._for_caller(self._task.oracle_action())
+        return self._for_caller(self.running().oracle_action())
 
-    def causal_action(self) -> Singles:
-        """The causal optimum's action, in RelayDeadline-v0 and RelayHarvest-v0 on independent slots."""
-        self._task.require_reset()
-        return self._for_caller(self._planning_task().causal_action())
+    def causal_action(self, **accuracy: Any) -> Any:
+        """The causal optimum's action, where the task has one. `accuracy` is as in `causal_cost`."""
+        return self._for_caller(self.running().causal_action(**accuracy))
 
-    def causal_cost(self, *, levels: int = 129, samples: int = 32_768, seed: int = 0) -> float:
+    def causal_cost(self, **accuracy: Any) -> float:
         """The least expected cost of an episode for any policy that cannot see the future.
 
-        Dynamic programming over `levels` stocks and `samples` states drawn with `seed`.
+        The built-in tasks plan over `levels` stocks and `samples` states drawn with `seed`.
         """
-        return self._planning_task().plan(levels, samples, seed).cost
-
-    def _planning_task(self) -> PlanningTask:
-        if not isinstance(self._task, PlanningTask):
-            raise ValueError("only RelayDeadline-v0 and RelayHarvest-v0 have a causal optimum")
-        return self._task
+        return self.task.causal_cost(**accuracy)
 
     def _frames(self) -> Any:
-        from relay_gym.envs.rendering import draw  # Matplotlib is slow to import.
-
-        self._task.require_reset()
-        return tuple(draw(self._task, episode) for episode in range(self._task.count))
+        return tuple(self.running().picture(episode) for episode in range(self._count))

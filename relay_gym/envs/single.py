@@ -3,40 +3,41 @@
 from typing import Any
 
 import gymnasium
+from numpy.typing import NDArray
 
+from relay_gym.envs.actions import action_check
 from relay_gym.envs.face import RENDERING, TaskFace
-from relay_gym.envs.task import FLAG_KEYS, INFO_KEYS, Singles
+from relay_gym.envs.task import Singles
 
 
 class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
     """One episode at a time of the environment `task`. docs/environments.md is the manual."""
 
+    metadata: dict[str, Any] = dict(RENDERING)  # noqa: RUF012 - Gymnasium declares it on the instance
+
     def __init__(self, task: str, render_mode: str | None = None, **arguments: Any) -> None:
         super().__init__(task, 1, render_mode, arguments)
-        self.observation_space = self._task.observation_space()
-        self.action_space = self._task.action_space()
-        self._action_shape = (self._task.action_size,)
-
-    metadata: dict[str, Any] = dict(RENDERING)  # noqa: RUF012 - Gymnasium declares it on the instance
+        self.observation_space = self.task.observation_space()
+        self.action_space = self.task.action_space()
+        self._checked = action_check(self.action_space, ())
+        self._blank_info: dict[str, Any] = dict.fromkeys((*self.task.info_keys, "step_cost"))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
         super().reset(seed=seed)
-        return self._task.reset(self.np_random, options)[0], {}
+        return self._start(self.np_random, options)[0], {}
 
-    def step(self, action: Singles) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
-        task = self._task
-        outcome = task.step(task.checked(action, self._action_shape)).ravel().tolist()
-        info = dict(zip(INFO_KEYS, outcome, strict=False))
-        for key in FLAG_KEYS:
-            info[key] = info[key] > 0.0
-        ended = task.slot == task.horizon
-        terminated = ended and task.ends_at_deadline
-        return task.observe()[0], 0.0 - outcome[task.reward_row], terminated, ended and not terminated, info
+    def step(self, action: Any) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+        task = self.task
+        info = self._blank_info.copy()  # Already of its full size, which makes it quicker to fill.
+        info.update(zip(info, task.step(self._checked(action)).item()))  # noqa: B905 - strict is slower
+        reward, ended = 0.0 - info[self._rewarded], task.slot == task.horizon
+        del info["step_cost"]
+        return task.observe()[0], reward, ended and self._terminates, ended and self._truncates, info
 
     def render(self) -> Any:
         return self._frames()[0] if self.render_mode else None
 
-    def _for_caller(self, actions: Singles) -> Singles:
+    def _for_caller(self, actions: NDArray[Any]) -> Any:
         return actions[0]

@@ -1,64 +1,71 @@
-"""What all tasks share: arguments, the drawing of states, observations, and the record of a step."""
+"""The contract of a task. docs/tasks.md shows how to write one."""
 
+import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, final
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
-from numpy.typing import NDArray
+from gymnasium.spaces import Box, Discrete
+from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.channels import as_channel
-from relay_gym.compiled import Floats, kernel, kernel_inlined
-from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.physics import Powers
+from relay_gym.envs.actions import random_actions
+from relay_gym.envs.declarations import Baseline, Bound, check_scores
+from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 
 Singles = NDArray[np.float32]
-# The gains sd, sr and rd, each indexed [slot, episode].
-Slots = tuple[Floats, Floats, Floats]
-# (source budget, relay budget, noise, theta, outage penalty)
-Rules = tuple[float, float, float, float, float]
+# A structured array with a row for each episode. Its fields are the info keys, and then `step_cost`.
+Outcome = NDArray[Any]
 
-# The rows of a step's outcome. One more row follows them, with the step's cost.
-INFO_KEYS = (
-    *("gain_sd", "gain_sr", "gain_rd", "rate", "eta1", "rho1", "eta2", "rho2", "rho_r", "theta"),
-    *("achieved_rate", "energy", "outage", "cost", "oracle_feasible", "oracle_energy", "regret"),
-)
-FLAG_KEYS = ("outage", "oracle_feasible")
-_REGRET_ROW, _COST_ROW = len(INFO_KEYS) - 1, len(INFO_KEYS)
-
-HIGHEST_RATE = 32.0
-LOG_SNR_LIMIT = 10.0
-_MOST_STATES = 20_000_000  # Whole episodes are drawn at reset; this many states take about 2 GB.
+MOST_STATES = 20_000_000  # Whole episodes are drawn at reset; this many states take about 2 GB.
+_ENDINGS = ("truncated", "terminated")
 
 
 @dataclass(kw_only=True, eq=False)
 class Task(ABC):
-    """The rules of an environment, played for a batch of episodes that start and end together.
+    """The rules of an environment, played for `count` episodes that start and end together.
 
-    Every state of an episode is drawn at reset, so states never depend on actions, and the
-    oracle runs once over all of them.
+    A subclass is a dataclass whose fields are the environment's arguments. It writes the two spaces,
+    `draw`, `observe` and `play`; all else has a default.
 
     Args:
         channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, or
             `{"trace": path or paths, ...}` with `read_trace`'s arguments.
         system: A `System`, or a dict of its arguments.
-        reward: `regret` (the oracle's cost minus the agent's) or `cost` (minus the agent's cost).
+        reward: `regret` (the bound's cost minus the agent's; the default where there is a bound) or
+            `cost` (minus the agent's cost).
         outage_penalty: What an outage costs; spending both budgets for one slot costs 1.
         horizon: Slots in an episode.
+
+    Attributes:
+        info_keys: The type (`float`, `int` or `bool`) of each key that `play` gives beside `step_cost`.
+        scores: The scores that apply, each a mean per `slot` or per `episode`.
+        sequential: Whether an action affects later slots.
+        ending: An episode's end is `truncated` or `terminated`.
+        reference: The baseline that tables compare costs with, where no policy can reach the bound.
+        control: For learners that know the formulas. If the observation is the true log-SNRs and the
+            rate, and the action is that of RelayPower, Split or Cell: `powers`, `split` or `split-and-theta`.
+        default_channel: The `ModelChannel` arguments that differ from the paper's.
+        count, slot, outcome: The episodes side by side, the slots played, and the last one's outcome.
     """
 
     channel: Any = None
     system: Any = DEFAULT_SYSTEM
-    reward: str = "regret"
+    reward: str | None = None
     outage_penalty: float = 1.0
     horizon: int = 100
 
+    info_keys: ClassVar[Mapping[str, type]] = {}
+    scores: ClassVar[Mapping[str, str]] = {"cost": "episode"}
+    sequential: ClassVar[bool] = True
+    ending: ClassVar[str] = "truncated"
+    reference: ClassVar[str | None] = None
+    control: ClassVar[str | None] = None
     default_channel: ClassVar[Mapping[str, Any]] = {}
-    ends_at_deadline: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self.channel = as_channel(self.channel, self.default_channel)
@@ -66,95 +73,93 @@ class Task(ABC):
             self.system = checks.build("system", System, self.system)
         if not isinstance(self.system, System):
             raise TypeError(f"system must be a System or a dict of its arguments, got {self.system!r:.60}")
-        reward = checks.choice("reward", self.reward, ("regret", "cost"))
-        self.reward_row = _REGRET_ROW if reward == "regret" else _COST_ROW
+        rewards = ("regret", "cost") if "regret" in self.info_keys else ("cost",)
+        self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
-        self.horizon = checks.whole_number("horizon", self.horizon, 1, _MOST_STATES)
-        budgets = (self.system.source_power_w, self.system.relay_power_w)
-        self.rules: Rules = (*budgets, self.system.noise_w, self.system.theta, self.outage_penalty)
-        self.count = 1
-        self.slot = -1
-        self.last_outcome: Floats | None = None
-
-    def set_episode_count(self, count: int) -> None:
-        self.count = checks.whole_number("num_envs", count, 1, _MOST_STATES)
-        if self.count * self.states_held() > _MOST_STATES:
-            raise ValueError(
-                f"num_envs × horizon is too large: {self.count * self.states_held():,} states would be "
-                f"held at once, and the limit is {_MOST_STATES:,}"
-            )
-
-    def states_held(self) -> int:
-        """For each episode."""
-        return self.horizon
-
-    @property
-    @abstractmethod
-    def action_size(self) -> int: ...
+        self.horizon = checks.whole_number("horizon", self.horizon, 1, MOST_STATES)
+        checks.choice("ending", self.ending, _ENDINGS)
+        check_scores(self.scores, self.info_keys)
+        self._outcome_type = np.dtype([*self.info_keys.items(), ("step_cost", float)], align=True)
+        self.count, self.slot = 1, -1
+        self.outcome: Outcome | None = None
 
     @abstractmethod
-    def observation_space(self) -> Box: ...
-
-    def action_space(self) -> Box:
-        return Box(-1.0, 1.0, (self.action_size,), np.float32)
+    def observation_space(self) -> Box:
+        """A flat float32 `Box`, for one episode."""
 
     @abstractmethod
-    def _draw(self, rng: np.random.Generator) -> None:
-        """Draw the states of `horizon + 1` slots; the last one is only observed."""
+    def action_space(self) -> Box | Discrete:
+        """`Discrete(n)` or `Box(-1, 1, (n,))`, for one episode."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> None:
+        """Start the episodes, and draw all their luck from `rng`, so that it cannot depend on actions.
+
+        `horizon + 1` slots are observed; the last one is not played.
+        """
 
     @abstractmethod
     def observe(self) -> Singles:
-        """A fresh array with one row for each episode."""
+        """A new float32 array for the current `slot`, with a row for each episode."""
 
     @abstractmethod
-    def _act(self, actions: Floats, outcome: Floats) -> None:
-        """Apply actions that lie in [-1, 1], and `record` the outcome."""
+    def play(self, actions: NDArray[Any]) -> Mapping[str, ArrayLike] | Outcome:
+        """Apply valid actions, a row for each episode, to the current `slot`.
 
-    @abstractmethod
-    def oracle_action(self) -> Singles: ...
+        Return `step_cost` and each of `info_keys` for every episode: a dict of arrays, or a `blank_outcome`
+        that is filled in.
+        """
 
-    @abstractmethod
-    def oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
-        """The allocation and theta behind that slot's `oracle_energy`."""
+    def bounds(self) -> tuple[Bound, ...]:
+        """`regret` is measured against the first."""
+        return ()
 
-    def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> Singles:
-        if options:
-            raise ValueError(f"reset takes no options, got {sorted(options)}")
-        self._draw(rng)
-        self.slot, self.last_outcome = 0, None
-        return self.observe()
+    def baselines(self) -> dict[str, Baseline]:
+        """The hand-made policies by name. These two come free: `random`, and `oracle` if there is one."""
+        oracle = {"oracle": Baseline(_oracle_actions)} if self.defines("oracle_action") else {}
+        return {**oracle, "random": Baseline(fit=_random_policy)}
 
-    def require_reset(self) -> None:
-        if self.slot < 0:
-            raise ResetNeeded("call reset() first")
+    def first_action(self) -> NDArray[Any]:
+        """Where an untrained policy starts: an action, or for `Discrete` the logit of each choice."""
+        space = self.action_space()
+        return np.zeros(space.n if isinstance(space, Discrete) else space.shape)
 
-    def checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
-        """A clipped copy of `actions`, one row for each episode."""
-        try:
-            array = np.array(actions, dtype=np.float64, order="C")
-        except (TypeError, ValueError):
-            raise ValueError(f"action must be numbers of shape {shape}, got {actions!r:.60}") from None
-        if array.shape != shape:
-            raise ValueError(f"action must have shape {shape}, got {array.shape}")
-        rows = array.reshape(self.count, -1)
-        if not _clip_unless_nan(rows):
-            raise ValueError("action contains NaN")
-        return rows
+    def oracle_action(self) -> NDArray[Any]:
+        """The optimal actions for the current slot."""
+        raise ValueError(f"{type(self).__name__} has no oracle")
 
-    def step(self, actions: Floats) -> Floats:
-        """Play one slot with `checked` actions. The outcome is indexed [row, episode]."""
-        if not 0 <= self.slot < self.horizon:
-            raise ResetNeeded("no episode is running: call reset() first")
-        if self.count % 64:
-            self._act(actions, outcome := np.empty((_COST_ROW + 1, self.count)))
-        else:  # Rows a power of two apart would fight over the same cache lines.
-            self._act(actions, padded := np.empty((_COST_ROW + 1, self.count + 8)))
-            outcome = padded[:, : self.count]
-        self.slot += 1
-        self.last_outcome = outcome
-        return outcome
+    def causal_action(self) -> NDArray[Any]:
+        """The actions of the best policy that cannot see the future."""
+        raise ValueError(f"{type(self).__name__} has no causal optimum")
 
+    def causal_cost(self) -> float:
+        """What an episode of that policy costs in expectation."""
+        raise ValueError(f"{type(self).__name__} has no causal optimum")
+
+    def picture(self, episode: int) -> NDArray[np.uint8]:
+        """An RGB frame of one episode. Without this, the environment has no render mode."""
+        raise NotImplementedError
+
+    def states_held(self) -> int:
+        """For each episode, to refuse a batch that would not fit in memory."""
+        return self.horizon
+
+    @final
+    def defines(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Task, method)
+
+    @final
+    def arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.init}
+
+    @final
+    def blank_outcome(self) -> Outcome:
+        # np.zeros takes four times as long for one episode, because it visits each field.
+        return np.ndarray(self.count, self._outcome_type, bytearray(self.count * self._outcome_type.itemsize))
+
+    @final
     def sample_gains(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        """Gains from `channel`, indexed [slot, episode]."""
         gains = self.channel.sample(rng, slots, episodes)
         if not isinstance(gains, Gains) or gains.shape != (slots, episodes):
             found = f"shape {gains.shape}" if isinstance(gains, Gains) else type(gains).__name__
@@ -164,71 +169,51 @@ class Task(ABC):
             )
         return gains
 
-    def _keep(self, gains: Gains) -> None:
-        self.gains = gains
-        sd, sr, rd = (np.ascontiguousarray(link) for link in (gains.sd, gains.sr, gains.rd))
-        self.slots: Slots = (sd, sr, rd)
+    @final
+    def reset(self, rng: np.random.Generator, count: int) -> Singles:
+        """Start `count` episodes, and observe them."""
+        self.count, self.slot, self.outcome = count, 0, None
+        try:
+            self.draw(rng)
+        except BaseException:
+            self.slot = -1  # Half of the states would be the last episode's.
+            raise
+        return self.observe()
 
-    def log_snrs(self, gains: Gains, spare_columns: int) -> Singles:
-        """log10 of the three SNRs along a new last axis, followed by columns for the caller to fill."""
-        features = np.empty((*gains.shape, 3 + spare_columns), np.float32)
-        for column, snr in enumerate(snrs(gains, self.system)):
-            limited = snr.clip(10.0**-LOG_SNR_LIMIT, 10.0**LOG_SNR_LIMIT, out=snr)
-            features[..., column] = np.log10(limited, out=limited)
-        return features
+    @final
+    def step(self, actions: NDArray[Any]) -> Outcome:
+        """Play one slot with valid actions, and move on to the next."""
+        if not 0 <= self.slot < self.horizon:
+            raise ResetNeeded("no episode is running: call reset() first")
+        played: Any = self.play(actions)
+        if getattr(played, "dtype", None) is not self._outcome_type:
+            played = self._as_outcome(played)
+        self.slot, self.outcome = self.slot + 1, played
+        return played
 
-
-def observation_box(snr_columns: int, *other_highs: float) -> Box:
-    """Log-SNRs, and then quantities that run from 0 to `other_highs`."""
-    low = np.array([-LOG_SNR_LIMIT] * snr_columns + [0.0] * len(other_highs), np.float32)
-    return Box(low, np.array([LOG_SNR_LIMIT] * snr_columns + list(other_highs), np.float32))
-
-
-@kernel
-def _clip_unless_nan(actions: Floats) -> bool:
-    for i in range(actions.shape[0]):
-        for j in range(actions.shape[1]):
-            if np.isnan(actions[i, j]):
-                return False
-            actions[i, j] = min(max(actions[i, j], -1.0), 1.0)
-    return True
-
-
-@kernel_inlined
-def snrs_at(slots: Slots, slot: int, episode: int, rules: Rules) -> tuple[float, float, float]:
-    source, relay = rules[0] / rules[2], rules[1] / rules[2]
-    return slots[0][slot, episode] * source, slots[1][slot, episode] * source, slots[2][slot, episode] * relay
-
-
-@kernel
-def energy_cost(energy: float, rules: Rules) -> float:
-    return energy / (rules[0] + rules[1])
-
-
-@kernel
-def served_energy(energy: float, rules: Rules) -> float:
-    """`energy`, or 0 where it is infinite or costs more than an outage: there the oracle stays silent."""
-    return energy if energy_cost(energy, rules) <= rules[4] else 0.0
+    def _as_outcome(self, played: Any) -> Outcome:
+        outcome, names = self.blank_outcome(), [*self.info_keys, "step_cost"]
+        where = f"{type(self).__name__}.play"
+        if not isinstance(played, Mapping) or played.keys() != set(names):
+            found = list(played) if isinstance(played, Mapping) else type(played).__name__
+            raise ValueError(
+                f"{where} must return a dict of step_cost and its info_keys, {names}; got {found}"
+            )
+        for name in names:
+            values = np.asarray(played[name])
+            if values.shape not in ((), outcome.shape) or not np.can_cast(values.dtype, outcome[name].dtype):
+                raise ValueError(
+                    f"{where} must give {name} as {outcome[name].dtype} of shape {outcome.shape}, "
+                    f"got {values.dtype} of shape {values.shape}"
+                )
+            outcome[name] = values
+        return outcome
 
 
-@kernel_inlined
-def record(
-    outcome: Floats,
-    slots: Slots,
-    slot: int,
-    i: int,
-    sent: tuple[float, Powers, float, float],
-    agent: tuple[float, bool, float],
-    oracle: tuple[bool, float, float],
-) -> None:
-    """Write episode `i`'s column of the outcome, in the order of `INFO_KEYS`.
+def _oracle_actions(task: Task) -> NDArray[Any]:
+    return task.oracle_action()
 
-    `sent` is (rate, allocation, theta, achieved rate), `agent` is (energy, outage, cost), and
-    `oracle` is (feasible, energy, regret).
-    """
-    outcome[0, i], outcome[1, i], outcome[2, i] = slots[0][slot, i], slots[1][slot, i], slots[2][slot, i]
-    outcome[3, i], powers, outcome[9, i], outcome[10, i] = sent
-    outcome[4, i], outcome[5, i], outcome[6, i], outcome[7, i], outcome[8, i] = powers
-    outcome[11, i], outcome[12, i], outcome[_COST_ROW, i] = agent
-    outcome[13, i] = outcome[12, i]
-    outcome[14, i], outcome[15, i], outcome[_REGRET_ROW, i] = oracle
+
+def _random_policy(task: Task, training: Task) -> Callable[[Singles], NDArray[Any]]:
+    space, rng = task.action_space(), np.random.default_rng(0)
+    return lambda observations: random_actions(space, rng, len(observations))

@@ -4,9 +4,9 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents import evaluation
-from relay_agents.baselines import TABLE_BASELINES
 from relay_agents.environments import TEST_SEEDS, merged
+from relay_agents.scoring import evaluation, playing
+from relay_agents.scoring.baselines import listed
 from support import at_random, gains_of, play
 
 
@@ -26,7 +26,7 @@ def test_a_schemes_scores_are_those_of_its_own_allocations(scheme, env_id):
 @pytest.mark.parametrize("env_id", rg.ENV_IDS)
 def test_baselines_share_one_interface_with_single_environments(env_id):
     env = gym.make(env_id, horizon=4)
-    for name in set(TABLE_BASELINES[env_id]) - {"two-hop", "direct-or-two-hop", "predicted-g-ee"}:
+    for name in set(listed(env.unwrapped.task)) - {"two-hop", "direct-or-two-hop", "predicted-g-ee"}:
         action, state = ra.baseline(name, env).predict(env.reset(seed=0)[0], deterministic=True)
         assert state is None
         assert env.action_space.contains(action)
@@ -78,7 +78,7 @@ def test_paired_comparisons_need_the_same_states():
 
 
 def test_evaluation_streams(monkeypatch):
-    monkeypatch.setattr(evaluation, "_STATES_AT_ONCE", 1000)
+    monkeypatch.setattr(playing, "_STATES_AT_ONCE", 1000)
     widths = set()
     scores = evaluation.score(
         "random", "RelayPower-v0", 20_000, 0, None, watch=lambda i: widths.add(len(i["rate"]))

@@ -12,13 +12,13 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.config import settings_for
 from relay_agents.learners import formulas
 from relay_agents.learners.exploration import _Gaussian
 from relay_agents.learners.off_policy import Sac, Td3
 from relay_agents.learners.ppo import Ppo
-from relay_gym.envs import allocation
+from relay_agents.learners.settings import settings_for
 from relay_gym.link import snrs
+from relay_gym.tasks import allocation
 from support import at_random, gains_of, play
 
 SMALL = {
@@ -65,10 +65,10 @@ def test_the_exported_network_acts_as_the_model_does(learner, kind, env_id):
 @pytest.mark.parametrize("task", [allocation.PowerTask, allocation.SplitTask, allocation.CellTask])
 def test_the_torch_formulas_are_the_environments(task):
     record = play(f"Relay{task.__name__.removesuffix('Task')}-v0", at_random(), 5000, horizon=1)
-    actions = np.random.default_rng(0).uniform(-1, 1, (5000, task().action_size)).astype(np.float32)
+    actions = np.random.default_rng(0).uniform(-1, 1, (5000, *task().action_space().shape)).astype(np.float32)
     states = np.column_stack(snrs(gains_of(record)[0], rg.System()))
     tensors = (torch.tensor(values, dtype=torch.float64) for values in (actions, states, record["rate"][0]))
-    block = formulas.play(task.default_control, *tensors, rg.System())
+    block = formulas.play(task.control, *tensors, rg.System())
     np.testing.assert_allclose(block.energy, record["energy"][0], rtol=1e-6)
     np.testing.assert_allclose(block.rates.amin(1), record["achieved_rate"][0], rtol=1e-4, atol=1e-5)
 

@@ -9,8 +9,8 @@ import pytest
 
 import relay_agents as ra
 from relay_agents import files
-from relay_agents.config import settings_for
-from relay_agents.storage import SHIPPED
+from relay_agents.learners.settings import settings_for
+from relay_agents.stored.storage import SHIPPED
 
 # Never to be regenerated: every release must open it.
 FORMAT_1 = Path(__file__).parent / "format_1"

@@ -9,9 +9,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
-from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 
+import relay_agents as ra
 import relay_gym as rg
 from support import WideChannel, at_random, gains_of, oracle, play, rate_and_budget_use
 
@@ -19,9 +18,8 @@ pytestmark = pytest.mark.parametrize("env_id", rg.ENV_IDS)
 
 
 @pytest.mark.filterwarnings("error")
-def test_passes_both_checkers(env_id):
-    check_env(gym.make(env_id).unwrapped)
-    check_env_for_sb3(gym.make(env_id))
+def test_passes_both_checkers_and_the_contract(env_id):
+    ra.check_task(env_id)
 
 
 def test_states_follow_the_seed_and_not_the_actions(env_id):

@@ -1,1 +1,1 @@
-"""The learners. Each has `learn(report)`, `layers()` and `output`, which `training.train` calls."""
+"""The learners and their settings. Each has `learn(report)`, `layers()` and `output` for `training.train`."""

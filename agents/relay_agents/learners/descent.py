@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
+import numpy as np
 import torch
 
-from relay_agents.agent import Layer
-from relay_agents.config import Settings
-from relay_agents.environments import EnvArgs, task_of, vector_env
+from relay_agents.environments import EnvArgs, vector_env
 from relay_agents.learners.network import OPTIMISER, decayed, export, first_action, input_statistics, mlp
-from relay_gym.envs.allocation import PowerTask
+from relay_agents.learners.settings import Settings
+from relay_agents.stored.agent import Layer
 
 
 class Descent(ABC):
@@ -19,9 +19,7 @@ class Descent(ABC):
         torch.manual_seed(seed)
         self.settings, self.seed = settings, seed
         self.env = vector_env(env_id, settings.batch_size, env_args)
-        task = task_of(self.env)
-        assert isinstance(task, PowerTask)
-        self.task = task
+        self.task = self.env.task
         self.statistics = input_statistics(env_id, env_args, seed)
         self.network = mlp(len(self.statistics["mean"]), settings.layers, first_action(env_id, env_args))
 
@@ -34,12 +32,13 @@ class Descent(ABC):
         """For the states of the task's current slot; `done` runs from 0 to 1."""
 
     def _batches(self) -> Iterator[torch.Tensor]:
-        self.env.reset(seed=self.seed)
+        observations, _ = self.env.reset(seed=self.seed)
+        silence = np.full(self.env.action_space.shape or (), -1.0)  # States do not depend on actions.
         while True:
-            for slot in range(self.task.horizon):
-                self.task.slot = slot  # No step is needed: states do not depend on actions.
-                yield torch.from_numpy(self.task.observe())
-            self.env.reset()
+            for _ in range(self.task.horizon):
+                yield torch.from_numpy(observations)
+                observations = self.env.step(silence)[0]
+            observations, _ = self.env.reset()
 
     def learn(self, report: Callable[[int], None]) -> None:
         settings = self.settings

@@ -1,4 +1,4 @@
-"""A differentiable twin of `relay_gym.physics` and `relay_gym.envs.actions`, tested against them."""
+"""A differentiable twin of `relay_gym.physics` and the tasks' `actions`, tested against them."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from relay_gym import System
-from relay_gym.envs.actions import POWERS, SCALE_NEPERS, SCALE_RANGE, SPLIT_AND_THETA, THETA_RANGE
 from relay_gym.physics import LN2
+from relay_gym.tasks.common.actions import SCALE_NEPERS, SCALE_RANGE, THETA_RANGE
 
 _TINY = 1e-12  # Keeps the slope of a square root finite at 0.
 
@@ -22,15 +22,15 @@ def share_of(actions: Tensor) -> Tensor:
     return torch.expm1((actions + 1.0) * (0.5 * SCALE_NEPERS)) / SCALE_RANGE
 
 
-def play(control: int, actions: Tensor, snrs: Tensor, rate: Tensor, system: System) -> Block:
+def play(control: str | None, actions: Tensor, snrs: Tensor, rate: Tensor, system: System) -> Block:
     """What `actions`, in [-1, 1], spend and carry. `snrs` is [state, (a, b, c)]."""
     a, b, c = snrs.unbind(1)
     b = torch.maximum(a, b)  # Where the destination hears better, phase 1 carries the direct message.
     theta: Tensor | float = system.theta
-    if control == SPLIT_AND_THETA:
+    if control == "split-and-theta":
         theta = THETA_RANGE[0] + 0.5 * (actions[:, 2] + 1.0) * (THETA_RANGE[1] - THETA_RANGE[0])
     u = 1.0 - theta
-    if control == POWERS:
+    if control == "powers":
         first, fresh, repeated, relayed = share_of(actions).unbind(1)
     else:
         first, p = share_of(actions[:, 0]), 0.5 * (actions[:, 1] + 1.0)

@@ -12,10 +12,8 @@ from pytorch_optimizer import SOAP
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from relay_agents.agent import Layer
-from relay_agents.environments import EnvArgs, task_of, vector_env
-from relay_gym.envs.actions import POWERS, action_for
-from relay_gym.envs.allocation import PowerTask
+from relay_agents.environments import EnvArgs, rules, vector_env
+from relay_agents.stored.agent import Layer
 
 _SAMPLE_STATES = 20_000
 # SOAP is Adam in the eigenbasis of each layer's gradients. These networks must be accurate to a
@@ -39,7 +37,7 @@ class Standardise(BaseFeaturesExtractor):
 
 def input_statistics(env_id: str, env_args: EnvArgs, seed: int) -> dict[str, torch.Tensor]:
     """The mean and scale of the observations under a random policy."""
-    horizon = task_of(vector_env(env_id, 1, env_args)).horizon
+    horizon = rules(env_id, env_args).horizon
     env = vector_env(env_id, math.ceil(_SAMPLE_STATES / horizon), env_args)
     env.action_space.seed(seed)
     seen = [env.reset(seed=seed)[0], *(env.step(env.action_space.sample())[0] for _ in range(horizon - 1))]
@@ -48,14 +46,7 @@ def input_statistics(env_id: str, env_args: EnvArgs, seed: int) -> dict[str, tor
 
 
 def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:
-    """Where an untrained policy starts: at a tenth of each budget, and in the middle of linear scales."""
-    task = task_of(vector_env(env_id, 1, env_args))
-    if task.ends_at_deadline:
-        return torch.tensor([0.95])  # A policy that seldom delivers everything learns to send nothing.
-    action = torch.zeros(task.action_size)
-    all_shares = isinstance(task, PowerTask) and task.control == POWERS
-    action[: None if all_shares else 1] = action_for(0.1)
-    return action
+    return torch.tensor(rules(env_id, env_args).first_action(), dtype=torch.float32)
 
 
 def mlp(inputs: int, hidden: Sequence[int], start: torch.Tensor) -> nn.Sequential:

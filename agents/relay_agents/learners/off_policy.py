@@ -8,10 +8,10 @@ from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from torch import nn
 
-from relay_agents.config import OffPolicySettings, SacSettings, Td3Settings
 from relay_agents.environments import EnvArgs
 from relay_agents.learners.network import decayed, start_at
 from relay_agents.learners.reinforcement import Reinforcement
+from relay_agents.learners.settings import OffPolicySettings, SacSettings, Td3Settings
 
 
 class _OffPolicy(Reinforcement):

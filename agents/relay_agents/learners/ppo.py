@@ -2,25 +2,26 @@
 
 import math
 
+from gymnasium.spaces import Discrete
 from stable_baselines3 import PPO
 from torch import nn
 
-from relay_agents.config import PpoSettings
 from relay_agents.environments import EnvArgs
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
 from relay_agents.learners.network import decayed, start_at
 from relay_agents.learners.reinforcement import Reinforcement
+from relay_agents.learners.settings import PpoSettings
 
 
 class Ppo(Reinforcement):
-    output = "clip"
-
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
         self.entropy = settings.entropy
+        chooses = isinstance(self.model_arguments["env"].action_space, Discrete)
+        self.output = "argmax" if chooses else "clip"
         architecture = {"pi": settings.layers, "vf": settings.value_layers}
         self.model = PPO(
-            CorrelatedNoisePolicy,
+            "MlpPolicy" if chooses else CorrelatedNoisePolicy,
             **self.model_arguments,
             n_steps=settings.rollout,
             n_epochs=settings.epochs,

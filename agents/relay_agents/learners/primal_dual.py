@@ -2,12 +2,11 @@
 
 import torch
 
-from relay_agents.config import PrimalDualSettings
 from relay_agents.environments import EnvArgs
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.formulas import play
 from relay_agents.learners.network import decayed
-from relay_gym.envs.actions import POWERS
+from relay_agents.learners.settings import PrimalDualSettings
 
 _FIRST_MULTIPLIER, _MULTIPLIER_RANGE = 5.0, (1.0, 1000.0)
 # Far from a constraint, a violation must still cost more than the log energy that it saves.
@@ -40,7 +39,7 @@ class PrimalDual(Descent):
         # Past -1 an entry would be switched off for good; past either end, it is pulled back.
         actions = raw.clamp(-0.999, 1.0)
         block = play(self.task.control, actions, 10.0 ** observations[:, :3], rate, self.task.system)
-        if self.task.control == POWERS:
+        if self.task.control == "powers":
             violation = torch.log((rate[:, None] + 1e-9) / (block.rates + 1e-9))
         else:
             violation = torch.log(block.asked + 1e-6)
@@ -53,7 +52,7 @@ class PrimalDual(Descent):
         penalty = penalty * torch.where(block.asked.amax(1, keepdim=True) > 0.99, settings.budget_weight, 1.0)
 
         with torch.no_grad():
-            avoidable = block.asked[:, :1] < 1.0 if self.task.control == POWERS else violation < softness
+            avoidable = block.asked[:, :1] < 1.0 if self.task.control == "powers" else violation < softness
             failing = ((violation > 0.0) & avoidable)[:fresh].float().mean(0)
             tight = (block.asked.amax(1) > 0.9) & (violation.amax(1) < 0.03)
             self.tight = torch.cat([observations[:fresh][tight[:fresh]], self.tight[:_TIGHT_STATES_KEPT]])

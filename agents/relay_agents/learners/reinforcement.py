@@ -11,8 +11,6 @@ from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.agent import Layer
-from relay_agents.config import ReinforcementSettings
 from relay_agents.environments import EnvArgs, vector_env
 from relay_agents.learners.network import (
     OPTIMISER,
@@ -22,6 +20,8 @@ from relay_agents.learners.network import (
     first_action,
     input_statistics,
 )
+from relay_agents.learners.settings import ReinforcementSettings
+from relay_agents.stored.agent import Layer
 from relay_gym.compiled import Floats
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.evaluation import Info, gaps_db
-from relay_gym.envs.allocation import PowerTask
+from relay_agents.scoring.tally import gaps_db
+from relay_gym.envs.task import Outcome
 from relay_gym.oracle.regimes import NAMES
 
 _GAP_EDGES_DB = np.logspace(-4.0, 1.5, 45)
@@ -16,16 +16,22 @@ _RATE_BINS = 8
 class Breakdown:
     """Regimes are those of G-EE on the true gains at the system's theta."""
 
-    def __init__(self, task: PowerTask) -> None:
+    @staticmethod
+    def applies(task: rg.Task) -> bool:
+        has_states = {"gain_sd", "gain_sr", "gain_rd", "rate"} <= task.info_keys.keys()
+        return "gap_db" in task.scores and has_states and "rate_range" in task.arguments()
+
+    def __init__(self, task: rg.Task) -> None:
         self._system = task.system
-        self._rate_edges = np.linspace(*task.rate_range, _RATE_BINS + 1)
+        lowest, highest = task.arguments()["rate_range"]
+        self._rate_edges = np.linspace(lowest, highest, _RATE_BINS + 1)
         self._histogram = np.zeros(len(_GAP_EDGES_DB) + 1)
         self._by_regime, self._by_rate = np.zeros((2, len(NAMES))), np.zeros((2, _RATE_BINS))
 
-    def add(self, info: Info) -> None:
-        served, gaps = gaps_db(info)
-        gaps, rates = gaps[served], info["rate"][served]
-        gains = rg.Gains(*(info[f"gain_{link}"][served] for link in ("sd", "sr", "rd")))
+    def add(self, outcome: Outcome) -> None:
+        served, gaps = gaps_db(outcome)
+        gaps, rates = gaps[served], outcome["rate"][served]
+        gains = rg.Gains(*(outcome[f"gain_{link}"][served] for link in ("sd", "sr", "rd")))
         self._histogram += np.bincount(np.searchsorted(_GAP_EDGES_DB, gaps), minlength=len(self._histogram))
         for sums, bins in (
             (self._by_regime, rg.solve(gains, rates, self._system)._codes),

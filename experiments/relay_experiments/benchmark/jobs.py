@@ -8,20 +8,22 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from relay_agents import Agent, files, storage, train
-from relay_agents.config import settings_for
-from relay_agents.environments import TEST_SEEDS, task_of, vector_env
-from relay_agents.evaluation import score
-from relay_agents.score_log import CSV_NAME
-from relay_agents.scores import NAMES
+from relay_agents import Agent, files, train
+from relay_agents.environments import TEST_SEEDS, rules
+from relay_agents.learners.settings import settings_for
+from relay_agents.scoring.evaluation import score
+from relay_agents.scoring.log import CSV_NAME
+from relay_agents.scoring.scores import NAMES
+from relay_agents.stored import storage
 from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
-from relay_gym import TraceChannel
-from relay_gym.envs.allocation import PowerTask
+from relay_experiments.benchmark.user_code import source_digest
+from relay_gym import Task, TraceChannel, register
+from relay_gym.envs.registry import class_of
 
 Files = dict[str, bytes]
 Progress = Callable[[int, int], None] | None
@@ -37,14 +39,25 @@ class Job:
     identity: dict[str, Any]  # Equal identities give equal results.
     work: Callable[..., Files]
     arguments: tuple[Any, ...]
+    tasks: dict[str, type[Task]] = field(default_factory=dict)  # A worker may not have registered them.
 
     def run(self, progress: Progress = None) -> Files:
+        for env_id, task_class in self.tasks.items():
+            register(env_id, task_class)
         return self.work(*self.arguments, progress)
+
+
+def _job(
+    entry: Entry, folder: str, identity: dict[str, Any], work: Callable[..., Files], *arguments: Any
+) -> Job:
+    task_class = class_of(entry.id)
+    own_code = {"code_sha256": digest} if (digest := source_digest(task_class)) else {}
+    return Job(folder, {"env_id": entry.id, **identity, **own_code}, work, arguments, {entry.id: task_class})
 
 
 def _portable(env_id: str, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """`args` with traces read, for a worker without the files, and `args` with the traces' digest."""
-    channel = task_of(vector_env(env_id, 1, args)).channel
+    channel = rules(env_id, args).channel
     if not isinstance(channel, TraceChannel):
         return args, args
     digest = hashlib.sha256(b"".join(gains.tobytes() for gains in channel._gains)).hexdigest()
@@ -59,11 +72,13 @@ def training_jobs(entry: Entry) -> list[Job]:
     portable, described = _portable(entry.id, entry.args)
     jobs = []
     for learner in entry.learners:
-        settings = settings_for(learner, entry.id, entry.settings.get(learner)).model_dump()
+        settings = settings_for(
+            learner, entry.id, entry.settings.get(learner), env_args=portable
+        ).model_dump()
         for seed in entry.seeds:
-            identity = {"env_id": entry.id, "args": described, "settings": settings, "seed": seed}
+            identity = {"args": described, "settings": settings, "seed": seed}
             arguments = (learner, entry.id, seed, settings, portable, entry.args)
-            jobs.append(Job(run_folder(entry, learner, seed), identity, _train, arguments))
+            jobs.append(_job(entry, run_folder(entry, learner, seed), identity, _train, *arguments))
     return jobs
 
 
@@ -94,9 +109,12 @@ def _train(
 
 
 def learning_curve(folder: Path) -> list[list[float]]:
-    """(steps, validation cost, validation regret)."""
+    """(steps, validation cost, validation regret). With no bound, regret is counted from 0."""
     with (folder / CSV_NAME).open(newline="") as file:
-        return [[float(row[key]) for key in ("steps", "cost", "regret")] for row in csv.DictReader(file)]
+        return [
+            [float(row[key] or row["cost"]) for key in ("steps", "cost", "regret")]
+            for row in csv.DictReader(file)
+        ]
 
 
 def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> list[Job]:
@@ -105,7 +123,6 @@ def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> 
     both = {name: _portable(entry.id, args) for name, args in scenarios(entry).items()}
     portable, described = ({name: pair[side] for name, pair in both.items()} for side in (0, 1))
     shared = {
-        "env_id": entry.id,
         "args": [described_training, described],
         "states": [plan.states, plan.test_seed],
     }
@@ -114,7 +131,7 @@ def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> 
         content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
         identity = {**shared, "policy": hashlib.sha256(content).hexdigest()}
         arguments = (policy, entry.id, plan.states, plan.test_seed, portable, training)
-        jobs.append(Job(f"scores/{entry.name}/{name}", identity, _score, arguments))
+        jobs.append(_job(entry, f"scores/{entry.name}/{name}", identity, _score, *arguments))
     return jobs
 
 
@@ -129,8 +146,8 @@ def _score(
 ) -> Files:
     result: dict[str, Any] = {"stress": {}}
     for name, args in scenario_args.items():
-        task = task_of(vector_env(env_id, 1, args))
-        breakdown = Breakdown(task) if name == NOMINAL and isinstance(task, PowerTask) else None
+        task = rules(env_id, args)
+        breakdown = Breakdown(task) if name == NOMINAL and Breakdown.applies(task) else None
         count = states if name == NOMINAL else min(states, _MOST_STRESS_STATES)
         watch = breakdown.add if breakdown else None
         scores = score(

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from relay_agents.config import Strict, settings_for, validated
-from relay_agents.environments import LARGEST_SEED, merged, task_of, vector_env, warn_if_seen
-from relay_agents.evaluation import MOST_STATES
+from relay_agents.environments import LARGEST_SEED, merged, rules, vector_env, warn_if_seen
+from relay_agents.learners.settings import Strict, settings_for, validated
+from relay_agents.scoring.playing import MOST_STATES
 from relay_gym import ModelChannel
 from relay_gym.channels import trace_paths
 from relay_gym.channels.scenarios import SCENARIOS
+from relay_gym.envs.registry import resolve
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
 Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]
@@ -48,6 +49,8 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         raise ValueError(f"{where}: write each environment as an [[environments]] table")
     checked = []
     for entry in entries:
+        if isinstance(entry.get("id"), str):
+            entry = {**entry, "id": resolve(entry["id"])}
         entry = {"name": entry.get("id"), "seeds": config.get("seeds", [0]), **entry}
         for key in ("args", "test_args"):
             _expand_traces(entry.get(key))
@@ -58,12 +61,17 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         _require_distinct(entry.seeds, f"{where}: seeds")
         _require_distinct(entry.learners, f"{where}: learners")
         trained, scored = (vector_env(entry.id, 1, args) for args in (entry.args, entry.scoring_args))
-        if trained.observation_space != scored.observation_space:
-            raise ValueError(f"{where}: the test_args of {entry.name} change the observation's size")
+        if (trained.observation_space, trained.action_space) != (
+            scored.observation_space,
+            scored.action_space,
+        ):
+            raise ValueError(
+                f"{where}: the test_args of {entry.name} change the observation's size or the action's"
+            )
         if entry.learners:
             warn_if_seen(entry.args, entry.scoring_args)
         for learner in (*entry.learners, *entry.settings):
-            settings_for(learner, entry.id, entry.settings.get(learner))
+            settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.task.arguments())
     return plan
 
 
@@ -81,7 +89,7 @@ def _expand_traces(args: Any) -> None:
 def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
     """The arguments to score on, by name. A modelled channel is also scored away from its training."""
     args = entry.scoring_args
-    channel = task_of(vector_env(entry.id, 1, args)).channel
+    channel = rules(entry.id, args).channel
     if not isinstance(channel, ModelChannel):
         return {NOMINAL: args}
     shifted = {

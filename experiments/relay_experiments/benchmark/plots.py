@@ -20,7 +20,6 @@ _LEARNER_LOOKS = {
     "primal-dual": (style.RED, "v"),
 }
 _BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
-_BOUNDS = ("oracle", "causal-optimum")
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 Shown = list[tuple[Record, dict[str, Any]]]
 
@@ -29,14 +28,11 @@ def _shown(environment: Record) -> Shown:
     """Each policy with its look. A learner is shown as trained here, or else as shipped."""
     trained = {row["policy"] for row in environment["rows"] if row["kind"] == "trained"}
     others, shown = itertools.cycle(_BASELINE_LOOKS), []
+    bounds = itertools.cycle([("-", style.BLACK), ("--", "white")])
     for row in environment["rows"]:
-        if row["policy"] in _BOUNDS:
-            look = {
-                "color": style.BLACK,
-                "marker": "*",
-                "linestyle": "-" if row["policy"] == "oracle" else "--",
-            }
-            look["markerfacecolor"] = style.BLACK if row["policy"] == "oracle" else "white"
+        if row.get("is_bound"):
+            dashes, face = next(bounds)
+            look = {"color": style.BLACK, "marker": "*", "linestyle": dashes, "markerfacecolor": face}
             shown.append((row, {**look, "markersize": 11}))
         elif row["kind"] == "baseline":
             marker, line = next(others)
@@ -50,9 +46,10 @@ def _shown(environment: Record) -> Shown:
 def _learning_curves(axes: Axes, shown: Shown) -> None:
     """Validation regret on top of the test states' bound, so that the two sets' luck cancels."""
     first = shown[0][0]["scores"]
-    bound = first["cost"]["value"] - first["regret"]["value"]
+    has_bound = first["regret"]["value"] is not None
+    bound = first["cost"]["value"] - first["regret"]["value"] if has_bound else 0.0
     for row, look in shown:
-        if row["policy"] in _BOUNDS:
+        if row.get("is_bound"):
             axes.axhline(row["scores"]["cost"]["value"], color=look["color"], linestyle=look["linestyle"])
         for curve in row.get("curves", ()):
             steps, _, regret = np.array(curve).T
@@ -60,14 +57,14 @@ def _learning_curves(axes: Axes, shown: Shown) -> None:
                 100.0 * steps / steps[-1], bound + regret, color=look["color"], linewidth=1.0, alpha=0.8
             )
     finals = [bound + curve[-1][2] for row, _ in shown for curve in row.get("curves", ())]
-    if finals and max(finals) > bound:
+    if has_bound and finals and max(finals) > bound:
         reach = max(finals) - bound
         axes.set_ylim(bound - 0.1 * reach, bound + 2.5 * reach)
     axes.set(title="Learning curves, a line for each seed", xlabel="training done (%)", ylabel="cost")
     axes.set_xlim(0.0, 100.0)
 
 
-def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool) -> None:
+def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) -> None:
     names = ("excess_outage", "gap_db") if gaps else ("outage", "energy")
     for row, look in shown:
         outage, energy = (row["scores"][name]["value"] for name in names)
@@ -75,7 +72,7 @@ def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool) -> None:
             axes.plot(max(outage, 0.0), max(energy, 0.0), clip_on=False, **{"markersize": 8, **look})
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(title="Energy against outage", xlabel="outage (%)", ylabel="energy of an episode (watt-slots)")
+    axes.set(title="Energy against outage", xlabel="outage (%)", ylabel=f"energy per {period} (watt-slots)")
     if gaps:
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
@@ -83,8 +80,9 @@ def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool) -> None:
     axes.set_xlim(0.0, 100.0)
 
 
-def _gap_panels(distribution: Axes, by_regime: Axes, by_rate: Axes, shown: Shown) -> None:
-    shown = [(row, look) for row, look in shown if row["policy"] not in (*_BOUNDS, "random")]
+def _gap_panels(panels: list[Axes], shown: Shown) -> None:
+    distribution, by_regime, by_rate = panels
+    shown = [(row, look) for row, look in shown if not row.get("is_bound") and row["policy"] != "random"]
     regimes = [name for name in REGIMES[1:] if any(name in row["breakdown"]["by_regime"] for row, _ in shown)]
     for row, look in shown:
         parts = row["breakdown"]
@@ -105,12 +103,16 @@ def _gap_panels(distribution: Axes, by_regime: Axes, by_rate: Axes, shown: Shown
 
 def figure_of(environment: Record) -> Figure:
     gaps, shown = has_gap(environment), _shown(environment)
-    figure, panels = style.new_figure(2 if gaps else 1, 3, (4.2, 3.5))
-    _energy_against_outage(panels[0], shown, gaps)
-    _learning_curves(panels[1], shown)
-    if gaps:
-        _gap_panels(panels[3], panels[4], panels[5], shown)
-    panels[2].set_axis_off()
+    periods, has_breakdown = environment["periods"], environment["rows"][0]["breakdown"] is not None
+    has_trade_off = gaps or {"energy", "outage"} <= periods.keys()
+    figure, panels = style.new_figure(2 if has_breakdown else 1, 3 if has_trade_off else 2, (4.2, 3.5))
+    if has_trade_off:
+        _energy_against_outage(panels.pop(0), shown, gaps, periods.get("energy", "slot"))
+    curves, legend, *gap_panels = panels
+    _learning_curves(curves, shown)
+    if has_breakdown:
+        _gap_panels(gap_panels, shown)
+    legend.set_axis_off()
     handles = [Line2D([], [], label=label(row), **look) for row, look in shown]
-    panels[2].legend(handles=handles, loc="center", frameon=False, handlelength=4, title=environment["name"])
+    legend.legend(handles=handles, loc="center", frameon=False, handlelength=4, title=environment["name"])
     return figure

@@ -9,32 +9,16 @@ from filelock import FileLock, Timeout
 from scipy import stats
 
 from relay_agents import Agent, files, load, pretrained
-from relay_agents.baselines import TABLE_BASELINES
-from relay_agents.config import knowledge
-from relay_agents.environments import task_of, vector_env
-from relay_agents.scores import NAMES, bootstrap
-from relay_agents.storage import shipped_learners
+from relay_agents.environments import rules
+from relay_agents.learners.settings import knowledge
+from relay_agents.scoring.baselines import listed
+from relay_agents.scoring.scores import NAMES, bootstrap
+from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.plan import Entry, Plan
 from relay_experiments.benchmark.tables import Record
-from relay_gym.envs.planning import PlanningTask
 
 _MARKER, _LOCK = "sweep.json", ".lock"
-_CAUSAL = "causal-optimum"
-# The policy that costs are compared with, pair by pair, where the oracle is out of anyone's reach.
-_REFERENCES = {
-    "RelayDelayedCsi-v0": "predicted-g-ee",
-    "RelayDeadline-v0": _CAUSAL,
-    "RelayHarvest-v0": _CAUSAL,
-}
-_BOUNDS = {
-    "RelayPower-v0": "G-EE, in every step and on any channel.",
-    "RelaySplit-v0": "G-EE, in every step and on any channel.",
-    "RelayCell-v0": "G-EE at the best θ, in every step and on any channel.",
-    "RelayDelayedCsi-v0": "G-EE on the true gains, in every step and on any channel.",
-    "RelayDeadline-v0": "The clairvoyant optimum (oracle), in every episode and on any channel.",
-    "RelayHarvest-v0": "Regret is against a relay on mains, a bound in every step and on any channel.",
-}
 
 
 def claim(out: Path) -> FileLock:
@@ -61,14 +45,11 @@ def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
 
 
 def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
-    env = vector_env(entry.id, 1, entry.scoring_args)
-    task = task_of(env)
-    no_causal = isinstance(task, PlanningTask) and not task.has_causal_optimum()
-    policies: dict[str, Agent | str] = {
-        name: name for name in TABLE_BASELINES[entry.id] if not (no_causal and name == _CAUSAL)
-    }
-    if plan.shipped and env.observation_space == vector_env(entry.id, 1, None).observation_space:
-        policies |= {f"shipped-{name}": pretrained(name, entry.id) for name in shipped_learners(entry.id)}
+    task = rules(entry.id, entry.scoring_args)
+    policies: dict[str, Agent | str] = {name: name for name in listed(task)}
+    shipped = shipped_learners(entry.id) if plan.shipped else []
+    if shipped and task.observation_space() == rules(entry.id).observation_space():
+        policies |= {f"shipped-{name}": pretrained(name, entry.id) for name in shipped}
     for learner in entry.learners:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / jobs.run_folder(entry, learner, seed), entry.id)
@@ -87,14 +68,18 @@ def gather(plan: Plan, out: Path) -> Record:
 def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
     policies = _policies(plan, entry, out)
     scored = {name: files.read_json(out / "scores" / entry.name / name / jobs.SCORES) for name in policies}
-    reference = _REFERENCES.get(entry.id) if _REFERENCES.get(entry.id) in scored else None
+    task = rules(entry.id, entry.scoring_args)
+    reference = task.reference if task.reference in scored else None
     for result in scored.values():
         _compare(result, scored[reference] if reference else None)
 
     rows = []
     for name, policy in policies.items():
         if isinstance(policy, str):
-            rows.append({"policy": name, "kind": "baseline", "saw": None, **_row([scored[name]])})
+            attains = any(bound.policy == name for bound in task.bounds())
+            rows.append(
+                {"policy": name, "kind": "baseline", "saw": None, "is_bound": attains, **_row([scored[name]])}
+            )
         elif name.startswith("shipped-"):
             saw = knowledge(policy.learner, policy.config)
             rows.append({"policy": policy.learner, "kind": "shipped", "saw": saw, **_row([scored[name]])})
@@ -106,13 +91,11 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         curves = [jobs.learning_curve(folder) for folder in folders]
         rows.append({**row, "seeds": entry.seeds, "longest_training_s": longest, "curves": curves})
 
-    bound = _BOUNDS[entry.id]
-    if _REFERENCES.get(entry.id) == _CAUSAL:
-        holds, fails = "holds in expectation.", "does not apply: this channel's slots are not independent."
-        bound += f" The causal optimum {holds if reference else fails}"
+    bound = " ".join(map(str, task.bounds())) or "None is known, so policies are ranked by cost."
     described = {"id": entry.id, "name": entry.name, "args": entry.args, "test_args": entry.test_args}
     states = next(iter(scored.values()))["states"]
     rows.sort(key=lambda row: round(row["scores"]["cost"]["value"], 6))
+    described |= {"periods": dict(task.scores)}
     return {**described, "states": states, "bound": bound, "reference": reference, "rows": rows}
 
 

@@ -5,6 +5,7 @@ running the sweep again does only the others.
 """
 
 import os
+import pickle
 import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from relay_agents import files
 from relay_experiments.benchmark.jobs import Files, Job, same_identity
+from relay_experiments.benchmark.user_code import packed
 
 _IDENTITY = "job.json"
 _ATTEMPTS = 3
@@ -23,7 +25,9 @@ def unfinished(jobs: list[Job], out: Path) -> list[Job]:
     for job in jobs:
         folder = out / job.folder
         if folder.exists() and not same_identity(files.read_json(folder / _IDENTITY), job):
-            raise FileExistsError(f"{folder} was made with other settings; remove it or choose another --out")
+            raise FileExistsError(
+                f"{folder} was made with other settings or code; remove it or choose another --out"
+            )
     return [job for job in jobs if not (out / job.folder).exists()]
 
 
@@ -63,9 +67,13 @@ def _in_this_process(jobs: list[Job], report: Report) -> Iterator[tuple[int, Fil
         yield index, job.run(lambda done, total, job=job: report(job, min(done / total, 0.99)))  # type: ignore[misc]
 
 
-def _in_worker(index: int, job: Job) -> tuple[int, Files]:
+def _packed(job: Job) -> bytes:
+    return packed(job, job.tasks.values())
+
+
+def _in_worker(index: int, job: bytes) -> tuple[int, Files]:
     os.environ.setdefault("RELAY_GYM_THREADS", "1")  # The other cores run other jobs.
-    return index, job.run()
+    return index, pickle.loads(job).run()
 
 
 def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
@@ -73,7 +81,7 @@ def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
 
     # One job to a batch: a finished one must not wait for another before it is stored.
     parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from parallel(delayed(_in_worker)(index, job) for index, job in enumerate(jobs))
+    yield from parallel(delayed(_in_worker)(index, _packed(job)) for index, job in enumerate(jobs))
 
 
 def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[int, Files]]:
@@ -84,7 +92,9 @@ def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[int, Files]]:
         raise ValueError("--scheduler needs the cluster extra: pip install '.[cluster]'") from None
 
     with Client(scheduler, timeout=15, set_as_default=False) as client:
-        futures = [client.submit(_in_worker, index, job, pure=False) for index, job in enumerate(jobs)]
+        futures = [
+            client.submit(_in_worker, index, _packed(job), pure=False) for index, job in enumerate(jobs)
+        ]
         try:
             for future in as_completed(futures, loop=client.loop):
                 yield future.result()

@@ -27,12 +27,12 @@ def label(row: Record) -> str:
 
 
 def has_gap(environment: Record) -> bool:
-    return environment["rows"][0]["scores"]["excess_outage"]["value"] is not None
+    return "gap_db" in environment["periods"]
 
 
 def _columns(environment: Record) -> dict[str, tuple[str, int]]:
     names = ("gap_db", "excess_outage", "regret") if has_gap(environment) else ("cost", "outage", "regret")
-    return {name: _TITLES[name] for name in names}
+    return {name: _TITLES[name] for name in names if name in environment["periods"]}
 
 
 def number(value: float | None, digits: int) -> str:

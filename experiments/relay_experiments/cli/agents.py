@@ -1,10 +1,8 @@
 """`relay-gym train`, `evaluate` and `export`."""
 
-import importlib
 import json
 import sys
 import zipfile
-from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +23,7 @@ _SCORE_TITLES = {
 
 def train(
     learner: Annotated[str, typer.Argument(help="ppo, sac, td3, imitation or primal-dual.")] = "ppo",
-    env: Annotated[str, typer.Option(help="The environment's id.")] = _DEFAULT_ENV,
+    env: Annotated[str, typer.Option(help="An environment's id, or module:id.")] = _DEFAULT_ENV,
     config: Annotated[Path | None, typer.Option(help="A TOML file laid over the shipped settings.")] = None,
     steps: Annotated[int | None, typer.Option(help="States to train on; by default, the config's.")] = None,
     seed: Annotated[int, typer.Option(help="Equal seeds give equal agents.")] = 0,
@@ -34,8 +32,10 @@ def train(
 ) -> None:
     """Train an agent and save it with its logs. Ctrl-C keeps the agent so far."""
     import relay_agents
-    from relay_agents.storage import RECORD
+    from relay_agents.stored.storage import RECORD
+    from relay_gym.envs.registry import resolve
 
+    env = resolve(env)
     out, arguments = out or common.unused_folder(f"{learner}-{env}"), common.parse_env_args(env_args)
     bars = common.progress_bars()
     bar = bars.add_task(f"training {learner} on {env}")
@@ -81,7 +81,9 @@ def evaluate(
     """Score a policy against the oracle on unseen states."""
     import relay_agents
     from relay_agents.environments import merged
+    from relay_gym.envs.registry import resolve
 
+    env = env and resolve(env)
     arguments, chosen = common.parse_env_args(env_args), None
     if Path(policy).exists() and Path(policy).suffix != ".zip":
         chosen = relay_agents.load(policy, env)
@@ -89,7 +91,7 @@ def evaluate(
     elif env is None:
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     scores = relay_agents.evaluate(
-        chosen or _named_policy(policy, env), env, states=states, seed=seed, env_args=arguments
+        chosen or _named_policy(policy, env, arguments), env, states=states, seed=seed, env_args=arguments
     )
     if output is common.Format.TEXT:
         _print_scores(scores, f"{policy} on {env}")
@@ -101,7 +103,7 @@ def evaluate(
 
 def export(
     dataset_id: Annotated[str, typer.Argument(help="Minari's name for it, such as relay/oracle-v0.")],
-    env: Annotated[str, typer.Option(help="The environment's id.")] = _DEFAULT_ENV,
+    env: Annotated[str, typer.Option(help="An environment's id, or module:id.")] = _DEFAULT_ENV,
     episodes: Annotated[int, typer.Option(min=1, max=100_000, help="How many to record.")] = 100,
     seed: Annotated[int, typer.Option(min=0, help="The first episode's seed.")] = 0,
     env_args: common.EnvArgs = None,
@@ -113,27 +115,17 @@ def export(
     print(f"Saved {dataset.total_steps:,} steps; load them with minari.load_dataset({dataset_id!r})")
 
 
-def _named_policy(name: str, env_id: str) -> Any:
-    from relay_agents.baselines import baseline_names
-    from relay_agents.storage import shipped_learners
-    from relay_gym import ENV_IDS, checks
+def _named_policy(name: str, env_id: str, env_args: dict[str, Any]) -> Any:
+    from relay_agents.environments import rules
+    from relay_agents.stored.storage import shipped_learners
+    from relay_gym import checks, importing
 
-    checks.choice("environment", env_id, ENV_IDS)
     if name.endswith(".zip"):
         return _stable_baselines_model(Path(name))
     if ":" in name:
-        return _imported(name)
-    checks.choice("policy or folder", name, [*shipped_learners(env_id), *baseline_names(env_id)])
+        return importing.object_of(name)
+    checks.choice("policy or folder", name, [*shipped_learners(env_id), *rules(env_id, env_args).baselines()])
     return name
-
-
-def _imported(name: str) -> Any:
-    module, _, attribute = name.partition(":")
-    sys.path.insert(0, str(Path.cwd()))  # As `python -m` does, so that a file beside the user is found.
-    try:
-        return reduce(getattr, attribute.split("."), importlib.import_module(module.removesuffix(".py")))
-    except (ImportError, AttributeError, SyntaxError) as error:
-        raise ValueError(f"cannot load {name}: {error}") from None
 
 
 def _stable_baselines_model(path: Path) -> Any:

@@ -1,0 +1,163 @@
+"""The settings of each learner. The values, and what they mean, are in configs/<learner>.toml."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from gymnasium.spaces import Discrete
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from relay_agents import files
+from relay_agents.environments import EnvArgs, rules
+from relay_gym import Task, checks
+from relay_gym.envs.registry import registered_ids, resolve
+
+SHIPPED_CONFIGS = Path(__file__).parent / "configs"
+
+Positive = Annotated[float, Field(gt=0.0, le=1e6)]
+NonNegative = Annotated[float, Field(ge=0.0, le=1e6)]
+Share = Annotated[float, Field(ge=0.0, le=1.0)]
+BatchSize = Annotated[int, Field(ge=2, le=65_536)]
+Decay = Annotated[list[Positive], Field(min_length=2, max_length=2)]  # [first, last]
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Settings(Strict):
+    steps: int = Field(ge=1, le=10**10)
+    layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
+    batch_size: BatchSize
+    learning_rate: Decay
+
+
+class ReinforcementSettings(Settings):
+    envs: int = Field(ge=1, le=16_384)
+    gamma: Share
+    reward: Literal["shaped", "regret", "cost"]
+    outage_weight: NonNegative
+    shortfall_weight: NonNegative
+
+
+class PpoSettings(ReinforcementSettings):
+    rollout: int = Field(ge=2, le=1024)
+    epochs: int = Field(ge=1, le=100)
+    gae_lambda: Share
+    first_noise: Positive
+    entropy: Decay
+    value_layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
+
+
+class OffPolicySettings(ReinforcementSettings):
+    buffer_size: int = Field(ge=1, le=20_000_000)
+    warmup_steps: int = Field(ge=0, le=10**10)
+    updates: int = Field(ge=1, le=1000)
+
+
+class SacSettings(OffPolicySettings):
+    entropy: Decay
+
+
+class Td3Settings(OffPolicySettings):
+    noise: Decay
+
+
+class ImitationSettings(Settings):
+    rate_margin: Share
+
+
+class PrimalDualSettings(Settings):
+    tolerated_outage: Decay
+    budget_weight: Positive
+    replay_share: Share
+    dual_rate: Share
+    softness: Decay
+    rate_margin: Share
+
+
+SETTINGS: dict[str, type[Settings]] = {
+    "ppo": PpoSettings,
+    "sac": SacSettings,
+    "td3": Td3Settings,
+    "imitation": ImitationSettings,
+    "primal-dual": PrimalDualSettings,
+}
+# A config's table may be named after one of these kinds of task.
+_KINDS: dict[str, Callable[[Task], bool]] = {
+    "unshaped": lambda task: not _has_shaping(task),
+    "unbounded": lambda task: "regret" not in task.info_keys,
+    "sequential": lambda task: task.sequential,
+}
+
+
+def _has_shaping(task: Task) -> bool:
+    return "gap_db" in task.scores and {"rate", "achieved_rate"} <= task.info_keys.keys()
+
+
+def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Model:
+    """`values` as a `model`, or a one-line error that names the first key at fault."""
+    for key in values:
+        if key not in model.model_fields:
+            raise ValueError(f"{where}: {checks.unknown('key', key, model.model_fields)}")
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        found = "" if fault["type"] == "missing" else f", got {fault['input']!r:.60}"
+        if model.model_fields[str(fault["loc"][0])].annotation == list[Positive]:
+            found += "; write it as [first, last]"
+        raise ValueError(f"{where}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}{found}") from None
+
+
+def _for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, Any]:
+    """The common keys, over them the tables of the task's kinds, and then that of its id."""
+    values = {key: value for key, value in config.items() if not isinstance(value, Mapping)}
+    for table in config.keys() - values.keys():
+        checks.choice("environment table", table, [*registered_ids(), *_KINDS])
+    for table in (*(kind for kind, applies in _KINDS.items() if applies(task)), env_id):
+        values |= config.get(table, {})
+    return values
+
+
+def _require_learnable(learner: str, env_id: str, task: Task) -> None:
+    model = SETTINGS[checks.choice("learner", learner, SETTINGS)]
+    if not issubclass(model, ReinforcementSettings) and task.control is None:
+        raise ValueError(
+            f"{learner} cannot learn {env_id}: it needs the true state, and powers or a split to set"
+        )
+    if issubclass(model, OffPolicySettings) and isinstance(task.action_space(), Discrete):
+        raise ValueError(f"{learner} cannot learn {env_id}, whose actions are discrete; ppo can")
+
+
+def settings_for(
+    learner: str,
+    env_id: str,
+    *overrides: Mapping[str, Any] | str | os.PathLike[str] | None,
+    env_args: EnvArgs = None,
+) -> Settings:
+    """The shipped settings, with each of `overrides` (a dict or a TOML file) laid over them in turn."""
+    env_id, task = resolve(env_id), rules(env_id, env_args)
+    _require_learnable(learner, env_id, task)
+    values: dict[str, Any] = {}
+    for config in (SHIPPED_CONFIGS / f"{learner}.toml", *overrides):
+        if config is not None:
+            values |= _for_env(
+                config if isinstance(config, Mapping) else files.read_toml(config), env_id, task
+            )
+    settings = validated(SETTINGS[learner], values, f"{learner} config")
+    rewards = ["shaped"] * _has_shaping(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
+    if values.get("reward", "cost") not in rewards:
+        choices = " or ".join(map(repr, rewards))
+        raise ValueError(f"{learner} config: {env_id} has no {values['reward']} reward; use {choices}")
+    return settings
+
+
+def knowledge(learner: str, config: Mapping[str, Any]) -> str:
+    """What the learner was shown in training, beyond observations and its own costs."""
+    if learner in ("imitation", "primal-dual"):
+        return "oracle's actions" if learner == "imitation" else "rate formulas"
+    shown = {"shaped": "oracle's energy, achieved rate", "regret": "oracle's cost", "cost": "own cost only"}
+    return shown[config["reward"]]

@@ -1,0 +1,1 @@
+"""From a policy to its scores: what it is, how it is played, and what is tallied."""

@@ -1,0 +1,87 @@
+"""What a task says of itself: its bounds, its baselines and its scores."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from relay_gym import checks
+
+_HOLDS = {"step": "in every step", "episode": "in every episode", "expectation": "in expectation"}
+_AGAINST_THE_ORACLE = ("regret", "energy", "outage", "oracle_energy")
+# The info keys that each score is made from.
+SCORE_NEEDS = {
+    "gap_db": _AGAINST_THE_ORACLE,
+    "excess_outage": _AGAINST_THE_ORACLE,
+    "regret": ("regret",),
+    "cost": (),
+    "outage": ("outage",),
+    "energy": ("energy",),
+}
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A cost that no policy can go below.
+
+    Args:
+        name: What it is, as reports print it.
+        holds: In each `step`, in each `episode`, or in `expectation`.
+        policy: The baseline that attains it, if one does.
+        channels: Where it holds, in words.
+        fails: Why it does not hold with the task's present arguments, if it does not.
+    """
+
+    name: str
+    holds: str
+    _: KW_ONLY
+    policy: str | None = None
+    channels: str = "any channel"
+    fails: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("holds", self.holds, _HOLDS)
+
+    def __str__(self) -> str:
+        if self.fails:
+            return f"{self.name} does not apply: {self.fails}."
+        return f"{self.name}, {_HOLDS[self.holds]} and on {self.channels}."
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A hand-made policy. Give either `act` or `fit`.
+
+    Args:
+        act: `act(task)` gives the actions for the current slot, and may read the true state.
+        fit: `fit(task, training)` gives a function from a batch of observations to actions.
+            `training` is a spare task with the training arguments, to tune on.
+        listed: Whether a benchmark's table has a row for it.
+        played_on: For a policy that the task's actions cannot express: `played_on(task)` is a new task
+            with other actions, and the same states, costs and bound.
+    """
+
+    act: Callable[[Any], Any] | None = None
+    _: KW_ONLY
+    fit: Callable[[Any, Any], Callable[[Any], Any]] | None = None
+    listed: bool = True
+    played_on: Callable[[Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.act if self.fit is None else self.fit) or (self.act and self.fit):
+            raise TypeError("a Baseline needs one function: either act or fit")
+
+
+def check_scores(scores: Mapping[str, str], info_keys: Mapping[str, type]) -> None:
+    for name, per in scores.items():
+        needs = SCORE_NEEDS[checks.choice("score", name, SCORE_NEEDS)]
+        checks.choice(
+            f"period for {name}", per, ("slot",) if needs == _AGAINST_THE_ORACLE else ("slot", "episode")
+        )
+        if missing := [key for key in needs if key not in info_keys]:
+            raise ValueError(f"the score {name} needs {', '.join(missing)} in info_keys")
+    if "cost" not in scores or ("regret" in info_keys and scores.get("regret") != scores["cost"]):
+        raise ValueError("scores must have cost, and with a bound also regret, for the same period")
+    if ("gap_db" in scores) != ("excess_outage" in scores):
+        raise ValueError("scores must have both gap_db and excess_outage or neither: one alone misleads")
+    if "outage" in info_keys and info_keys["outage"] is not bool:
+        raise ValueError("the info key outage must be a bool")

@@ -1,0 +1,23 @@
+"""The built-in tasks. Each is registered as a user's would be, and a user's may derive from it."""
+
+from relay_gym.envs.registry import register
+from relay_gym.envs.task import Task
+from relay_gym.tasks.allocation import CellTask, PowerTask, SplitTask
+from relay_gym.tasks.deadline.rules import DeadlineTask
+from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask
+from relay_gym.tasks.harvest import HarvestTask
+
+__all__ = ["CellTask", "DeadlineTask", "DelayedCsiTask", "HarvestTask", "PowerTask", "SplitTask"]
+
+_BUILT_IN: dict[str, type[Task]] = {
+    "RelayPower-v0": PowerTask,
+    "RelaySplit-v0": SplitTask,
+    "RelayCell-v0": CellTask,
+    "RelayDelayedCsi-v0": DelayedCsiTask,
+    "RelayDeadline-v0": DeadlineTask,
+    "RelayHarvest-v0": HarvestTask,
+}
+ENV_IDS = tuple(_BUILT_IN)
+
+for _env_id, _task_class in _BUILT_IN.items():
+    register(_env_id, _task_class)

@@ -1,0 +1,60 @@
+"""A frame: the three nodes with their gains, and the agent's powers beside the oracle's."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from relay_gym.link import LINKS, Gains, System
+from relay_gym.oracle.solution import Allocation
+from relay_gym.physics import Powers
+
+_NODES = {"s": (0.1, 0.25), "r": (0.5, 0.8), "d": (0.9, 0.25)}
+_AGENT_COLOUR, _ORACLE_COLOUR = "#0072B2", "#E69F00"
+
+
+def draw(
+    title: str, gains: Gains, system: System, oracle: tuple[Powers, float], played: Any
+) -> NDArray[np.uint8]:
+    """`oracle` is an allocation and its theta, and `played` a row of an outcome or None."""
+    figure = Figure(figsize=(8.0, 3.2), dpi=100, layout="constrained")
+    nodes, bars = figure.subplots(1, 2)
+    _draw_nodes(nodes, [getattr(gains, link) for link in LINKS])
+    powers, theta = oracle
+    _draw_powers(bars, 0.2, powers, system, f"oracle, θ = {theta:.2f}", _ORACLE_COLOUR)
+    if played is not None:
+        powers = Allocation(*(played[key] for key in Allocation._fields))
+        _draw_powers(bars, -0.2, powers, system, f"agent, θ = {played['theta']:.2f}", _AGENT_COLOUR)
+        title += f", {played['rate']:.2f} bit/s/Hz: {'outage' if played['outage'] else 'no outage'}"
+    bars.set_xticks(range(3), ["source\nphase 1", "source\nphase 2", "relay\nphase 2"])
+    bars.set(ylabel="transmit power (mW)", xlim=(-0.6, 2.6), ylim=(0.0, max(1.35 * bars.get_ylim()[1], 1.0)))
+    bars.legend(loc="upper center", ncols=2, fontsize=8, frameon=False)
+    figure.suptitle(title)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw_nodes(axes: Axes, gains: list[float]) -> None:
+    centred: dict[str, Any] = {"ha": "center", "va": "center"}
+    for link, gain in zip(LINKS, gains, strict=True):
+        start, end = _NODES[link[0]], _NODES[link[1]]
+        axes.annotate("", end, start, arrowprops={"arrowstyle": "-|>", "shrinkA": 18, "shrinkB": 18})
+        label = f"{10.0 * math.log10(gain):.1f} dB" if gain > 0.0 else "no link"
+        x, y = np.add(start, end) / 2.0
+        axes.text(x, y, label, bbox={"color": "white"}, **centred)
+    for name, (x, y) in _NODES.items():
+        circle = {"boxstyle": "circle,pad=0.5", "facecolor": "#DDDDDD"}
+        axes.text(x, y, name.upper(), fontsize=13, bbox=circle, **centred)
+    axes.set_axis_off()
+
+
+def _draw_powers(axes: Axes, offset: float, powers: Powers, system: System, label: str, colour: str) -> None:
+    eta1, rho1, eta2, rho2, rho_r = powers
+    source_w = system.source_power_w
+    watts = np.array([(eta1 + rho1) * source_w, (eta2 + rho2) * source_w, rho_r * system.relay_power_w])
+    axes.bar(np.arange(3) + offset, 1e3 * watts, 0.38, label=label, color=colour)

@@ -1,0 +1,1 @@
+"""RelayDeadline: its rules, and the clairvoyant optimum."""

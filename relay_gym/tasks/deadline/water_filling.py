@@ -1,0 +1,97 @@
+"""The clairvoyant optimum: the least G-EE energy that delivers a payload over known slots.
+
+Each slot's energy is convex in its rate, so at the optimum all slots in use share one marginal
+energy: the price. A state is a row (a, b, c, the most rate that the slot carries).
+"""
+
+import math
+
+from relay_gym.compiled import Floats, kernel
+from relay_gym.elementary import log1p
+from relay_gym.oracle.duality import Link, marginal
+from relay_gym.oracle.exact import budget_needed, optimum
+from relay_gym.oracle.regimes import OUTAGE
+from relay_gym.oracle.search import find_root
+from relay_gym.physics import LN2, Powers, energies, target_nats
+from relay_gym.tasks.common.slot import Rules
+
+# The marginal energy can diverge at R_max, so a slot stops this far short of it.
+_SHORT_OF_MAX_RATE = 1.0 - 1e-9
+
+
+@kernel
+def _overspending(rate: float, state: tuple[float, float, float, float]) -> float:
+    a, b, c, theta = state
+    return log1p(min(budget_needed(a, b, c, target_nats(rate), theta), 1e300)) - LN2
+
+
+@kernel
+def most_rate(a: float, b: float, c: float, theta: float) -> float:
+    """Just under R_max. A smooth root finds it much faster than `max_rate`'s bisection."""
+    if max(a, min(b, c)) < 1e-100:
+        return 0.0
+    ceiling = log1p(max(a, b)) / LN2
+    return find_root(_overspending, 0.0, ceiling, (a, b, c, theta), 1e-11) * _SHORT_OF_MAX_RATE
+
+
+@kernel
+def carry(state: Floats, rate: float, rules: Rules) -> tuple[Powers, float]:
+    """G-EE's allocation and energy."""
+    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
+    powers, regime = optimum(state[0], state[1], state[2], target_nats(rate), theta, source_w, relay_w)
+    return powers, math.inf if regime == OUTAGE else sum(energies(theta, powers, source_w, relay_w))
+
+
+@kernel
+def _link(state: Floats, rules: Rules) -> Link:
+    return state[0], state[1], state[2], rules.theta, rules.source_w, rules.relay_w
+
+
+@kernel
+def _above_price(rate: float, problem: tuple[Link, float]) -> float:
+    return math.log(marginal(problem[0], rate)) - problem[1]
+
+
+@kernel
+def _rate_at_price(state: Floats, log_price: float, rules: Rules) -> float:
+    problem = (_link(state, rules), log_price)
+    if state[3] == 0.0 or _above_price(0.0, problem) >= 0.0:
+        return 0.0
+    # Rates near R_max are the slow ones to solve, and seldom needed.
+    low, high = 0.0, 0.7 * state[3]
+    if _above_price(high, problem) <= 0.0:
+        low, high = high, state[3]
+        if _above_price(high, problem) <= 0.0:
+            return high
+    return find_root(_above_price, low, high, problem, 1e-8)
+
+
+@kernel
+def _excess_rate(log_price: float, problem: tuple[Floats, float, Rules, Floats]) -> float:
+    states, payload, rules, rates = problem
+    for slot in range(len(states)):
+        rates[slot] = _rate_at_price(states[slot], log_price, rules)
+    return rates.sum() - payload
+
+
+@kernel
+def fill(states: Floats, payload: float, rules: Rules, rates: Floats) -> float:
+    """Write the optimal `rates`, and return the least energy: `inf` if the payload does not fit.
+
+    The value is the Lagrange dual's, so an inexact price can only lower it.
+    """
+    rates[:] = 0.0
+    if payload == 0.0 or states[:, 3].sum() < payload:
+        return 0.0 if payload == 0.0 else math.inf
+    # The marginal energies of any plan that delivers the payload bracket the price.
+    load, cheapest, dearest = payload / states[:, 3].sum(), math.inf, -math.inf
+    for state in states:
+        if state[3] > 0.0:
+            log_marginal = _above_price(load * state[3], (_link(state, rules), 0.0))
+            cheapest, dearest = min(cheapest, log_marginal - 1e-6), max(dearest, log_marginal + 1e-6)
+    problem = (states, payload, rules, rates)
+    log_price = find_root(_excess_rate, dearest, cheapest, problem, 1e-8)
+    energy = -math.exp(log_price) * _excess_rate(log_price, problem)
+    for slot in range(len(states)):
+        energy += carry(states[slot], rates[slot], rules)[1]
+    return energy

@@ -1,0 +1,1 @@
+"""RelayDelayedCsi: its rules, and G-EE on estimated gains."""

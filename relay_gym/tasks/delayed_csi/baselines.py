@@ -1,0 +1,77 @@
+"""The baselines of RelayDelayedCsi-v0: G-EE on gains estimated from the observation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from relay_gym.compiled import Floats
+from relay_gym.envs.task import Singles
+from relay_gym.link import Gains
+from relay_gym.oracle.solve import solve
+from relay_gym.tasks.allocation import PowerTask
+
+Policy = Callable[[Singles], Singles]
+_TUNING_STATES = 50_000
+_TUNING_SEED = 0
+# Observations are float32; planning on them as they stand would fail even with perfect measurements.
+_ROUNDING = 5e-7
+
+
+def _plan_on(task: PowerTask, log_snrs: Floats, observations: Singles) -> tuple[Singles, Any]:
+    """G-EE's actions as if `log_snrs` were true, and where it finds them feasible."""
+    system = task.system
+    budgets = np.array([system.source_power_w, system.source_power_w, system.relay_power_w])
+    gains = Gains(*(10.0 ** (log_snrs - _ROUNDING) * system.noise_w / budgets).T)
+    rate = observations[:, -1].astype(np.float64) * (1.0 + _ROUNDING)
+    solution = solve(gains, rate, system)
+    return task._actions_for(gains, rate, solution.allocation), solution.feasible
+
+
+def stale(task: PowerTask, training: PowerTask) -> Policy:
+    """Takes the newest measurement for the truth."""
+    return lambda observations: _plan_on(task, observations[:, :3].astype(float), observations)[0]
+
+
+def _regressors(observations: Singles) -> Floats:
+    return np.column_stack([observations[..., :-1].astype(np.float64), np.ones(len(observations))])
+
+
+def _predicting(task: PowerTask, predictor: Floats, margins_db: Floats, retries: bool) -> Policy:
+    def act(observations: Singles) -> Singles:
+        expected = _regressors(observations) @ predictor
+        actions, feasible = _plan_on(task, expected - margins_db / 10.0, observations)
+        for share in (0.75, 0.5, 0.25) if retries else ():
+            rest = np.flatnonzero(~feasible)
+            actions[rest], feasible[rest] = _plan_on(
+                task, expected[rest] - share * margins_db / 10.0, observations[rest]
+            )
+        return actions
+
+    return act
+
+
+def predicted(task: PowerTask, training: PowerTask) -> Policy:
+    """Least-squares prediction from the whole history, less a fade margin for each link.
+
+    The margins minimise the cost on training states. So does the choice of whether to try again
+    with smaller margins where the full ones leave no feasible allocation.
+    """
+    from scipy.optimize import minimize  # Slow to import.
+
+    training.reset(np.random.default_rng(_TUNING_SEED), max(_TUNING_STATES // training.horizon, 1))
+    observations = training._observations[:-1].reshape(training.horizon * training.count, -1)
+    truth = training._log_snrs(training.gains[:-1], 0).reshape(-1, 3)
+    predictor: Any = np.linalg.lstsq(_regressors(observations), truth, rcond=None)[0]
+
+    def cost(margins_db: Floats, retries: bool) -> float:
+        actions = _predicting(training, predictor, margins_db, retries)(observations)
+        training.slot = 0
+        slots = actions.astype(np.float64).reshape(training.horizon, training.count, -1)
+        return float(np.mean([training.step(slot_actions)["step_cost"] for slot_actions in slots]))
+
+    start = np.full(3, 2.0)
+    options = {"initial_simplex": [start, *(start + np.eye(3))], "xatol": 0.05, "fatol": 1e-4, "maxfev": 150}
+    fits = {retry: minimize(cost, start, (retry,), "Nelder-Mead", options=options) for retry in (False, True)}
+    retries = min(fits, key=lambda retry: fits[retry].fun)
+    return _predicting(task, predictor, fits[retries].x, retries)

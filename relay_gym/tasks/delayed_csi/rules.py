@@ -1,0 +1,71 @@
+"""RelayDelayedCsi-v0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from relay_gym import checks
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import Singles
+from relay_gym.link import Gains
+from relay_gym.tasks.allocation import PowerTask
+from relay_gym.tasks.common.slot import HIGHEST_RATE, LOG_SNR_LIMIT, observation_box
+from relay_gym.tasks.delayed_csi.baselines import predicted, stale
+
+
+@dataclass(kw_only=True, eq=False)
+class DelayedCsiTask(PowerTask):
+    """RelayDelayedCsi-v0: as RelayPower-v0, from old and noisy measurements of a moving user's gains.
+
+    Observation: `history` measurements of the three log10 SNRs, newest first, and the target rate.
+    Bound: G-EE on the true gains, in every step. No policy without those gains can reach it.
+
+    Args:
+        delay: The age of the newest measurement, in slots.
+        history: How many consecutive measurements are shown.
+        noise_db: The standard deviation of a measurement's error.
+    """
+
+    delay: int = 2
+    history: int = 4
+    noise_db: float = 1.0
+
+    default_channel: ClassVar[Mapping[str, Any]] = {"step_m": 0.5}
+    reference = "predicted-g-ee"
+    control = None
+    _listed_schemes = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.delay = checks.whole_number("delay", self.delay, 0, 1000)
+        self.history = checks.whole_number("history", self.history, 1, 100)
+        self.noise_db = checks.number("noise_db", self.noise_db, 0.0, 40.0)
+
+    def states_held(self) -> int:
+        return self.horizon * (1 + self.history // 8) + self.delay + self.history
+
+    def observation_space(self) -> Box:
+        return observation_box(3 * self.history, HIGHEST_RATE)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return (Bound("G-EE on the true gains", "step", policy="oracle"),)
+
+    def baselines(self) -> dict[str, Baseline]:
+        return {
+            **super().baselines(),
+            "predicted-g-ee": Baseline(fit=predicted),
+            "stale-g-ee": Baseline(fit=stale),
+        }
+
+    def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Singles]:
+        slots, past = self.horizon + 1, self.delay + self.history - 1
+        gains = self.sample_gains(rng, past + slots, self.count)
+        measured = self._log_snrs(gains, 0)
+        measured += rng.standard_normal(measured.shape, np.float32) * np.float32(self.noise_db / 10.0)
+        measured.clip(-LOG_SNR_LIMIT, LOG_SNR_LIMIT, out=measured)
+        newest_first = [measured[start : start + slots] for start in reversed(range(self.history))]
+        rate_column = np.empty((slots, self.count, 1), np.float32)
+        return gains[past:], np.concatenate([*newest_first, rate_column], axis=-1)

@@ -1,0 +1,214 @@
+"""RelayHarvest-v0."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from relay_gym import checks
+from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.link import Gains, snrs
+from relay_gym.oracle.exact import optimum
+from relay_gym.oracle.regimes import OUTAGE
+from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
+from relay_gym.tasks.common.actions import action_for, share_of
+from relay_gym.tasks.common.planning import PlanningTask
+from relay_gym.tasks.common.safe_rounding import at_least
+from relay_gym.tasks.common.slot import (
+    HIGHEST_RATE,
+    Rules,
+    Slots,
+    energy_cost,
+    observation_box,
+    record_slot,
+    served_energy,
+)
+
+
+@dataclass(kw_only=True, eq=False)
+class HarvestTask(PlanningTask):
+    """RelayHarvest-v0: the relay lives on a battery. Choose its energy in each slot; S-EE does the rest.
+
+    Observation: log10 of the three SNRs, the target rate, the battery's charge as a share of its
+    size, and the share of the slots left.
+    Action: the share of Pr that the relay may spend, on the scale of `actions.share_of`, cut back
+    to the charge. The battery pays only what S-EE uses; in an outage both nodes stay silent.
+    Cost: source energy / (Ps + Pr), plus `outage_penalty` in an outage.
+    Bounds: for independent slots, the causal optimum, in expectation; `oracle_action` is its action.
+    `regret` is measured against a bound that holds in every step: S-EE with the relay on mains.
+
+    Args:
+        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+        battery: The battery's size, in watt-slots. It starts half full.
+        arrival: The energy of one arrival. It comes after a slot, and what does not fit is lost.
+        arrival_probability: The chance of an arrival after each slot.
+    """
+
+    rate_range: tuple[float, float] = (0.25, 1.5)
+    battery: float = 0.16
+    arrival: float = 0.04
+    arrival_probability: float = 0.25
+    horizon: int = 32
+
+    scores: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("regret", "cost", "energy"), "episode"),
+        "outage": "slot",
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
+        self.battery = checks.number("battery", self.battery, 0.0, strict=True)
+        self.arrival = checks.number("arrival", self.arrival, 0.0)
+        self.arrival_probability = checks.number("arrival_probability", self.arrival_probability, 0.0, 1.0)
+
+    def observation_space(self) -> Box:
+        return observation_box(3, HIGHEST_RATE, 1.0, 1.0)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return Bound("S-EE with the relay on mains", "step"), *super().bounds()
+
+    def baselines(self) -> dict[str, Baseline]:
+        common = super().baselines()
+        return {
+            **common,
+            "oracle": replace(common["oracle"], listed=False),  # It is the causal optimum again.
+            "spend-mean": Baseline(_spend_mean),
+            "spend-all": Baseline(lambda task: task._actions_for(task._stock)),
+        }
+
+    def first_action(self) -> Floats:
+        return np.array([action_for(0.1)])
+
+    def _states_of(self, gains: Gains, rng: np.random.Generator) -> Floats:
+        """Rows of (a, b, c, rate)."""
+        rates = rng.uniform(*self.rate_range, gains.shape)
+        return np.ascontiguousarray(np.stack([*snrs(gains, self.system), rates], axis=-1))
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
+        self._states = self._states_of(self.gains, rng)
+        self._arrivals = self.arrival * (rng.random(self.gains.shape) < self.arrival_probability)
+        self._features = self._log_snrs(self.gains, 3)
+        self._features[..., 3] = self._states[..., 3]
+        self._fill_stock()
+
+    def observe(self) -> Singles:
+        return self._observe_with_stock(self._features)
+
+    def play(self, actions: Floats) -> Outcome:
+        outcome = self.blank_outcome()
+        _play(
+            actions, self._slots, self._current_states(), self.slot, self._stock, self._plain_rules, outcome
+        )
+        self._stock = np.minimum(self._stock + self._arrivals[self.slot], self.battery)
+        return outcome
+
+    def oracle_action(self) -> Singles:
+        return self.causal_action()
+
+    def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
+        return _serve(self._states[slot, episode], math.inf, self._rules)[0], self.system.theta
+
+    def _stock_limits(self) -> tuple[float, float]:
+        return self.battery / 2.0, self.battery
+
+    def _sample_states(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._states_of(self.sample_gains(rng, 1, count), rng)[0]
+
+    def _current_states(self) -> Floats:
+        return self._states[self.slot]
+
+    def _slot_costs(self, states: Floats, amounts: Floats) -> Floats:
+        costs = np.array(amounts, order="C")
+        over_states(_cost_rows, len(costs), states, self._rules, costs, solves_each=costs.shape[1])
+        return costs
+
+    def _useful_amounts(self, states: Floats) -> Floats:
+        return _useful_energies(states, self._rules)
+
+    def _final_cost(self, stock: Floats) -> Floats:
+        return np.zeros_like(stock)
+
+    def _before_refill(self, grid: Floats, value: Floats) -> Floats:
+        refilled = np.interp(grid + self.arrival, grid, value)
+        return value + self.arrival_probability * (refilled - value)
+
+    def _actions_for(self, amounts: Floats) -> Singles:
+        return _allowance_actions(amounts / self.system.relay_power_w).astype(np.float32)
+
+
+def _spend_mean(task: HarvestTask) -> Singles:
+    return task._actions_for(np.full(task.count, task.arrival * task.arrival_probability))
+
+
+@kernel
+def _serve(state: Floats, allowance: float, rules: Rules) -> tuple[Powers, float, float]:
+    """S-EE with `allowance` as the relay's budget: (allocation, source energy or `inf`, relay energy)."""
+    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
+    share = min(allowance / relay_w, 1.0)
+    scaled, regime = optimum(state[0], state[1], state[2] * share, target_nats(state[3]), theta, 1.0, 0.0)
+    powers = (scaled[0], scaled[1], scaled[2], scaled[3], scaled[4] * share)
+    source, relay = energies(theta, powers, source_w, relay_w)
+    if regime == OUTAGE or energy_cost(source, rules) > rules.outage_penalty:
+        return SILENCE, math.inf if regime == OUTAGE else source, 0.0
+    return powers, source, relay
+
+
+@kernel
+def _cost(source_energy: float, rules: Rules) -> float:
+    return min(energy_cost(source_energy, rules), rules.outage_penalty)
+
+
+@kernel
+def _cost_rows(start: int, stop: int, states: Floats, rules: Rules, amounts: Floats) -> None:
+    """Replace each allowance in `amounts` by its cost."""
+    for i in range(start, stop):
+        for option, allowance in enumerate(amounts[i]):
+            amounts[i, option] = _cost(_serve(states[i], allowance, rules)[1], rules)
+
+
+@kernel
+def _useful_energies(states: Floats, rules: Rules) -> Floats:
+    """From R-EE's relay energy, the least that avoids an outage, to S-EE's, the most that is used."""
+    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
+    amounts = np.empty((len(states), 2))
+    for i, (a, b, c, rate) in enumerate(states):
+        for end, source_price in enumerate((0.0, 1.0)):
+            powers, _ = optimum(a, b, c, target_nats(rate), theta, source_price, 1.0 - source_price)
+            amounts[i, end] = energies(theta, powers, source_w, relay_w)[1] * (1.0 + 1e-9)
+    return amounts
+
+
+@kernel
+def _allowance_actions(shares: Floats) -> Floats:
+    return np.array([at_least(share) for share in shares]).reshape(-1, 1)
+
+
+@kernel
+def _play(
+    actions: Floats,
+    slots: Slots,
+    states: Floats,
+    slot: int,
+    charge: Floats,
+    plain_rules: tuple[float, ...],
+    outcome: Outcome,
+) -> None:
+    rules = Rules(*plain_rules)
+    for i, state in enumerate(states):
+        a, b, c, rate = state
+        powers, source, relay = _serve(state, min(share_of(actions[i, 0]) * rules.relay_w, charge[i]), rules)
+        charge[i] = max(charge[i] - relay, 0.0)
+        on_mains = _serve(state, math.inf, rules)[1]
+        achieved, row = achieved_rate(a, b, c, rules.theta, powers), outcome[i]
+        record_slot(row, slots, slot, i, powers, energy_cost(source, rules) > rules.outage_penalty)
+        row.rate, row.achieved_rate, row.theta = rate, achieved, rules.theta
+        row.energy, row.step_cost = served_energy(source, rules), _cost(source, rules)
+        row.oracle_feasible, row.oracle_energy = on_mains < math.inf, served_energy(on_mains, rules)
+        row.regret = row.step_cost - _cost(on_mains, rules)
