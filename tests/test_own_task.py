@@ -1,0 +1,222 @@
+"""Tasks from outside the package: those of docs/tasks.md, and broken ones."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import relay_agents as ra
+import relay_gym as rg
+from relay_agents.learners.settings import settings_for
+from relay_gym import importing
+from support import WideChannel, gains_of, oracle, play
+
+ROOT = Path(__file__).parent.parent
+MANUAL = dict(
+    re.findall(r"```python\n# (\w+)\.py\n(.*?)```", (ROOT / "docs/tasks.md").read_text(), re.DOTALL)
+)
+CIRCUIT, SWITCH = "RelayCircuit-v0", "RelaySwitch-v0"
+
+
+@pytest.fixture(autouse=True)
+def _the_manuals_files():
+    for name, text in MANUAL.items():
+        Path(f"{name}.py").write_text(text)
+
+
+@pytest.fixture
+def circuit():
+    return importing.module_of("circuit").CircuitTask
+
+
+@pytest.fixture
+def switch():
+    return importing.module_of("switch").SwitchTask
+
+
+def variant(base, **members):
+    rg.register("Variant-v0", type("Variant", (base,), members))
+    return "Variant-v0"
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_manuals_tasks_are_short_and_keep_the_contract():
+    assert len(MANUAL["circuit"].splitlines()) < 80
+    ra.check_task(f"circuit:{CIRCUIT}", {"channel": WideChannel(), "outage_penalty": 0.3})
+    ra.check_task(f"switch:{SWITCH}")
+
+
+@pytest.mark.usefixtures("circuit")
+def test_the_circuits_bound_against_a_grid_of_actions():
+    grid = np.stack(np.meshgrid(np.linspace(-1, 1, 801), np.linspace(-1, 1, 101)), -1).reshape(-1, 2)
+    record = play(CIRCUIT, oracle, 12, horizon=1, circuit_w=0.02, reward="cost")
+    assert set(record["nodes_on"][0]) >= {1, 2}
+    for episode, rate in enumerate(record["rate"][0]):
+        state = {"channel": gains_of(record)[0, episode], "rate_range": (rate, rate), "circuit_w": 0.02}
+        costs = -play(CIRCUIT, lambda env: grid, len(grid), horizon=1, reward="cost", **state)["reward"]
+        assert 1 - 1e-5 <= costs.min() / -record["reward"][0, episode] < 1.005
+
+
+@pytest.mark.usefixtures("switch")
+def test_discrete_actions_own_keys_and_no_bound():
+    env = gym.make(SWITCH, switching_cost=5)
+    env.reset(seed=0)
+    for action in (2, -1, 0.5, np.nan, [0, 1]):
+        with pytest.raises(ValueError, match="action must"):
+            env.step(action)
+    observation, reward, _, _, info = env.step(1)
+    assert (observation[3], info["switched"], set(info), reward < -5) == (
+        1,
+        True,
+        {"outage", "switched"},
+        True,
+    )
+    scores = ra.evaluate("never-relay", SWITCH, states=4000)
+    assert (scores.regret, scores.gap_db, scores.energy, scores.intervals["regret"]) == (None,) * 4
+    assert ra.evaluate(lambda observation: 0, SWITCH, states=4000).cost_above(scores)[0] == 0
+    for call, message in (
+        (lambda: gym.make(SWITCH, reward="regret"), "Choose from: cost"),
+        (env.unwrapped.oracle_action, "no oracle"),
+        (lambda: ra.train("sac", SWITCH), "discrete"),
+        (lambda: ra.train("imitation", SWITCH), "cannot learn"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+@pytest.mark.usefixtures("switch", "circuit")
+def test_ppo_follows_the_declarations_and_learns_discrete_actions():
+    settings = [settings_for("ppo", env_id) for env_id in (CIRCUIT, SWITCH)]
+    assert [(s.reward, s.gamma) for s in settings] == [("shaped", 0), ("cost", 0.99)]
+    config = {"envs": 128, "batch_size": 256}
+    ra.save(ra.train("ppo", SWITCH, steps=40_000, config=config), "agent")
+    learned, fixed = (ra.evaluate(p, SWITCH, states=10_000) for p in (ra.load("agent"), "never-relay"))
+    assert learned.cost < 0.85 * fixed.cost
+
+
+def test_a_benchmark_in_workers_that_lack_the_files(cli):
+    Path("own.toml").write_text(
+        "states = 400\n"
+        + "".join(
+            f'[[environments]]\nid = "{name}"\nlearners = ["ppo"]\nsettings.ppo = {{steps = 64, envs = 8}}\n'
+            for name in (f"circuit:{CIRCUIT}", f"switch:{SWITCH}")
+        )
+    )
+    line = "benchmark --config own.toml --jobs 2"
+    assert cli(line)[0] == 0
+    circuit, switch = json.loads(Path("runs/own/results.json").read_text())["environments"]
+    regrets = {row["policy"]: row["scores"]["regret"]["value"] for row in circuit["rows"]}
+    assert regrets["oracle"] < 1e-6 < regrets["g-ee"] < regrets["two-hop"]
+    assert {row["policy"] for row in switch["rows"]} == {"ppo", "never-relay", "random"}
+    assert "| Policy | Cost | Outage (%) | Saw in training |" in Path("runs/own/results.md").read_text()
+
+    Path("circuit.py").write_text(MANUAL["circuit"].replace("0.01", "0.02"))
+    assert "other settings or code" in cli(line)[2]
+
+
+@pytest.mark.usefixtures("switch")
+def test_spawned_environments_find_the_task():
+    env = gym.make_vec(SWITCH, 1, "async", {"context": "spawn"})
+    np.testing.assert_array_equal(env.reset(seed=0)[0][0], gym.make(SWITCH).reset(seed=0)[0])
+    env.close()
+
+
+def test_check_task_finds_a_wrong_bound(circuit):
+    def forgets_regret(task, actions):
+        outcome = rg.tasks.SplitTask.play(task, actions)
+        outcome["step_cost"] += 0.1 * (outcome["rho_r"] > 0)
+        return outcome
+
+    def g_ee_only(task, rng):
+        circuit.draw(task, rng)
+        task.least = rg.solve(task.gains, task.rates).energy + 2 * task.circuit_w
+
+    for members, message in (
+        ({"play": forgets_regret}, "step_cost - regret"),
+        ({"draw": g_ee_only}, "beats the bound"),
+        ({"oracle_action": rg.tasks.SplitTask.oracle_action}, "must attain"),
+        ({"reference": "nobody"}, "nobody is named"),
+    ):
+        with pytest.raises(AssertionError, match=message):
+            ra.check_task(variant(circuit, **members), {"horizon": 5})
+
+
+def test_check_task_finds_broken_rules(switch):
+    def keeps_rng(task, rng):
+        switch.draw(task, rng)
+        task.rng = rng
+
+    def draws_late(task, actions):
+        task.rng.random(actions.sum())
+        return switch.play(task, actions)
+
+    def shared(task):
+        return np.zeros((task.count, 4), np.float32) if task.count != 2 else buffer
+
+    buffer, false_bound = np.zeros((2, 4), np.float32), rg.Bound("Luck", "expectation", policy="random")
+    for members, message in (
+        ({"draw": lambda task, rng: switch.draw(task, np.random.default_rng())}, "equal seeds"),
+        ({"draw": keeps_rng, "play": draws_late}, "must not depend on actions"),
+        ({"sequential": False}, "sequential must be True"),
+        ({"play": lambda task, actions: switch.play(task, actions[::-1])}, "beside it"),
+        ({"observe": lambda task: switch.observe(task) * 100}, "within observation_space"),
+        ({"observe": lambda task: switch.observe(task).astype(float)}, "float32"),
+        ({"observe": shared}, "new array"),
+        ({"play": lambda task, a: switch.play(task, a) | {"step_cost": np.inf}}, "finite"),
+        ({"bounds": lambda task: (false_bound,)}, "never-relay beats the bound"),
+    ):
+        with pytest.raises(AssertionError, match=message):
+            ra.check_task(variant(switch, **members))
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"horizon": 5}, "give it a type annotation"),
+        ({"__annotations__": {"extra": float}, "extra": 1.0}, "@dataclass"),
+        ({"__post_init__": lambda task: None}, "super"),
+        ({"scores": {"cost": "slot", "energy": "slot"}}, "needs energy"),
+        ({"scores": {"cost": "step"}}, "period"),
+        ({"bounds": lambda task: (rg.Bound("Nothing", "step"),)}, "regret in info_keys"),
+        ({"action_space": lambda task: gym.spaces.Box(0, 1)}, "Box\\(-1, 1"),
+        ({"observation_space": lambda task: gym.spaces.Discrete(2)}, "flat float32"),
+        ({"play": lambda task, actions: {"cost": 1.0}}, "must return a dict of step_cost"),
+        ({"play": lambda task, actions: {"step_cost": 1, "outage": 0.5, "switched": True}}, "outage as bool"),
+    ],
+)
+def test_mistakes_are_named(switch, members, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        ra.evaluate("random", variant(switch, **members), states=10)
+
+
+def test_ids_and_classes_that_cannot_be_registered(switch):
+    @dataclass(kw_only=True)
+    class Unfinished(rg.Task):
+        pass
+
+    for env_id, task_class, message in (
+        ("RelaySplit-v0", switch, "taken"),
+        ("CartPole-v1", switch, "taken"),
+        (SWITCH, rg.tasks.SplitTask, "taken"),
+        ("../=x-v0", switch, "an id is"),
+        ("Unfinished-v0", Unfinished, "must define action_space, draw"),
+        ("Instance-v0", switch(), "subclass"),
+    ):
+        with pytest.raises((TypeError, ValueError), match=message):
+            rg.register(env_id, task_class)
+
+
+def test_only_the_tasks_folder_knows_the_tasks():
+    names = "|".join(rg.tasks.__all__)
+    knows_a_task = re.compile(
+        rf"\._task\b|(isinstance|issubclass)\(.*({names})|task\.\w+ [+-]?= |task\._"
+        r'|"Relay\w+-v\d": |== "Relay'
+    )
+    folders = ("agents", "experiments/relay_experiments", "relay_gym/envs")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    assert len(sources) > 50
+    assert [path.name for path in sources if knows_a_task.search(path.read_text())] == []
