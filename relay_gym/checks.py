@@ -83,11 +83,14 @@ def non_negative(name: str, value: ArrayLike, hint: str = "") -> Any:
     return array if array.ndim else float(array)
 
 
+def _suggestion(value: Any, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(str(value), list(known), n=1)
+    return f"{f'; did you mean {nearest[0]!r}?' if nearest else '.'} Choose from: {', '.join(known)}"
+
+
 def unknown(kind: str, value: Any, known: Collection[str]) -> str:
     """The message for a name that is not among `known`, with the nearest one that is."""
-    nearest = difflib.get_close_matches(str(value), list(known), n=1)
-    suggestion = f"; did you mean {nearest[0]!r}?" if nearest else "."
-    return f"unknown {kind} {value!r}{suggestion} Choose from: {', '.join(known)}"
+    return f"unknown {kind} {value!r}{_suggestion(value, known)}"
 
 
 def choice(name: str, value: Any, known: Collection[str]) -> str:
@@ -101,7 +104,8 @@ def build(kind: str, factory: Callable[..., _Built], arguments: Mapping[str, Any
     known = inspect.signature(factory).parameters
     for name in arguments:
         if name not in known:
-            raise TypeError(unknown(f"{kind} argument", name, known))
+            # Python's own wording: TorchRL looks for it, and then tries again without its extra arguments.
+            raise TypeError(f"{kind} got an unexpected keyword argument {name!r}{_suggestion(name, known)}")
     return factory(**arguments)
 
 
