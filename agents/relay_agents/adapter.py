@@ -17,7 +17,7 @@ class VecEnvAdapter(VecEnv):
     """Resets within the step that ends the episodes, as Stable-Baselines3 expects.
 
     `reshape` maps a step's `info` to a reward for training. `bootstrap=False` reports a horizon as
-    a true end, for tasks whose observation holds the time left.
+    a true end, which saves time where actions do not affect later slots.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class VecEnvAdapter(VecEnv):
                 own[key] = value
         done = terminated | truncated
         if done[0]:
-            cut_short = bool(truncated[0]) and self._bootstrap
+            cut_short = bool(truncated[0] and not terminated[0]) and self._bootstrap
             for own, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 own["terminal_observation"], own["TimeLimit.truncated"] = last, cut_short
                 own["episode"] = {"r": total, "l": self._length}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.envs import registry
-from relay_gym.envs.task import MOST_STATES, Singles, Task
+from relay_gym.envs.task import ENDINGS, MOST_STATES, Singles, Task
 
 RENDERING = {"render_modes": ["rgb_array"], "render_fps": 4}
 
@@ -37,7 +37,7 @@ class TaskFace:
             checks.choice("render_mode", render_mode, ["rgb_array"])
         self.render_mode = render_mode
         self._rewarded = "regret" if self.task.reward == "regret" else "step_cost"
-        self._terminates, self._truncates = (self.task.ending == end for end in ("terminated", "truncated"))
+        self._terminates, self._truncates = ENDINGS[self.task.ending]
 
     def _start(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Singles:
         if options:

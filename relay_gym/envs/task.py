@@ -22,7 +22,8 @@ Singles = NDArray[np.float32]
 Outcome = NDArray[Any]
 
 MOST_STATES = 20_000_000  # Whole episodes are drawn at reset; this many states take about 2 GB.
-_ENDINGS = ("truncated", "terminated")
+# (terminated, truncated) on an episode's last step.
+ENDINGS = {"truncated": (False, True), "terminated": (True, False), "both": (True, True)}
 
 
 @dataclass(kw_only=True, eq=False)
@@ -45,7 +46,7 @@ class Task(ABC):
         info_keys: The type (`float`, `int` or `bool`) of each key that `play` gives beside `step_cost`.
         scores: The scores that apply, each a mean per `slot` or per `episode`.
         sequential: Whether an action affects later slots.
-        ending: An episode's end is `truncated` or `terminated`.
+        ending: An episode's end is `truncated`, `terminated` or `both`.
         reference: The baseline that tables compare costs with, where no policy can reach the bound.
         control: For learners that know the formulas. If the observation is the true log-SNRs and the
             rate, and the action is that of RelayPower, Split or Cell: `powers`, `split` or `split-and-theta`.
@@ -77,7 +78,7 @@ class Task(ABC):
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
         self.horizon = checks.whole_number("horizon", self.horizon, 1, MOST_STATES)
-        checks.choice("ending", self.ending, _ENDINGS)
+        checks.choice("ending", self.ending, ENDINGS)
         check_scores(self.scores, self.info_keys)
         self._outcome_type = np.dtype([*self.info_keys.items(), ("step_cost", float)], align=True)
         self.count, self.slot = 1, -1

@@ -59,6 +59,8 @@ class HarvestTask(PlanningTask):
         **dict.fromkeys(("regret", "cost", "energy"), "episode"),
         "outage": "slot",
     }
+    # Nothing is valued after the end, so it terminates. Programs written for this id also wait for truncated.
+    ending: ClassVar[str] = "both"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -39,7 +39,7 @@ def test_single_and_vector_agree_and_info_is_plain(env_id):
         assert json.loads(json.dumps(info, allow_nan=False)) == info
         assert (type(info["outage"]), type(info["cost"]), type(reward)) == (bool, float, float)
         assert reward == -info["regret"]
-    assert (terminated, truncated) == ((True, False) if "Deadline" in env_id else (False, True))
+    assert (terminated, truncated) == ("Deadline" in env_id or "Harvest" in env_id, "Deadline" not in env_id)
     with pytest.raises(ResetNeeded):
         env.step(act(env))
 
@@ -115,6 +115,7 @@ def test_arguments_as_json_and_a_trace_as_channel(env_id):
     ("arguments", "message"),
     [
         ({"horizont": 5}, "did you mean 'horizon'"),
+        ({"frameskip": 1}, "unexpected keyword argument 'frameskip'"),
         ({"system": {"thet": 0.5}}, "did you mean 'theta'"),
         ({"channel": {"shadowing": 3}}, "did you mean 'shadowing_db'"),
         ({"channel": "trace.csv"}, "channel must be"),

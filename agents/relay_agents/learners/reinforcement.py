@@ -53,8 +53,7 @@ class Reinforcement(ABC):
             shaped_reward, outage_weight=settings.outage_weight, shortfall_weight=settings.shortfall_weight
         )
         self.model_arguments: dict[str, Any] = {
-            # Slots either do not affect each other or show the time left, so no end needs a bootstrap.
-            "env": VecEnvAdapter(env, reshape=reshape if shaped else None, bootstrap=False),
+            "env": VecEnvAdapter(env, reshape=reshape if shaped else None, bootstrap=env.task.sequential),
             "learning_rate": lambda remaining: decayed(settings.learning_rate, 1.0 - remaining),
             "batch_size": settings.batch_size,
             "gamma": settings.gamma,
