@@ -3,11 +3,20 @@
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
 from relay_gym.tasks.allocation import CellTask, PowerTask, SplitTask
+from relay_gym.tasks.deadline.forgiving import DeadlineV1Task
 from relay_gym.tasks.deadline.rules import DeadlineTask
 from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask
 from relay_gym.tasks.harvest import HarvestTask
 
-__all__ = ["CellTask", "DeadlineTask", "DelayedCsiTask", "HarvestTask", "PowerTask", "SplitTask"]
+__all__ = [
+    "CellTask",
+    "DeadlineTask",
+    "DeadlineV1Task",
+    "DelayedCsiTask",
+    "HarvestTask",
+    "PowerTask",
+    "SplitTask",
+]
 
 _BUILT_IN: dict[str, type[Task]] = {
     "RelayPower-v0": PowerTask,
@@ -16,6 +25,7 @@ _BUILT_IN: dict[str, type[Task]] = {
     "RelayDelayedCsi-v0": DelayedCsiTask,
     "RelayDeadline-v0": DeadlineTask,
     "RelayHarvest-v0": HarvestTask,
+    "RelayDeadline-v1": DeadlineV1Task,
 }
 ENV_IDS = tuple(_BUILT_IN)
 

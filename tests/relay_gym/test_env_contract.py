@@ -17,7 +17,7 @@ from support import WideChannel, at_random, gains_of, oracle, play, rate_and_bud
 pytestmark = pytest.mark.parametrize("env_id", rg.ENV_IDS)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*RelayDeadline-v0 is out of date")
 def test_passes_both_checkers_and_the_contract(env_id):
     ra.check_task(env_id)
 

@@ -1,4 +1,4 @@
-"""The bounds of RelayDeadline-v0 and RelayHarvest-v0, against brute force."""
+"""The bounds of RelayDeadline and RelayHarvest, against brute force."""
 
 import gymnasium as gym
 import numpy as np
@@ -7,6 +7,7 @@ import pytest
 import relay_gym as rg
 from support import WideChannel, at_random, gains_of, oracle, play
 
+DEADLINES = ["RelayDeadline-v0", "RelayDeadline-v1"]
 STATES = rg.Gains.from_db(sd=[-85, -90, -96], sr=[-80, -77, -76], rd=[-90, -84, -85])
 
 
@@ -23,8 +24,9 @@ def cost_of_rates(gains, rates):
     return rg.solve(gains, rates).energy / 0.3
 
 
-def test_the_clairvoyant_optimum_against_all_splits():
-    record = play("RelayDeadline-v0", oracle, 40, horizon=3, payload=4.5, outage_penalty=0.8, reward="cost")
+@pytest.mark.parametrize("env_id", DEADLINES)
+def test_the_clairvoyant_optimum_against_all_splits(env_id):
+    record = play(env_id, oracle, 40, horizon=3, payload=4.5, outage_penalty=0.8, reward="cost")
     first, second = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 4.5, 181)] * 2))
     splits = np.array([first, second, 4.5 - first - second])[:, first + second <= 4.5].clip(0)
     for episode, played in enumerate(-record["reward"].sum(0)):
@@ -35,8 +37,9 @@ def test_the_clairvoyant_optimum_against_all_splits():
 
 
 @pytest.mark.parametrize("arguments", [{}, {"channel": WideChannel(), "payload": 30}])
-def test_regret_sums_to_the_cost_above_the_clairvoyant_optimum(arguments):
-    best, other = (play("RelayDeadline-v0", act, reward="cost", **arguments) for act in (oracle, at_random()))
+@pytest.mark.parametrize("env_id", DEADLINES)
+def test_regret_sums_to_the_cost_above_the_clairvoyant_optimum(env_id, arguments):
+    best, other = (play(env_id, act, reward="cost", **arguments) for act in (oracle, at_random()))
     assert best["regret"].sum(0).max() < 1e-4
     np.testing.assert_allclose(other["regret"].sum(0), (best["reward"] - other["reward"]).sum(0), atol=1e-4)
     np.testing.assert_array_equal(
@@ -56,6 +59,28 @@ def test_the_deadlines_causal_optimum_against_a_full_tree():
 
     env = gym.make("RelayDeadline-v0", channel=InTurn(), horizon=3, payload=2.0).unwrapped
     assert env.causal_cost(samples=3) == pytest.approx(value(np.array(2.0), 3), rel=2e-4)
+
+
+@pytest.mark.parametrize("cap", [0.9999999, 0.99, 0.9])
+def test_a_squashed_policy_fails_in_deadline_v0_and_loses_nothing_in_v1(cap):
+    def capped(env):
+        return env.oracle_action().clip(-cap, cap)
+
+    old, new = (play(env_id, capped, reward="cost") for env_id in DEADLINES)
+    assert old["outage"][-1].mean() > 0.3
+    assert not new["outage"].any()
+    best = play("RelayDeadline-v0", oracle, reward="cost")
+    np.testing.assert_allclose(new["reward"].sum(0), best["reward"].sum(0), atol=1e-5)
+
+
+def test_the_last_slot_of_deadline_v1_sends_all_or_nothing():
+    record = play(
+        "RelayDeadline-v1", at_random(), 500, horizon=1, payload=1.5, outage_penalty=0.3, reward="cost"
+    )
+    costs = cost_of_rates(gains_of(record), 1.5)
+    np.testing.assert_allclose(-record["reward"], np.minimum(costs, 0.3), rtol=1e-9)
+    assert np.isinf(costs).any()
+    assert ((costs > 0.3) & np.isfinite(costs)).any()
 
 
 def test_the_harvests_causal_optimum_against_a_full_tree():
@@ -88,7 +113,7 @@ def test_the_harvests_causal_optimum_against_a_full_tree():
     assert env.causal_cost(samples=3) == pytest.approx(value(np.array(battery / 2), 2), rel=1e-3)
 
 
-@pytest.mark.parametrize("env_id", ["RelayDeadline-v0", "RelayHarvest-v0"])
+@pytest.mark.parametrize("env_id", [*DEADLINES, "RelayHarvest-v0"])
 def test_playing_the_plan_costs_what_it_says(env_id):
     arguments = {"horizon": 6, "reward": "cost", "outage_penalty": 1.0}
     costs = -play(env_id, lambda env: env.causal_action(), 8000, **arguments)["reward"].sum(0)
@@ -96,7 +121,7 @@ def test_playing_the_plan_costs_what_it_says(env_id):
     assert costs.mean() == pytest.approx(planned, abs=4 * costs.std() / np.sqrt(costs.size))
 
 
-@pytest.mark.parametrize("env_id", ["RelayDeadline-v0", "RelayHarvest-v0"])
+@pytest.mark.parametrize("env_id", [*DEADLINES, "RelayHarvest-v0"])
 def test_there_is_no_causal_bound_on_a_correlated_channel(env_id):
     with pytest.raises(ValueError, match="only for independent slots"):
         gym.make(env_id, channel={"step_m": 0.5}).unwrapped.causal_cost()

@@ -90,7 +90,7 @@ class DeadlineTask(PlanningTask):
 
     def oracle_action(self) -> Singles:
         rates, _ = self._clairvoyant(self.slot)
-        return _share_actions(rates[:, self.slot].copy(), rates.sum(axis=1)).astype(np.float32)
+        return self._share_actions(rates[:, self.slot].copy(), rates.sum(axis=1))
 
     def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
         powers, _ = carry(self._states[episode, slot], self._best_rates[episode, slot], self._rules)
@@ -120,7 +120,10 @@ class DeadlineTask(PlanningTask):
         return value
 
     def _actions_for(self, amounts: Floats) -> Singles:
-        return _share_actions(amounts, self._stock).astype(np.float32)
+        return self._share_actions(amounts, self._stock)
+
+    def _share_actions(self, parts: Floats, wholes: Floats) -> Singles:
+        return _rounded_shares(parts, wholes).astype(np.float32)
 
 
 def _equal_rates(task: DeadlineTask) -> Singles:
@@ -128,7 +131,7 @@ def _equal_rates(task: DeadlineTask) -> Singles:
 
 
 @kernel
-def _share_actions(parts: Floats, wholes: Floats) -> Floats:
+def _rounded_shares(parts: Floats, wholes: Floats) -> Floats:
     """Rounded up, so that no crumb of the payload is left for slots that are already full."""
     actions = np.full((len(parts), 1), -1.0)
     for i in range(len(parts)):
