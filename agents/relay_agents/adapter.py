@@ -1,9 +1,11 @@
 """Stable-Baselines3's `VecEnv` over a native vector environment."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
@@ -27,13 +29,17 @@ class VecEnvAdapter(VecEnv):
         reshape: Callable[[dict[str, Any]], Floats] | None = None,
         bootstrap: bool = True,
     ) -> None:
-        self._env, self._reshape, self._bootstrap = env, reshape, bootstrap
+        self.native, self._reshape, self._bootstrap = env, reshape, bootstrap
         self._info_keys = [checks.choice("info key", key, env.task.info_keys) for key in info_keys]
         self._returns, self._length = np.zeros(env.num_envs), 0
+        self._made = time.monotonic()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Any:
-        observations, _ = self._env.reset(seed=self._seeds[0], options=self._options[0])
+        if any(options != self._options[0] for options in self._options):
+            self._reset_options()
+            raise ValueError("the episodes share one environment, so their options must be the same")
+        observations, _ = self.native.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0
@@ -43,7 +49,7 @@ class VecEnvAdapter(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> Any:
-        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
+        observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         self._returns += rewards
         self._length += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -53,9 +59,10 @@ class VecEnvAdapter(VecEnv):
         done = terminated | truncated
         if done[0]:
             cut_short = bool(truncated[0] and not terminated[0]) and self._bootstrap
+            seconds = time.monotonic() - self._made
             for own, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 own["terminal_observation"], own["TimeLimit.truncated"] = last, cut_short
-                own["episode"] = {"r": total, "l": self._length}
+                own["episode"] = {"r": total, "l": self._length, "t": seconds}
             observations = self.reset()
         return (
             observations,
@@ -65,27 +72,33 @@ class VecEnvAdapter(VecEnv):
         )
 
     def close(self) -> None:
-        self._env.close()
+        self.native.close()
 
     def get_images(self) -> Any:
-        return self._env.render()
+        return self.native.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+        own = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
+        return [getattr(self.native, own) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise ValueError("the episodes share one environment, so an attribute is set for all or none")
-        setattr(self._env, attr_name, value)
+        self.native.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
         """Call the method once. A result with a row for each episode, such as an action, is shared out."""
-        result = getattr(self._env, method_name)(*args, **kwargs)
-        has_rows = isinstance(result, np.ndarray) and result.shape[:1] == (self.num_envs,)
-        return [result[index] if has_rows else result for index in self._get_indices(indices)]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(args[0], args[1], indices)
+            return [True] * self.num_envs
+        results = self.native.call(method_name, *args, **kwargs)
+        return [results[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """It writes `episode` as `Monitor` does, so `evaluate_policy` may trust that over scaled rewards."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 def make_vec_env(

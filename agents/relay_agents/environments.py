@@ -28,9 +28,12 @@ def rules(env_id: str, env_args: EnvArgs = None) -> Task:
 
 
 def face_of(env: Any) -> TaskFace:
-    face = getattr(env, "unwrapped", None)
+    innermost = getattr(env, "unwrapped", None)
+    face = getattr(innermost, "native", innermost)  # Under the adapter for Stable-Baselines3.
     if not isinstance(face, TaskFace):
-        raise TypeError(f"expected a relay-gym environment, got {type(env).__name__}")
+        raise TypeError(
+            f"expected a single or native vector environment of relay-gym, got {type(env).__name__}"
+        )
     return face
 
 

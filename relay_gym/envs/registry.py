@@ -87,9 +87,11 @@ def class_of(env_id: str) -> type[Task]:
     return _TASK_CLASSES[resolve(env_id)]
 
 
-def build(env_id: str, arguments: Mapping[str, Any]) -> Task:
-    task = checks.build(resolve(env_id), class_of(env_id), arguments)
-    name = type(task).__name__
+def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
+    """The task of an id or a class, checked."""
+    task_class = kind if isinstance(kind, type) else class_of(kind)
+    name = task_class.__name__
+    task = checks.build(name if kind is task_class else str(kind), task_class, arguments)
     if not hasattr(task, "slot"):
         raise TypeError(f"{name}.__post_init__ must call super().__post_init__()")
     space, bounds = task.observation_space(), task.bounds()

@@ -32,7 +32,7 @@ class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
         task = self.task
         info = self._blank_info.copy()  # Already of its full size, which makes it quicker to fill.
         info.update(zip(info, task.step(self._checked(action)).item()))  # noqa: B905 - strict is slower
-        reward, ended = 0.0 - info[self._rewarded], task.slot == task.horizon
+        reward, ended = 0.0 - info[task._reward_field], task.slot == task.horizon
         del info["step_cost"]
         return task.observe()[0], reward, ended and self._terminates, ended and self._truncates, info
 

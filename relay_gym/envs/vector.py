@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from relay_gym import checks
 from relay_gym.envs.actions import action_check
 from relay_gym.envs.face import RENDERING, TaskFace
 from relay_gym.envs.task import Singles, Task
@@ -20,9 +21,22 @@ class RelayVectorEnv(TaskFace, VectorEnv):
     metadata: dict[str, Any] = {**RENDERING, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
-        self, task: str | Task, num_envs: int = 1, render_mode: str | None = None, **arguments: Any
+        self,
+        task: str | Task,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
     ) -> None:
         super().__init__(task, num_envs, render_mode, arguments)
+        if max_episode_steps not in (None, -1, self.task.horizon):
+            if self._terminates or self._horizon_is_given:
+                raise ValueError(
+                    f"max_episode_steps is {max_episode_steps}, but the task's episodes have a horizon of "
+                    f"{self.task.horizon}; set horizon alone"
+                )
+            self._change({"horizon": max_episode_steps})
+            self.task = self._next
         self.num_envs = self._count
         self.single_observation_space = self.task.observation_space()
         self.single_action_space = self.task.action_space()
@@ -34,6 +48,13 @@ class RelayVectorEnv(TaskFace, VectorEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", [True] * self.num_envs))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.all():
+            raise ValueError(
+                f"the episodes start together, so reset_mask must be {self.num_envs} times True; "
+                "vectorization_mode='sync' can reset some alone"
+            )
         super().reset(seed=seed)
         return self._start(self.np_random, options), {}
 
@@ -49,7 +70,28 @@ class RelayVectorEnv(TaskFace, VectorEnv):
         ended = self.task.slot == self.task.horizon
         terminated = np.full(self.num_envs, ended and self._terminates)
         truncated = np.full(self.num_envs, ended and self._truncates)
-        return observations, 0.0 - outcome[self._rewarded], terminated, truncated, info
+        return observations, 0.0 - outcome[self.task._reward_field], terminated, truncated, info
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As in `SyncVectorEnv`, a value for each episode. A method is called once, for all of them."""
+        value = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
+        result = value(*args, **kwargs) if callable(value) else value
+        has_rows = callable(value) and isinstance(result, np.ndarray | tuple) and len(result) == self.num_envs
+        return tuple(result) if has_rows else (result,) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an argument from the next reset: one value, or as in `SyncVectorEnv` one for each episode."""
+        present = getattr(self, checks.choice("argument", name, sorted(self._argument_names)))
+        if isinstance(values, list | tuple) and len(values) == self.num_envs:
+            is_one_pair = isinstance(present, list | tuple) and np.ndim(values) == np.ndim(present)
+            if not is_one_pair:
+                if any(not np.array_equal(value, values[0]) for value in values):
+                    raise ValueError(f"the episodes share one task, so {name} must be the same for all")
+                values = values[0]
+        setattr(self, name, values)
 
     def render(self) -> Any:
         return self._frames() if self.render_mode else None

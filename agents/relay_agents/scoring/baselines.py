@@ -1,12 +1,12 @@
 """A task's oracle and hand-made policies, behind the interface of every other policy."""
 
-import dataclasses
 from typing import Any
 
 import relay_gym as rg
 from relay_agents.environments import EnvArgs, face_of
 from relay_agents.scoring.policy import BatchPolicy, Policy, StateReader
 from relay_gym import checks
+from relay_gym.envs import registry
 
 
 def declared(name: str, task: rg.Task) -> rg.Baseline:
@@ -20,26 +20,28 @@ def listed(task: rg.Task) -> list[str]:
 
 
 def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Policy:
-    """The policy `name` for `env`, a single or native vector environment whose true state it may read.
+    """The policy `name` for `env`, whose true state it may read.
 
-    One that is tuned is first fitted to training seeds of `env`, or of `training_env_args` if given.
+    `env` is a single or native vector environment, or what `make_vec_env` gives. A baseline that is tuned
+    is first fitted to training seeds of `env`, or of `training_env_args` if given.
     """
     face = face_of(env)
     rule = declared(name, face.task)
     if rule.played_on:
         raise ValueError(f"{name} has no action in this environment: use evaluate({name!r}, ...)")
+    fitted = None
     if rule.fit:
-        if training_env_args is None:
-            training = dataclasses.replace(face.task)
-        else:
-            training = checks.build("training", type(face.task), training_env_args)
-        return BatchPolicy(rule.fit(face.task, training))
+        arguments = face.task.arguments() if training_env_args is None else training_env_args
+        fitted = rule.fit(face.task, registry.build(type(face.task), arguments))
+        seen = getattr(env, "single_observation_space", env.observation_space)
+        if seen == face.task.observation_space() and not hasattr(env, "normalize_obs"):
+            return BatchPolicy(fitted)
 
     def act(observations: Any) -> Any:
         task = face.running()
         if len(observations) != task.count:
             raise ValueError(f"{name} acts for its environment's {task.count} current state(s) only")
-        assert rule.act
-        return rule.act(task)
+        # Wrappers may have changed the observations, so the task's own are used.
+        return rule.act(task) if rule.act else fitted and fitted(task.observe())
 
     return StateReader(act)

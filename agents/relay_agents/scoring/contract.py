@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, rules, vector_env
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, rules, vector_env
 from relay_agents.scoring.baselines import listed
 from relay_agents.scoring.evaluation import score
 from relay_gym.envs.actions import random_actions
@@ -101,6 +101,11 @@ def _batches(env_id: str, arguments: dict[str, Any]) -> None:
 
 def _copies(env_id: str, arguments: dict[str, Any]) -> None:
     env, act = vector_env(env_id, 2, arguments), _at_random(0)
+    settled = env.task.arguments()
+    _require(
+        as_json(rules(env_id, settled).arguments()) == as_json(settled),
+        "__post_init__ must leave checked arguments as they are, since a task is rebuilt from them",
+    )
     env.reset(seed=0)
     _require(
         not np.shares_memory(env.task.observe(), env.task.observe()),
