@@ -8,10 +8,15 @@ from types import ModuleType
 from typing import Any
 
 
-def module_of(spec: str) -> ModuleType:
+def look_beside_the_user() -> None:
+    """As `python -m` does, so that a file in the working folder is found."""
     if os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())  # As `python -m` does, so that a file beside the user is found.
+        sys.path.insert(0, os.getcwd())
     importlib.invalidate_caches()
+
+
+def module_of(spec: str) -> ModuleType:
+    look_beside_the_user()
     try:
         return importlib.import_module(spec.partition(":")[0].removesuffix(".py"))
     except (ImportError, SyntaxError) as error:

@@ -76,3 +76,37 @@ class WideChannel:
     def sample(self, rng, slots, episodes):
         gains = random_gains(rng, slots * episodes, rg.System(), -30, 50, dead_share=0.05)
         return gains[np.arange(slots * episodes).reshape(slots, episodes)]
+
+
+class Grid(gym.ActionWrapper):
+    """Nine levels for each entry of a split."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gym.spaces.MultiDiscrete([9, 9])
+
+    def action(self, action):
+        return np.asarray(action, np.float32) / 4 - 1
+
+
+class Choices(Grid):
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gym.spaces.Discrete(81)
+
+    def action(self, action):
+        return super().action(divmod(int(action), 9))
+
+    def action_masks(self):
+        return np.arange(81) // 9 == 7
+
+
+class Named(gym.ObservationWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Dict(
+            snrs=gym.spaces.Box(-10, 10, (3,)), rate=gym.spaces.Box(0, 32)
+        )
+
+    def observation(self, observation):
+        return {"snrs": observation[:3], "rate": observation[3:]}

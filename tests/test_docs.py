@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import relay_agents
+import relay_experiments
 import relay_gym
 from relay_agents.learners import settings, training
 from relay_experiments.benchmark import jobs
@@ -96,5 +97,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_exists():
-    for package in (relay_gym, relay_agents):
+    for package in (relay_gym, relay_agents, relay_experiments):
         assert all(hasattr(package, name) for name in package.__all__)

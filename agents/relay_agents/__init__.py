@@ -11,7 +11,7 @@ from relay_agents.scoring.baselines import baseline
 from relay_agents.scoring.contract import check_task
 from relay_agents.scoring.evaluation import evaluate
 from relay_agents.scoring.policy import Policy
-from relay_agents.scoring.scores import Scores
+from relay_agents.scoring.scores import Scores, combine
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import load, pretrained, save
 
@@ -26,6 +26,7 @@ __all__ = [
     "Scores",
     "baseline",
     "check_task",
+    "combine",
     "evaluate",
     "load",
     "make_vec_env",

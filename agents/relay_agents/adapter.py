@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import gymnasium
 import numpy as np
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
@@ -12,6 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from relay_agents.environments import EnvArgs, checked_seed, vector_env
 from relay_gym import checks
 from relay_gym.compiled import Floats
+from relay_gym.envs.registry import resolve
 from relay_gym.envs.vector import RelayVectorEnv
 
 
@@ -116,6 +118,7 @@ def make_vec_env(
     `TimeLimit.truncated` and `episode`.
     """
     adapter = VecEnvAdapter(vector_env(env_id, n_envs, env_args), info_keys)
+    adapter.native.spec = gymnasium.spec(resolve(env_id))
     if seed is not None:
         adapter.seed(checked_seed(seed))
     return adapter

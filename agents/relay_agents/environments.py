@@ -68,7 +68,24 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return result
 
 
-def warn_if_seen(training_args: EnvArgs, scoring_args: EnvArgs) -> None:
+def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str) -> None:
+    """Scoring away from training can be meant, so it is not refused. `who` is as in "this agent was"."""
+    trained, scored = (_system(args) for args in (training_args, scoring_args))
+    if changes := [
+        f"{name} = {value:g}, not {scored[name]:g}"
+        for name, value in trained.items()
+        if value != scored[name]
+    ]:
+        warnings.warn(f"{who} trained for another system: {'; '.join(changes)}", stacklevel=4)
+    _warn_if_seen(training_args, scoring_args)
+
+
+def _system(env_args: EnvArgs) -> dict[str, float]:
+    given = (env_args or {}).get("system", {})
+    return dataclasses.asdict(given if isinstance(given, System) else checks.build("system", System, given))
+
+
+def _warn_if_seen(training_args: EnvArgs, scoring_args: EnvArgs) -> None:
     """New seeds give new states of a model, but only the same rows of a trace."""
     channels: list[Any] = [(args or {}).get("channel") for args in (training_args, scoring_args)]
     if all(isinstance(channel, Mapping) and "trace" in channel for channel in channels):
@@ -77,5 +94,5 @@ def warn_if_seen(training_args: EnvArgs, scoring_args: EnvArgs) -> None:
         if trained & scored and max(starts) < min(ends):
             shared = min(trained & scored).name
             warnings.warn(
-                f"training and scoring share rows of {shared}: the states are not unseen", stacklevel=3
+                f"training and scoring share rows of {shared}: the states are not unseen", stacklevel=5
             )

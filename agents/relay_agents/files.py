@@ -26,8 +26,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def json_text(content: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1, allow_nan=False) + "\n"
+def json_text(content: dict[str, Any], version: int = FORMAT_VERSION) -> str:
+    return json.dumps({"format_version": version, **content}, indent=1, allow_nan=False) + "\n"
 
 
 def new_folder(path: str | os.PathLike[str]) -> Path:
@@ -48,21 +48,23 @@ def _decoded(raw: bytes) -> str:
         return raw.decode("cp1252")
 
 
-def _without_version(content: Any, path: Path, default: int | None) -> dict[str, Any]:
+def _without_version(
+    content: Any, path: Path, default: int | None, newest: int = FORMAT_VERSION
+) -> dict[str, Any]:
     version = content.pop("format_version", default) if isinstance(content, dict) else None
     if type(version) is not int or version < 1:
         raise ValueError(f"{path} has no valid format_version, so it is damaged or not from relay-gym")
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise ValueError(f"{path} has format version {version}; upgrade relay-gym to read it")
     return content
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     try:
         content = json.loads(_decoded(path.read_bytes()))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    return _without_version(content, path, None)
+    return _without_version(content, path, None, newest)
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:

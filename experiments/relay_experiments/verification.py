@@ -1,4 +1,4 @@
-"""`relay-gym verify`: how exact the bounds are."""
+"""`relay-gym verify`: how exact the bounds are, and how honest the intervals."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, rules, vector_env
 from relay_agents.scoring.evaluation import score
+from relay_experiments import coverage
 from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import gains_for_snrs, scaled
 from relay_gym.envs.task import Outcome
@@ -92,3 +93,4 @@ def tables(scale: float) -> Iterator[TitledTable]:
     yield _oracle_actions(scale)
     for env_id in _ids_where(lambda bound: bound.holds == "expectation"):
         yield _planner_errors(env_id, scale)
+    yield coverage.table(scale)

@@ -1,10 +1,14 @@
 """A channel that replays measured gains."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from relay_gym.compiled import Floats
 from relay_gym.link import LINKS, Gains
+
+_MOST_BLOCKS = 65_536
 
 
 class TraceChannel:
@@ -34,3 +38,25 @@ class TraceChannel:
             first, length = self._edges[trace], np.diff(self._edges)[trace]
             rows = first + (rows - first + np.arange(slots)[:, None]) % length
         return Gains(*(gains[rows] for gains in self._gains))
+
+    @cached_property
+    def _rows_and_memory(self) -> tuple[int, float]:
+        """How many rows there are, and how many of them in a row are worth one independent row."""
+        # Recordings are taken to be independent of each other, so their order must not count.
+        order = np.random.default_rng(0).permutation(len(self._edges) - 1)
+        series = (
+            np.hstack([gains[self._edges[i] : self._edges[i + 1]] for i in order]) for gains in self._gains
+        )
+        return int(self._edges[-1]), max(_memory(np.log(gains.clip(min=1e-20))) for gains in series)
+
+
+def _memory(series: Floats) -> float:
+    """The integrated autocorrelation time, summed up to the first lag at which the correlation is gone."""
+    if np.ptp(series) == 0.0:
+        return 1.0
+    width = -(-len(series) // _MOST_BLOCKS)
+    blocks = series[: len(series) // width * width].reshape(-1, width).mean(axis=1) - series.mean()
+    spectrum = np.abs(np.fft.rfft(blocks, 2 * len(blocks))) ** 2
+    covariances = np.fft.irfft(spectrum)[: len(blocks)] / len(blocks)
+    lags = int(np.argmax(np.append(covariances, 0.0) <= 0.0))
+    return max(width * (2.0 * covariances[:lags].sum() - covariances[0]) / series.var(), 1.0)

@@ -1,6 +1,9 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3.common.evaluation import evaluate_policy
 
 import relay_agents as ra
 import relay_gym as rg
@@ -53,17 +56,6 @@ def test_silence_has_no_gap():
     assert (scores.gap_db, scores.intervals["gap_db"], scores.cost, scores.outage) == (None, None, 1, 100)
 
 
-def test_intervals_cover_the_true_mean_95_times_in_100():
-    truth = ra.evaluate(
-        "direct", "RelayPower-v0", states=1_000_000, seed=1000, env_args={"horizon": 5}
-    ).regret
-    runs = (
-        ra.evaluate("direct", "RelayPower-v0", states=500, seed=s, env_args={"horizon": 5})
-        for s in range(100)
-    )
-    assert 87 <= sum(low <= truth <= high for low, high in (run.intervals["regret"] for run in runs)) <= 99
-
-
 def test_paired_comparisons_need_the_same_states():
     direct, oracle = (ra.evaluate(name, "RelayPower-v0", states=5000) for name in ("direct", "oracle"))
     difference, interval = direct.cost_above(oracle)
@@ -87,7 +79,12 @@ def test_evaluation_streams(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("env_id", "simple"), [("RelayDeadline-v0", "equal-rates"), ("RelayHarvest-v0", "spend-mean")]
+    ("env_id", "simple"),
+    [
+        ("RelayDeadline-v0", "equal-rates"),
+        ("RelayDeadline-v1", "equal-rates"),
+        ("RelayHarvest-v0", "spend-mean"),
+    ],
 )
 def test_planning_matters_and_the_shipped_agent_plans(env_id, simple):
     bound, baseline = (ra.evaluate(name, env_id, states=100_000).cost for name in ("causal-optimum", simple))
@@ -133,16 +130,72 @@ def test_a_function_that_mixes_a_batchs_rows_is_given_one_at_a_time():
     assert ra.evaluate(lambda observation: 1.0, "RelayDeadline-v0", states=80).outage == 0
 
 
-def test_a_recurrent_policy_keeps_its_memory_within_an_episode():
-    calls = []
-
+@pytest.mark.parametrize("spelling", ["names", "keywords"])
+def test_a_recurrent_policy_is_called_as_evaluate_policy_calls_it(spelling, monkeypatch):
     class Counter:
-        def predict(self, observation, state=None, episode_start=None, deterministic=True):
-            calls.append((state, episode_start.all()))
+        def __init__(self):
+            self.calls = []
+
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            self.calls.append((state, episode_start.tolist(), deterministic))
             return np.zeros((len(observation), 4)), (state or 0) + 1
 
-    ra.evaluate(Counter(), "RelayDelayedCsi-v0", states=3, env_args={"horizon": 3})
-    assert calls == [(None, True), (1, False), (2, False)]
+    class Forwarding(Counter):
+        def predict(self, observation, **options):
+            return super().predict(observation, **options)
+
+    ours, theirs = Counter() if spelling == "names" else Forwarding(), Counter()
+    monkeypatch.setattr(playing, "_STATES_AT_ONCE", 3)
+    ra.evaluate(ours, "RelayDelayedCsi-v0", states=6, env_args={"horizon": 3})
+    evaluate_policy(theirs, ra.make_vec_env("RelayDelayedCsi-v0", env_args={"horizon": 3}), 2)
+    assert ours.calls == theirs.calls
+    assert len(ours.calls) == 6
+
+
+def test_a_state_that_cannot_be_given_back_is_pointed_out():
+    class Forgetful:
+        def predict(self, observation, hidden=None):
+            return np.zeros((len(observation), 2)), 1
+
+    with pytest.warns(UserWarning, match="no argument named state"):
+        ra.evaluate(Forgetful(), "RelaySplit-v0", states=100)
+
+
+def test_another_system_than_that_of_training_is_pointed_out():
+    other = {"env_args": {"system": {"theta": 0.5}}, "states": 100}
+    for policy in ("ppo", ra.pretrained("sac", "RelaySplit-v0")):
+        with pytest.warns(UserWarning, match="another system: theta = 0.3, not 0.5"):
+            ra.evaluate(policy, "RelaySplit-v0", **other)
+    agent = ra.train("imitation", "RelaySplit-v0", steps=10, env_args={"system": rg.System(theta=0.5)})
+    with pytest.warns(UserWarning, match="theta = 0.5, not 0.3"):
+        ra.evaluate(agent, "RelaySplit-v0", states=100)
+    with warnings.catch_warnings(action="error"):
+        for policy in (agent, "direct"):
+            ra.evaluate(policy, "RelaySplit-v0", **other)
+
+
+def test_regret_is_split_by_who_serves():
+    states = play("RelayPower-v0", lambda env: np.full((50, 4), 0.75), 50, seed=TEST_SEEDS)
+    best = rg.solve(gains_of(states), states["rate"])
+    cost, failed = states["energy"] / 0.3, states["achieved_rate"] < states["rate"]
+    scores = ra.evaluate(lambda observation: [0.75] * 4, "RelayPower-v0", states=5000)
+    expected = (
+        (cost - best.energy / 0.3)[~failed],
+        (cost + 1 - best.energy / 0.3)[failed & best.feasible],
+        cost[~best.feasible],
+    )
+    parts = (scores.regret_overspent, scores.regret_missed, scores.regret_wasted)
+    assert parts == pytest.approx([part.sum() / 5000 for part in expected])
+    assert min(parts) > 0
+
+
+def test_a_deadlines_regret_is_split_by_whole_episodes():
+    problem = {"states": 4000, "env_args": {"payload": 13}}
+    best, never = (ra.evaluate(p, "RelayDeadline-v0", **problem) for p in ("oracle", lambda seen: 0.0))
+    assert 0 < best.outage < never.outage == 100
+    assert never.regret_overspent == 0
+    assert min(never.regret_missed, never.regret_wasted) > 0
+    assert never.regret_missed + never.regret_wasted == pytest.approx(never.regret)
 
 
 def test_a_baseline_of_another_environment_is_refused():

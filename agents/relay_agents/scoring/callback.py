@@ -7,8 +7,11 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from relay_agents.environments import EnvArgs
+from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.log import LOGGED, ScoreLog
 from relay_agents.scoring.playing import MOST_STATES
+from relay_agents.scoring.specs import entrant_of
+from relay_agents.scoring.stages import Wrap
 from relay_gym import checks
 from relay_gym.envs.registry import resolve
 
@@ -17,7 +20,7 @@ class ScoreCallback(BaseCallback):
     """Scores the model on `states` validation states every `every` steps, and at the end.
 
     Gap, outage and regret go to `rows`, to the model's logger under `scores/`, and with `log_dir`
-    to `progress.csv` and `tensorboard/` there.
+    to `progress.csv` and `tensorboard/` there. `wrap` is as in `evaluate`.
     """
 
     def __init__(
@@ -28,32 +31,37 @@ class ScoreCallback(BaseCallback):
         states: int = 10_000,
         env_args: EnvArgs = None,
         log_dir: str | os.PathLike[str] | None = None,
+        wrap: Wrap | None = None,
     ) -> None:
         super().__init__()
         env_id = resolve(env_id)
         states = checks.whole_number("states", states, 1, MOST_STATES)
         self._every = checks.whole_number("every", every, 1, 10**12)
         self._log = ScoreLog(env_id, env_args, states, None if log_dir is None else Path(log_dir))
-        self._scored_at = 0
+        self._scored_at, self._wrap, self._problem = 0, wrap, (env_id, env_args)
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         return self._log.rows
 
-    def predict(self, observation: Any, deterministic: bool = True) -> tuple[Any, Any]:
+    def predict(
+        self, observation: Any, deterministic: bool = True, state: Any = None, episode_start: Any = None
+    ) -> tuple[Any, Any]:
         """The model's action for a raw observation, which it may have been trained on normalised."""
         normaliser = self.model.get_vec_normalize_env()
         seen = normaliser.normalize_obs(observation) if normaliser else observation
-        return self.model.predict(seen, deterministic=deterministic)
+        return self.model.predict(seen, state, episode_start, deterministic=deterministic)
 
     def _score(self) -> None:
         self._scored_at = self.num_timesteps
-        row = self._log.add(self, self.num_timesteps)
+        row = self._log.add(self._entrant, self.num_timesteps)
         for name in LOGGED:
             if row[name] is not None:
                 self.logger.record(f"scores/{name}", row[name])
 
     def _on_training_start(self) -> None:
+        self._entrant: Entrant = entrant_of({"policy": self.model, "wrap": self._wrap}, *self._problem)
+        self._entrant.check_problem(*self._problem)
         self._scored_at = self.num_timesteps
 
     def _on_step(self) -> bool:

@@ -1,49 +1,61 @@
 """Scoring a policy on states that depend only on the arguments."""
 
 import hashlib
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+from gymnasium.vector.utils import batch_space
 
 import relay_gym as rg
-from relay_agents.environments import (
-    TEST_SEEDS,
-    EnvArgs,
-    as_json,
-    checked_seed,
-    rules,
-    warn_if_seen,
-)
+from relay_agents.environments import TEST_SEEDS, VALIDATION_SEEDS, EnvArgs, as_json, checked_seed, rules
 from relay_agents.scoring import playing
 from relay_agents.scoring.baselines import baseline, declared
-from relay_agents.scoring.policy import Policy, StateReader, from_function
+from relay_agents.scoring.entrant import Entrant, require_space
+from relay_agents.scoring.intervals import Sampling
+from relay_agents.scoring.policy import FunctionPolicy
 from relay_agents.scoring.scores import Scores
+from relay_agents.scoring.specs import entrant_of
+from relay_agents.scoring.stages import Watched, Wrap, stage_for
 from relay_agents.scoring.tally import Tally
-from relay_agents.stored.agent import Agent
-from relay_agents.stored.storage import pretrained, shipped_learners
 from relay_gym.envs.registry import resolve
-from relay_gym.envs.task import Outcome
+from relay_gym.envs.task import Outcome, Singles
 from relay_gym.envs.vector import RelayVectorEnv
+
+_SAMPLED_STATES = 5000
 
 
 def evaluate(
-    policy: Policy | Callable[[Any], Any] | str,
+    policy: Any,
     env_id: str,
     *,
     states: int = 200_000,
     seed: int = 0,
     env_args: EnvArgs = None,
+    wrap: Wrap | None = None,
+    vec_normalize: Any = None,
 ) -> Scores:
     """Score `policy` on at least `states` slots, in whole episodes that no training seed gives.
 
-    `policy` is anything with Stable-Baselines3's `predict`, a function from an observation (or a
-    batch) to an action, or the name of a baseline or a shipped agent. Equal arguments give every
-    policy the same states.
+    Equal `env_id`, `env_args`, `states` and `seed` give every policy the same states.
+
+    Args:
+        policy: Anything with Stable-Baselines3's `predict`; a function from an observation (or a batch)
+            to an action; the name of a baseline or a shipped agent; or the path of a saved agent, a
+            Stable-Baselines3 zip or a Zoo run. The last two hold pickles, which can run any code.
+        wrap: Puts an environment in the Gymnasium wrappers that the policy was trained in.
+        vec_normalize: The `VecNormalize` of its training or that one's file, where it is not found by
+            itself; False says that observations were not normalised.
     """
-    if isinstance(policy, Agent):
-        warn_if_seen(policy.env_args, env_args)
-    return score(policy, env_id, states, TEST_SEEDS + checked_seed(seed), env_args)
+    env_id, seed = resolve(env_id), checked_seed(seed)
+    ready_args = rules(env_id, env_args).arguments()  # Mistakes come out first, and traces are read once.
+    options = {"wrap": wrap, "vec_normalize": vec_normalize}
+    spec = dict(policy) if isinstance(policy, Mapping) else {"policy": policy}
+    entrant = entrant_of(spec | {k: v for k, v in options.items() if v is not None}, env_id, ready_args)
+    entrant.check_problem(env_id, env_args)
+    return score(entrant, env_id, states, TEST_SEEDS + seed, ready_args)
 
 
 def score(
@@ -57,26 +69,29 @@ def score(
     watch: Callable[[Outcome], None] | None = None,
 ) -> Scores:
     """`evaluate` on any seed. `watch` is shown the outcome of every step."""
-    env_id = resolve(env_id)
-    task = rules(env_id, env_args)
+    env_id, task = resolve(env_id), rules(env_id, env_args)
     columns, rounds = playing.batches(task, states)
-    if isinstance(policy, str) and policy in shipped_learners(env_id):
-        policy = pretrained(policy, env_id)
-    if isinstance(policy, str) and (played_on := declared(policy, task).played_on):
+    entrant = entrant_of(policy, env_id, task.arguments())
+    if isinstance(entrant.policy, str) and (played_on := declared(entrant.policy, task).played_on):
         task = played_on(task)
-    env = RelayVectorEnv(task, columns)
-    actor = _as_policy(policy, env_id, env, training_env_args)
-
     tally, digest = Tally(task, columns), hashlib.sha256(_problem(env_id, task))
-    for index in range(rounds):
-        observations, _ = env.reset(seed=env_seed if index == 0 else None)
+
+    def on_start(observations: Singles) -> None:
         digest.update(observations.tobytes())
-        for _ in playing.play(actor, env, observations):
-            assert task.outcome is not None
-            tally.add(task.outcome)
-            if watch:
-                watch(task.outcome)
-    return Scores._of(tally.groups(), columns * rounds * task.horizon, digest.hexdigest())
+
+    def on_slot(outcome: Outcome) -> None:
+        tally.add(outcome)
+        if watch:
+            watch(outcome)
+
+    batch = Watched(RelayVectorEnv(task, columns), on_start, on_slot)
+    actor = _actor(entrant, env_id, batch, training_env_args)
+    for index in range(rounds):
+        actor.play(env_seed if index == 0 else None, lambda: batch.finished)
+    episodes = columns * rounds
+    return Scores._of(
+        [tally.groups()], episodes * task.horizon, digest.hexdigest(), Sampling.of(task, episodes)
+    )
 
 
 def _problem(env_id: str, task: rg.Task) -> bytes:
@@ -86,22 +101,36 @@ def _problem(env_id: str, task: rg.Task) -> bytes:
     return repr([env_id, as_json(arguments)]).encode() + np.array([draws.sd, draws.sr, draws.rd]).tobytes()
 
 
-def _as_policy(policy: Any, env_id: str, env: RelayVectorEnv, training_env_args: EnvArgs) -> Policy:
-    if isinstance(policy, StateReader):
-        raise ValueError("this baseline reads another environment's state; give evaluate its name instead")
+def _actor(entrant: Entrant, env_id: str, batch: Watched, training_env_args: EnvArgs) -> playing.Actor:
+    policy, wrapped = entrant.policy, entrant.wrap is not None
+    stage = stage_for(batch, env_id, entrant.wrap)
     if isinstance(policy, str):
-        return baseline(policy, env, training_env_args=training_env_args)
-    if isinstance(policy, Agent):
-        policy.require_env(env_id)
-    for name in ("observation_space", "action_space"):
-        own, needed = (
-            getattr(getattr(policy, name, None), "shape", None),
-            getattr(env, f"single_{name}").shape,
+        return playing.Actor(baseline(policy, batch, training_env_args=training_env_args), stage)
+    require_space("action_space", getattr(policy, "action_space", None), stage.action_space, wrapped)
+    filters = []
+    if entrant.vec_normalize or entrant.is_stable_baselines:
+        from relay_agents.scoring.stable_baselines import filters_for  # It imports torch.
+
+        filters = filters_for(entrant, stage, partial(_seen_at_random, batch, env_id, entrant.wrap))
+    else:
+        require_space(
+            "observation_space", getattr(policy, "observation_space", None), stage.observation_space, wrapped
         )
-        if own not in (None, needed):
-            raise ValueError(f"the model's {name} has shape {own}, and that of {env_id} has {needed}")
-    if hasattr(policy, "predict"):
-        return policy
-    if callable(policy):
-        return from_function(policy, env.single_action_space.shape or ())
-    raise TypeError(f"policy must have predict(), be a function, or name a baseline; got {policy!r:.60}")
+    actor = policy if hasattr(policy, "predict") else FunctionPolicy(policy, stage.action_space)
+    return playing.Actor(actor, stage, filters)
+
+
+def _seen_at_random(like: Any, env_id: str, wrap: Wrap | None, action_seed: int) -> Any:
+    """Observations under random actions, on the same validation states for every `action_seed`."""
+    task = rules(env_id, like.unwrapped.task.arguments())
+    env = RelayVectorEnv(task, math.ceil(_SAMPLED_STATES / min(task.horizon, 25)))
+    batch = Watched(env, lambda observations: None, lambda outcome: None)
+    stage = stage_for(batch, env_id, wrap)
+    actions = batch_space(stage.action_space, env.num_envs)
+    actions.seed(action_seed)
+    seen = [stage.reset(VALIDATION_SEEDS)]
+    while not batch.finished:
+        seen.append(stage.step(actions.sample()))
+    if isinstance(seen[0], dict):
+        return {key: np.concatenate([step[key] for step in seen[:-1]]) for key in seen[0]}
+    return np.concatenate(seen[:-1])

@@ -2,16 +2,20 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 import relay_gym as rg
-from relay_agents.scoring.policy import Policy
+from relay_agents.scoring.policy import Policy, rows_in
+from relay_agents.scoring.stages import Stage
 from relay_gym import checks
-from relay_gym.envs.task import Singles
-from relay_gym.envs.vector import RelayVectorEnv
+
+# Changes a batch of observations on its way to the policy. The flag says that the episodes have just begun.
+Filter = Callable[[Any, bool], Any]
 
 MOST_STATES = 10**10
 _MOST_EPISODES_AT_ONCE = 2000
@@ -25,24 +29,46 @@ def batches(task: rg.Task, states: int) -> tuple[int, int]:
     return math.ceil(episodes / rounds), rounds
 
 
-def remembering(policy: Policy) -> Callable[[Any], Any]:
-    """Actions for one batch of episodes, with `policy`'s state carried from each slot to the next."""
-    remembers = {"state", "episode_start"} <= inspect.signature(policy.predict).parameters.keys()
-    memory, first = None, True
+class Actor:
+    """Calls `predict` as Stable-Baselines3's `evaluate_policy` does, with all that it takes of that."""
 
-    def act(observations: Any) -> Any:
-        nonlocal memory, first
-        carried = {"state": memory, "episode_start": np.full(len(observations), first)} if remembers else {}
-        actions, memory = policy.predict(observations, deterministic=True, **carried)
-        first = False
+    def __init__(self, policy: Policy, stage: Stage, filters: Sequence[Filter] = ()) -> None:
+        self._predict: Callable[..., Any] = policy.predict
+        self._stage, self._filters, self._memory = stage, filters, None
+        parameters = inspect.signature(policy.predict).parameters
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
+        self._takes_masks = "action_masks" in parameters
+
+    def play(self, seed: int | None, finished: Callable[[], bool]) -> None:
+        """One batch of episodes."""
+        observations, first = self._stage.reset(seed), True
+        while not finished():
+            observations, first = self._stage.step(self._actions(observations, first)), False
+
+    def _actions(self, observations: Any, first: bool) -> Any:
+        if not self._stage.all_ask and (self._filters or self._memory is not None):
+            raise ValueError("a policy with a state needs wrappers that ask for actions at the same slots")
+        for change in self._filters:
+            observations = change(observations, first)
+        offered = {
+            "state": None if first and "episode_start" not in self._takes else self._memory,
+            "episode_start": np.full(rows_in(observations), first),
+            "deterministic": True,
+        }
+        masks = {"action_masks": self._masks()} if self._takes_masks else {}
+        returned = self._predict(observations, **{name: offered[name] for name in self._takes}, **masks)
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise ValueError(f"predict must return (actions, state), got {returned!r:.60}")
+        actions, self._memory = returned
+        if self._memory is not None and "state" not in self._takes:
+            warnings.warn(
+                "predict returns a state but has no argument named state, so it is lost", stacklevel=1
+            )
         return actions
 
-    return act
-
-
-def play(policy: Policy, env: RelayVectorEnv, observations: Singles) -> Iterator[None]:
-    """Play the episodes that start with `observations`, and pause after each slot."""
-    act = remembering(policy)
-    for _ in range(env.task.horizon):
-        observations = env.step(act(observations))[0]
-        yield
+    def _masks(self) -> Any:
+        masks = self._stage.action_masks()
+        if masks is None and not isinstance(self._stage.action_space, Box):
+            raise ValueError("this model takes action masks: give wrap the wrapper that has action_masks()")
+        return masks

@@ -1,9 +1,11 @@
-"""The one interface of oracle, baselines and learners."""
+"""The one interface of oracle, baselines and learners, and a user's function behind it."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
+from gymnasium import Space
+from gymnasium.vector.utils import concatenate, create_empty_array
 from numpy.typing import NDArray
 
 
@@ -26,9 +28,8 @@ class BatchPolicy:
     ) -> tuple[Any, None]:
         observations = np.asarray(observation, np.float32)
         actions = np.asarray(self._act(np.atleast_2d(observations)))
-        actions = actions.astype(
-            np.int64 if actions.dtype.kind in "biu" and actions.ndim == 1 else np.float32
-        )
+        are_choices = actions.dtype.kind in "biu" and actions.ndim == 1
+        actions = actions.astype(np.int64 if are_choices else np.float32)
         return (actions[0] if observations.ndim == 1 else actions), None
 
 
@@ -36,42 +37,84 @@ class StateReader(BatchPolicy):
     """A policy that acts on one environment's true state, whatever observation it is shown."""
 
 
-def from_function(function: Callable[[Any], Any], action_shape: tuple[int, ...]) -> Policy:
-    """A `Policy` from a user's function, whether that takes a batch or one observation at a time."""
+def _mapped(change: Callable[[Any], Any], batch: Any) -> Any:
+    """`change` applied to each array of a batch, which may be a dict or a tuple of them."""
+    if isinstance(batch, dict):
+        return {key: _mapped(change, part) for key, part in batch.items()}
+    return tuple(_mapped(change, part) for part in batch) if isinstance(batch, tuple) else change(batch)
 
-    def actions_of(observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        returned, shape = function(observations.copy()), (*observations.shape[:-1], *action_shape)
+
+def _arrays(batch: Any) -> list[Any]:
+    found: list[Any] = []
+    _mapped(found.append, batch)
+    return found
+
+
+def rows_in(batch: Any) -> int:
+    return len(_arrays(batch)[0])
+
+
+def stacked(space: Space[Any], rows: list[Any]) -> Any:
+    """Elements of `space` as one batch."""
+    batch: Any = create_empty_array(space, len(rows))
+    return concatenate(space, rows, batch)
+
+
+class FunctionPolicy:
+    """A user's function for batches, whether that takes a batch or one observation at a time."""
+
+    def __init__(self, function: Callable[[Any], Any], action_space: Space[Any]) -> None:
+        self._function, self._space = function, action_space
+        self._batched: bool | None = None
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        if self._batched is None:
+            self._batched = self._takes_batches(observation)
+        return (self._together if self._batched else self._one_by_one)(observation), None
+
+    def _actions(self, observations: Any, batch: tuple[int, ...]) -> Any:
+        returned = self._function(_mapped(lambda part: part.copy(), observations))
+        if self._space.shape is None:
+            return returned
+        shape, is_real = (*batch, *self._space.shape), np.issubdtype(self._space.dtype, np.floating)
         try:
-            actions = np.asarray(returned, np.float32)
+            actions = np.asarray(returned, self._space.dtype if is_real else np.float64)
         except (TypeError, ValueError):
             raise ValueError(f"the policy must return just an action, got {returned!r:.60}") from None
-        if actions.shape not in (shape, shape[:-1] if action_shape == (1,) else shape):
+        if actions.shape not in (shape, batch if self._space.shape == (1,) else shape):
             raise ValueError(f"the policy's action must have shape {shape}, got {actions.shape}")
-        return actions.reshape(shape)
+        if not is_real and (actions != np.floor(actions)).any():
+            raise ValueError(f"the policy's action must be whole numbers, got {returned!r:.60}")
+        return actions.reshape(shape).astype(self._space.dtype, copy=False)
 
-    def one_by_one(observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        return np.array([actions_of(observation) for observation in observations])
+    def _together(self, observations: Any) -> Any:
+        return self._actions(observations, (rows_in(observations),))
 
-    def takes_batches(observations: NDArray[np.float32]) -> bool:
+    def _one_by_one(self, observations: Any) -> Any:
+        rows = range(rows_in(observations))
+        each = [self._actions(_mapped(lambda part, row=row: part[row], observations), ()) for row in rows]  # type: ignore[misc]
+        return stacked(self._space, each)
+
+    def _takes_batches(self, observations: Any) -> bool:
         """A function of one observation can return a batch's shape by chance, so values are compared too."""
         # The trial batch is longer than a row or an action, and its rows differ.
-        rows = np.arange(observations.shape[1] + sum(action_shape))
-        trial = observations[rows % len(observations)] * np.float32(0.99) ** rows[:, None].astype(np.float32)
-        together, apart = _attempt(actions_of, trial), _attempt(one_by_one, trial)
-        return together is not None and (apart is None or np.allclose(together, apart, atol=1e-5))
+        widest = max(max(part.shape[1:], default=1) for part in _arrays(observations))
+        rows = np.arange(widest + sum(self._space.shape or (1,)))
 
-    batched: bool | None = None
+        def varied(part: Any) -> Any:
+            chosen = part[rows % len(part)]
+            return (chosen.T * (0.99**rows).astype(part.dtype)).T if part.dtype.kind == "f" else chosen
 
-    def act(observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        nonlocal batched
-        if batched is None:
-            batched = takes_batches(observations)
-        return actions_of(observations) if batched else one_by_one(observations)
-
-    return BatchPolicy(act)
+        trial = _mapped(varied, observations)
+        together, apart = _attempt(self._together, trial), _attempt(self._one_by_one, trial)
+        if together is None or apart is None:
+            return together is not None
+        return self._space.shape is not None and np.allclose(together, apart, atol=1e-5)
 
 
-def _attempt(act: Callable[[Any], Any], observations: NDArray[np.float32]) -> Any:
+def _attempt(act: Callable[[Any], Any], observations: Any) -> Any:
     try:
         return act(observations)
     except (ValueError, TypeError, IndexError, RuntimeError, AssertionError):

@@ -1,41 +1,27 @@
-"""The scores of a policy, and their 95 % intervals."""
+"""The scores of a policy, or of a learner over its seeds."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
+from relay_agents.scoring.intervals import Estimate, Groups, Interval, Sampling
 
-from relay_gym.compiled import Floats
-
-Interval = tuple[float, float]
-# (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
-Groups = tuple[Floats, Floats]
-NAMES = ("gap_db", "excess_outage", "regret", "cost", "outage", "energy")
-_RESAMPLES = 999
-
-
-def bootstrap(samples: Sequence[Floats], statistic: Callable[..., Any]) -> Interval | None:
-    """The percentile interval of `statistic(*samples, axis)`, with the samples resampled together."""
-    from scipy import stats  # Slow to import.
-
-    if len(samples[0]) < 2:
-        return None
-    result = stats.bootstrap(
-        tuple(samples),
-        statistic,
-        paired=True,
-        vectorized=True,
-        n_resamples=_RESAMPLES,
-        method="percentile",
-        rng=np.random.default_rng(0),
-    )
-    return float(result.confidence_interval.low), float(result.confidence_interval.high)
-
-
-def ratio_of_sums(totals: Floats, counts: Floats, axis: int = -1) -> Any:
-    return totals.sum(axis) / np.maximum(counts.sum(axis), 1e-300)
+TITLES = {
+    "gap_db": "energy gap (dB)",
+    "excess_outage": "excess outage (points)",
+    "regret": "regret",
+    "regret_overspent": "regret: overspent",
+    "regret_missed": "regret: missed",
+    "regret_wasted": "regret: wasted",
+    "cost": "cost",
+    "outage": "outage (%)",
+    "energy": "energy",
+}
+NAMES = tuple(TITLES)
+_PER_CENT = ("excess_outage", "outage")
+Run = dict[str, Groups]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,31 +33,92 @@ class Scores:
 
     gap_db: float | None  # 10·log10(energy / oracle's energy) over the states served; None if there are none
     excess_outage: float | None  # states that only the oracle serves, in points of all states
-    regret: float | None  # cost above the oracle's
+    regret: float | None  # cost above the bound's
+    regret_overspent: float | None  # its part from states that the policy serves
+    regret_missed: float | None  # from states that only the oracle serves
+    regret_wasted: float | None  # from energy spent where the oracle stays silent, in vain
     cost: float
     outage: float | None  # per cent
     energy: float | None  # watt-slots
     states: int
-    _groups: dict[str, Groups] = field(repr=False)
+    _runs: tuple[Run, ...] = field(repr=False)
     _states_digest: str = field(repr=False)
+    _sampling: Sampling = field(repr=False)
 
     @classmethod
-    def _of(cls, groups: dict[str, Groups], states: int, states_digest: str) -> "Scores":
+    def _of(cls, runs: Sequence[Run], states: int, states_digest: str, sampling: Sampling) -> "Scores":
         means: dict[str, Any] = dict.fromkeys(NAMES)
-        means |= {name: float(ratio_of_sums(*group)) for name, group in groups.items() if group[1].any()}
-        return cls(**means, states=states, _groups=groups, _states_digest=states_digest)
+        for name in runs[0]:
+            if all(run[name][1].any() for run in runs):
+                means[name] = _estimate(runs, name, sampling).value
+        return cls(
+            **means, states=states, _runs=tuple(runs), _states_digest=states_digest, _sampling=sampling
+        )
 
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
-        """The 95 % bootstrap interval of each score, over episodes."""
-        return {
-            name: None if getattr(self, name) is None else bootstrap(self._groups[name], ratio_of_sums)
-            for name in NAMES
-        }
+        """The 95 % interval of each score, or None where there is too little data for an honest one."""
+        intervals: dict[str, Interval | None] = dict.fromkeys(NAMES)
+        for name in (name for name in NAMES if getattr(self, name) is not None):
+            limits = (
+                -math.inf if name == "cost" and self.cost < 0.0 else 0.0,
+                100.0 if name in _PER_CENT else math.inf,
+            )
+            intervals[name] = _estimate(self._runs, name, self._sampling).interval(self._sampling, limits)
+        return intervals
 
     def cost_above(self, other: "Scores") -> tuple[float, Interval | None]:
         """This policy's cost less `other`'s on the same states, and its paired 95 % interval."""
-        if self._states_digest != other._states_digest:
-            raise ValueError("a paired comparison needs the same env_id, env_args, states and seed")
-        (own, counts), (others, _) = self._groups["cost"], other._groups["cost"]
-        return self.cost - other.cost, bootstrap((own - others, counts), ratio_of_sums)
+        difference = Estimate.less(*self._paired_costs(other))
+        return difference.value, difference.interval(self._sampling)
+
+    def _per_cent_above(self, other: "Scores") -> tuple[float, Interval | None]:
+        ratio = Estimate.per_cent_above(*self._paired_costs(other))
+        return ratio.value, None if other is self else ratio.interval(self._sampling)
+
+    def _paired_costs(self, other: "Scores") -> tuple[Estimate, Estimate]:
+        _require_same_states([self, other], "a paired comparison")
+        return _estimate(self._runs, "cost", self._sampling), _estimate(other._runs, "cost", self._sampling)
+
+    def _table(self) -> list[list[str]]:
+        rows = [["Score", "Mean" if len(self._runs) == 1 else "Interquartile mean", "95 % interval"]]
+        for name, title in TITLES.items():
+            value, interval = getattr(self, name), self.intervals[name]
+            if value is not None:
+                rows.append(
+                    [title, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"]
+                )
+        return rows
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._table()
+        seeds = f", {len(self._runs)} seeds" if len(self._runs) > 1 else ""
+        lines = ["<th>" + "</th><th>".join(header) + "</th>"] + [
+            "<td>" + "</td><td>".join(row) + "</td>" for row in rows
+        ]
+        body = "".join(f"<tr>{line}</tr>" for line in lines)
+        return f"<table><caption>{self.states:,} test states{seeds}</caption>{body}</table>"
+
+
+def combine(scores: Iterable[Scores]) -> Scores:
+    """One learner's `Scores` over its seeds, which were all scored on the same states.
+
+    Each score is the interquartile mean, and its interval counts the luck of both seeds and states.
+    """
+    each = list(scores)
+    if not each or not all(isinstance(one, Scores) for one in each):
+        raise TypeError("combine takes a list of Scores, one for each training seed")
+    _require_same_states(each, "combining")
+    first, runs = each[0], [run for one in each for run in one._runs]
+    return Scores._of(runs, first.states, first._states_digest, first._sampling)
+
+
+def _require_same_states(scores: Sequence[Scores], what: str) -> None:
+    if len({one._states_digest for one in scores}) > 1:
+        raise ValueError(f"{what} needs the same env_id, env_args, states and seed")
+
+
+def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
+    outage_moves = {"gap_db": 0.0, "energy": 0.0, "regret_overspent": 0.0, **dict.fromkeys(_PER_CENT, 100.0)}
+    size = outage_moves.get(name, sampling.outage_cost) * sampling.outage_slots
+    return Estimate.of([run[name] for run in runs], size)

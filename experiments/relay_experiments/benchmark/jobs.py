@@ -4,31 +4,33 @@ import csv
 import dataclasses
 import hashlib
 import json
+import pickle
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from relay_agents import Agent, files, train
-from relay_agents.environments import TEST_SEEDS, rules
+import numpy as np
+
+from relay_agents import Agent, files, save, train
+from relay_agents.environments import as_json, rules
 from relay_agents.learners.settings import settings_for
-from relay_agents.scoring.evaluation import score
+from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.log import CSV_NAME
-from relay_agents.scoring.scores import NAMES
+from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored import storage
-from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
+from relay_experiments.benchmark.scored import GROUPS, Exam
 from relay_experiments.benchmark.user_code import source_digest
-from relay_gym import Task, TraceChannel, register
+from relay_gym import ModelChannel, Task, TraceChannel, register
 from relay_gym.envs.registry import class_of
 
 Files = dict[str, bytes]
 Progress = Callable[[int, int], None] | None
-SCORES, TIMING = "scores.json", "timing.json"
-_MOST_STRESS_STATES = 50_000
+TIMING = "timing.json"
 # Torch and Stable-Baselines3 seed one generator per process, so a threaded worker trains one run at a time.
 _TRAINING = threading.Lock()
 
@@ -40,6 +42,11 @@ class Job:
     work: Callable[..., Files]
     arguments: tuple[Any, ...]
     tasks: dict[str, type[Task]] = field(default_factory=dict)  # A worker may not have registered them.
+    needs: str | None = None  # A file that an earlier release's folder lacks; then the job is done again.
+
+    def code(self) -> list[Any]:
+        """The classes and functions in it that may be the user's."""
+        return [*self.tasks.values(), *filter(callable, self.arguments)]
 
     def run(self, progress: Progress = None) -> Files:
         for env_id, task_class in self.tasks.items():
@@ -56,30 +63,63 @@ def _job(
 
 
 def _portable(env_id: str, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
-    """`args` with traces read, for a worker without the files, and `args` with the traces' digest."""
-    channel = rules(env_id, args).channel
-    if not isinstance(channel, TraceChannel):
-        return args, args
-    digest = hashlib.sha256(b"".join(gains.tobytes() for gains in channel._gains)).hexdigest()
-    return {**args, "channel": channel}, {**args, "traces_sha256": digest}
+    """`args` with traces read, for a worker without the files, and as JSON that tells channels apart."""
+    task, described = rules(env_id, args), as_json(args)
+    if isinstance(task.channel, TraceChannel):
+        described["traces_sha256"] = _digest(task.channel._gains)
+    if not isinstance(args.get("channel"), Mapping | None) and type(task.channel) is not ModelChannel:
+        draws = task.sample_gains(np.random.default_rng(0), 64, 64)
+        described["draws_sha256"] = _digest([draws.sd, draws.sr, draws.rd])
+    return {**args, "channel": task.channel} if isinstance(task.channel, TraceChannel) else args, described
+
+
+def _digest(arrays: list[Any]) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+
+def exam_of(plan: Plan, entry: Entry) -> tuple[Exam, dict[str, Any]]:
+    """How this entry's policies are scored, and that as part of a job's identity."""
+    training, described_training = _portable(entry.id, entry.args)
+    both = {name: _portable(entry.id, args) for name, args in scenarios(entry).items()}
+    portable, described = ({name: pair[side] for name, pair in both.items()} for side in (0, 1))
+    identity = {"args": [described_training, described], "states": [plan.states, plan.test_seed]}
+    return Exam(entry.id, plan.states, plan.test_seed, portable, training), identity
 
 
 def run_folder(entry: Entry, learner: str, seed: int) -> str:
-    return f"agents/{entry.name}/{learner}/seed-{seed}"
+    return f"agents/{entry.name}/{learner.replace(':', '.')}/seed-{seed}"
 
 
-def training_jobs(entry: Entry) -> list[Job]:
+def training_jobs(plan: Plan, entry: Entry) -> list[Job]:
     portable, described = _portable(entry.id, entry.args)
     jobs = []
-    for learner in entry.learners:
+    for learner in entry.our_learners:
         settings = settings_for(
             learner, entry.id, entry.settings.get(learner), env_args=portable
         ).model_dump()
         for seed in entry.seeds:
             identity = {"args": described, "settings": settings, "seed": seed}
-            arguments = (learner, entry.id, seed, settings, portable, entry.args)
+            arguments = (learner, entry.id, seed, settings, portable, as_json(entry.args))
             jobs.append(_job(entry, run_folder(entry, learner, seed), identity, _train, *arguments))
+    for learner, function in entry.own_learners.items():
+        exam, shared = exam_of(plan, entry)
+        for seed in entry.seeds:
+            identity = {**shared, "learner_sha256": source_digest(function), "seed": seed}
+            jobs.append(
+                _job(entry, run_folder(entry, learner, seed), identity, _train_own, function, seed, exam)
+            )
     return jobs
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, Files]:
+    with _TRAINING:
+        start = time.perf_counter()
+        return work(), {TIMING: files.json_text({"seconds": time.perf_counter() - start}).encode()}
+
+
+def _files_in(folder: str) -> Files:
+    written = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
 
 
 def _train(
@@ -91,21 +131,38 @@ def _train(
     recorded_args: dict[str, Any],
     progress: Progress,
 ) -> Files:
-    with _TRAINING, tempfile.TemporaryDirectory() as scratch:
-        start = time.perf_counter()
-        agent = train(
-            learner,
-            env_id,
-            seed=seed,
-            config=settings,
-            env_args=portable_args,
-            out=scratch,
-            progress=progress,
-        )
-        timing = files.json_text({"seconds": time.perf_counter() - start}).encode()
-        written = (path for path in Path(scratch).rglob("*") if path.is_file())
-        logs = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in written}
-    return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), TIMING: timing}
+    with tempfile.TemporaryDirectory() as scratch:
+        options: dict[str, Any] = {
+            "config": settings,
+            "env_args": portable_args,
+            "out": scratch,
+            "progress": progress,
+        }
+        agent, timing = _timed(lambda: train(learner, env_id, seed=seed, **options))
+        logs = _files_in(scratch)
+    return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), **timing}
+
+
+def _train_own(function: Callable[..., Any], seed: int, exam: Exam, progress: Progress) -> Files:
+    """What a user's function returns may have no stored form, so it is scored at once."""
+    policy, timing = _timed(lambda: function(exam.env_id, dict(exam.training_args), seed))
+    if policy is None:
+        raise ValueError("a training function must return its policy, and this one returned None")
+    entrant = entrant_of(policy, exam.env_id, exam.scenario_args[NOMINAL])
+    entrant.check_problem(exam.env_id, exam.training_args)
+    return {**exam.take(entrant).as_files(), **_saved(entrant), **timing}
+
+
+def _saved(entrant: Entrant) -> Files:
+    """In the forms that `relay-gym evaluate` opens."""
+    with tempfile.TemporaryDirectory() as scratch:
+        if isinstance(entrant.policy, Agent):
+            save(entrant.policy, scratch)
+        elif entrant.is_stable_baselines:
+            entrant.policy.save(Path(scratch, "model.zip"))
+            if statistics := entrant.vec_normalize or entrant.policy.get_vec_normalize_env():
+                Path(scratch, "model_vecnormalize.pkl").write_bytes(pickle.dumps(statistics))
+        return _files_in(scratch)
 
 
 def learning_curve(folder: Path) -> list[list[float]]:
@@ -119,48 +176,18 @@ def learning_curve(folder: Path) -> list[list[float]]:
 
 def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> list[Job]:
     """`policies` are agents or baselines' names, by the name of the folder for their scores."""
-    training, described_training = _portable(entry.id, entry.args)
-    both = {name: _portable(entry.id, args) for name, args in scenarios(entry).items()}
-    portable, described = ({name: pair[side] for name, pair in both.items()} for side in (0, 1))
-    shared = {
-        "args": [described_training, described],
-        "states": [plan.states, plan.test_seed],
-    }
+    exam, shared = exam_of(plan, entry)
     jobs = []
     for name, policy in policies.items():
         content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
         identity = {**shared, "policy": hashlib.sha256(content).hexdigest()}
-        arguments = (policy, entry.id, plan.states, plan.test_seed, portable, training)
-        jobs.append(_job(entry, f"scores/{entry.name}/{name}", identity, _score, *arguments))
+        job = _job(entry, f"scores/{entry.name}/{name}", identity, _score, policy, exam)
+        jobs.append(dataclasses.replace(job, needs=GROUPS))
     return jobs
 
 
-def _score(
-    policy: Agent | str,
-    env_id: str,
-    states: int,
-    seed: int,
-    scenario_args: dict[str, dict[str, Any]],
-    training_args: dict[str, Any],
-    progress: Progress,
-) -> Files:
-    result: dict[str, Any] = {"stress": {}}
-    for name, args in scenario_args.items():
-        task = rules(env_id, args)
-        breakdown = Breakdown(task) if name == NOMINAL and Breakdown.applies(task) else None
-        count = states if name == NOMINAL else min(states, _MOST_STRESS_STATES)
-        watch = breakdown.add if breakdown else None
-        scores = score(
-            policy, env_id, count, TEST_SEEDS + seed, args, training_env_args=training_args, watch=watch
-        )
-        values = {score_name: getattr(scores, score_name) for score_name in NAMES}
-        if name != NOMINAL:
-            result["stress"][name] = values
-            continue
-        totals, counts = scores._groups["cost"]
-        result |= {"values": values, "intervals": scores.intervals, "states": scores.states}
-        result |= {"group_costs": (totals / counts).tolist(), "breakdown": breakdown and breakdown.summary()}
-    return {SCORES: files.json_text(result).encode()}
+def _score(policy: Agent | str, exam: Exam, progress: Progress) -> Files:
+    return exam.take(policy).as_files()
 
 
 def same_identity(stored: dict[str, Any], job: Job) -> bool:

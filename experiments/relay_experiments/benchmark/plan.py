@@ -1,29 +1,48 @@
 """A benchmark's config: which environments, learners and seeds."""
 
 import dataclasses
+import glob
+import inspect
+import os
+import re
+from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from relay_agents.environments import LARGEST_SEED, merged, rules, vector_env, warn_if_seen
+from relay_agents.environments import (
+    LARGEST_SEED,
+    VALIDATION_SEEDS,
+    merged,
+    rules,
+    vector_env,
+    warn_if_foreign,
+)
 from relay_agents.learners.settings import Strict, settings_for, validated
+from relay_agents.scoring.entrant import Entrant
+from relay_agents.scoring.evaluation import score
 from relay_agents.scoring.playing import MOST_STATES
-from relay_gym import ModelChannel
+from relay_agents.scoring.specs import entrant_of
+from relay_agents.stored.storage import shipped_learners
+from relay_gym import ModelChannel, importing
 from relay_gym.channels import trace_paths
 from relay_gym.channels.scenarios import SCENARIOS
 from relay_gym.envs.registry import resolve
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
 Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]
+# A name is that of folders and cells of tables, so it is kept to characters that are plain text everywhere.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
 NOMINAL = "nominal"
 _SOURCE_SHIFT_M, _RELAY_SHIFT_M, _SHADOWING_FACTOR = (-20.0, 0.0), (-5.0, 25.0), 1.5
 
 
 class Entry(Strict):
     id: str
-    # It names folders and cells of tables, so it is kept to characters that are plain text everywhere.
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")
-    learners: list[str] = []
+    name: Name
+    learners: list[Any] = []
+    policies: dict[Name, Any] = {}
     seeds: Seeds
     args: dict[str, Any] = {}
     test_args: dict[str, Any] = {}
@@ -32,6 +51,24 @@ class Entry(Strict):
     @property
     def scoring_args(self) -> dict[str, Any]:
         return merged(self.args, self.test_args)
+
+    @property
+    def our_learners(self) -> list[str]:
+        return [learner for learner in self.learners if isinstance(learner, str) and ":" not in learner]
+
+    @cached_property
+    def own_learners(self) -> dict[str, Callable[..., Any]]:
+        """The user's training functions, by the name of their row."""
+        own = (learner for learner in self.learners if learner not in self.our_learners)
+        return {_name_of(learner): _training_function(learner) for learner in own}
+
+    @cached_property
+    def entrants(self) -> dict[str, list[Entrant]]:
+        """The user's agents, one for each seed."""
+        return {
+            name: [entrant_of(spec, self.id, self.scoring_args) for spec in _one_a_seed(name, given)]
+            for name, given in self.policies.items()
+        }
 
 
 class Plan(Strict):
@@ -52,14 +89,12 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         if isinstance(entry.get("id"), str):
             entry = {**entry, "id": resolve(entry["id"])}
         entry = {"name": entry.get("id"), "seeds": config.get("seeds", [0]), **entry}
-        for key in ("args", "test_args"):
-            _expand_traces(entry.get(key))
+        entry |= {key: _with_traces_expanded(entry[key]) for key in ("args", "test_args") if key in entry}
         checked.append(validated(Entry, entry, f"{where}, environment {entry['name']}"))
     plan = validated(Plan, {**config, "environments": checked}, where)
     _require_distinct([entry.name for entry in plan.environments], f"{where}: environments' names")
     for entry in plan.environments:
         _require_distinct(entry.seeds, f"{where}: seeds")
-        _require_distinct(entry.learners, f"{where}: learners")
         trained, scored = (vector_env(entry.id, 1, args) for args in (entry.args, entry.scoring_args))
         if (trained.observation_space, trained.action_space) != (
             scored.observation_space,
@@ -68,11 +103,62 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
             raise ValueError(
                 f"{where}: the test_args of {entry.name} change the observation's size or the action's"
             )
-        if entry.learners:
-            warn_if_seen(entry.args, entry.scoring_args)
-        for learner in (*entry.learners, *entry.settings):
+        for learner in (*entry.our_learners, *entry.settings):
             settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.task.arguments())
+        _check_users_own(entry, list(scored.task.baselines()), where)
+        if entry.learners:
+            warn_if_foreign(entry.args, entry.scoring_args, "the learners are")
+        if plan.shipped and shipped_learners(entry.id):
+            warn_if_foreign({}, entry.scoring_args, "the shipped agents were")
     return plan
+
+
+def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
+    names = [*map(_name_of, entry.learners), *entry.policies]
+    _require_distinct(names, f"{where}: learners and policies")
+    if taken := set(names) & set(baselines):
+        raise ValueError(f"{where}: {min(taken)} is a baseline's name; choose another")
+    for name, function in entry.own_learners.items():
+        try:
+            inspect.signature(function).bind(entry.id, {}, 0)
+        except TypeError:
+            raise TypeError(f"{where}: {name} must be a function of (env_id, env_args, seed)") from None
+    for name, entrants in entry.entrants.items():
+        for entrant in entrants:
+            try:
+                entrant.check_problem(entry.id, entry.scoring_args, f"{name} was")
+                score(entrant, entry.id, 1, VALIDATION_SEEDS, entry.scoring_args)
+            except ValueError as error:
+                raise ValueError(f"policy {name}: {error}") from error
+
+
+def _name_of(learner: Any) -> str:
+    name = learner if isinstance(learner, str) else getattr(getattr(learner, "func", learner), "__name__", "")
+    if not re.fullmatch(r"\w[\w.:-]{0,99}", name):
+        raise ValueError(
+            f"a learner is a name, module:function, or a function with a name; got {learner!r:.60}"
+        )
+    return name
+
+
+def _training_function(learner: Any) -> Callable[..., Any]:
+    return importing.object_of(learner) if isinstance(learner, str) else learner
+
+
+def _one_a_seed(name: str, given: Any) -> list[Any]:
+    """A list is several seeds, and so is a pattern of paths. Both may share the options in a table."""
+    if isinstance(given, dict) and "policy" in given:
+        return [given | {"policy": one} for one in _one_a_seed(name, given["policy"])]
+    if isinstance(given, str) and glob.has_magic(given) and not os.path.exists(given):
+        given = sorted(glob.glob(given))
+    elif isinstance(given, list | tuple):
+        given = [one for part in given for one in _one_a_seed(name, part)]
+    else:
+        return [given]
+    if not given:
+        raise ValueError(f"policy {name}: there is no agent in its list, or no file that fits its pattern")
+    _require_distinct([one for one in given if isinstance(one, str)], f"policy {name}: the seeds' agents")
+    return given
 
 
 def _require_distinct(values: list[Any], what: str) -> None:
@@ -80,17 +166,20 @@ def _require_distinct(values: list[Any], what: str) -> None:
         raise ValueError(f"{what} must differ, got {values}")
 
 
-def _expand_traces(args: Any) -> None:
+def _with_traces_expanded(args: Any) -> Any:
     channel = args.get("channel") if isinstance(args, dict) else None
-    if isinstance(channel, dict) and "trace" in channel:
-        channel["trace"] = [path.as_posix() for path in trace_paths(channel["trace"])]
+    if not isinstance(channel, dict) or "trace" not in channel:
+        return args
+    return args | {
+        "channel": channel | {"trace": [path.as_posix() for path in trace_paths(channel["trace"])]}
+    }
 
 
 def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
     """The arguments to score on, by name. A modelled channel is also scored away from its training."""
     args = entry.scoring_args
     channel = rules(entry.id, args).channel
-    if not isinstance(channel, ModelChannel):
+    if type(channel) is not ModelChannel:
         return {NOMINAL: args}
     shifted = {
         node: [place + shift for place, shift in zip(getattr(channel, node), shifts, strict=True)]

@@ -19,24 +19,36 @@ _LEARNER_LOOKS = {
     "imitation": (style.PURPLE, "D"),
     "primal-dual": (style.RED, "v"),
 }
+# For the user's agents, which stand out by a black edge.
+_OWN_LOOKS = list(zip(itertools.cycle((style.SKY, "#882255", "#999933", "#332288", "#44AA99")), "osD^vph8"))
 _BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 Shown = list[tuple[Record, dict[str, Any]]]
 
 
+def _is_the_users(row: Record) -> bool:
+    return row["kind"] in ("given", "trained") and "curves" not in row
+
+
 def _shown(environment: Record) -> Shown:
     """Each policy with its look. A learner is shown as trained here, or else as shipped."""
-    trained = {row["policy"] for row in environment["rows"] if row["kind"] == "trained"}
+    trained = {row["policy"] for row in environment["rows"] if "curves" in row}
     others, shown = itertools.cycle(_BASELINE_LOOKS), []
+    own = itertools.cycle(_OWN_LOOKS)
     bounds = itertools.cycle([("-", style.BLACK), ("--", "white")])
     for row in environment["rows"]:
-        if row.get("is_bound"):
+        if row["is_bound"]:
             dashes, face = next(bounds)
             look = {"color": style.BLACK, "marker": "*", "linestyle": dashes, "markerfacecolor": face}
             shown.append((row, {**look, "markersize": 11}))
         elif row["kind"] == "baseline":
             marker, line = next(others)
             shown.append((row, {"color": style.GREY, "marker": marker, "linestyle": line}))
+        elif _is_the_users(row):
+            colour, marker = next(own)
+            shown.append(
+                (row, {"color": colour, "marker": marker, "linestyle": "-", "markeredgecolor": style.BLACK})
+            )
         elif row["kind"] == "trained" or row["policy"] not in trained:
             colour, marker = _LEARNER_LOOKS[row["policy"]]
             shown.append((row, {"color": colour, "marker": marker, "linestyle": "-"}))
@@ -49,7 +61,7 @@ def _learning_curves(axes: Axes, shown: Shown) -> None:
     has_bound = first["regret"]["value"] is not None
     bound = first["cost"]["value"] - first["regret"]["value"] if has_bound else 0.0
     for row, look in shown:
-        if row.get("is_bound"):
+        if row["is_bound"] or _is_the_users(row):
             axes.axhline(row["scores"]["cost"]["value"], color=look["color"], linestyle=look["linestyle"])
         for curve in row.get("curves", ()):
             steps, _, regret = np.array(curve).T
@@ -57,6 +69,7 @@ def _learning_curves(axes: Axes, shown: Shown) -> None:
                 100.0 * steps / steps[-1], bound + regret, color=look["color"], linewidth=1.0, alpha=0.8
             )
     finals = [bound + curve[-1][2] for row, _ in shown for curve in row.get("curves", ())]
+    finals += [row["scores"]["cost"]["value"] for row, _ in shown if _is_the_users(row)]
     if has_bound and finals and max(finals) > bound:
         reach = max(finals) - bound
         axes.set_ylim(bound - 0.1 * reach, bound + 2.5 * reach)
@@ -76,13 +89,17 @@ def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) ->
     if gaps:
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.set(xlabel="excess outage (points)", ylabel="energy gap (dB)", ylim=(0.0, 20.0))
+        axes.set(
+            xlabel="excess outage (points)",
+            ylabel="energy gap (dB)",
+            ylim=(0.0, max(20.0, axes.get_ylim()[1])),
+        )
     axes.set_xlim(0.0, 100.0)
 
 
 def _gap_panels(panels: list[Axes], shown: Shown) -> None:
     distribution, by_regime, by_rate = panels
-    shown = [(row, look) for row, look in shown if not row.get("is_bound") and row["policy"] != "random"]
+    shown = [(row, look) for row, look in shown if not row["is_bound"] and row["policy"] != "random"]
     regimes = [name for name in REGIMES[1:] if any(name in row["breakdown"]["by_regime"] for row, _ in shown)]
     for row, look in shown:
         parts = row["breakdown"]

@@ -1,7 +1,9 @@
 """Writing a benchmark's results in every form."""
 
 import base64
+import html
 import json
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,21 @@ import jinja2
 from relay_agents import files
 from relay_experiments import style
 from relay_experiments.benchmark import plots, tables
+
+
+@dataclass(frozen=True)
+class Report:
+    """A finished benchmark. It prints as Markdown tables, and a notebook shows its page."""
+
+    folder: Path
+    results: tables.Record = field(repr=False)  # As in results.json.
+
+    def __str__(self) -> str:
+        return tables.as_markdown(self.results)
+
+    def _repr_html_(self) -> str:
+        page = html.escape((self.folder / "report.html").read_text(encoding="utf-8"))
+        return f'<iframe srcdoc="{page}" style="width: 100%; height: 50rem; border: 0"></iframe>'
 
 
 def _rounded(value: Any) -> Any:
@@ -21,7 +38,7 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
-def write_all(results: tables.Record, folder: Path) -> None:
+def write_all(results: tables.Record, folder: Path) -> Report:
     results = _rounded(results)
     record = json.dumps({"format_version": files.FORMAT_VERSION, **results}, allow_nan=False)
     files.write_atomically(folder / "results.json", record + "\n")
@@ -45,3 +62,4 @@ def write_all(results: tables.Record, folder: Path) -> None:
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     page = templates.get_template("report.html").render(sections=sections, versions=results["versions"])
     files.write_atomically(folder / "report.html", page)
+    return Report(folder, results)

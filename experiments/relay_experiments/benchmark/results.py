@@ -1,24 +1,27 @@
 """Running a plan, and gathering its jobs' scores into one record."""
 
 import importlib.metadata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from filelock import FileLock, Timeout
 from scipy import stats
 
-from relay_agents import Agent, files, load, pretrained
-from relay_agents.environments import rules
+from relay_agents import Agent, combine, files, load, pretrained
+from relay_agents.environments import as_json, rules
 from relay_agents.learners.settings import knowledge
 from relay_agents.scoring.baselines import listed
-from relay_agents.scoring.scores import NAMES, bootstrap
+from relay_agents.scoring.scores import NAMES, Scores
+from relay_agents.scoring.tally import periods_of
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.plan import Entry, Plan
+from relay_experiments.benchmark.scored import Scored
 from relay_experiments.benchmark.tables import Record
 
 _MARKER, _LOCK = "sweep.json", ".lock"
+_NOT_STATED = "not stated"
 
 
 def claim(out: Path) -> FileLock:
@@ -37,7 +40,7 @@ def claim(out: Path) -> FileLock:
 
 
 def training_jobs(plan: Plan) -> list[jobs.Job]:
-    return [job for entry in plan.environments for job in jobs.training_jobs(entry)]
+    return [job for entry in plan.environments for job in jobs.training_jobs(plan, entry)]
 
 
 def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
@@ -50,7 +53,7 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     shipped = shipped_learners(entry.id) if plan.shipped else []
     if shipped and task.observation_space() == rules(entry.id).observation_space():
         policies |= {f"shipped-{name}": pretrained(name, entry.id) for name in shipped}
-    for learner in entry.learners:
+    for learner in entry.our_learners:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / jobs.run_folder(entry, learner, seed), entry.id)
     return policies
@@ -66,71 +69,88 @@ def gather(plan: Plan, out: Path) -> Record:
 
 
 def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
-    policies = _policies(plan, entry, out)
-    scored = {name: files.read_json(out / "scores" / entry.name / name / jobs.SCORES) for name in policies}
-    task = rules(entry.id, entry.scoring_args)
-    reference = task.reference if task.reference in scored else None
-    for result in scored.values():
-        _compare(result, scored[reference] if reference else None)
+    task, entries = rules(entry.id, entry.scoring_args), list(_contestants(plan, entry, out))
+    baselines = {who["policy"]: runs[0].scores for who, runs in entries if who["kind"] == "baseline"}
+    reference = task.reference if task.reference in baselines else None
+    bounds = {bound.policy for bound in task.bounds()}
+    rows = [
+        {
+            **who,
+            "is_bound": who["kind"] == "baseline" and who["policy"] in bounds,
+            **_row(runs, baselines[reference] if reference else None),
+        }
+        for who, runs in entries
+    ]
+    return {
+        "id": entry.id,
+        "name": entry.name,
+        "args": as_json(entry.args),
+        "test_args": as_json(entry.test_args),
+        "periods": periods_of(task),
+        "states": entries[0][1][0].scores.states,
+        "bound": " ".join(map(str, task.bounds())) or "None is known, so policies are ranked by cost.",
+        "reference": reference,
+        "rows": sorted(rows, key=lambda row: round(row["scores"]["cost"]["value"], 6)),
+    }
 
-    rows = []
-    for name, policy in policies.items():
+
+def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, list[Scored]]]:
+    """Who has a row, and the scores of each seed."""
+    scores = out / "scores" / entry.name
+    for name, policy in _policies(plan, entry, out).items():
         if isinstance(policy, str):
-            attains = any(bound.policy == name for bound in task.bounds())
-            rows.append(
-                {"policy": name, "kind": "baseline", "saw": None, "is_bound": attains, **_row([scored[name]])}
-            )
+            yield {"policy": name, "kind": "baseline", "saw": None}, [Scored.read(scores / name)]
         elif name.startswith("shipped-"):
-            saw = knowledge(policy.learner, policy.config)
-            rows.append({"policy": policy.learner, "kind": "shipped", "saw": saw, **_row([scored[name]])})
-    for learner in entry.learners:
+            yield (
+                {"policy": policy.learner, "kind": "shipped", "saw": _saw(policy)},
+                [Scored.read(scores / name)],
+            )
+    for learner in (*entry.our_learners, *entry.own_learners):
         folders = [out / jobs.run_folder(entry, learner, seed) for seed in entry.seeds]
-        row = {"policy": learner, "kind": "trained", "saw": knowledge(learner, load(folders[0]).config)}
-        row |= _row([scored[f"{learner}-seed-{seed}"] for seed in entry.seeds])
         longest = max(files.read_json(folder / jobs.TIMING)["seconds"] for folder in folders)
-        curves = [jobs.learning_curve(folder) for folder in folders]
-        rows.append({**row, "seeds": entry.seeds, "longest_training_s": longest, "curves": curves})
-
-    bound = " ".join(map(str, task.bounds())) or "None is known, so policies are ranked by cost."
-    described = {"id": entry.id, "name": entry.name, "args": entry.args, "test_args": entry.test_args}
-    states = next(iter(scored.values()))["states"]
-    rows.sort(key=lambda row: round(row["scores"]["cost"]["value"], 6))
-    described |= {"periods": dict(task.scores)}
-    return {**described, "states": states, "bound": bound, "reference": reference, "rows": rows}
-
-
-def _compare(result: Record, reference: Record | None) -> None:
-    """Add the cost above the reference's, in per cent, with its paired interval."""
-    value = interval = None
-    if reference and reference["values"]["cost"] > 0.0:
-        pair = (np.array(result["group_costs"]), np.array(reference["group_costs"]))
-
-        def per_cent(own: Any, others: Any, axis: int = -1) -> Any:
-            return 100.0 * (own - others).mean(axis) / np.maximum(others.mean(axis), 1e-300)
-
-        value, interval = float(per_cent(*pair)), bootstrap(pair, per_cent)
-    result["values"]["above_reference"], result["intervals"]["above_reference"] = value, interval
+        who: Record = {
+            "policy": learner,
+            "kind": "trained",
+            "seeds": entry.seeds,
+            "longest_training_s": longest,
+        }
+        if learner in entry.own_learners:
+            yield who | {"saw": _NOT_STATED}, [Scored.read(folder) for folder in folders]
+        else:
+            who |= {"saw": _saw(load(folders[0])), "curves": [jobs.learning_curve(f) for f in folders]}
+            yield who, [Scored.read(scores / f"{learner}-seed-{seed}") for seed in entry.seeds]
+    # A given agent may have changed in any way since the last run, so its scores are never kept.
+    for name, entrants in entry.entrants.items():
+        exam, _ = jobs.exam_of(plan, entry)
+        who = {"policy": name, "kind": "given", "seeds": list(range(len(entrants)))}
+        yield who | {"saw": _saw(entrants[0].policy)}, [exam.take(entrant) for entrant in entrants]
 
 
-def _interquartile_mean(values: Any, axis: int = -1) -> Any:
-    return stats.trim_mean(values, 0.25, axis=axis)
+def _saw(policy: Any) -> str:
+    return knowledge(policy.learner, policy.config) if isinstance(policy, Agent) else _NOT_STATED
 
 
 def _over_seeds(values: list[float | None]) -> float | None:
-    return None if None in values else float(_interquartile_mean(values))
+    return None if None in values else float(stats.trim_mean(values, 0.25))
 
 
-def _row(runs: list[Record]) -> Record:
-    """One run's scores with intervals over episodes, or several seeds' with intervals over seeds."""
-    scores = {}
-    for name in (*NAMES, "above_reference"):
-        values = [run["values"][name] for run in runs]
-        scores[name] = {"value": _over_seeds(values), "interval": runs[0]["intervals"][name]}
-        if len(runs) > 1:
-            interval = None if None in values else bootstrap([np.array(values)], _interquartile_mean)
-            scores[name] |= {"interval": interval, "by_seed": values}
-    stress = {
-        scenario: {name: _over_seeds([run["stress"][scenario][name] for run in runs]) for name in NAMES}
-        for scenario in runs[0]["stress"]
+def _with_intervals(scores: Scores, reference: Scores | None) -> dict[str, tuple[Any, Any]]:
+    above = scores._per_cent_above(reference) if reference and reference.cost > 0.0 else (None, None)
+    return {name: (getattr(scores, name), scores.intervals[name]) for name in NAMES} | {
+        "above_reference": above
     }
-    return {"scores": scores, "stress": stress, "breakdown": runs[0]["breakdown"]}
+
+
+def _row(runs: list[Scored], reference: Scores | None) -> Record:
+    each = [run.scores for run in runs]
+    overall = _with_intervals(combine(each) if len(each) > 1 else each[0], reference)
+    scores = {name: {"value": value, "interval": interval} for name, (value, interval) in overall.items()}
+    if len(runs) > 1:
+        by_seed = [_with_intervals(one, reference) for one in each]
+        for name, score in scores.items():
+            score["by_seed"] = [seed[name][0] for seed in by_seed]
+    stress = {
+        scenario: {name: _over_seeds([run.stress[scenario][name] for run in runs]) for name in NAMES}
+        for scenario in runs[0].stress
+    }
+    return {"scores": scores, "stress": stress, "breakdown": runs[0].breakdown}

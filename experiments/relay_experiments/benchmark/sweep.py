@@ -28,7 +28,7 @@ def unfinished(jobs: list[Job], out: Path) -> list[Job]:
             raise FileExistsError(
                 f"{folder} was made with other settings or code; remove it or choose another --out"
             )
-    return [job for job in jobs if not (out / job.folder).exists()]
+    return [job for job in jobs if not (out / job.folder / (job.needs or "")).exists()]
 
 
 def run_jobs(jobs: list[Job], out: Path, workers: int, scheduler: str | None, report: Report) -> None:
@@ -59,16 +59,15 @@ def _store(job: Job, produced: Files, out: Path) -> None:
             raise ValueError(f"a worker returned a file outside its run: {name}")
         files.write_atomically(partial / name, content)
     folder.parent.mkdir(parents=True, exist_ok=True)
+    if folder.exists():  # The same job in an earlier format.
+        shutil.rmtree(out / ".outdated", ignore_errors=True)
+        shutil.rmtree(folder.rename(out / ".outdated"))
     partial.rename(folder)
 
 
 def _in_this_process(jobs: list[Job], report: Report) -> Iterator[tuple[int, Files]]:
     for index, job in enumerate(jobs):
         yield index, job.run(lambda done, total, job=job: report(job, min(done / total, 0.99)))  # type: ignore[misc]
-
-
-def _packed(job: Job) -> bytes:
-    return packed(job, job.tasks.values())
 
 
 def _in_worker(index: int, job: bytes) -> tuple[int, Files]:
@@ -81,7 +80,7 @@ def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
 
     # One job to a batch: a finished one must not wait for another before it is stored.
     parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from parallel(delayed(_in_worker)(index, _packed(job)) for index, job in enumerate(jobs))
+    yield from parallel(delayed(_in_worker)(index, packed(job, job.code())) for index, job in enumerate(jobs))
 
 
 def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[int, Files]]:
@@ -93,7 +92,8 @@ def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[int, Files]]:
 
     with Client(scheduler, timeout=15, set_as_default=False) as client:
         futures = [
-            client.submit(_in_worker, index, _packed(job), pure=False) for index, job in enumerate(jobs)
+            client.submit(_in_worker, index, packed(job, job.code()), pure=False)
+            for index, job in enumerate(jobs)
         ]
         try:
             for future in as_completed(futures, loop=client.loop):

@@ -13,17 +13,14 @@ _TITLES = {
     "cost": ("Cost", 4),
     "outage": ("Outage (%)", 2),
 }
+_REGRET_PARTS = {"regret_overspent": "Overspent", "regret_missed": "Missed", "regret_wasted": "Wasted"}
 NO_VALUE = "–"
 
 
 def label(row: Record) -> str:
-    if row["kind"] == "trained":
-        return (
-            f"{row['policy']} ({len(row['seeds'])} seeds)"
-            if len(row["seeds"]) > 1
-            else f"{row['policy']} (trained)"
-        )
-    return f"{row['policy']} (shipped)" if row["kind"] == "shipped" else row["policy"]
+    seeds = len(row.get("seeds", ()))
+    note = f"{seeds} seeds" if seeds > 1 else row["kind"] if row["kind"] in ("trained", "shipped") else None
+    return f"{row['policy']} ({note})" if note else row["policy"]
 
 
 def has_gap(environment: Record) -> bool:
@@ -50,11 +47,16 @@ def _cell(score: Record, digits: int, intervals: bool) -> str:
 def leaderboard(environment: Record, intervals: bool = True) -> list[list[str]]:
     """A header, and a row for each policy from the least cost up."""
     columns = _columns(environment)
+    columns |= {name: (title, 4) for name, title in _REGRET_PARTS.items() if name in environment["periods"]}
     if environment["reference"]:
         columns["above_reference"] = (f"Cost above {environment['reference']} (%)", 2)
     table = [["Policy", *(title for title, _ in columns.values()), "Saw in training"]]
     for row in environment["rows"]:
-        cells = (_cell(row["scores"][name], digits, intervals) for name, (_, digits) in columns.items())
+        # The parts of regret would make the table too wide with their intervals, which the CSV has.
+        cells = (
+            _cell(row["scores"][name], digits, intervals and name not in _REGRET_PARTS)
+            for name, (_, digits) in columns.items()
+        )
         table.append([label(row), *cells, row["saw"] or NO_VALUE])
     return table
 
@@ -111,7 +113,7 @@ def as_latex(results: Record) -> str:
     for environment in results["environments"]:
         table = leaderboard(environment)
         header, *rows = (" & ".join(cell.translate(plain) for cell in row) + r" \\" for row in table)
-        caption = f"{environment['name']}, {environment['states']:,} states, with 95 % intervals."
+        caption = f"{environment['name']}, {environment['states']:,} states. Brackets are 95 % intervals."
         lines += [r"\begin{table*}", r"\centering\small", rf"\caption{{{caption.translate(plain)}}}"]
         lines += [rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 2)}l}}", r"\toprule", header, r"\midrule"]
         lines += [*rows, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]

@@ -6,6 +6,7 @@ import pickle
 import sys
 import sysconfig
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,6 +18,8 @@ _NOT_THE_USERS = {"relay_gym", "relay_agents", "relay_experiments", "abc", "typi
 
 def _definitions(code: Any) -> list[Any]:
     """`code`, and for a class its bases, less what this project or Python defines."""
+    if isinstance(code, partial):
+        return _definitions(code.func)
     parts = code.__mro__[:-1] if isinstance(code, type) else [code]
     return [part for part in parts if (part.__module__ or "").partition(".")[0] not in _NOT_THE_USERS]
 
@@ -29,7 +32,7 @@ def _file_of(definition: Any) -> Path | None:
 
 def source_digest(code: Any) -> str | None:
     """Of the modules that define `code`; None if it is all ours."""
-    sources = []
+    sources = [repr((code.args, code.keywords)).encode()] if isinstance(code, partial) else []
     for definition in _definitions(code):
         if file := _file_of(definition):
             sources.append(file.read_bytes())

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import zipfile
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,14 +10,6 @@ import typer
 from relay_experiments.cli import common
 
 _DEFAULT_ENV = "RelaySplit-v0"
-_SCORE_TITLES = {
-    "gap_db": "energy gap (dB)",
-    "excess_outage": "excess outage (points)",
-    "regret": "regret",
-    "cost": "cost",
-    "outage": "outage (%)",
-    "energy": "energy",
-}
 
 
 def train(
@@ -66,38 +57,52 @@ def evaluate(
         str,
         typer.Argument(
             help="A saved agent's folder; a shipped agent or baseline (ppo, oracle, direct...); "
-            "module:function; or a Stable-Baselines3 .zip. A .zip holds pickles, which can run any "
-            "code: load only those that you trust."
+            "module:function; a .zip of Stable-Baselines3 or sb3-contrib; or a Zoo run's folder. "
+            "The last two hold pickles, which can run any code: load only those that you trust."
         ),
     ],
     env: Annotated[
-        str | None, typer.Option(help="The environment's id; by default, a saved agent's.")
+        str | None, typer.Option(help="The environment's id; by default, a saved agent's or a Zoo run's.")
     ] = None,
     states: Annotated[int, typer.Option(help="How many states to score on.")] = 200_000,
     seed: Annotated[int, typer.Option(help="Equal seeds give all policies the same states.")] = 0,
     env_args: common.EnvArgs = None,
+    wrap: Annotated[
+        str | None,
+        typer.Option(metavar="MODULE:FUNCTION", help="Puts an environment in the wrappers of the training."),
+    ] = None,
+    vec_normalize: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The saved VecNormalize, or none if observations were not normalised."
+        ),
+    ] = None,
     output: common.FormatOption = common.Format.TEXT,
 ) -> None:
     """Score a policy against the oracle on unseen states."""
     import relay_agents
     from relay_agents.environments import merged
+    from relay_agents.scoring.scores import NAMES
+    from relay_agents.scoring.specs import entrant_of
     from relay_gym.envs.registry import resolve
 
-    env = env and resolve(env)
-    arguments, chosen = common.parse_env_args(env_args), None
-    if Path(policy).exists() and Path(policy).suffix != ".zip":
-        chosen = relay_agents.load(policy, env)
-        env, arguments = chosen.env_id, merged(chosen.env_args, arguments)
-    elif env is None:
+    env, arguments = env and resolve(env), common.parse_env_args(env_args)
+    is_stored = Path(policy).exists()
+    if not is_stored and env is None:
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
-    scores = relay_agents.evaluate(
-        chosen or _named_policy(policy, env, arguments), env, states=states, seed=seed, env_args=arguments
-    )
+    statistics = False if vec_normalize == "none" else vec_normalize
+    spec = {"policy": Path(policy) if is_stored else policy, "wrap": wrap, "vec_normalize": statistics}
+    entrant = entrant_of(spec, env, arguments)
+    if not (env := env or entrant.env_id):
+        raise ValueError(f"{policy} does not say what it was trained on: give --env")
+    if is_stored:
+        arguments = merged(entrant.env_args or {}, arguments)
+    scores = relay_agents.evaluate(entrant, env, states=states, seed=seed, env_args=arguments)
     if output is common.Format.TEXT:
         _print_scores(scores, f"{policy} on {env}")
         return
     problem = {"policy": policy, "env_id": env, "env_args": arguments, "states": scores.states, "seed": seed}
-    values = {name: getattr(scores, name) for name in _SCORE_TITLES}
+    values = {name: getattr(scores, name) for name in NAMES}
     print(json.dumps({"format_version": 1, **problem, **values, "intervals": scores.intervals}))
 
 
@@ -115,43 +120,5 @@ def export(
     print(f"Saved {dataset.total_steps:,} steps; load them with minari.load_dataset({dataset_id!r})")
 
 
-def _named_policy(name: str, env_id: str, env_args: dict[str, Any]) -> Any:
-    from relay_agents.environments import rules
-    from relay_agents.stored.storage import shipped_learners
-    from relay_gym import checks, importing
-
-    if name.endswith(".zip"):
-        return _stable_baselines_model(Path(name))
-    if ":" in name:
-        return importing.object_of(name)
-    checks.choice("policy or folder", name, [*shipped_learners(env_id), *rules(env_id, env_args).baselines()])
-    return name
-
-
-def _stable_baselines_model(path: Path) -> Any:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        family = data["policy_class"]["__module__"]
-    except (zipfile.BadZipFile, KeyError, ValueError):
-        raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
-    print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
-    import stable_baselines3 as sb3
-
-    on_policy = sb3.PPO if "clip_range" in data else sb3.A2C
-    algorithm = sb3.SAC if ".sac." in family else sb3.TD3 if ".td3." in family else on_policy
-    try:
-        return algorithm.load(path, device="cpu")
-    except (RuntimeError, KeyError, AttributeError, ImportError) as error:
-        raise ValueError(f"{path} does not load as {algorithm.__name__}: {error}") from None
-
-
 def _print_scores(scores: Any, title: str) -> None:
-    rows = [["Score", "Mean", "95 % interval"]]
-    for name, heading in _SCORE_TITLES.items():
-        value, interval = getattr(scores, name), scores.intervals[name]
-        if value is not None:
-            rows.append(
-                [heading, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"]
-            )
-    common.print_table(rows, f"{title}, {scores.states:,} test states")
+    common.print_table(scores._table(), f"{title}, {scores.states:,} test states")

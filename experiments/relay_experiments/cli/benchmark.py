@@ -1,6 +1,8 @@
 """`relay-gym benchmark`."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +20,13 @@ def benchmark(
         Path | None, typer.Option(help="A TOML file of environments, learners and seeds.")
     ] = None,
     env: Annotated[str | None, typer.Option(help="Without a config: RelaySplit-v0 unless given.")] = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=SPEC",
+            help="Your agent, as `evaluate` takes it. Repeat a NAME for several seeds.",
+        ),
+    ] = None,
     steps: Annotated[
         int | None, typer.Option(help=f"Without a config: {_QUICK_STEPS:,} unless given.")
     ] = None,
@@ -64,10 +73,27 @@ def benchmark(
             reading = common.trace_options(columns, unit, offset_db, missing, missing_values, encoding)
             entry |= _held_out([*trace, *(more_traces or ())], reading)
         content = {"environments": [entry], "seeds": [seed or 0]}
+    if policy:
+        _add_policies(content, policy)
     plan = make_plan(content | ({} if states is None else {"states": states}), str(config or "benchmark"))
     out = out or (Path("runs") / config.stem if config else common.unused_folder("benchmark"))
     # One short run gains nothing from workers, and shows its progress better without them.
     _run(plan, out, jobs or (None if config else 1), scheduler)
+
+
+def _add_policies(content: dict[str, Any], options: list[str]) -> None:
+    entries = content.get("environments")
+    if not isinstance(entries, list) or len(entries) != 1:
+        raise ValueError("--policy needs exactly one environment; in a config with more, write policies.NAME")
+    given: dict[str, list[str]] = {}
+    for option in options:
+        name, _, spec = option.partition("=")
+        if not spec:
+            raise ValueError(f"--policy must look like NAME=SPEC, such as mine=model.zip; got {option!r}")
+        given.setdefault(name, []).append(spec)
+    if both := given.keys() & entries[0].get("policies", {}):
+        raise ValueError(f"the policy {min(both)} is both in the config and given with --policy")
+    entries[0]["policies"] = {**entries[0].get("policies", {}), **given}
 
 
 def _held_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
@@ -81,37 +107,29 @@ def _held_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
     return {"args": {"channel": sides[0] | reading}, "test_args": {"channel": sides[1] | reading}}
 
 
+@contextmanager
+def _progress_bar(title: str, jobs: list[Any]) -> Iterator[Any]:
+    shares = dict.fromkeys((job.folder for job in jobs), 0.0)
+    with common.progress_bars() as bars:
+        bar = bars.add_task(title, total=len(jobs))
+
+        def show(job: Any, share: float) -> None:
+            bars.advance(bar, share - shares[job.folder])
+            shares[job.folder] = share
+
+        yield show
+        bars.update(bar, completed=len(jobs))
+
+
 def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
-    from relay_experiments.benchmark import report, results, sweep, tables
-    from relay_gym.compiled import thread_limit
+    from relay_experiments.benchmark import running, tables
 
-    def run_stage(name: str, jobs: list[Any]) -> None:
-        pending = sweep.unfinished(jobs, out)
-        if not pending:
-            return
-        shares = dict.fromkeys((job.folder for job in pending), 0.0)
-        with common.progress_bars() as bars:
-            bar = bars.add_task(f"{name}: {len(pending)} of {len(jobs)} to do", total=len(pending))
-
-            def show(job: Any, share: float) -> None:
-                bars.advance(bar, share - shares[job.folder])
-                shares[job.folder] = share
-
-            sweep.run_jobs(pending, out, workers or thread_limit(), scheduler, show)
-            bars.update(bar, completed=len(pending))
-
-    lock = results.claim(out)
     try:
-        run_stage("training", results.training_jobs(plan))
-        run_stage("scoring", results.scoring_jobs(plan, out))
-        record = results.gather(plan, out)
-        report.write_all(record, out)
+        report = running.run_plan(plan, out, workers, scheduler, _progress_bar)
     except KeyboardInterrupt:
         print(f"interrupted: finished runs are kept; repeat with --out {out} to go on", file=sys.stderr)
         raise typer.Exit(130) from None
-    finally:
-        lock.release()
-    for environment in record["environments"]:
+    for environment in report.results["environments"]:
         title = f"{environment['name']}, {environment['states']:,} test states"
         common.print_table(tables.leaderboard(environment, intervals=False), title)
         common.console().print(f"Bound: {environment['bound']}")

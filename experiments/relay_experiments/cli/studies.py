@@ -37,7 +37,7 @@ def reproduce(out: common.Out = None, scale: Scale = 1.0) -> None:
 
 
 def verify(save: Save = None, scale: Scale = 1.0) -> None:
-    """Measure how exact the bounds are: duality gaps, the oracle's actions, and the planners' grids."""
+    """Measure duality gaps, the oracle's actions, the planners' grids, and the intervals' coverage."""
     from relay_experiments.verification import tables
 
     _show(tables(scale), save)

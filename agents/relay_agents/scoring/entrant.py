@@ -1,0 +1,63 @@
+"""A policy together with all that is known of how it was trained."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+from gymnasium.spaces import Box, Dict, Tuple
+
+from relay_agents.environments import EnvArgs, warn_if_foreign
+from relay_agents.scoring.stages import Wrap
+from relay_agents.stored.agent import Agent
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrant:
+    policy: Any  # Has `predict`, is a function, or is a baseline's name.
+    wrap: Wrap | None = None
+    # A VecNormalize; False if observations were not normalised; None if that is not known.
+    vec_normalize: Any = None
+    has_vec_normalize: bool = False  # Known to have been trained under it.
+    stacks_frames: bool = False  # Known to have been trained under VecFrameStack.
+    env_id: str | None = None
+    env_args: EnvArgs = None
+
+    @property
+    def is_stable_baselines(self) -> bool:
+        """Asked without importing it, and torch."""
+        return hasattr(self.policy, "get_vec_normalize_env")
+
+    def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
+        """Compare what it is scored on with what it was trained on, as far as that is known."""
+        if isinstance(self.policy, Agent):
+            self.policy.require_env(env_id)
+        if self.env_id not in (None, env_id):
+            warnings.warn(f"{who} trained on {self.env_id}, not on {env_id}", stacklevel=3)
+        if self.env_args is not None:
+            warn_if_foreign(self.env_args, env_args, who)
+
+
+def same_space(one: Any, other: Any) -> bool:
+    """Equal but for the width of floats."""
+    if isinstance(one, Box) and isinstance(other, Box):
+        return one.shape == other.shape and np.allclose([one.low, one.high], [other.low, other.high])
+    if isinstance(one, Dict | Tuple) and type(one) is type(other):
+        own, others = (dict(s.items() if isinstance(s, Dict) else enumerate(s)) for s in (one, other))
+        return own.keys() == others.keys() and all(same_space(own[key], others[key]) for key in own)
+    return bool(one == other)
+
+
+def require_space(name: str, own: Any, given: Space[Any], wrapped: bool) -> None:
+    """`own` is the space that a model says it was trained on, if it says."""
+    if not isinstance(own, Space) or same_space(own, given):
+        return
+    same_shape = own.shape == given.shape
+    if name == "action_space" and same_shape and isinstance(own, Box) and np.isinf(own.high).all():
+        return  # As under ClipAction: the environment clips too.
+    found = f"is {own}" if same_shape or own.shape is None else f"has shape {own.shape}"
+    remedy = (
+        "wrap must make those of training" if wrapped else "if it was trained in wrappers, give them as wrap"
+    )
+    raise ValueError(f"the model's {name} {found}, and the environment's is {given}; {remedy}")

@@ -1,0 +1,108 @@
+"""95 % intervals that count every source of luck: the test states, a trace's rows, and training seeds.
+
+A score is a ratio of sums over independent groups of episodes, so its error is nearly a sum of the groups'
+residuals, and Student's t applies. `relay-gym verify` measures how often the intervals hold the truth.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import relay_gym as rg
+from relay_gym.compiled import Floats
+
+Interval = tuple[float, float]
+# (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
+Groups = tuple[Floats, Floats]
+
+# With fewer independent episodes or stretches of a trace, their spread says too little.
+_LEAST_INDEPENDENT = 20
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the test states were drawn."""
+
+    outage_cost: float  # What one more outage would add to a total cost.
+    outage_slots: float  # How many slots one stroke of bad luck may spoil.
+    stretches: float | None = None  # The independent stretches of a trace; None for a model.
+    reuse: float = 0.0  # Episodes played, for each independent one that the trace holds.
+
+    @classmethod
+    def of(cls, task: rg.Task, episodes: int) -> "Sampling":
+        channel, horizon = task.channel, task.horizon
+        independent = getattr(channel, "independent", False)
+        outage = (
+            task.outage_penalty * ("outage" in task.info_keys),
+            1.0 if independent else math.sqrt(horizon),
+        )
+        if not isinstance(channel, rg.TraceChannel):
+            return cls(*outage)
+        rows, memory = channel._rows_and_memory
+        if independent:
+            return cls(*outage, rows / memory, episodes * horizon * memory / rows)
+        return cls(*outage, rows / (horizon + memory), episodes * (horizon + memory) / rows)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    residuals: Floats  # Each group's share of the error.
+    unseen: float  # What one outage that the test states lack would add.
+    seed_margin: float  # Half of the interval that the luck of training alone would give.
+
+    @classmethod
+    def of(cls, runs: Sequence[Groups], outage_size: float) -> "Estimate":
+        """The interquartile mean of runs on the same states, each from its own training seed."""
+        values = np.array([totals.sum() / counts.sum() for totals, counts in runs])
+        residuals = [(t - value * n) / n.sum() for (t, n), value in zip(runs, values, strict=True)]
+        kept = np.argsort(values)[len(runs) // 4 : len(runs) - len(runs) // 4]
+        unseen = outage_size / runs[0][1].sum()
+        return cls(
+            float(values[kept].mean()), np.array(residuals)[kept].mean(0), unseen, _seed_margin(values)
+        )
+
+    def less(self, other: "Estimate") -> "Estimate":
+        """The difference on the same states, whose luck largely cancels."""
+        margin = math.hypot(self.seed_margin, other.seed_margin)
+        return Estimate(self.value - other.value, self.residuals - other.residuals, self.unseen, margin)
+
+    def per_cent_above(self, other: "Estimate") -> "Estimate":
+        ratio, scale = self.value / other.value, 100.0 / other.value
+        residuals = scale * (self.residuals - ratio * other.residuals)
+        margin = scale * math.hypot(self.seed_margin, ratio * other.seed_margin)
+        return Estimate(100.0 * (ratio - 1.0), residuals, scale * self.unseen * max(ratio, 1.0), margin)
+
+    def interval(self, sampling: Sampling, limits: Interval = (-math.inf, math.inf)) -> Interval | None:
+        groups = len(self.residuals)
+        independent = min(groups, math.inf if sampling.stretches is None else sampling.stretches)
+        if independent < _LEAST_INDEPENDENT:
+            return None
+        inflation = 1.0 + sampling.reuse
+        variance = inflation * (self.residuals @ self.residuals) * groups / (groups - 1)
+        # Rare events rule these scores, and a sample that lacks them looks too calm. So, as in Agresti
+        # and Coull's interval for a proportion, the variance counts four more of the worst kind.
+        worst = max(inflation * self.unseen, math.sqrt(inflation) * np.abs(self.residuals).max() / 2.0)
+        margin = math.hypot(
+            _student(independent - 1) * math.sqrt(variance + 4.0 * worst**2), self.seed_margin
+        )
+        return max(self.value - margin, min(limits[0], self.value)), min(self.value + margin, limits[1])
+
+
+def _student(degrees: float) -> float:
+    from scipy.special import stdtrit  # Slow to import.
+
+    return float(stdtrit(degrees, 0.975))
+
+
+def _seed_margin(values: Floats) -> float:
+    """Tukey and McLaughlin's margin for a trimmed mean, or the plain mean's where that is wider."""
+    count, cut = len(values), len(values) // 4
+    if count < 2:
+        return 0.0
+    ordered = np.sort(values)
+    winsorised, kept = ordered.clip(ordered[cut], ordered[-1 - cut]), count - 2 * cut
+    trimmed = _student(kept - 1) * winsorised.std() * math.sqrt(count / (kept * (kept - 1)))
+    return max(trimmed, _student(count - 1) * values.std(ddof=1) / math.sqrt(count))

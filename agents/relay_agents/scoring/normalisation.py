@@ -1,0 +1,57 @@
+"""Whether a saved model was trained under `VecNormalize`, which its zip does not record.
+
+It does keep a last and an original observation. Only `VecNormalize` gives an on-policy model the latter.
+An off-policy model always has both: two raw observations in a row, or else one and its standardised form.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+
+# How far training's running statistics lie from ours, in deviations: after a long run, and a short one.
+_USUAL_ERROR, _LARGEST_ERROR = 0.3, 1.0
+
+
+def was_normalised(model: Any, space: Any, sample: Callable[[int], Any]) -> bool:
+    """`sample(seed)` gives raw observations of the same states, under that seed's random actions."""
+    original, last = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
+    if original is None or not isinstance(model, OffPolicyAlgorithm):
+        return original is not None
+    if last is None:
+        return False
+    parts = (space, original, last, sample(0), sample(1))
+    if isinstance(last, dict):
+        return any(_is_standardised(*(part[key] for part in parts)) for key in last)
+    return _is_standardised(*parts)
+
+
+def _is_standardised(space: Any, original: Any, last: Any, one: Any, other: Any) -> bool:
+    if not isinstance(space, Box):
+        return False
+    original, last = (values[..., -space.shape[-1] :] for values in (original, last))  # The newest frame.
+    if (last < space.low).any() or (last > space.high).any():
+        return True
+    # The statistics of what actions affect depend on the policy.
+    comparable = (one == other).all(axis=0) & (one.std(axis=0) > 1e-6)
+    if comparable.sum() < 2:
+        return False
+    raw, original, last = (values[:, comparable].astype(float) for values in (one, original, last))
+    mean, precision = raw.mean(axis=0), np.linalg.pinv(np.cov(raw.T))
+
+    def strangeness(values: Any) -> float:
+        return float((((values - mean) @ precision) * (values - mean)).sum(axis=1).max())
+
+    error = np.abs(last - (original - mean) / raw.std(axis=0)).max()
+    if error < _USUAL_ERROR or strangeness(last) > 1.5 * max(strangeness(raw), strangeness(original)):
+        return True
+    if error < _LARGEST_ERROR and strangeness(last) > strangeness(original):
+        warnings.warn(
+            "this model may have been trained under VecNormalize, and is scored without; give vec_normalize "
+            "its statistics, or False",
+            stacklevel=1,
+        )
+    return False

@@ -1,0 +1,88 @@
+"""One policy's scores in all scenarios, and the files that hold them."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from relay_agents import Scores, files
+from relay_agents.environments import TEST_SEEDS, rules
+from relay_agents.scoring.evaluation import score
+from relay_agents.scoring.intervals import Sampling
+from relay_agents.scoring.scores import NAMES
+from relay_experiments.benchmark.breakdown import Breakdown
+from relay_experiments.benchmark.plan import NOMINAL
+
+RECORD, GROUPS = "scores.json", "groups.safetensors"
+# Format 1 kept too little for intervals over seeds and states; such a policy is scored again.
+_FORMAT = 2
+_MOST_STRESS_STATES = 50_000
+
+
+@dataclass(frozen=True)
+class Exam:
+    """All that is needed to score a policy, anywhere."""
+
+    env_id: str
+    states: int
+    seed: int
+    scenario_args: dict[str, dict[str, Any]]
+    training_args: dict[str, Any]
+
+    def take(self, policy: Any) -> "Scored":
+        def scores_in(name: str, states: int, watch: Callable[[Any], None] | None = None) -> Scores:
+            problem = (self.env_id, states, TEST_SEEDS + self.seed, self.scenario_args[name])
+            return score(policy, *problem, training_env_args=self.training_args, watch=watch)
+
+        task = rules(self.env_id, self.scenario_args[NOMINAL])
+        breakdown = Breakdown(task) if Breakdown.applies(task) else None
+        nominal = scores_in(NOMINAL, self.states, breakdown.add if breakdown else None)
+        stress = {
+            name: _values(scores_in(name, min(self.states, _MOST_STRESS_STATES)))
+            for name in self.scenario_args
+            if name != NOMINAL
+        }
+        return Scored(_comparable(nominal), stress, breakdown.summary() if breakdown else None)
+
+
+@dataclass(frozen=True)
+class Scored:
+    scores: Scores
+    stress: dict[str, dict[str, float | None]]
+    breakdown: dict[str, Any] | None
+
+    def as_files(self) -> dict[str, bytes]:
+        scores, (run,) = self.scores, self.scores._runs
+        record = {"values": _values(scores), "intervals": scores.intervals, "states": scores.states}
+        record |= {"sampling": dataclasses.asdict(scores._sampling), "stress": self.stress}
+        return {
+            RECORD: files.json_text({**record, "breakdown": self.breakdown}, _FORMAT).encode(),
+            GROUPS: safetensors.numpy.save({name: np.array(groups) for name, groups in run.items()}),
+        }
+
+    @classmethod
+    def read(cls, folder: Path) -> "Scored":
+        record = files.read_json(folder / RECORD, _FORMAT)
+        try:
+            run = {
+                name: (both[0], both[1])
+                for name, both in safetensors.numpy.load_file(folder / GROUPS).items()
+            }
+            scores = Scores._of([run], record["states"], "", Sampling(**record["sampling"]))
+            return cls(scores, record["stress"], record["breakdown"])
+        except (SafetensorError, KeyError, TypeError) as error:
+            raise ValueError(f"{folder} is damaged; remove it to have it made again: {error}") from None
+
+
+def _values(scores: Scores) -> dict[str, float | None]:
+    return {name: getattr(scores, name) for name in NAMES}
+
+
+def _comparable(scores: Scores) -> Scores:
+    """A job's identity vouches for its states, whose last bits may differ between processors."""
+    return dataclasses.replace(scores, _states_digest="")

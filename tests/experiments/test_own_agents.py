@@ -1,0 +1,162 @@
+"""Users' agents and training functions in a benchmark."""
+
+import csv
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+import relay_agents as ra
+import relay_gym as rg
+from relay_experiments import run_benchmark
+from relay_experiments.benchmark import plots
+from relay_gym import importing
+from support import Grid
+
+ID = "RelaySplit-v0"
+MINE = """
+from pathlib import Path
+
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+import relay_agents as ra
+
+
+def act(observation):
+    return [0.8 - 0.3 * observation[0], 0.0]
+
+
+def bolder(observation):
+    return [0.9 - 0.3 * observation[0], 0.0]
+
+
+def quick(env_id, env_args, seed):
+    return lambda observation: [0.8 + 0.01 * seed - 0.3 * observation[0], 0.0]
+
+
+def train(env_id, env_args, seed):
+    with Path("calls").open("a") as calls:
+        calls.write(str(seed))
+    env = VecNormalize(ra.make_vec_env(env_id, 4, seed=seed, env_args=env_args))
+    return PPO("MlpPolicy", env, n_steps=16, seed=seed).learn(64)
+"""
+CONFIG = f"""
+seeds = [0, 1]
+states = 3000
+shipped = false
+[[environments]]
+id = "{ID}"
+"""
+
+
+@pytest.fixture(autouse=True)
+def _mine():
+    Path("mine.py").write_text(MINE)
+
+
+def rows_in(folder):
+    return {
+        row["policy"]: row
+        for row in json.loads(Path(folder, "results.json").read_text())["environments"][0]["rows"]
+    }
+
+
+def assert_row_is(row, scores):
+    assert row["scores"]["regret"]["value"] == pytest.approx(scores.regret, rel=1e-5)
+    assert row["scores"]["regret"]["interval"] == pytest.approx(scores.intervals["regret"], rel=1e-5)
+
+
+def test_given_agents_are_in_every_table_and_figure(cli):
+    Path("c.toml").write_text(CONFIG + 'policies.pair = ["mine:act", "mine:bolder"]')
+    code, output, _ = cli("benchmark --config c.toml --jobs 1 --policy solo=mine:act")
+    assert code == 0
+    rows, each = (
+        rows_in("runs/c"),
+        [ra.evaluate(f"mine:{name}", ID, states=3000) for name in ("act", "bolder")],
+    )
+    assert_row_is(rows["solo"], each[0])
+    assert_row_is(rows["pair"], ra.combine(each))
+    for text in (
+        output,
+        *(Path("runs/c", name).read_text() for name in ("results.md", "results.tex", "report.html")),
+    ):
+        assert all(word in text for word in ("solo", "pair (2 seeds)", "Overspent", "Missed", "Wasted"))
+    lines = csv.DictReader(Path("runs/c/results.csv").read_text().splitlines())
+    assert len({line["scenario"] for line in lines if line["policy"] == "pair"}) == 3
+    figure = plots.figure_of(json.loads(Path("runs/c/results.json").read_text())["environments"][0])
+    colours = [{line.get_color() for line in axes.lines} for axes in figure.axes if axes.lines]
+    assert len(colours) == 5
+    assert all({colour for colour, _ in plots._OWN_LOOKS[:2]} <= panel for panel in colours)
+
+    assert cli("benchmark --config c.toml --jobs 1 --policy solo=mine:bolder")[0] == 0
+    assert_row_is(rows_in("runs/c")["solo"], each[1])
+
+
+def test_a_training_function_runs_over_seeds_resumes_and_is_saved(cli):
+    for seeds in ("[0]", "[0, 1]"):
+        Path("c.toml").write_text(CONFIG.replace("[0, 1]", seeds) + 'learners = ["mine:train"]')
+        assert cli("benchmark --config c.toml --jobs 1")[0] == 0
+    assert Path("calls").read_text() == "01"
+    saved = sorted(Path("runs/c/agents").glob("*/mine.train/seed-*/model.zip"))
+    assert_row_is(rows_in("runs/c")["mine:train"], ra.combine(ra.evaluate(p, ID, states=3000) for p in saved))
+    Path("mine.py").write_text(MINE.replace("learn(64)", "learn(128)"))
+    assert "other settings or code" in cli("benchmark --config c.toml --jobs 1")[2]
+
+
+def test_a_cluster_that_lacks_the_users_file_runs_it():
+    config = {"seeds": [0, 1], "states": 3000, "shipped": False}
+    config["environments"] = [{"id": ID, "learners": ["mine:quick"]}]
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        Path("elsewhere").mkdir()
+        with cluster.get_client() as client:
+            client.run(os.chdir, Path("elsewhere").resolve())
+        run_benchmark(config, "out", scheduler=cluster.scheduler_address)
+    policies = (importing.object_of("mine:quick")(ID, {}, seed) for seed in (0, 1))
+    assert_row_is(rows_in("out")["mine:quick"], ra.combine(ra.evaluate(p, ID, states=3000) for p in policies))
+
+
+def test_from_python_with_objects():
+    def on_a_grid(env_id, env_args, seed):
+        return {"policy": lambda observation: [7, 3 + seed], "wrap": Grid}
+
+    args = {
+        "system": rg.System(noise_w=2e-10),
+        "channel": rg.ModelChannel().sample(np.random.default_rng(0), 5000, 1)[:, 0],
+    }
+    policies = {
+        "fixed": {"policy": lambda observation: [7, 3], "wrap": Grid},
+        "theirs": ra.pretrained("sac", ID),
+    }
+    entry = {"id": ID, "args": args, "learners": [on_a_grid], "policies": policies}
+    with pytest.warns(UserWarning, match="theirs was trained for another system"):
+        report = run_benchmark({"environments": [entry], "states": 3000, "shipped": False}, "out", jobs=1)
+    rows = {row["policy"]: row for row in report.results["environments"][0]["rows"]}
+    assert rows["on_a_grid"]["scores"] == rows["fixed"]["scores"]
+    assert_row_is(rows["fixed"], ra.evaluate(lambda seen: [0.75, -0.25], ID, states=3000, env_args=args))
+    assert "| on_a_grid (trained) |" in str(report)
+    assert report._repr_html_().startswith("<iframe")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('policies."=x" = "mine:act"', "policies"),
+        ('policies.oracle = "mine:act"', "baseline's name"),
+        ('policies.a = "mine:nothing"', "cannot load"),
+        ('policies.a = "mine:train"', "missing 2 required"),
+        ('policies.a = "*.zip"', "no file"),
+        ('policies.a = ["mine:act", "mine:act"]', "must differ"),
+        ('policies.a = { policy = "mine:act", warp = "x" }', "did you mean 'wrap'"),
+        ('policies.ppo = "mine:act"\nlearners = ["ppo"]', "must differ"),
+        ('learners = ["mine:act"]', "(env_id, env_args, seed)"),
+        ("learners = [3]", "a learner is"),
+    ],
+)
+def test_a_bad_agent_starts_nothing(cli, line, message):
+    Path("c.toml").write_text(CONFIG + line)
+    assert message in cli("benchmark --config c.toml")[2]
+    assert not Path("runs").exists()
