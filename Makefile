@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 RESULTS = experiments/results
 AREM_CREDIT = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Micheli (2016), doi:10.24432/C5SS33.
 
-.PHONY: run test lint test-lowest test-install results results-measured
+.PHONY: run test lint test-lowest test-install examples results results-measured
 
 run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
@@ -26,6 +26,14 @@ test-lowest:
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install
+
+# Tianshou needs older libraries than constraints.txt has, so the examples get a venv of their own.
+examples:
+	mkdir -p build
+	grep '^torch==' $(CONSTRAINTS) > build/torch.txt
+	$(MAKE) build/examples/bin/python VENV=build/examples
+	build/examples/bin/python -m pip install -c build/torch.txt -e '.[examples]'
+	for script in examples/*.py; do OMP_NUM_THREADS=1 build/examples/bin/python $$script || exit; done
 
 # Trains every published run, ships seed 0 of each, and scores those beside the rest.
 results: $(VENV)/.run
