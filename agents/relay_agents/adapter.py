@@ -15,6 +15,7 @@ from relay_gym import checks
 from relay_gym.compiled import Floats
 from relay_gym.envs.registry import resolve
 from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.envs.wrappers_above import take_settings, wrappers_above
 
 
 class VecEnvAdapter(VecEnv):
@@ -41,6 +42,8 @@ class VecEnvAdapter(VecEnv):
         if any(options != self._options[0] for options in self._options):
             self._reset_options()
             raise ValueError("the episodes share one environment, so their options must be the same")
+        for name, value in take_settings(wrappers_above(self, VecEnv), self.native.task.arguments()).items():
+            setattr(self.native, name, value)
         observations, _ = self.native.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
         self._reset_options()

@@ -14,6 +14,11 @@ import relay_gym as rg
 ID, FAST = "RelaySplit-v0", [3, 4]
 
 
+class Reader(gym.Wrapper):
+    def log(self):
+        self.unwrapped.rate_range = self.unwrapped.rate_range
+
+
 def single():
     return gym.make(ID)
 
@@ -56,6 +61,9 @@ def episode_length(env):
         (lambda: gym.make_vec(ID, 2, "sync"), lambda env, name, value: env.set_attr(name, [value] * 2)),
         (dummy, lambda env, *pair: env.set_attr(*pair)),
         (dummy, lambda env, *pair: env.env_method("set_wrapper_attr", *pair)),
+        (adapter, setattr),
+        (adapter, lambda env, *pair: setattr(env.venv, *pair)),
+        (lambda: Reader(single()), setattr),
         (adapter, lambda env, *pair: env.set_attr(*pair)),
         (adapter, lambda env, *pair: env.env_method("set_wrapper_attr", *pair)),
         (adapter, lambda env, name, value: (env.set_options({name: value}), env.reset())),
@@ -114,6 +122,15 @@ def test_what_cannot_take_effect_is_refused():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_two_values_of_unknown_order_are_refused():
+    env = single()
+    env.rate_range, env.unwrapped.rate_range = [1, 2], FAST
+    with pytest.raises(ValueError, match="both on a wrapper and"):
+        env.reset()
+    env.rate_range = [5, 6]
+    assert rates_after_reset(env) >= 5
 
 
 def test_a_wrappers_own_attribute_is_left_alone():
