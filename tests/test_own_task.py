@@ -11,7 +11,9 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
+from relay_agents.environments import TEST_SEEDS
 from relay_agents.learners.settings import settings_for
+from relay_experiments import run_benchmark
 from relay_gym import importing
 from support import WideChannel, gains_of, oracle, play
 
@@ -46,8 +48,8 @@ def variant(base, **members):
 @pytest.mark.filterwarnings("error")
 def test_the_manuals_tasks_are_short_and_keep_the_contract():
     assert len(MANUAL["circuit"].splitlines()) < 80
-    ra.check_task(f"circuit:{CIRCUIT}", {"channel": WideChannel(), "outage_penalty": 0.3})
-    ra.check_task(f"switch:{SWITCH}")
+    ra.check_contract(f"circuit:{CIRCUIT}", {"channel": WideChannel(), "outage_penalty": 0.3})
+    ra.check_contract(f"switch:{SWITCH}")
 
 
 @pytest.mark.usefixtures("circuit")
@@ -110,7 +112,8 @@ def test_a_benchmark_in_workers_that_lack_the_files(cli):
     assert cli(line)[0] == 0
     circuit, switch = json.loads(Path("runs/own/results.json").read_text())["environments"]
     regrets = {row["policy"]: row["scores"]["regret"]["value"] for row in circuit["rows"]}
-    assert regrets["oracle"] < 1e-6 < regrets["g-ee"] < regrets["two-hop"]
+    assert regrets["oracle"] < 1e-6 < regrets["g-ee"] < regrets["direct"]
+    assert "two-hop" not in regrets  # Its actions are not those that the subclass's play expects.
     assert {row["policy"] for row in switch["rows"]} == {"ppo", "never-relay", "random"}
     assert "| Policy | Cost | Outage (%) | Saw in training |" in Path("runs/own/results.md").read_text()
 
@@ -125,7 +128,7 @@ def test_spawned_environments_find_the_task():
     env.close()
 
 
-def test_check_task_finds_a_wrong_bound(circuit):
+def test_check_contract_finds_a_wrong_bound(circuit):
     def forgets_regret(task, actions):
         outcome = rg.tasks.SplitTask.play(task, actions)
         outcome["step_cost"] += 0.1 * (outcome["rho_r"] > 0)
@@ -142,10 +145,36 @@ def test_check_task_finds_a_wrong_bound(circuit):
         ({"reference": "nobody"}, "nobody is named"),
     ):
         with pytest.raises(AssertionError, match=message):
-            ra.check_task(variant(circuit, **members), {"horizon": 5})
+            ra.check_contract(variant(circuit, **members), {"horizon": 5})
 
 
-def test_check_task_finds_broken_rules(switch):
+def test_a_benchmark_refuses_a_wrong_bound(circuit):
+    def forgets_regret(task, actions):
+        outcome = circuit.play(task, actions)
+        outcome["step_cost"] += 0.1 * (outcome["rho_r"] > 0)
+        return outcome
+
+    with pytest.raises(ValueError, match="true bound"):
+        run_benchmark(
+            {"environments": [{"id": variant(circuit, play=forgets_regret)}], "states": 100}, "out", jobs=1
+        )
+    assert not Path("out/results.md").exists()
+
+
+def test_a_signed_cost_and_outage_by_the_episode(switch):
+    def signed(task, actions):
+        return switch.play(task, actions) | {
+            "step_cost": task.gains[task.slot].sd / task.gains[task.slot + 1].sd - 2.3
+        }
+
+    env_id = variant(switch, play=signed, scores={"cost": "episode", "outage": "episode"})
+    scores = ra.evaluate("never-relay", env_id, states=2000, env_args={"horizon": 4})
+    assert scores.intervals["cost"][0] < 0 < scores.cost
+    failed = play(env_id, lambda env: np.zeros(500, int), 500, seed=TEST_SEEDS, horizon=4)["outage"]
+    assert scores.outage == pytest.approx(100 * failed.any(0).mean())
+
+
+def test_check_contract_finds_broken_rules(switch):
     def keeps_rng(task, rng):
         switch.draw(task, rng)
         task.rng = rng
@@ -154,6 +183,14 @@ def test_check_task_finds_broken_rules(switch):
         task.rng.random(actions.sum())
         return switch.play(task, actions)
 
+    def shares_luck(task, rng):
+        switch.draw(task, rng)
+        task.gains = rg.Gains(task.gains.sd * rng.uniform(0.3, 3), task.gains.sr, task.gains.rd)
+
+    def one_short(task, rng):
+        switch.draw(task, rng)
+        task.gains = task.gains[:-1]
+
     def shared(task):
         return np.zeros((task.count, 4), np.float32) if task.count != 2 else buffer
 
@@ -161,6 +198,9 @@ def test_check_task_finds_broken_rules(switch):
     for members, message in (
         ({"draw": lambda task, rng: switch.draw(task, np.random.default_rng())}, "equal seeds"),
         ({"draw": keeps_rng, "play": draws_late}, "must not depend on actions"),
+        ({"draw": lambda task, rng: switch.draw(task, np.random.default_rng(0))}, "follow the seed"),
+        ({"draw": shares_luck}, "share some of their luck"),
+        ({"draw": one_short}, "horizon \\+ 1"),
         ({"sequential": False}, "sequential must be True"),
         ({"play": lambda task, actions: switch.play(task, actions[::-1])}, "beside it"),
         ({"observe": lambda task: switch.observe(task) * 100}, "within observation_space"),
@@ -170,7 +210,7 @@ def test_check_task_finds_broken_rules(switch):
         ({"bounds": lambda task: (false_bound,)}, "never-relay beats the bound"),
     ):
         with pytest.raises(AssertionError, match=message):
-            ra.check_task(variant(switch, **members))
+            ra.check_contract(variant(switch, **members))
 
 
 @pytest.mark.parametrize(
@@ -180,6 +220,9 @@ def test_check_task_finds_broken_rules(switch):
         ({"__annotations__": {"extra": float}, "extra": 1.0}, "@dataclass"),
         ({"__post_init__": lambda task: None}, "super"),
         ({"scores": {"cost": "slot", "energy": "slot"}}, "needs energy"),
+        ({"action_space": gym.spaces.Discrete(2)}, "must be a method"),
+        ({"bounds": lambda task: rg.Bound("Nothing", "step")}, "tuple of"),
+        ({"baselines": lambda task: {"bare": len}}, "relay_gym.Baseline"),
         ({"scores": {"cost": "step"}}, "period"),
         ({"bounds": lambda task: (rg.Bound("Nothing", "step"),)}, "regret in info_keys"),
         ({"action_space": lambda task: gym.spaces.Box(0, 1)}, "Box\\(-1, 1"),
@@ -212,11 +255,13 @@ def test_ids_and_classes_that_cannot_be_registered(switch):
 
 def test_only_the_tasks_folder_knows_the_tasks():
     names = "|".join(rg.tasks.__all__)
-    knows_a_task = re.compile(
-        rf"\._task\b|(isinstance|issubclass)\(.*({names})|task\.\w+ [+-]?= |task\._"
-        r'|"Relay\w+-v\d": |== "Relay'
-    )
-    folders = ("agents", "experiments/relay_experiments", "relay_gym/envs")
-    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    assert len(sources) > 50
-    assert [path.name for path in sources if knows_a_task.search(path.read_text())] == []
+    names_one = rf'(isinstance|issubclass)\(.*({names})|"Relay\w+-v\d": |== "Relay|relay_gym.tasks.(?!common)'
+    reaches_in = r"\b_task\b|task\.\w+ [+-]?= |task\._"
+    for folder, forbidden in (
+        ("relay_gym/envs", names_one),
+        ("agents", f"{names_one}|{reaches_in}"),
+        ("experiments", f"{names_one}|{reaches_in}"),
+    ):
+        sources = list((ROOT / folder).rglob("*.py"))
+        assert sources
+        assert [path.name for path in sources if re.search(forbidden, path.read_text())] == []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from relay_agents.learners.training import train
 from relay_agents.scoring.baselines import baseline
-from relay_agents.scoring.contract import check_task
+from relay_agents.scoring.contract import check_contract
 from relay_agents.scoring.evaluation import evaluate
 from relay_agents.scoring.policy import Policy
 from relay_agents.scoring.scores import Scores, combine
@@ -25,7 +25,7 @@ __all__ = [
     "ScoreCallback",
     "Scores",
     "baseline",
-    "check_task",
+    "check_contract",
     "combine",
     "evaluate",
     "load",

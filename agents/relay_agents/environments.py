@@ -7,7 +7,6 @@ from typing import Any
 
 from relay_gym import ModelChannel, System, Task, checks
 from relay_gym.channels import trace_paths
-from relay_gym.envs import registry
 from relay_gym.envs.face import TaskFace
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -24,7 +23,7 @@ def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> 
 
 def rules(env_id: str, env_args: EnvArgs = None) -> Task:
     """The task of `env_id` with these arguments, for its declarations."""
-    return registry.build(env_id, env_args or {})
+    return vector_env(env_id, 1, env_args).task
 
 
 def face_of(env: Any) -> TaskFace:

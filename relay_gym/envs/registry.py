@@ -9,11 +9,13 @@ import gymnasium
 from gymnasium.spaces import Box
 
 from relay_gym import checks, importing
+from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Task
 
 _TASK_CLASSES: dict[str, type[Task]] = {}
-# An id names folders and cells of tables, so it is kept to characters that are plain text everywhere.
-_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,56}-v\d{1,4}")
+# Ids and baselines name folders and cells of tables, so they keep to what is plain text everywhere.
+_NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,56}"
+_ID = re.compile(_NAME + r"-v\d{1,4}")
 
 
 def register(env_id: str, task_class: type[Task]) -> None:
@@ -56,6 +58,9 @@ def _check_class(task_class: Any) -> None:
         raise TypeError(f"task_class must be a subclass of relay_gym.Task, got {task_class!r:.60}")
     if missing := sorted(task_class.__abstractmethods__):
         raise TypeError(f"{task_class.__name__} must define {', '.join(missing)}")
+    for name in ("observation_space", "action_space", "bounds", "baselines"):
+        if not inspect.isroutine(getattr(task_class, name)):
+            raise TypeError(f"{task_class.__name__}.{name} must be a method")
     # In either of these cases, a dataclass would ignore a new default without a word.
     arguments = inspect.signature(task_class).parameters.keys()
     for kind in (kind for kind in task_class.__mro__ if issubclass(kind, Task)):
@@ -95,6 +100,13 @@ def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
     if not hasattr(task, "slot"):
         raise TypeError(f"{name}.__post_init__ must call super().__post_init__()")
     space, bounds = task.observation_space(), task.bounds()
+    if not isinstance(bounds, tuple | list) or not all(isinstance(bound, Bound) for bound in bounds):
+        raise TypeError(f"{name}.bounds must return a tuple of relay_gym.Bound")
+    for label, baseline in task.baselines().items():
+        if not isinstance(baseline, Baseline) or not re.fullmatch(_NAME, label):
+            raise TypeError(
+                f"{name}.baselines must have a relay_gym.Baseline under each plain name: see {label!r}"
+            )
     if not isinstance(space, Box) or len(space.shape) != 1 or space.dtype != "float32":
         raise ValueError(f"the observation space of {name} must be a flat float32 Box, got {space}")
     if ("regret" in task.info_keys) != (bool(bounds) and bounds[0].holds != "expectation"):

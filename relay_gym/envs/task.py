@@ -185,12 +185,13 @@ class Task(ABC):
     @final
     def step(self, actions: NDArray[Any]) -> Outcome:
         """Play one slot with valid actions, and move on to the next."""
-        if not 0 <= self.slot < self.horizon:
+        slot = self.slot
+        if not 0 <= slot < self.horizon:
             raise ResetNeeded("no episode is running: call reset() first")
         played: Any = self.play(actions)
         if getattr(played, "dtype", None) is not self._outcome_type:
             played = self._as_outcome(played)
-        self.slot, self.outcome = self.slot + 1, played
+        self.slot, self.outcome = slot + 1, played
         return played
 
     def _as_outcome(self, played: Any) -> Outcome:

@@ -22,7 +22,7 @@ class RelayVectorEnv(TaskFace, VectorEnv):
 
     def __init__(
         self,
-        task: str | Task,
+        task: str | type[Task] | Task,
         num_envs: int = 1,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,

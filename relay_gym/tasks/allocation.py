@@ -91,6 +91,8 @@ class PowerTask(SlotTask):
         for scheme in SCHEMES:
             # Two-hop routing spends more than the rate needs, which x and p cannot say.
             needs_powers = scheme in _TWO_HOP_SCHEMES and self._decoding != POWERS
+            if needs_powers and type(self).play is not PowerTask.play:
+                continue  # A subclass's own `play` would take the powers for x and p.
             baselines[scheme] = Baseline(
                 partial(PowerTask.scheme_actions, scheme=scheme),
                 listed=scheme in self._listed_schemes,

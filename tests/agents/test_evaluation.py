@@ -161,6 +161,33 @@ def test_a_state_that_cannot_be_given_back_is_pointed_out():
         ra.evaluate(Forgetful(), "RelaySplit-v0", states=100)
 
 
+def test_a_function_with_a_memory_is_pointed_out():
+    past = [0.0]
+
+    def act(observation):
+        past.append(observation[0])
+        return [past[-2], 0.0]
+
+    with pytest.warns(UserWarning, match="state of a predict method"):
+        ra.evaluate(act, "RelaySplit-v0", states=1000)
+
+
+def test_a_torch_module_is_a_policy():
+    import torch
+
+    layer = torch.nn.Linear(4, 2)
+    weight, bias = (values.detach().numpy() for values in layer.parameters())
+    policies = (lambda seen: seen @ weight.T + bias, layer, lambda seen: layer(torch.as_tensor(seen)))
+    expected, *others = (ra.evaluate(policy, "RelaySplit-v0", states=500).cost for policy in policies)
+    assert others == pytest.approx([expected] * 2, rel=1e-4)
+
+
+def test_a_path_brings_its_arguments():
+    agent = ra.train("imitation", "RelaySplit-v0", steps=10, env_args={"rate_range": [1, 1]}, out="run")
+    own = ra.evaluate(agent, "RelaySplit-v0", states=500, env_args={"rate_range": [1, 1], "horizon": 5})
+    assert ra.evaluate("run", "RelaySplit-v0", states=500, env_args={"max_episode_steps": 5}).cost == own.cost
+
+
 def test_another_system_than_that_of_training_is_pointed_out():
     other = {"env_args": {"system": {"theta": 0.5}}, "states": 100}
     for policy in ("ppo", ra.pretrained("sac", "RelaySplit-v0")):

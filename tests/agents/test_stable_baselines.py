@@ -16,7 +16,7 @@ from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_w
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
 
 import relay_agents as ra
 from relay_agents.environments import TEST_SEEDS, VALIDATION_SEEDS
@@ -121,7 +121,6 @@ def test_only_a_models_own_statistics_are_taken(cli):
         (sb3_contrib.MaskablePPO, Choices, "MlpPolicy", SMALL),
     ],
 )
-@pytest.mark.filterwarnings("ignore:this model was trained in")
 def test_models_trained_in_wrappers_need_them(algorithm, wrap, policy, options):
     model = trained(algorithm, make_vec_env(ID, wrapper_class=wrap), policy, **options)
     model.save("model.zip")
@@ -133,15 +132,40 @@ def test_models_trained_in_wrappers_need_them(algorithm, wrap, policy, options):
             regret(given)
 
 
+@pytest.mark.parametrize("algorithm", [sb3.A2C, sb3.TD3])
+def test_statistics_left_by_an_earlier_model_are_not_taken(algorithm):
+    earlier = algorithm("MlpPolicy", VecNormalize(make_vec_env(ID)), seed=1).learn(50)
+    earlier.get_env().save("model_vecnormalize.pkl")
+    model = algorithm("MlpPolicy", make_vec_env(ID), seed=0).learn(50)
+    model.save("model")
+    assert regret("model.zip") == regret(model, vec_normalize=False)
+
+
+def test_an_off_policy_model_that_was_loaded_with_an_environment_cannot_tell():
+    sb3.SAC("MlpPolicy", VecNormalize(make_vec_env(ID))).learn(50).save("model")
+    with pytest.warns(UserWarning, match="may have been trained under VecNormalize"):
+        regret(sb3.SAC.load("model", gym.make(ID)))
+
+
+def test_a_model_whose_processes_are_closed():
+    env = VecNormalize(make_vec_env(ID, vec_env_cls=SubprocVecEnv, vec_env_kwargs={"start_method": "fork"}))
+    model = sb3.A2C("MlpPolicy", env).learn(10)
+    before = regret(model)
+    env.close()
+    assert regret(model) == before
+
+
 def test_a_live_model_shows_wrappers_that_keep_the_spaces():
     class Logged(gym.Wrapper):
         pass
 
-    def model_in(wrap, **arguments):
-        return sb3.PPO("MlpPolicy", wrap(gym.make(ID, **arguments)))
+    def model_in(wrap, policy="MlpPolicy", **arguments):
+        return sb3.PPO(policy, wrap(gym.make(ID, **arguments)))
 
     with pytest.raises(ValueError, match="trained in TransformObservation"):
         regret(model_in(lambda env: gym.wrappers.TransformObservation(env, np.abs, None)))
+    with pytest.warns(UserWarning, match="trained in Logged"):
+        regret(model_in(lambda env: Named(Logged(env)), "MultiInputPolicy"), wrap=Named)
     with pytest.warns(UserWarning, match="trained in Logged"):
         regret(model_in(Logged))
     with pytest.warns(UserWarning, match="another system"):

@@ -5,14 +5,17 @@ import json
 import os
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from distributed import LocalCluster
+from stable_baselines3 import PPO
 
 import relay_agents as ra
 import relay_gym as rg
 from relay_experiments import run_benchmark
 from relay_experiments.benchmark import plots
+from relay_experiments.benchmark.fingerprint import source_digest
 from relay_gym import importing
 from support import Grid
 
@@ -105,6 +108,43 @@ def test_a_training_function_runs_over_seeds_resumes_and_is_saved(cli):
     assert_row_is(rows_in("runs/c")["mine:train"], ra.combine(ra.evaluate(p, ID, states=3000) for p in saved))
     Path("mine.py").write_text(MINE.replace("learn(64)", "learn(128)"))
     assert "other settings or code" in cli("benchmark --config c.toml --jobs 1")[2]
+
+
+def test_a_scripts_values_and_helpers_count_as_its_code():
+    def digest(text):
+        names = {"__name__": "__main__"}
+        exec(text, names)
+        before = source_digest(names["train"])
+        names["train"](ID, {}, 0)
+        assert source_digest(names["train"]) == before
+        return before
+
+    script = """
+LEVEL, CONFIG, CALLS, UNUSED = 0.5, {"rate": [1, 2]}, [], 6
+def helper(): return 3
+def make(scale):
+    def train(env_id, env_args, seed):
+        CALLS.append(seed)
+        return lambda seen: LEVEL * CONFIG["rate"][1] * helper() * scale
+    return train
+train = make(4)
+"""
+    assert digest(script) == digest(script.replace("6", "7"))
+    assert len({digest(script.replace(old, "9")) for old in ("0.5", "2", "3", "4", "nothing")}) == 5
+
+
+def test_a_saved_model_says_that_it_needs_its_wrappers():
+    def wrap(env):
+        return gym.wrappers.TransformObservation(env, np.abs, None)
+
+    def train(env_id, env_args, seed):
+        return {"policy": PPO("MlpPolicy", wrap(gym.make(env_id))), "wrap": wrap}
+
+    run_benchmark(
+        {"environments": [{"id": ID, "learners": [train]}], "states": 100, "shipped": False}, "out", jobs=1
+    )
+    with pytest.raises(ValueError, match="trained in TransformObservation"):
+        ra.evaluate(f"out/agents/{ID}/train/seed-0/model.zip", ID)
 
 
 def test_a_cluster_that_lacks_the_users_file_runs_it():

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.parametrize("env_id", rg.ENV_IDS)
 
 @pytest.mark.filterwarnings("error", "ignore:.*RelayDeadline-v0 is out of date")
 def test_passes_both_checkers_and_the_contract(env_id):
-    ra.check_task(env_id)
+    ra.check_contract(env_id)
 
 
 def test_states_follow_the_seed_and_not_the_actions(env_id):

@@ -6,7 +6,7 @@ import relay_gym as rg
 from relay_agents.environments import EnvArgs, face_of
 from relay_agents.scoring.policy import BatchPolicy, Policy, StateReader
 from relay_gym import checks
-from relay_gym.envs import registry
+from relay_gym.envs.vector import RelayVectorEnv
 
 
 def declared(name: str, task: rg.Task) -> rg.Baseline:
@@ -32,7 +32,7 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
     fitted = None
     if rule.fit:
         arguments = face.task.arguments() if training_env_args is None else training_env_args
-        fitted = rule.fit(face.task, registry.build(type(face.task), arguments))
+        fitted = rule.fit(face.task, RelayVectorEnv(type(face.task), **arguments).task)
         seen = getattr(env, "single_observation_space", env.observation_space)
         if seen == face.task.observation_space() and not hasattr(env, "normalize_obs"):
             return BatchPolicy(fitted)

@@ -24,7 +24,7 @@ _ATTAINED = 1e-4  # A float32 action costs a little more than the optimum.
 Act = Callable[[RelayVectorEnv], Any]
 
 
-def check_task(env_id: str, env_args: EnvArgs = None) -> None:
+def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
     """Raise an `AssertionError` that names the first promise that the task breaks.
 
     It tries the bounds with random actions, the baselines and actions near the oracle's. That finds many
@@ -33,7 +33,7 @@ def check_task(env_id: str, env_args: EnvArgs = None) -> None:
     from stable_baselines3.common.env_checker import check_env as check_for_stable_baselines
 
     env_id, arguments = resolve(env_id), dict(env_args or {})
-    for check in (_luck, _batches, _copies, _bounds):
+    for check in (_luck, _independence, _batches, _copies, _bounds):
         check(env_id, arguments)
     check_env(gymnasium.make(env_id, **arguments).unwrapped)
     check_for_stable_baselines(gymnasium.make(env_id, **arguments))
@@ -53,7 +53,12 @@ def _episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple[Any,
     """Observations and outcomes, indexed [slot, episode]."""
     seen, outcomes = [env.reset(seed=seed)[0]], []
     for _ in range(env.task.horizon):
-        seen.append(env.step(act(env))[0])
+        try:
+            seen.append(env.step(act(env))[0])
+        except IndexError as error:
+            if env.task.slot < env.task.horizon:
+                raise
+            raise AssertionError("the slot after the last is observed too: draw horizon + 1 slots") from error
         outcomes.append(copy.copy(env.task.outcome))
     for observations in seen:
         _require(
@@ -82,6 +87,29 @@ def _luck(env_id: str, arguments: dict[str, Any]) -> None:
     _require(runs[0][2] == runs[2][2], "luck must not depend on actions: use rng in draw() alone")
     if not env.task.sequential:
         _require(runs[0][0] == runs[2][0], "actions change later observations, so sequential must be True")
+
+
+def _independence(env_id: str, arguments: dict[str, Any]) -> None:
+    """Intervals count episodes as independent, so those of one batch must be no more alike than any."""
+    from scipy import stats
+
+    env = vector_env(env_id, 16, arguments)
+    batches = [_episodes(env, _alike(), seed) for seed in range(16)]
+    costs = np.array([outcomes["step_cost"].sum(axis=0) for _, outcomes in batches])
+    seen = np.array([observations.mean(axis=0) for observations, _ in batches])
+    for values in (costs, *np.moveaxis(seen, -1, 0)):
+        if np.ptp(values) > 0.0:
+            _require((values != values[0]).any(), "luck must follow the seed: draw it from rng")
+            _require(
+                stats.kruskal(*values).pvalue > 1e-7,
+                "episodes side by side share some of their luck: draw each value count times",
+            )
+
+
+def _alike() -> Act:
+    """The same actions in every episode, so that they differ by luck alone."""
+    rng = np.random.default_rng(0)
+    return lambda env: random_actions(env.single_action_space, rng, 1).repeat(env.num_envs, axis=0)
 
 
 def _batches(env_id: str, arguments: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """A policy together with all that is known of how it was trained."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box, Dict, Tuple
 
-from relay_agents.environments import EnvArgs, warn_if_foreign
+from relay_agents.environments import EnvArgs, merged, warn_if_foreign
 from relay_agents.scoring.stages import Wrap
 from relay_agents.stored.agent import Agent
 
@@ -21,6 +22,10 @@ class Entrant:
     vec_normalize: Any = None
     has_vec_normalize: bool = False  # Known to have been trained under it.
     stacks_frames: bool = False  # Known to have been trained under VecFrameStack.
+    # Its training's wrappers by name: those that change what it sees or does, and those that may.
+    needed_wrappers: tuple[str, ...] = ()
+    other_wrappers: tuple[str, ...] = ()
+    is_stored: bool = False
     env_id: str | None = None
     env_args: EnvArgs = None
 
@@ -28,6 +33,22 @@ class Entrant:
     def is_stable_baselines(self) -> bool:
         """Asked without importing it, and torch."""
         return hasattr(self.policy, "get_vec_normalize_env")
+
+    def arguments_with(self, env_args: EnvArgs) -> dict[str, Any]:
+        """What is given by its path is scored on its own arguments, with `env_args` laid over them."""
+        return merged(self.env_args or {}, env_args or {}) if self.is_stored else dict(env_args or {})
+
+    def check_wrappers(self, present: Collection[str]) -> None:
+        if self.needed_wrappers and self.wrap is None:
+            raise ValueError(
+                f"this model was trained in {', '.join(self.needed_wrappers)}: give that as wrap"
+            )
+        if missing := [name for name in (*self.needed_wrappers, *self.other_wrappers) if name not in present]:
+            warnings.warn(
+                f"this model was trained in {', '.join(missing)} and is scored without; if that changes "
+                "observations or actions, give it as wrap",
+                stacklevel=1,
+            )
 
     def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
         """Compare what it is scored on with what it was trained on, as far as that is known."""

@@ -45,17 +45,18 @@ def evaluate(
         policy: Anything with Stable-Baselines3's `predict`; a function from an observation (or a batch)
             to an action; the name of a baseline or a shipped agent; or the path of a saved agent, a
             Stable-Baselines3 zip or a Zoo run. The last two hold pickles, which can run any code.
+            The arguments that are stored at a path hold where `env_args` is silent.
         wrap: Puts an environment in the Gymnasium wrappers that the policy was trained in.
         vec_normalize: The `VecNormalize` of its training or that one's file, where it is not found by
             itself; False says that observations were not normalised.
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
-    ready_args = rules(env_id, env_args).arguments()  # Mistakes come out first, and traces are read once.
     options = {"wrap": wrap, "vec_normalize": vec_normalize}
     spec = dict(policy) if isinstance(policy, Mapping) else {"policy": policy}
-    entrant = entrant_of(spec | {k: v for k, v in options.items() if v is not None}, env_id, ready_args)
+    entrant = entrant_of(spec | {k: v for k, v in options.items() if v is not None}, env_id, env_args)
+    env_args = entrant.arguments_with(env_args)
     entrant.check_problem(env_id, env_args)
-    return score(entrant, env_id, states, TEST_SEEDS + seed, ready_args)
+    return score(entrant, env_id, states, TEST_SEEDS + seed, env_args)
 
 
 def score(
@@ -109,13 +110,14 @@ def _actor(entrant: Entrant, env_id: str, batch: Watched, training_env_args: Env
     require_space("action_space", getattr(policy, "action_space", None), stage.action_space, wrapped)
     filters = []
     if entrant.vec_normalize or entrant.is_stable_baselines:
-        from relay_agents.scoring.stable_baselines import filters_for  # It imports torch.
+        from relay_agents.scoring.models.filters import filters_for
 
         filters = filters_for(entrant, stage, partial(_seen_at_random, batch, env_id, entrant.wrap))
     else:
         require_space(
             "observation_space", getattr(policy, "observation_space", None), stage.observation_space, wrapped
         )
+    entrant.check_wrappers([type(wrapper).__name__ for wrapper in stage.wrappers])
     actor = policy if hasattr(policy, "predict") else FunctionPolicy(policy, stage.action_space)
     return playing.Actor(actor, stage, filters)
 

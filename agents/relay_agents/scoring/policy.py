@@ -1,5 +1,6 @@
 """The one interface of oracle, baselines and learners, and a user's function behind it."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -64,18 +65,25 @@ class FunctionPolicy:
     """A user's function for batches, whether that takes a batch or one observation at a time."""
 
     def __init__(self, function: Callable[[Any], Any], action_space: Space[Any]) -> None:
-        self._function, self._space = function, action_space
+        self._function = _on_arrays(function) if hasattr(function, "named_parameters") else function
+        self._space = action_space
         self._batched: bool | None = None
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
         if self._batched is None:
-            self._batched = self._takes_batches(observation)
-        return (self._together if self._batched else self._one_by_one)(observation), None
+            trial = self._trial(observation)
+            self._batched = self._takes_batches(trial)
+            self._warn_of_memory(trial)
+        return self._act(observation), None
+
+    def _act(self, observations: Any) -> Any:
+        return self._together(observations) if self._batched else self._one_by_one(observations)
 
     def _actions(self, observations: Any, batch: tuple[int, ...]) -> Any:
         returned = self._function(_mapped(lambda part: part.copy(), observations))
+        returned = returned.detach().cpu().numpy() if hasattr(returned, "detach") else returned
         if self._space.shape is None:
             return returned
         shape, is_real = (*batch, *self._space.shape), np.issubdtype(self._space.dtype, np.floating)
@@ -97,9 +105,8 @@ class FunctionPolicy:
         each = [self._actions(_mapped(lambda part, row=row: part[row], observations), ()) for row in rows]  # type: ignore[misc]
         return stacked(self._space, each)
 
-    def _takes_batches(self, observations: Any) -> bool:
-        """A function of one observation can return a batch's shape by chance, so values are compared too."""
-        # The trial batch is longer than a row or an action, and its rows differ.
+    def _trial(self, observations: Any) -> Any:
+        """A batch that is longer than a row or an action, and whose rows differ."""
         widest = max(max(part.shape[1:], default=1) for part in _arrays(observations))
         rows = np.arange(widest + sum(self._space.shape or (1,)))
 
@@ -107,11 +114,32 @@ class FunctionPolicy:
             chosen = part[rows % len(part)]
             return (chosen.T * (0.99**rows).astype(part.dtype)).T if part.dtype.kind == "f" else chosen
 
-        trial = _mapped(varied, observations)
+        return _mapped(varied, observations)
+
+    def _warn_of_memory(self, trial: Any) -> None:
+        backwards = _mapped(lambda part: part[::-1], trial)
+        pairs = zip(_arrays(self._act(trial)), _arrays(self._act(backwards)), strict=True)
+        if not all(np.allclose(one, other[::-1], atol=1e-4, equal_nan=True) for one, other in pairs):
+            warnings.warn(
+                "this function gives different actions for one observation. That is fine if it is random; "
+                "but episodes are played side by side, so a memory must be the state of a predict method",
+                stacklevel=1,
+            )
+
+    def _takes_batches(self, trial: Any) -> bool:
+        """A function of one observation can return a batch's shape by chance, so values are compared too."""
         together, apart = _attempt(self._together, trial), _attempt(self._one_by_one, trial)
         if together is None or apart is None:
             return together is not None
         return self._space.shape is not None and np.allclose(together, apart, atol=1e-5)
+
+
+def _on_arrays(module: Any) -> Callable[[Any], Any]:
+    """A torch module as a function of NumPy's arrays."""
+    import torch
+
+    like = next(module.parameters(), torch.zeros(0))
+    return lambda observations: module(_mapped(lambda part: torch.as_tensor(part).to(like), observations))
 
 
 def _attempt(act: Callable[[Any], Any], observations: Any) -> Any:

@@ -60,10 +60,9 @@ class Scores:
         """The 95 % interval of each score, or None where there is too little data for an honest one."""
         intervals: dict[str, Interval | None] = dict.fromkeys(NAMES)
         for name in (name for name in NAMES if getattr(self, name) is not None):
-            limits = (
-                -math.inf if name == "cost" and self.cost < 0.0 else 0.0,
-                100.0 if name in _PER_CENT else math.inf,
-            )
+            # A task's own cost may have either sign, and so may the energy that it reports.
+            is_signed = name == "cost" or any(run[name][0].min() < -1e-6 for run in self._runs)
+            limits = (-math.inf if is_signed else 0.0, 100.0 if name in _PER_CENT else math.inf)
             intervals[name] = _estimate(self._runs, name, self._sampling).interval(self._sampling, limits)
         return intervals
 

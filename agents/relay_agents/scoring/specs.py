@@ -41,7 +41,7 @@ def entrant_of(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> Entra
     if isinstance(entrant.policy, Agent):
         return dataclasses.replace(entrant, env_id=entrant.policy.env_id, env_args=entrant.policy.env_args)
     if entrant.is_stable_baselines:
-        from relay_agents.scoring.stable_baselines import with_its_training
+        from relay_agents.scoring.models.training import with_its_training
 
         return with_its_training(entrant)
     return entrant
@@ -51,7 +51,7 @@ def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> Entrant:
     if isinstance(policy, Entrant):
         return policy
     if isinstance(policy, os.PathLike):
-        return _stored(Path(policy))
+        return dataclasses.replace(_stored(Path(policy)), is_stored=True)
     if isinstance(policy, str):
         shipped = storage.shipped_learners(env_id) if env_id else []
         names = [*shipped, *rules(env_id, env_args).baselines()] if env_id else []
@@ -60,7 +60,7 @@ def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> Entrant:
                 policy=storage.pretrained(policy, env_id) if env_id and policy in shipped else policy
             )
         if os.path.exists(policy) or policy.endswith(".zip") or os.path.exists(f"{policy}.zip"):
-            return _stored(Path(policy))
+            return dataclasses.replace(_stored(Path(policy)), is_stored=True)
         if ":" not in policy:
             raise ValueError(checks.unknown("policy or folder", policy, names))
         policy = importing.object_of(policy)
@@ -86,14 +86,14 @@ def _stored(path: Path) -> Entrant:
         raise FileNotFoundError(f"there is no model at {path}")
     print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
     importing.look_beside_the_user()  # For the classes that the pickles name.
-    from relay_agents.scoring import stable_baselines, zoo_runs
+    from relay_agents.scoring.models import zips, zoo_runs
 
     if not is_zip:
         return zoo_runs.entrant_of(path)
     if _is_zoo_run(path.parent):
         return zoo_runs.entrant_of(path.parent, path)
-    model = stable_baselines.load(path)
-    return Entrant(policy=model, vec_normalize=stable_baselines.statistics_beside(path, model))
+    model = zips.load(path)
+    return Entrant(policy=model, vec_normalize=zips.statistics_beside(path, model))
 
 
 def _statistics(given: Any) -> Any:
@@ -101,6 +101,6 @@ def _statistics(given: Any) -> Any:
         return given
     if not isinstance(given, str | os.PathLike):
         raise TypeError(f"vec_normalize must be a VecNormalize, its file, or False; got {given!r:.60}")
-    from relay_agents.scoring.stable_baselines import load_statistics
+    from relay_agents.scoring.models.zips import load_statistics
 
     return load_statistics(Path(given))

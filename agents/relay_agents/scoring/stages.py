@@ -59,6 +59,7 @@ class Stage(Protocol):
     observation_space: gymnasium.Space[Any]  # of one episode
     action_space: gymnasium.Space[Any]
     all_ask: bool  # Whether every episode waits for an action.
+    wrappers: list[Any]  # of one episode, or of the batch
 
     def reset(self, seed: int | None) -> Any: ...
 
@@ -71,7 +72,7 @@ class _Batch:
     all_ask = True
 
     def __init__(self, env: VectorEnv) -> None:
-        self._env = env
+        self._env, self.wrappers = env, _wrappers_of(env)
         self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
 
     def reset(self, seed: int | None) -> Any:
@@ -140,7 +141,7 @@ class _Lanes:
         self._batch, self._envs = batch, envs
         self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
         self._actions_space = batch_space(self.action_space, len(envs))
-        self.all_ask = True
+        self.all_ask, self.wrappers = True, _wrappers_of(envs[0])
 
     def reset(self, seed: int | None) -> Any:
         self._episodes = [greenlet(_episode) for _ in self._envs]
@@ -206,11 +207,14 @@ def stage_for(batch: Watched, env_id: str, wrap: Wrap | None) -> Stage:
     return _Lanes(batch, [first, *(wrap(_Lane(native, env_id)) for _ in range(batch.num_envs - 1))])
 
 
-def _refuse_running_statistics(env: Any) -> None:
-    while hasattr(env, "env"):
+def _wrappers_of(env: Any) -> list[Any]:
+    return [env, *_wrappers_of(env.env)] if hasattr(env, "env") else []
+
+
+def _refuse_running_statistics(wrapped: Any) -> None:
+    for env in _wrappers_of(wrapped):
         if hasattr(env, "obs_rms") and getattr(env, "update_running_mean", False):
             raise ValueError(
                 f"a new {type(env).__name__} would not have the statistics of training: in wrap, give it the "
                 "trained one's obs_rms and set update_running_mean = False"
             )
-        env = env.env

@@ -44,7 +44,7 @@ class Tally:
         self._unjudged: tuple[Any, Any, Any] | None = None
         self._totals: dict[str, Floats] = defaultdict(lambda: np.zeros(columns))
         self._counts: dict[str, Floats] = defaultdict(lambda: np.zeros(columns))
-        self._slots = 0
+        self._slots, self._has_failed = 0, np.zeros(columns, bool)
 
     def add(self, outcome: Outcome) -> None:
         self._slots += 1
@@ -54,6 +54,12 @@ class Tally:
             count: Any = period == "slot" or ends_episode
             if name == "gap_db":
                 count, value = gaps_db(outcome)
+            elif (name, period) == (
+                "outage",
+                "episode",
+            ):  # An episode fails once, however often its slots do.
+                value = 100.0 * (outcome["outage"] & ~self._has_failed)
+                self._has_failed = (self._has_failed | outcome["outage"]) & (not ends_episode)
             else:
                 value = parts[name] if name in parts else _STEP_VALUES[name](outcome)
             self._totals[name] += value

@@ -22,9 +22,9 @@ from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.log import CSV_NAME
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored import storage
+from relay_experiments.benchmark.fingerprint import source_digest
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
 from relay_experiments.benchmark.scored import GROUPS, Exam
-from relay_experiments.benchmark.user_code import source_digest
 from relay_gym import ModelChannel, Task, TraceChannel, register
 from relay_gym.envs.registry import class_of
 
@@ -159,6 +159,10 @@ def _saved(entrant: Entrant) -> Files:
         if isinstance(entrant.policy, Agent):
             save(entrant.policy, scratch)
         elif entrant.is_stable_baselines:
+            from relay_agents.scoring.models.training import NEEDS_WRAPPERS
+
+            if entrant.wrap:
+                setattr(entrant.policy, NEEDS_WRAPPERS, [*entrant.needed_wrappers, *entrant.other_wrappers])
             entrant.policy.save(Path(scratch, "model.zip"))
             if statistics := entrant.vec_normalize or entrant.policy.get_vec_normalize_env():
                 Path(scratch, "model_vecnormalize.pkl").write_bytes(pickle.dumps(statistics))

@@ -72,6 +72,7 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
     task, entries = rules(entry.id, entry.scoring_args), list(_contestants(plan, entry, out))
     baselines = {who["policy"]: runs[0].scores for who, runs in entries if who["kind"] == "baseline"}
     reference = task.reference if task.reference in baselines else None
+    _require_one_bound(entry, [run.scores for _, runs in entries for run in runs])
     bounds = {bound.policy for bound in task.bounds()}
     rows = [
         {
@@ -92,6 +93,18 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         "reference": reference,
         "rows": sorted(rows, key=lambda row: round(row["scores"]["cost"]["value"], 6)),
     }
+
+
+def _require_one_bound(entry: Entry, scored: list[Scores]) -> None:
+    """A user's task may be wrong, and a wrong bound must not reach a table."""
+    floors = [scores.cost - scores.regret for scores in scored if scores.regret is not None]
+    tolerance = 1e-6 * max(map(abs, [1.0, *floors]))
+    if floors and (
+        max(floors) - min(floors) > tolerance or min(s.cost for s in scored) < max(floors) - tolerance
+    ):
+        raise ValueError(
+            f"the regret of {entry.id} is not measured against a true bound; run relay_agents.check_contract"
+        )
 
 
 def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, list[Scored]]]:

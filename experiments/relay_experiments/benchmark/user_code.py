@@ -1,8 +1,7 @@
-"""A user's own code in a benchmark: how it reaches a worker, and how a change in it is noticed."""
+"""Which code in a benchmark is the user's, and how it reaches a worker."""
 
-import hashlib
-import inspect
 import pickle
+import site
 import sys
 import sysconfig
 from collections.abc import Iterable
@@ -14,46 +13,34 @@ from typing import Any
 import cloudpickle
 
 _NOT_THE_USERS = {"relay_gym", "relay_agents", "relay_experiments", "abc", "typing"}
+_INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def _definitions(code: Any) -> list[Any]:
+def definitions(code: Any) -> list[Any]:
     """`code`, and for a class its bases, less what this project or Python defines."""
     if isinstance(code, partial):
-        return _definitions(code.func)
+        return definitions(code.func)
     parts = code.__mro__[:-1] if isinstance(code, type) else [code]
     return [part for part in parts if (part.__module__ or "").partition(".")[0] not in _NOT_THE_USERS]
 
 
-def _file_of(definition: Any) -> Path | None:
-    """None for what a script or a notebook defines, where much else may change."""
-    name = getattr(sys.modules.get(definition.__module__), "__file__", None)
-    return Path(name) if name and definition.__module__ != "__main__" else None
+def loose_file(value: Any) -> Path | None:
+    """The file of a module that is not installed, so that a worker may lack it and a user may edit it."""
+    module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
+    name = getattr(module, "__file__", None)
+    if module is None or name is None or module.__name__.partition(".")[0] in _NOT_THE_USERS | {"__main__"}:
+        return None
+    return None if any(map(Path(name).is_relative_to, _INSTALLED)) else Path(name)
 
 
-def source_digest(code: Any) -> str | None:
-    """Of the modules that define `code`; None if it is all ours."""
-    sources = [repr((code.args, code.keywords)).encode()] if isinstance(code, partial) else []
-    for definition in _definitions(code):
-        if file := _file_of(definition):
-            sources.append(file.read_bytes())
-            continue
-        try:
-            sources.append(inspect.getsource(definition).encode())
-        except (OSError, TypeError):
-            sources.append(cloudpickle.dumps(definition))
-    return hashlib.sha256(b"".join(sources)).hexdigest() if sources else None
-
-
-def _loose_modules(codes: Iterable[Any]) -> set[ModuleType]:
-    """Those that are not installed, so that a worker may lack them."""
-    installed = sysconfig.get_path("purelib")
-    files = {part.__module__: _file_of(part) for code in codes for part in _definitions(code)}
-    return {sys.modules[name] for name, file in files.items() if file and not file.is_relative_to(installed)}
+def is_loose(definition: Any) -> bool:
+    return definition.__module__ in ("__main__", None) or loose_file(definition) is not None
 
 
 def packed(value: Any, codes: Iterable[Any]) -> bytes:
     """`value` for a worker, with `codes` themselves where they can travel, and otherwise their names."""
-    modules = _loose_modules(codes)
+    parts = (part for code in codes for part in definitions(code))
+    modules = {sys.modules[part.__module__] for part in parts if loose_file(part)}
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:

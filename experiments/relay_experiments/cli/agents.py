@@ -81,7 +81,6 @@ def evaluate(
 ) -> None:
     """Score a policy against the oracle on unseen states."""
     import relay_agents
-    from relay_agents.environments import merged
     from relay_agents.scoring.scores import NAMES
     from relay_agents.scoring.specs import entrant_of
     from relay_gym.envs.registry import resolve
@@ -95,8 +94,7 @@ def evaluate(
     entrant = entrant_of(spec, env, arguments)
     if not (env := env or entrant.env_id):
         raise ValueError(f"{policy} does not say what it was trained on: give --env")
-    if is_stored:
-        arguments = merged(entrant.env_args or {}, arguments)
+    arguments = entrant.arguments_with(arguments)
     scores = relay_agents.evaluate(entrant, env, states=states, seed=seed, env_args=arguments)
     if output is common.Format.TEXT:
         _print_scores(scores, f"{policy} on {env}")

@@ -21,7 +21,8 @@ def was_normalised(model: Any, space: Any, sample: Callable[[int], Any]) -> bool
     original, last = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
     if original is None or not isinstance(model, OffPolicyAlgorithm):
         return original is not None
-    if last is None:
+    if last is None:  # Loading with an environment erases it.
+        _warn()
         return False
     parts = (space, original, last, sample(0), sample(1))
     if isinstance(last, dict):
@@ -49,9 +50,13 @@ def _is_standardised(space: Any, original: Any, last: Any, one: Any, other: Any)
     if error < _USUAL_ERROR or strangeness(last) > 1.5 * max(strangeness(raw), strangeness(original)):
         return True
     if error < _LARGEST_ERROR and strangeness(last) > strangeness(original):
-        warnings.warn(
-            "this model may have been trained under VecNormalize, and is scored without; give vec_normalize "
-            "its statistics, or False",
-            stacklevel=1,
-        )
+        _warn()
     return False
+
+
+def _warn() -> None:
+    warnings.warn(
+        "this model may have been trained under VecNormalize, and is scored without; give vec_normalize "
+        "its statistics, or False",
+        stacklevel=1,
+    )

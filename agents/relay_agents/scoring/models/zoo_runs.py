@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from relay_agents.scoring import stable_baselines
 from relay_agents.scoring.entrant import Entrant
+from relay_agents.scoring.models import zips
 from relay_agents.scoring.stages import Wrap
 from relay_gym import importing
 
@@ -20,15 +20,15 @@ def entrant_of(folder: Path, model: Path | None = None) -> Entrant:
         raise ValueError(
             f"{folder} was trained in a vec_env_wrapper; load the model and give that as a function"
         )
-    policy = stable_baselines.load(model or final)
+    policy = zips.load(model or final)
     statistics: Any = None
     if not config.get("normalize"):
         statistics = False
     elif model is not None and model != final:
         # The run's own are overwritten at its end, so they are not those of an earlier model.
-        statistics = stable_baselines.statistics_beside(model, policy)
+        statistics = zips.statistics_beside(model, policy)
     elif (settings / "vecnormalize.pkl").is_file():
-        statistics = stable_baselines.load_statistics(settings / "vecnormalize.pkl")
+        statistics = zips.load_statistics(settings / "vecnormalize.pkl")
     return Entrant(
         policy=policy,
         wrap=_wrap(config.get("env_wrapper")),
