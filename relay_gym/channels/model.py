@@ -134,7 +134,8 @@ class ModelChannel:
         sender = complex(*self.relay) if link == "rd" else source
         distance: Any = abs(sender - complex(*(self.relay if link == "sr" else self.destination)))
         shortest, longest = SCENARIOS[self.scenario[link]].range_m
-        if np.asarray((distance < shortest * (1.0 - 1e-9)) | (distance > longest)).any():
+        outside = (distance < shortest * (1.0 - 1e-9)) | (distance > longest)
+        if outside if isinstance(outside, bool) else outside.any():
             _warn_outside(link, self.scenario[link], (shortest, longest), "m")
         return np.maximum(distance, _NEAREST_M)
 

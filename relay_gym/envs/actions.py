@@ -50,7 +50,8 @@ def _checked_choices(shape: tuple[int, ...], choices: int, actions: Any) -> NDAr
 
 
 def _checked_levels(shape: tuple[int, ...], actions: Any) -> Floats:
-    rows = _numbers(shape, actions).reshape(-1, shape[-1])
+    rows = _numbers(shape, actions)
+    rows = rows if rows.ndim == 2 else rows[None]
     if not _clip_unless_nan(rows):
         raise ValueError("action contains NaN")
     return rows

@@ -72,6 +72,11 @@ class Baseline:
 
 
 def check_scores(scores: Mapping[str, str], info_keys: Mapping[str, type]) -> None:
+    for key, kind in info_keys.items():
+        if kind not in (float, int, bool) or key == "step_cost":
+            raise TypeError(
+                f"info_keys gives float, int or bool for each key but step_cost; got {key}: {kind}"
+            )
     for name, per in scores.items():
         needs = SCORE_NEEDS[checks.choice("score", name, SCORE_NEEDS)]
         checks.choice(

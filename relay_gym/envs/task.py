@@ -157,7 +157,8 @@ class Task(ABC):
     @final
     def blank_outcome(self) -> Outcome:
         # np.zeros takes four times as long for one episode, because it visits each field.
-        return np.ndarray(self.count, self._outcome_type, bytearray(self.count * self._outcome_type.itemsize))
+        kind, count = self._outcome_type, self.count
+        return np.ndarray(count, kind, bytearray(count * kind.itemsize))
 
     @final
     def sample_gains(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
@@ -189,7 +190,7 @@ class Task(ABC):
         if not 0 <= slot < self.horizon:
             raise ResetNeeded("no episode is running: call reset() first")
         played: Any = self.play(actions)
-        if getattr(played, "dtype", None) is not self._outcome_type:
+        if type(played) is not np.ndarray or played.dtype is not self._outcome_type:
             played = self._as_outcome(played)
         self.slot, self.outcome = slot + 1, played
         return played

@@ -55,8 +55,9 @@ def take_settings(wrappers: list[Any], names: Collection[str]) -> dict[str, Any]
     """Remove the attributes with these names that were set on `wrappers` from outside, and return them."""
     settings = {}
     for wrapper in wrappers:
-        for name in vars(wrapper).keys() & names:
-            if name not in _own_names(wrapper.__class__):
+        for name in names:
+            # Once vars() has been called on a wrapper, each of its steps is slower.
+            if hasattr(wrapper, name) and name in vars(wrapper) and name not in _own_names(wrapper.__class__):
                 settings[name] = vars(wrapper).pop(name)
     return settings
 
