@@ -21,10 +21,10 @@ class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
         self.observation_space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self._checked = action_check(self.action_space, ())
-        self._blank_info: dict[str, Any] = dict.fromkeys((*self.task.info_keys, "step_cost"))
+        self._blank_info: dict[str, Any] = dict.fromkeys(self.task.info_keys)
         # An outcome as a C struct, which unpacks twice as fast as NumPy gives its fields.
         fields = self.task.blank_outcome().dtype
-        self._layout = "".join(fields[name].char for name in self._blank_info)
+        self._layout = "".join(fields[name].char for name in (*self.task.info_keys, "step_cost"))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -34,11 +34,11 @@ class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         task = self.task
-        outcome = task.step(self._checked(action))
+        values = struct.unpack(self._layout, task.step(self._checked(action)).tobytes())
         info = self._blank_info.copy()  # Already of its full size, which makes it quicker to fill.
-        info.update(zip(info, struct.unpack(self._layout, outcome.tobytes())))  # noqa: B905 - strict is slower
-        reward, ended = 0.0 - info[task._reward_field], task.slot == task.horizon
-        del info["step_cost"]
+        info.update(zip(self._blank_info, values))  # noqa: B905 - step_cost comes last, and is left out
+        reward = 0.0 - (info["regret"] if task.reward == "regret" else values[-1])
+        ended = task.slot == task.horizon
         return task.observe()[0], reward, ended and self._terminates, ended and self._truncates, info
 
     def render(self) -> Any:

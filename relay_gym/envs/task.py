@@ -76,7 +76,6 @@ class Task(ABC):
             raise TypeError(f"system must be a System or a dict of its arguments, got {self.system!r:.60}")
         rewards = ("regret", "cost") if "regret" in self.info_keys else ("cost",)
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
-        self._reward_field = "regret" if self.reward == "regret" else "step_cost"
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
         self.horizon = checks.whole_number("horizon", self.horizon, 1, MOST_STATES)
         checks.choice("ending", self.ending, ENDINGS)

@@ -67,10 +67,11 @@ class RelayVectorEnv(TaskFace, VectorEnv):
             observations, outcome = self._start(self.np_random, None), self.task.blank_outcome()
         info: dict[str, Any] = {key: outcome[key] for key in self.task.info_keys}
         info.update(zip(self._mask_keys, np.full((len(info), self.num_envs), played), strict=True))
+        rewards = 0.0 - outcome["regret" if self.task.reward == "regret" else "step_cost"]
         ended = self.task.slot == self.task.horizon
         terminated = np.full(self.num_envs, ended and self._terminates)
         truncated = np.full(self.num_envs, ended and self._truncates)
-        return observations, 0.0 - outcome[self.task._reward_field], terminated, truncated, info
+        return observations, rewards, terminated, truncated, info
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
