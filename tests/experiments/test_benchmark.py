@@ -69,6 +69,7 @@ def test_the_default_benchmark(cli):
     agent = ra.load(out / "agents/RelaySplit-v0/ppo/seed-0")
     expected = ra.evaluate(agent, "RelaySplit-v0", states=2000)
     assert scores_in(out)["ppo", "trained"]["regret"]["value"] == pytest.approx(expected.regret, rel=1e-5)
+    assert scores_in(out)["oracle", "baseline"]["regret"]["interval"] is None
     rows = list(csv.DictReader((out / "results.csv").read_text().splitlines()))
     assert {row["scenario"] for row in rows} == {"nominal", "shifted geometry", "stronger shadowing"}
     outage = {

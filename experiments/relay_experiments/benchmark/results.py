@@ -13,7 +13,7 @@ from relay_agents.environments import as_json, rules
 from relay_agents.learners.settings import knowledge
 from relay_agents.scoring.baselines import listed
 from relay_agents.scoring.scores import NAMES, Scores
-from relay_agents.scoring.tally import periods_of
+from relay_agents.scoring.tally import REGRET_PARTS, periods_of
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.plan import Entry, Plan
@@ -82,6 +82,10 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         }
         for who, runs in entries
     ]
+    oracle = next((bound.policy for bound in task.bounds()[:1] if bound.holds != "expectation"), None)
+    for row in (row for row in rows if row["is_bound"] and row["policy"] == oracle):
+        for name in ("gap_db", "excess_outage", "regret", *REGRET_PARTS):
+            row["scores"][name]["interval"] = None  # They are 0 by definition, and no estimate.
     return {
         "id": entry.id,
         "name": entry.name,
