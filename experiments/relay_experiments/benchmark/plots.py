@@ -20,7 +20,7 @@ _LEARNER_LOOKS = {
     "primal-dual": (style.RED, "v"),
 }
 # For the user's agents, which stand out by a black edge.
-_OWN_LOOKS = list(zip(itertools.cycle((style.SKY, "#882255", "#999933", "#332288", "#44AA99")), "osD^vph8"))
+_OWN_LOOKS = list(zip(itertools.cycle(("#882255", "#999933", "#332288", "#44AA99", style.SKY)), "osD^vph8"))
 _BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 Shown = list[tuple[Record, dict[str, Any]]]
