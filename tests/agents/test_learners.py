@@ -153,6 +153,7 @@ def test_a_users_own_training_is_logged_and_scored(cli):
     with pytest.raises(ValueError, match="action_space has shape"):
         ra.evaluate(model, "RelayPower-v0")
     model.save("model.zip")
+    model.get_env().save("model_vecnormalize.pkl")
     code, output, errors = cli("evaluate model.zip --env RelaySplit-v0 --states 500")
     assert (code, "pickles" in errors) == (0, True)
     assert f"{ra.evaluate(model, 'RelaySplit-v0', states=500).regret:.4f}" in output
