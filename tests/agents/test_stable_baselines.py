@@ -210,17 +210,16 @@ def test_a_zoo_run_is_played_as_its_config_says(cli):
         "normalize": True,
         "frame_stack": 2,
         "env_wrapper": [{"gymnasium.wrappers.DelayObservation": {"delay": 1}}],
-        "env_kwargs": {"rate_range": [1, 2]},
         "policy_kwargs": "dict(ortho_init=False)",
         **SMALL,
     }
     Path("zoo.yml").write_text(json.dumps({ID: config}))
     line = f"-m rl_zoo3.train --algo ppo --env {ID} --gym-packages relay_gym -conf zoo.yml --eval-freq 128"
-    subprocess.run([sys.executable, *line.split()], check=True)
+    subprocess.run([sys.executable, *line.split(), "--env-kwargs", "rate_range:[1,2]"], check=True)
     run = Path(f"logs/ppo/{ID}_1")
     delayed = {"wrapper_class": gym.wrappers.DelayObservation, "wrapper_kwargs": {"delay": 1}}
     env = VecNormalize.load(
-        run / ID / "vecnormalize.pkl", make_vec_env(ID, env_kwargs=config["env_kwargs"], **delayed)
+        run / ID / "vecnormalize.pkl", make_vec_env(ID, env_kwargs={"rate_range": [1, 2]}, **delayed)
     )
     expected = pytest.approx(true_regret(sb3.PPO.load(run / f"{ID}.zip", VecFrameStack(env, 2))), rel=1e-5)
     assert (from_cli(cli, run), from_cli(cli, run / f"{ID}.zip")) == (expected, expected)
