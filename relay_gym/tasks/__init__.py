@@ -2,7 +2,7 @@
 
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
-from relay_gym.tasks.allocation import CellTask, PowerTask, SplitTask
+from relay_gym.tasks.allocation.rules import CellTask, PowerTask, SplitTask
 from relay_gym.tasks.deadline.forgiving import DeadlineV1Task
 from relay_gym.tasks.deadline.rules import DeadlineTask
 from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask

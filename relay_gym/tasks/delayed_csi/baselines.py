@@ -9,7 +9,7 @@ from relay_gym.compiled import Floats
 from relay_gym.envs.task import Singles
 from relay_gym.link import Gains
 from relay_gym.oracle.solve import solve
-from relay_gym.tasks.allocation import PowerTask
+from relay_gym.tasks.allocation.rules import PowerTask
 
 Policy = Callable[[Singles], Singles]
 _TUNING_STATES = 50_000

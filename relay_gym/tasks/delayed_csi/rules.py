@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Singles
 from relay_gym.link import Gains
-from relay_gym.tasks.allocation import PowerTask
+from relay_gym.tasks.allocation.rules import PowerTask
 from relay_gym.tasks.common.slot import HIGHEST_RATE, LOG_SNR_LIMIT, observation_box
 from relay_gym.tasks.delayed_csi.baselines import predicted, stale
 

@@ -1,7 +1,6 @@
 """Tasks in which each slot is one allocation problem. They are contextual bandits: train with γ = 0."""
 
 import copy
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,16 +10,16 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
-from relay_gym.compiled import LANES, Floats, flat, kernel, kernel_in_lanes
+from relay_gym.compiled import Floats, flat
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome, Singles
 from relay_gym.link import Gains, snrs
-from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.schemes import SCHEMES
 from relay_gym.oracle.solution import Allocation
 from relay_gym.oracle.solve import least_energy, solve
 from relay_gym.oracle.time_split import best_time_split
-from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
+from relay_gym.physics import Powers
+from relay_gym.tasks.allocation import kernels
 from relay_gym.tasks.common.actions import (
     ACTION_SIZES,
     POWERS,
@@ -28,20 +27,11 @@ from relay_gym.tasks.common.actions import (
     SPLIT_AND_THETA,
     THETA_RANGE,
     action_for,
-    decode,
-    theta_of,
 )
-from relay_gym.tasks.common.safe_rounding import encode, theta_action
 from relay_gym.tasks.common.slot import (
     HIGHEST_RATE,
-    Rules,
-    Slots,
     SlotTask,
-    energy_cost,
     observation_box,
-    record_slot,
-    served_energy,
-    snrs_at,
 )
 
 _TWO_HOP_SCHEMES = ("direct-or-two-hop", "two-hop")
@@ -129,7 +119,7 @@ class PowerTask(SlotTask):
 
     def play(self, actions: Floats) -> Outcome:
         outcome = self.blank_outcome()
-        _play(
+        kernels.play(
             self._decoding,
             actions,
             self._slots,
@@ -144,7 +134,9 @@ class PowerTask(SlotTask):
     def oracle_action(self) -> Singles:
         actions = np.empty((self.count, ACTION_SIZES[self._decoding]))
         theta = self._oracle_theta(self.slot)
-        _oracle_actions(self._decoding, self._slots, self.rates, theta, self.slot, self._rules, actions)
+        kernels.oracle_actions(
+            self._decoding, self._slots, self.rates, theta, self.slot, self._rules, actions
+        )
         return actions.astype(np.float32)
 
     def scheme_actions(self, scheme: str) -> Singles:
@@ -156,7 +148,7 @@ class PowerTask(SlotTask):
         """The actions for allocations that carry `rate` over `gains`, at the system's theta."""
         states = np.column_stack([flat(values, gains.shape) for values in (*snrs(gains, self.system), rate)])
         actions = np.empty((len(states), ACTION_SIZES[self._decoding]))
-        _encode_rows(self._decoding, states, self.system.theta, np.column_stack(allocation), actions)
+        kernels.encode_rows(self._decoding, states, self.system.theta, np.column_stack(allocation), actions)
         return actions.astype(np.float32)
 
     def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
@@ -206,99 +198,3 @@ class CellTask(PowerTask):
 
     def _oracle_theta(self, slot: int) -> Floats:
         return self._best_theta[slot]
-
-
-@kernel_in_lanes
-def _decode_lanes(control: int, scratch: Floats, count: int, fixed_theta: float) -> None:
-    """Replace rows (a, b, c, rate, four action entries) by the five powers, theta and the achieved rate."""
-    for j in range(count):
-        a, b, c, rate = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
-        action = (
-            scratch[4 * LANES + j],
-            scratch[5 * LANES + j],
-            scratch[6 * LANES + j],
-            scratch[7 * LANES + j],
-        )
-        powers, theta = decode(control, action, a, b, c, rate, fixed_theta)
-        scratch[j], scratch[LANES + j], scratch[2 * LANES + j] = powers[0], powers[1], powers[2]
-        scratch[3 * LANES + j], scratch[4 * LANES + j], scratch[5 * LANES + j] = powers[3], powers[4], theta
-        scratch[6 * LANES + j] = achieved_rate(a, b, c, theta, powers)
-
-
-@kernel
-def _play(
-    control: int,
-    actions: Floats,
-    slots: Slots,
-    rates: Floats,
-    least_energy: Floats,
-    slot: int,
-    plain_rules: tuple[float, ...],
-    outcome: Outcome,
-) -> None:
-    rules = Rules(*plain_rules)
-    lanes = np.empty((8, LANES))
-    for first in range(0, len(actions), LANES):
-        count = min(LANES, len(actions) - first)
-        for j, i in enumerate(range(first, first + count)):
-            lanes[0, j], lanes[1, j], lanes[2, j] = snrs_at(slots, slot, i, rules)
-            lanes[3, j] = rates[slot, i]
-            for entry in range(4):
-                lanes[4 + entry, j] = actions[i, min(entry, actions.shape[1] - 1)]
-        if control == POWERS:  # As a constant, it spares every lane the other controls' work.
-            _decode_lanes(POWERS, lanes.reshape(-1), count, rules.theta)
-        else:
-            _decode_lanes(control, lanes.reshape(-1), count, rules.theta)
-        for j, i in enumerate(range(first, first + count)):
-            powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
-            theta, achieved, rate, least = lanes[5, j], lanes[6, j], rates[slot, i], least_energy[slot, i]
-            row = outcome[i]
-            record_slot(row, slots, slot, i, powers, achieved < rate)
-            row.rate, row.achieved_rate, row.theta = rate, achieved, theta
-            row.energy = sum(energies(theta, powers, rules.source_w, rules.relay_w))
-            row.step_cost = energy_cost(row.energy, rules) + rules.outage_penalty * row.outage
-            row.oracle_feasible, row.oracle_energy = least < math.inf, served_energy(least, rules)
-            row.regret = row.step_cost - min(energy_cost(least, rules), rules.outage_penalty)
-
-
-@kernel
-def _oracle_powers(a: float, b: float, c: float, rate: float, theta: float, rules: Rules) -> Powers:
-    powers, _ = optimum(a, b, c, target_nats(rate), theta, rules.source_w, rules.relay_w)
-    energy = sum(energies(theta, powers, rules.source_w, rules.relay_w))
-    return powers if served_energy(energy, rules) > 0.0 else SILENCE
-
-
-@kernel
-def _oracle_actions(
-    control: int, slots: Slots, rates: Floats, thetas: Floats, slot: int, rules: Rules, actions: Floats
-) -> None:
-    for i in range(len(actions)):
-        a, b, c = snrs_at(slots, slot, i, rules)
-        rate, theta = rates[slot, i], thetas[i]
-        encode(control, a, b, c, rate, theta, _oracle_powers(a, b, c, rate, theta, rules), actions[i])
-        if control == SPLIT_AND_THETA and actions[i, 0] > -1.0:
-            _settle_theta(a, b, c, rate, theta, rules, actions[i])
-
-
-@kernel
-def _settle_theta(
-    a: float, b: float, c: float, rate: float, theta: float, rules: Rules, best: Floats
-) -> None:
-    """The best theta can lie next to infeasible ones, so keep the cheapest float32 near it that serves."""
-    action, least = np.empty(3), math.inf
-    for nudge in (0.0, 1e-7, -1e-7, 3e-7, -3e-7, 1e-6, -1e-6, 1e-5, -1e-5):
-        nearby = theta_of(theta_action(theta + nudge))
-        encode(SPLIT, a, b, c, rate, nearby, _oracle_powers(a, b, c, rate, nearby, rules), action)
-        action[2] = theta_action(theta + nudge)
-        powers, _ = decode(SPLIT_AND_THETA, (action[0], action[1], action[2], 0.0), a, b, c, rate, nearby)
-        energy = sum(energies(nearby, powers, rules.source_w, rules.relay_w))
-        if energy < least and achieved_rate(a, b, c, nearby, powers) >= rate:
-            best[:], least = action, energy
-
-
-@kernel
-def _encode_rows(control: int, states: Floats, theta: float, allocations: Floats, actions: Floats) -> None:
-    for i in range(len(actions)):
-        a, b, c, rate = states[i]
-        eta1, rho1, eta2, rho2, rho_r = allocations[i]
-        encode(control, a, b, c, rate, theta, (eta1, rho1, eta2, rho2, rho_r), actions[i])

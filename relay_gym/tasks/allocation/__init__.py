@@ -1,0 +1,1 @@
+"""RelayPower, RelaySplit and RelayCell: their rules, and the compiled loops under them."""
