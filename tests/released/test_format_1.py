@@ -14,6 +14,9 @@ STORED = Path(__file__).parent / "format_1"
 EPISODES, SCORES = (json.loads((STORED / f"{name}.json").read_text()) for name in ("episodes", "scores"))
 # Processors round a float32 network differently, which can tip a state or two into outage.
 FOR_A_NETWORK = 2e-3
+# Roots and the best theta are found to about 1e-8, and differ so much between NumPy's versions.
+FLOORS = {"oracle_action": 1e-5, "start": 1e-6, "observation": 1e-6}
+FLOORS |= dict.fromkeys(("reward", "regret", "eta1", "rho1", "eta2", "rho2", "rho_r"), 1e-7)
 
 
 def near(values, rel=1e-6):
@@ -27,16 +30,8 @@ def test_episodes(env_id):
         for key, recorded in EPISODES[env_id][kind].items():
             if (env_id, key) == ("RelayHarvest-v0", "terminated"):  # A correction: its end is a true one.
                 recorded = EPISODES[env_id][kind]["truncated"]
-            # Roots and the best theta are found to about 1e-8, and differ so much between NumPy's versions.
-            floor = {
-                "oracle_action": 1e-5,
-                "start": 1e-6,
-                "observation": 1e-6,
-                "reward": 1e-7,
-                "regret": 1e-7,
-            }
             assert np.array(played[key]).dtype == np.array(recorded).dtype
-            np.testing.assert_allclose(played[key], recorded, 1e-6, floor.get(key, 1e-15), err_msg=key)
+            np.testing.assert_allclose(played[key], recorded, 1e-6, FLOORS.get(key, 1e-15), err_msg=key)
 
 
 @pytest.mark.parametrize("env_id", recording.POLICIES)
