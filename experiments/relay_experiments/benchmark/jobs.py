@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents import Agent, files, save, train
+from relay_agents import Agent, files, train
 from relay_agents.environments import as_json, rules
 from relay_agents.learners.settings import settings_for
 from relay_agents.scoring.entrant import Entrant
@@ -101,8 +101,10 @@ def training_jobs(plan: Plan, entry: Entry) -> list[Job]:
             identity = {"args": described, "settings": settings, "seed": seed}
             arguments = (learner, entry.id, seed, settings, portable, as_json(entry.args))
             jobs.append(_job(entry, run_folder(entry, learner, seed), identity, _train, *arguments))
+    if not entry.own_learners:
+        return jobs
+    exam, shared = exam_of(plan, entry)
     for learner, function in entry.own_learners.items():
-        exam, shared = exam_of(plan, entry)
         for seed in entry.seeds:
             identity = {**shared, "learner_sha256": source_digest(function), "seed": seed}
             jobs.append(
@@ -155,18 +157,21 @@ def _train_own(function: Callable[..., Any], seed: int, exam: Exam, progress: Pr
 
 def _saved(entrant: Entrant) -> Files:
     """In the forms that `relay-gym evaluate` opens."""
-    with tempfile.TemporaryDirectory() as scratch:
-        if isinstance(entrant.policy, Agent):
-            save(entrant.policy, scratch)
-        elif entrant.is_stable_baselines:
-            from relay_agents.scoring.models.training import NEEDS_WRAPPERS
+    model = entrant.policy
+    if isinstance(model, Agent):
+        return storage.serialise(model)
+    if not entrant.is_stable_baselines:
+        return {}
+    from relay_agents.scoring.models.training import NEEDS_WRAPPERS
 
-            if entrant.wrap:
-                setattr(entrant.policy, NEEDS_WRAPPERS, [*entrant.needed_wrappers, *entrant.other_wrappers])
-            entrant.policy.save(Path(scratch, "model.zip"))
-            if statistics := entrant.vec_normalize or entrant.policy.get_vec_normalize_env():
-                Path(scratch, "model_vecnormalize.pkl").write_bytes(pickle.dumps(statistics))
-        return _files_in(scratch)
+    if entrant.wrap:
+        setattr(model, NEEDS_WRAPPERS, [*entrant.needed_wrappers, *entrant.other_wrappers])
+    with tempfile.TemporaryDirectory() as scratch:
+        model.save(Path(scratch, "model.zip"))
+        saved = _files_in(scratch)
+    if statistics := entrant.vec_normalize or model.get_vec_normalize_env():
+        saved["model_vecnormalize.pkl"] = pickle.dumps(statistics)
+    return saved
 
 
 def learning_curve(folder: Path) -> list[list[float]]:

@@ -136,9 +136,11 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
         else:
             who |= {"saw": _saw(load(folders[0])), "curves": [jobs.learning_curve(f) for f in folders]}
             yield who, [Scored.read(scores / f"{learner}-seed-{seed}") for seed in entry.seeds]
+    if not entry.entrants:
+        return
     # A given agent may have changed in any way since the last run, so its scores are never kept.
+    exam, _ = jobs.exam_of(plan, entry)
     for name, entrants in entry.entrants.items():
-        exam, _ = jobs.exam_of(plan, entry)
         who = {"policy": name, "kind": "given", "seeds": list(range(len(entrants)))}
         yield who | {"saw": _saw(entrants[0].policy)}, [exam.take(entrant) for entrant in entrants]
 
