@@ -14,7 +14,7 @@ from relay_gym.compiled import Floats, kernel, over_states
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.exact import Plan, optimum
 from relay_gym.oracle.limits import greatest_rate
-from relay_gym.oracle.regimes import NO_BEAMFORMING, OUTAGE, RELAY_BINDS, SOURCE_BINDS
+from relay_gym.oracle.regimes import NO_BEAMFORMING, OUTAGE, RELAY_BINDS, SOURCE_BINDS, SURPLUS
 from relay_gym.oracle.schemes import G_EE
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import LN2, energies, target_nats
@@ -85,14 +85,17 @@ def _prices(link: Link, plan: Plan) -> Prices:
     a, b, c, _, source_price, relay_price = link
     (eta1, rho1, eta2, rho2, rho_r), regime = plan
     from_source, from_relay = math.sqrt(a * rho2), math.sqrt(c * rho_r)
+    x, b, total = eta1 + rho1, max(a, b), 1.0 + a * eta2 + (from_source + from_relay) ** 2
+    if regime in (SOURCE_BINDS + SURPLUS, RELAY_BINDS + SURPLUS) and 1.0 + a * x < 0.5 * total:
+        # A small rho2 is the difference of large numbers. With I2 slack, F = 0 gives its share exactly.
+        from_source, from_relay = 1.0 + a * x, total - (1.0 + a * x)
     # A budget's price rises until the cheapest beam is the one that the plan uses.
     if SOURCE_BINDS <= regime < RELAY_BINDS and from_source > 0.0:
         source_price = max(source_price, relay_price * a * from_relay / (c * from_source))
     elif RELAY_BINDS <= regime < NO_BEAMFORMING and from_relay > 0.0:
         relay_price = max(relay_price, source_price * c * from_source / (a * from_relay))
-    x, b = eta1 + rho1, max(a, b)
     beam_cost = _beam_cost(a, c, source_price, relay_price)
-    joint = beam_cost * (1.0 + a * eta2 + (from_source + from_relay) ** 2)
+    joint = beam_cost * total
     split = max(source_price - joint * a / (1.0 + a * x), 0.0) * (1.0 + b * x) / b
     return source_price, relay_price, joint, split
 
