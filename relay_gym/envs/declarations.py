@@ -1,11 +1,15 @@
 """What a task says of itself: its bounds, its baselines and its scores."""
 
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from relay_gym import checks
 
+NOT_STATED = "not stated"
+# A phrase for a table's cell, in characters that are plain text in every format.
+PHRASE = r"^[A-Za-z][A-Za-z0-9 ,.'()-]{0,79}$"
 _HOLDS = {"step": "in every step", "episode": "in every episode", "expectation": "in expectation"}
 _AGAINST_THE_ORACLE = ("regret", "energy", "outage", "oracle_energy")
 # The info keys that each score is made from.
@@ -19,6 +23,10 @@ SCORE_NEEDS = {
 }
 
 
+class InexactWarning(UserWarning):
+    """A numerical bound could not be made as exact as it is documented to be. Reports repeat this."""
+
+
 @dataclass(frozen=True)
 class Bound:
     """A cost that no policy can go below.
@@ -29,6 +37,7 @@ class Bound:
         policy: The baseline that attains it, if one does.
         channels: Where it holds, in words.
         fails: Why it does not hold with the task's present arguments, if it does not.
+        error: For a numerical bound, `error()` measures how far it may be off, relatively.
     """
 
     name: str
@@ -37,6 +46,7 @@ class Bound:
     policy: str | None = None
     channels: str = "any channel"
     fails: str | None = None
+    error: Callable[[], float] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         checks.choice("holds", self.holds, _HOLDS)
@@ -56,6 +66,7 @@ class Baseline:
         fit: `fit(task, training)` gives a function from a batch of observations to actions.
             `training` is a spare task with the training arguments, to tune on.
         listed: Whether a benchmark's table has a row for it.
+        uses: What it uses when it acts, in a few plain words for that table.
         played_on: For a policy that the task's actions cannot express: `played_on(task)` is a new task
             with other actions, and the same states, costs and bound.
     """
@@ -64,11 +75,14 @@ class Baseline:
     _: KW_ONLY
     fit: Callable[[Any, Any], Callable[[Any], Any]] | None = None
     listed: bool = True
+    uses: str = NOT_STATED
     played_on: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.act if self.fit is None else self.fit) or (self.act and self.fit):
             raise TypeError("a Baseline needs one function: either act or fit")
+        if not re.fullmatch(PHRASE, self.uses):
+            raise ValueError(f"uses must be a few plain words, got {self.uses!r:.60}")
 
 
 def check_scores(scores: Mapping[str, str], info_keys: Mapping[str, type]) -> None:
