@@ -60,7 +60,8 @@ class TaskFace(Settable):
     def causal_cost(self, **accuracy: Any) -> float:
         """The least expected cost of an episode for any policy that cannot see the future.
 
-        The built-in tasks plan over `levels` stocks and `samples` states drawn with `seed`.
+        The built-in tasks find it to 0.3 %, or warn. Given `levels` or `samples`, they instead make one plan
+        over so many stocks and states, and do not check it. `seed` draws the states.
         """
         return self._next.causal_cost(**accuracy)
 

@@ -80,8 +80,8 @@ class HarvestTask(PlanningTask):
         return {
             **common,
             "oracle": replace(common["oracle"], listed=False),  # It is the causal optimum again.
-            "spend-mean": Baseline(_spend_mean),
-            "spend-all": Baseline(lambda task: task._actions_for(task._stock)),
+            "spend-mean": Baseline(_spend_mean, uses="fixed rule"),
+            "spend-all": Baseline(lambda task: task._actions_for(task._stock), uses="fixed rule"),
         }
 
     def first_action(self) -> Floats:
@@ -120,7 +120,7 @@ class HarvestTask(PlanningTask):
     def _stock_limits(self) -> tuple[float, float]:
         return self.battery / 2.0, self.battery
 
-    def _sample_states(self, rng: np.random.Generator, count: int) -> Floats:
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
         return self._states_of(self.sample_gains(rng, 1, count), rng)[0]
 
     def _current_states(self) -> Floats:

@@ -137,3 +137,45 @@ def test_the_battery_pays_what_s_ee_uses():
     assert arrived[left < 0.15].mean() == pytest.approx(0.25, abs=0.02)
     mains = rg.solve(gains_of(record), record["rate"], scheme="s-ee")
     np.testing.assert_allclose(record["oracle_energy"], np.where(mains.feasible, mains.source_energy, 0))
+
+
+class FromThree:
+    """The three states at random: what the planner must estimate, `InTurn` gives exactly."""
+
+    independent = True
+
+    def sample(self, rng, slots, episodes):
+        return STATES[rng.integers(3, size=(slots, episodes))]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("env_id", "arguments"),
+    [
+        ("RelayHarvest-v0", {"battery": 16, "horizon": 400, "rate_range": (0.8, 0.8), "arrival": 0.004}),
+        ("RelayHarvest-v0", {"battery": 2, "horizon": 100, "rate_range": (0.8, 0.8)}),
+        ("RelayDeadline-v1", {"payload": 60, "horizon": 60}),
+    ],
+)
+def test_a_large_problem_gets_a_grid_fine_enough(env_id, arguments):
+    exact = gym.make(env_id, channel=InTurn(), **arguments).unwrapped.causal_cost(levels=16_385, samples=3)
+    env = gym.make(env_id, channel=FromThree(), **arguments).unwrapped
+    assert env.causal_cost() == pytest.approx(exact, rel=0.003)
+    assert env.task.bounds()[1].error() <= 0.003
+
+
+def test_the_sample_is_large_enough_for_rare_outages():
+    env = gym.make("RelayHarvest-v0", horizon=1, battery=1.0).unwrapped  # One slot on mains.
+    rng = np.random.default_rng(1)
+    gains, rates = rg.ModelChannel().sample(rng, 1, 8_000_000)[0], rng.uniform(0.25, 1.5, 8_000_000)
+    costs = np.minimum(rg.solve(gains, rates, scheme="s-ee").source_energy / 0.3, 1)
+    assert env.causal_cost() == pytest.approx(costs.mean(), rel=0.003)
+
+
+def test_a_planner_says_when_it_cannot_be_exact(monkeypatch):
+    monkeypatch.setattr("relay_gym.tasks.common.planning._MOST_WORK", 0)
+    monkeypatch.setattr("relay_gym.tasks.common.planning._MOST_WORK_IN_ALL", 0)
+    env = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped
+    with pytest.warns(UserWarning, match="may be off by .* too large to plan to 0.3 %") as caught:
+        env.causal_cost()
+    assert len(caught) == 2  # Its policy, and its cost.

@@ -1,28 +1,35 @@
 """Tasks that spend a stock over an episode, and their causal optimum by dynamic programming."""
 
+import math
+import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, kernel, over_states
-from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.compiled import Floats
+from relay_gym.envs.declarations import Baseline, Bound, InexactWarning
 from relay_gym.envs.task import Singles
+from relay_gym.tasks.common.induction import CausalPlan, Options, induce
 from relay_gym.tasks.common.slot import SlotTask
+from relay_gym.tasks.common.stratified import spread_over
 
 _CAUSAL = "causal-optimum"
-_LEVELS, _SAMPLES = 129, 32_768
 _SEARCH_POINTS = 9
 _SEARCH_ROUNDS = 3
+# If only one of `levels` and `samples` is given, the other is this.
+_LEVELS, _SAMPLES = 129, 32_768
 
-
-class CausalPlan(NamedTuple):
-    grid: Floats  # of the stock
-    to_go: Floats  # [slots that follow, stock left after this one]: the expected cost of those slots
-    cost: float  # of a whole episode, in expectation
+TOLERANCE = 0.003  # of the causal cost, relatively: the grid's error and three standard errors together
+_GRID_TOLERANCE = 0.0008
+_GRIDS = [2**power + 1 for power in range(6, 15)]
+_DRAWN, _EXAMINED, _PLANNED = 2**19, 2**16, 2**12  # states, at the stages of one sample
+_LEAST_SAMPLES, _MOST_SAMPLES = 10, 200
+# Comparisons of two options, for one plan and for all of a cost's. A core makes some 3e9 a second.
+_MOST_WORK, _MOST_WORK_IN_ALL = 1e11, 1e12
 
 
 @dataclass(kw_only=True, eq=False)
@@ -33,21 +40,21 @@ class PlanningTask(SlotTask):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._last_plan: tuple[Any, CausalPlan] | None = None
+        self._last_plan: tuple[Any, CausalPlan, float] | None = None
+        self._costs_by_seed: dict[int, tuple[float, float]] = {}
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (1,), np.float32)
 
     def bounds(self) -> tuple[Bound, ...]:
         fails = None if self._has_causal_optimum() else "this channel's slots are not independent"
-        return (
-            Bound(
-                "The causal optimum", "expectation", policy=_CAUSAL, channels="independent slots", fails=fails
-            ),
-        )
+        where: dict[str, Any] = {"channels": "independent slots", "fails": fails}
+        return (Bound("The causal optimum", "expectation", policy=_CAUSAL, error=self._cost_error, **where),)
 
     def baselines(self) -> dict[str, Baseline]:
-        causal = Baseline(lambda task: task.causal_action(), listed=self._has_causal_optimum())
+        causal = Baseline(
+            lambda task: task.causal_action(), listed=self._has_causal_optimum(), uses="solver, plan"
+        )
         return {**super().baselines(), _CAUSAL: causal}
 
     @abstractmethod
@@ -55,8 +62,12 @@ class PlanningTask(SlotTask):
         """The stock at the start of an episode, and the most there can be."""
 
     @abstractmethod
-    def _sample_states(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent slot states, one to a row."""
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent slots, one to a row: the three SNRs, and whatever else is random."""
+
+    def _states_for(self, slots: Floats) -> Floats:
+        """With what is worth computing only for the slots that are kept."""
+        return slots
 
     @abstractmethod
     def _current_states(self) -> Floats: ...
@@ -92,46 +103,97 @@ class PlanningTask(SlotTask):
     def _has_causal_optimum(self) -> bool:
         return bool(getattr(self.channel, "independent", False))
 
-    def _new_plan(self, levels: int, samples: int, seed: int) -> CausalPlan:
-        """Backward induction over `levels` stocks, with each expectation taken over `samples` states.
+    def _typical_states(self, rng: np.random.Generator) -> Floats:
+        """Many slots, thinned evenly by their gains, and then again by what they cost."""
+        slots = self._draw_slots(rng, _DRAWN)
+        places = np.column_stack([np.log(slots[:, :3].clip(1e-10)), slots[:, 3:]])
+        states = self._states_for(slots[spread_over(places, _EXAMINED, rng)])
+        useful = self._useful_amounts(states)
+        costs = self._slot_costs(states, np.column_stack([np.zeros(len(states)), useful.mean(axis=1)]))
+        return states[spread_over(np.column_stack([useful, costs]), _PLANNED, rng)]
 
-        The options in a slot are all whole numbers of grid steps, and the two ends of the useful
-        amounts, where the cost has its corners.
-        """
+    def _options(self, states: Floats, levels: int) -> Options:
+        """Whole grid steps, and amounts spread over the useful ones: more of both on a finer grid."""
+        step, (least, most) = self._stock_limits()[1] / (levels - 1), self._useful_amounts(states).T
+        amounts = step * np.arange(min(math.ceil(most.max() / step) + 2, levels))
+        step_costs = self._slot_costs(states, np.tile(amounts, (len(states), 1)))
+        step_costs[(amounts > 0.0) & ((amounts < least[:, None]) | (amounts > most[:, None] + step))] = np.inf
+        others = np.linspace(least, most, math.isqrt(levels) + 1, axis=1)
+        return Options(step_costs, np.ascontiguousarray(others / step), self._slot_costs(states, others))
+
+    def _work(self, states: Floats, levels: int) -> float:
+        steps = (np.ptp(self._useful_amounts(states), axis=1) / self._stock_limits()[1]).clip(0, 0.5) * levels
+        return float((steps + 2 + math.isqrt(levels) * (steps > 0)).sum()) * levels * self.horizon
+
+    def _plan_over(self, states: Floats, levels: int) -> CausalPlan:
+        start, most = self._stock_limits()
+        grid, options = np.linspace(0.0, most, levels), self._options(states, levels)
+        return induce(grid, options, self._final_cost(grid), self._before_refill, self.horizon, start)
+
+    def _refined_plan(self, seed: int) -> tuple[CausalPlan, float]:
+        """The grid is halved until the cost settles. Its last change is taken for the error that is left."""
+        states = self._typical_states(np.random.default_rng(seed))
+        plan, error = self._plan_over(states, _GRIDS[0]), math.inf
+        for levels in _GRIDS[1:]:
+            if error <= _GRID_TOLERANCE or (error < math.inf and self._work(states, levels) > _MOST_WORK):
+                break
+            coarser, plan = plan, self._plan_over(states, levels)
+            error = _relative(abs(coarser.cost - plan.cost), plan.cost)
+        return plan, error
+
+    def _plan(
+        self, levels: int | None = None, samples: int | None = None, seed: int = 0
+    ) -> tuple[CausalPlan, float]:
+        """With the relative error of its grid, where that was left to be chosen."""
         if not self._has_causal_optimum():
             raise ValueError(
                 "the causal optimum holds only for independent slots, and this channel's are not"
             )
-        levels = checks.whole_number("levels", levels, 2, 4097)
-        samples = checks.whole_number("samples", samples, 1, 100_000_000 // levels)
-        start, most = self._stock_limits()
-        grid = np.linspace(0.0, most, levels)
-        states = self._sample_states(np.random.default_rng(seed), samples)
-        step_costs = self._slot_costs(states, np.tile(grid, (samples, 1)))
-        corners = self._useful_amounts(states)
-        corner_costs = self._slot_costs(states, corners)
-        to_go, best = [self._final_cost(grid)], np.empty((samples, levels))
-        for following in range(self.horizon):
-            # The final cost may jump, so it is never interpolated; spending all or nothing is best there.
-            options = (corners / grid[1], corner_costs, following > 0)
-            over_states(
-                _best_options, samples, step_costs, *options, to_go[-1], best, solves_each=levels // 8
-            )
-            value = best.mean(axis=0)
-            to_go.append(self._before_refill(grid, value))
-        return CausalPlan(grid, np.array(to_go), float(np.interp(start, grid, value)))
+        if self._last_plan is None or self._last_plan[0] != (levels, samples, seed):
+            if levels is None and samples is None:
+                plan, error = self._refined_plan(seed)
+                _warn_if_inexact("the causal optimum's policy", error)
+            else:
+                size = checks.whole_number("levels", _LEVELS if levels is None else levels, 2, _GRIDS[-1])
+                count = _SAMPLES if samples is None else samples
+                count = checks.whole_number("samples", count, 1, 100_000_000 // size)
+                states = self._states_for(self._draw_slots(np.random.default_rng(seed), count))
+                plan, error = self._plan_over(states, size), math.nan
+            self._last_plan = (levels, samples, seed), plan, error
+        return self._last_plan[1:]
 
-    def _plan(self, *accuracy: Any) -> CausalPlan:
-        if self._last_plan is None or self._last_plan[0] != accuracy:
-            self._last_plan = accuracy, self._new_plan(*accuracy)
-        return self._last_plan[1]
+    def _mean_cost(self, seed: int) -> tuple[float, float]:
+        """Over as many new samples as it takes, on the plan's grid; and its relative error."""
+        plan, grid_error = self._plan(seed=seed)
+        rng, costs, work = np.random.default_rng([seed, 1]), [plan.cost], 0.0
+        while True:
+            states = self._typical_states(rng)
+            costs.append(self._plan_over(states, len(plan.grid)).cost)
+            work += self._work(states, len(plan.grid))
+            mean = float(np.mean(costs))
+            noise = _relative(3.0 * float(np.std(costs, ddof=1)) / math.sqrt(len(costs)), mean)
+            # Past the grid's own error, more samples would not help.
+            settled = len(costs) >= _LEAST_SAMPLES and noise <= abs(TOLERANCE - grid_error)
+            if settled or len(costs) == _MOST_SAMPLES or work > _MOST_WORK_IN_ALL:
+                return mean, grid_error + noise
 
-    def causal_cost(self, *, levels: int = _LEVELS, samples: int = _SAMPLES, seed: int = 0) -> float:
-        return self._plan(levels, samples, seed).cost
+    def _cost_error(self, seed: int = 0) -> float:
+        """Of `causal_cost(seed=seed)`, relatively."""
+        if seed not in self._costs_by_seed:
+            self._costs_by_seed[seed] = self._mean_cost(seed)
+        return self._costs_by_seed[seed][1]
 
-    def causal_action(self, *, levels: int = _LEVELS, samples: int = _SAMPLES, seed: int = 0) -> Singles:
+    def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:
+        if levels is not None or samples is not None:
+            return self._plan(levels, samples, seed)[0].cost
+        _warn_if_inexact("the causal cost", self._cost_error(seed))
+        return self._costs_by_seed[seed][0]
+
+    def causal_action(
+        self, *, levels: int | None = None, samples: int | None = None, seed: int = 0
+    ) -> Singles:
         """The amounts that minimise this slot's cost plus the plan's expected cost of the rest."""
-        plan = self._plan(levels, samples, seed)
+        plan, _ = self._plan(levels, samples, seed)
         states, stock, rows = self._current_states(), self._stock[:, None], np.arange(self.count)
         following = max(self.horizon - self.slot - 1, 0)
 
@@ -149,32 +211,15 @@ class PlanningTask(SlotTask):
         return self._actions_for(best_of(np.column_stack([np.zeros(self.count), amount, most])))
 
 
-@kernel
-def _best_options(
-    start: int,
-    stop: int,
-    step_costs: Floats,
-    corner_steps: Floats,
-    corner_costs: Floats,
-    use_corners: bool,
-    later: Floats,
-    best: Floats,
-) -> None:
-    """best[state, level]: the least of a slot's cost plus `later` at the stock that it leaves."""
-    levels = len(later)
-    for state in range(start, stop):
-        row = best[state]
-        row[:] = np.inf
-        for steps in range(levels):
-            cost, reachable = step_costs[state, steps], row[steps:]
-            if cost < np.inf:
-                for left in range(levels - steps):
-                    total = cost + later[left]
-                    reachable[left] = total if total < reachable[left] else reachable[left]
-        for corner in range(2 if use_corners else 0):
-            if 0.0 < corner_steps[state, corner] < levels - 1:
-                steps = int(corner_steps[state, corner]) + 1
-                share, cost = steps - corner_steps[state, corner], corner_costs[state, corner]
-                for left in range(levels - steps):
-                    total = cost + later[left] + share * (later[left + 1] - later[left])
-                    row[steps + left] = min(row[steps + left], total)
+def _relative(error: float, cost: float) -> float:
+    return error / cost if error else 0.0
+
+
+def _warn_if_inexact(what: str, error: float) -> None:
+    if error > TOLERANCE:
+        warnings.warn(
+            f"{what} may be off by {100 * error:.2g} %: this problem is too large to plan to "
+            f"{100 * TOLERANCE:g} %",
+            InexactWarning,
+            stacklevel=4,
+        )

@@ -12,7 +12,7 @@ from relay_gym import checks
 from relay_gym.compiled import Floats, kernel, over_states
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome, Singles
-from relay_gym.link import Gains, snrs
+from relay_gym.link import snrs
 from relay_gym.physics import Powers
 from relay_gym.tasks.common.planning import PlanningTask
 from relay_gym.tasks.common.safe_rounding import round_up
@@ -53,13 +53,14 @@ class DeadlineTask(PlanningTask):
         return Bound("The clairvoyant optimum (oracle)", "episode", policy="oracle"), *super().bounds()
 
     def baselines(self) -> dict[str, Baseline]:
-        return {**super().baselines(), "equal-rates": Baseline(_equal_rates)}
+        return {**super().baselines(), "equal-rates": Baseline(_equal_rates, uses="fixed rule")}
 
     def first_action(self) -> Floats:
         return np.array([0.95])  # A policy that seldom delivers everything learns to send nothing.
 
-    def _states_of(self, gains: Gains) -> Floats:
-        states = np.stack([*snrs(gains, self.system), np.empty(gains.shape)], axis=-1)
+    def _states_for(self, slots: Floats) -> Floats:
+        """Rows of (a, b, c, R_max)."""
+        states = np.concatenate([slots, np.empty((*slots.shape[:-1], 1))], axis=-1)
         rows = np.ascontiguousarray(states).reshape(-1, 4)
         over_states(_most_rate_rows, len(rows), rows, self.system.theta, solves_each=20)
         return rows.reshape(states.shape)
@@ -67,7 +68,8 @@ class DeadlineTask(PlanningTask):
     def draw(self, rng: np.random.Generator) -> None:
         self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
         self._features = self._log_snrs(self.gains, 2)
-        self._states = np.ascontiguousarray(self._states_of(self.gains).swapaxes(0, 1))
+        states = self._states_for(np.stack(snrs(self.gains, self.system), axis=-1))
+        self._states = np.ascontiguousarray(states.swapaxes(0, 1))
         self._fill_stock()
         self._best_rates, self._least_energy = self._clairvoyant(0)
         budgets = self.system.source_power_w + self.system.relay_power_w
@@ -99,8 +101,8 @@ class DeadlineTask(PlanningTask):
     def _stock_limits(self) -> tuple[float, float]:
         return self.payload, self.payload
 
-    def _sample_states(self, rng: np.random.Generator, count: int) -> Floats:
-        return self._states_of(self.sample_gains(rng, 1, count))[0]
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.stack(snrs(self.sample_gains(rng, 1, count), self.system), axis=-1)[0]
 
     def _current_states(self) -> Floats:
         return self._states[:, self.slot].copy()
