@@ -116,6 +116,17 @@ class ModelChannel:
         source = self._place_source(rng, slots, episodes)
         return Gains(*(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS))
 
+    def _shadowing_along_paths(
+        self, rng: np.random.Generator, slots: int, episodes: int
+    ) -> list[tuple[Floats, Floats, float]]:
+        """For each link: the gain's mean and deviation in dB, indexed [slot, episode], on paths drawn as
+        `sample` draws them; and the shadowing's correlation between neighbouring slots."""
+        source, shape = self._place_source(rng, slots, episodes), (slots, episodes)
+        each = (self._shadowing(link, source) for link in LINKS)
+        return [
+            (np.broadcast_to(mean, shape), np.broadcast_to(spread, shape), rho) for mean, spread, rho in each
+        ]
+
     def _place_source(self, rng: np.random.Generator, slots: int, episodes: int) -> Any:
         """The source's positions, as complex numbers."""
         position: Any = complex(*self.source)
@@ -139,17 +150,24 @@ class ModelChannel:
             _warn_outside(link, self.scenario[link], (shortest, longest), "m")
         return np.maximum(distance, _NEAREST_M)
 
+    def _shadowing(self, link: str, source: Any) -> tuple[Any, Any, float]:
+        scenario, deviation = SCENARIOS[self.scenario[link]], self.shadowing_db[link]
+        setting = (self._distance_m(link, source), self.carrier_ghz, self.heights_m[link])
+        correlation = 0.0
+        if self.step_m is not None:
+            correlation = 1.0 if link == "rd" else math.exp(-self.step_m / self.decorrelation_m[link])
+        deviation = scenario.deviation_db(*setting) if deviation is None else deviation
+        return -scenario.path_loss_db(*setting), deviation, correlation
+
     def _sample_link(
         self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
     ) -> Floats:
-        scenario = SCENARIOS[self.scenario[link]]
-        setting = (self._distance_m(link, source), self.carrier_ghz, self.heights_m[link])
-        deviation = self.shadowing_db[link]
+        mean_db, deviation_db, correlation = self._shadowing(link, source)
         gain = rng.standard_normal(shape)
         if self.step_m is not None:
-            _correlate(gain, 1.0 if link == "rd" else math.exp(-self.step_m / self.decorrelation_m[link]))
-        gain *= _NEPERS_PER_DB * (scenario.deviation_db(*setting) if deviation is None else deviation)
-        gain -= _NEPERS_PER_DB * scenario.path_loss_db(*setting)
+            _correlate(gain, correlation)
+        gain *= _NEPERS_PER_DB * deviation_db
+        gain += _NEPERS_PER_DB * mean_db
         np.exp(gain, out=gain)
         if self.fading[link] != "none":
             k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]

@@ -1,1 +1,1 @@
-"""RelayDelayedCsi: its rules, and G-EE on estimated gains."""
+"""RelayDelayedCsi: its rules, G-EE on estimated gains, and the best powers under the posterior."""

@@ -13,7 +13,9 @@ from relay_gym.envs.task import Singles
 from relay_gym.link import Gains
 from relay_gym.tasks.allocation.rules import PowerTask
 from relay_gym.tasks.common.slot import HIGHEST_RATE, LOG_SNR_LIMIT, observation_box
-from relay_gym.tasks.delayed_csi.baselines import predicted, stale
+from relay_gym.tasks.delayed_csi.baselines import adaptive, predicted, stale
+from relay_gym.tasks.delayed_csi.bayes import Bayes, search_error
+from relay_gym.tasks.delayed_csi.posterior import is_modelled
 
 
 @dataclass(kw_only=True, eq=False)
@@ -21,7 +23,8 @@ class DelayedCsiTask(PowerTask):
     """RelayDelayedCsi-v0: as RelayPower-v0, from old and noisy measurements of a moving user's gains.
 
     Observation: `history` measurements of the three log10 SNRs, newest first, and the target rate.
-    Bound: G-EE on the true gains, in every step. No policy without those gains can reach it.
+    Bound: G-EE on the true gains, in every step. No policy without those gains can reach it, so
+    tables compare with `bayes`, a numerical estimate of the best that one observation allows.
 
     Args:
         delay: The age of the newest measurement, in slots.
@@ -34,7 +37,6 @@ class DelayedCsiTask(PowerTask):
     noise_db: float = 1.0
 
     default_channel: ClassVar[Mapping[str, Any]] = {"step_m": 0.5}
-    reference = "predicted-g-ee"
     control = None
     _listed_schemes = ()
 
@@ -44,6 +46,10 @@ class DelayedCsiTask(PowerTask):
         self.history = checks.whole_number("history", self.history, 1, 100)
         self.noise_db = checks.number("noise_db", self.noise_db, 0.0, 40.0)
 
+    @property
+    def reference(self) -> str:  # type: ignore[override]
+        return "bayes" if is_modelled(self.channel) else "predicted-g-ee"
+
     def states_held(self) -> int:
         return self.horizon * (1 + self.history // 8) + self.delay + self.history
 
@@ -51,13 +57,26 @@ class DelayedCsiTask(PowerTask):
         return observation_box(3 * self.history, HIGHEST_RATE)
 
     def bounds(self) -> tuple[Bound, ...]:
-        return (Bound("G-EE on the true gains", "step", policy="oracle"),)
+        return Bound("G-EE on the true gains", "step", policy="oracle"), Bound(
+            "The cost of bayes, an estimate and not a proof, for policies with no memory",
+            "expectation",
+            policy="bayes",
+            channels="the model channel",
+            fails=None if is_modelled(self.channel) else "it needs a modelled walk with no fast fading",
+            error=lambda: search_error(self),
+        )
 
     def baselines(self) -> dict[str, Baseline]:
         return {
             **super().baselines(),
-            "predicted-g-ee": Baseline(fit=predicted),
-            "stale-g-ee": Baseline(fit=stale),
+            "bayes": Baseline(
+                fit=lambda task, training: Bayes(task),
+                listed=is_modelled(self.channel),
+                uses="channel model, search",
+            ),
+            "adaptive-g-ee": Baseline(fit=adaptive, uses="predictor, solver"),
+            "predicted-g-ee": Baseline(fit=predicted, uses="predictor, solver"),
+            "stale-g-ee": Baseline(fit=stale, uses="solver"),
         }
 
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Singles]:

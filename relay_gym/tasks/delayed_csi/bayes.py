@@ -1,0 +1,77 @@
+"""`bayes`: the powers of least expected cost under the posterior of the gains."""
+
+import dataclasses
+import itertools
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym.compiled import Floats, over_states
+from relay_gym.envs.declarations import InexactWarning
+from relay_gym.envs.task import Singles
+from relay_gym.tasks.delayed_csi.expected_cost import best_actions, expected_costs
+from relay_gym.tasks.delayed_csi.posterior import Posterior, is_modelled
+
+_MOST_DOUBT_OF_THE_PATH = 0.5
+
+
+class Effort(NamedTuple):
+    paths: int = 128
+    nodes: int = 10  # in each of two panels
+    # How many deviations from (a, b, c) each search starts: with relay and direct link trusted in turn.
+    tilts: tuple[tuple[float, float, float], ...] = ((-1.0, -2.0, -2.0), (1.0, 0.0, 0.0), (-3.0, 0.0, -2.0))
+    tolerance: float = 1e-5
+    seed: int = 0
+
+
+_USUAL = Effort()
+_THOROUGH = Effort(
+    paths=2048,
+    nodes=20,
+    tilts=(*_USUAL.tilts, *itertools.product((-3.0, 1.0), (-2.0, 3.0), (-2.0, 2.0)), (0.0, -1e6, 0.0)),
+    tolerance=1e-7,
+    seed=1,
+)
+
+
+class Bayes:
+    def __init__(self, task: Any, effort: Effort = _USUAL) -> None:
+        if not is_modelled(task.channel):
+            raise ValueError("bayes needs a model channel with a walking user and no fast fading")
+        self._posterior, self._rules = Posterior(task, effort.paths, effort.seed), task._rules
+        nodes, weights = np.polynomial.legendre.leggauss(effort.nodes)
+        self._search = (np.array([nodes + 1.0, weights]) / 2.0, np.array(effort.tilts), effort.tolerance)
+
+    def __call__(self, observations: Singles) -> Singles:
+        actions, belief = np.empty((len(observations), 4)), self._belief(observations)
+        over_states(best_actions, len(actions), belief, self._rules, self._search, actions, solves_each=1000)
+        return actions.astype(np.float32)
+
+    def expected_costs(self, observations: Singles, actions: Singles) -> Floats:
+        belief = self._belief(observations)
+        return expected_costs(belief, self._rules, self._search[0], actions.astype(np.float64))
+
+    def _belief(self, observations: Singles) -> tuple[Floats, Floats, Floats]:
+        belief = self._posterior(observations)
+        if belief.share_of_paths.max(axis=1).mean() > _MOST_DOUBT_OF_THE_PATH:
+            warnings.warn(
+                "bayes takes the posterior for Gaussian, and here the user's unknown path makes it far from "
+                "that, so other policies may do better",
+                InexactWarning,
+                stacklevel=1,
+            )
+        return belief.mean, belief.deviation, observations[:, -1].astype(np.float64) * (1.0 + 1e-7)
+
+
+def search_error(task: Any, states: int = 4000) -> float:
+    """How much of its expected cost more paths, nodes and starts would save."""
+    spare, rng = dataclasses.replace(task), np.random.default_rng(0)
+    count = min(states, max(2_000_000 // task.states_held(), 1))
+    spare.reset(rng, count)
+    observations = spare._observations[rng.integers(task.horizon, size=states), np.arange(states) % count]
+    thorough = Bayes(task, _THOROUGH)
+    usual, best = (
+        thorough.expected_costs(observations, plan(observations)).sum() for plan in (Bayes(task), thorough)
+    )
+    return float(usual / best - 1.0) if best else 0.0
