@@ -14,7 +14,7 @@ EnvArgs = Mapping[str, Any] | None
 
 # Training takes seeds below 2^32, as Stable-Baselines3 does, so these streams never meet it.
 LARGEST_SEED = 2**32 - 1
-VALIDATION_SEEDS, TEST_SEEDS = 1 << 40, 2 << 40
+GATE_SEEDS, VALIDATION_SEEDS, TEST_SEEDS = 1 << 32, 1 << 40, 2 << 40
 
 
 def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> RelayVectorEnv:
@@ -60,11 +60,16 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     result = {**env_args, **changes}
     for name in ("system", "channel"):
         old, new = env_args.get(name), changes.get(name)
-        if isinstance(old, Mapping) and isinstance(new, Mapping):
-            is_model = bool(new.keys() & {field.name for field in dataclasses.fields(ModelChannel)})
-            if not (is_model if "trace" in old else "trace" in new):
-                result[name] = {**old, **new}
+        if isinstance(old, Mapping) and isinstance(new, Mapping) and _refines(new, old):
+            result[name] = {**old, **new}
     return result
+
+
+def _refines(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
+    if "wide" in new or "wide" in old:
+        return False
+    is_model = bool(new.keys() & {field.name for field in dataclasses.fields(ModelChannel)})
+    return not (is_model if "trace" in old else "trace" in new)
 
 
 def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str) -> None:

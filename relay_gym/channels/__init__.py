@@ -12,9 +12,10 @@ from relay_gym import checks
 from relay_gym.channels.model import ModelChannel
 from relay_gym.channels.reading import read_trace
 from relay_gym.channels.trace import TraceChannel
-from relay_gym.link import Gains
+from relay_gym.channels.wide import WideChannel
+from relay_gym.link import Gains, System
 
-__all__ = ["Channel", "ModelChannel", "TraceChannel", "read_trace"]
+__all__ = ["Channel", "ModelChannel", "TraceChannel", "WideChannel", "read_trace"]
 
 
 class Channel(Protocol):
@@ -29,22 +30,33 @@ class Channel(Protocol):
         ...
 
 
-def as_channel(description: Any, defaults: Mapping[str, Any]) -> Channel:
+def as_channel(description: Any, defaults: Mapping[str, Any], system: System) -> Channel:
     """The channel for an environment's `channel` argument; `defaults` are the task's `ModelChannel`."""
     if description is None:
         return ModelChannel(**defaults)
     if isinstance(description, Gains | list | tuple):
         return TraceChannel(description)
     if isinstance(description, Mapping):
+        if "wide" in description:
+            return _wide(description, system)
         if "trace" not in description:
             return checks.build("channel", ModelChannel, {**defaults, **description})
         return _from_files(dict(description))
     if callable(getattr(description, "sample", None)) and not isinstance(description, type):
         return description
     raise TypeError(
-        "channel must be a dict of ModelChannel arguments, {'trace': path}, Gains, "
-        f"or an object with sample(rng, slots, episodes); got {description!r:.60}"
+        "channel must be a dict of ModelChannel arguments, {'trace': path}, {'wide': {}}, "
+        f"Gains, or an object with sample(rng, slots, episodes); got {description!r:.60}"
     )
+
+
+def _wide(description: Mapping[str, Any], system: System) -> WideChannel:
+    ranges = description["wide"]
+    if len(description) > 1 or not isinstance(ranges, Mapping) or "system" in ranges:
+        raise ValueError(
+            f"write the wide channel as {{'wide': {{}}}}, with any ranges inside; got {description!r:.80}"
+        )
+    return checks.build("wide channel", WideChannel, {**ranges, "system": system})
 
 
 def trace_paths(given: Any) -> list[Path]:

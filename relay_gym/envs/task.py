@@ -34,7 +34,7 @@ class Task(ABC):
     `draw`, `observe` and `play`; all else has a default.
 
     Args:
-        channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, or
+        channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, `{"wide": {}}`, or
             `{"trace": path or paths, ...}` with `read_trace`'s arguments.
         system: A `System`, or a dict of its arguments.
         reward: `regret` (the bound's cost minus the agent's; the default where there is a bound) or
@@ -69,11 +69,11 @@ class Task(ABC):
     default_channel: ClassVar[Mapping[str, Any]] = {}
 
     def __post_init__(self) -> None:
-        self.channel = as_channel(self.channel, self.default_channel)
         if isinstance(self.system, Mapping):
             self.system = checks.build("system", System, self.system)
         if not isinstance(self.system, System):
             raise TypeError(f"system must be a System or a dict of its arguments, got {self.system!r:.60}")
+        self.channel = as_channel(self.channel, self.default_channel, self.system)
         rewards = ("regret", "cost") if "regret" in self.info_keys else ("cost",)
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
@@ -117,13 +117,21 @@ class Task(ABC):
 
     def baselines(self) -> dict[str, Baseline]:
         """The hand-made policies by name. These two come free: `random`, and `oracle` if there is one."""
-        oracle = {"oracle": Baseline(_oracle_actions)} if self.defines("oracle_action") else {}
-        return {**oracle, "random": Baseline(fit=_random_policy)}
+        oracle = (
+            {"oracle": Baseline(_oracle_actions, uses="solver, true state")}
+            if self.defines("oracle_action")
+            else {}
+        )
+        return {**oracle, "random": Baseline(fit=_random_policy, uses="nothing")}
 
     def first_action(self) -> NDArray[Any]:
         """Where an untrained policy starts: an action, or for `Discrete` the logit of each choice."""
         space = self.action_space()
         return np.zeros(space.n if isinstance(space, Discrete) else space.shape)
+
+    def silent_action(self) -> NDArray[Any] | None:
+        """The `Box` action that spends nothing, and so costs just `outage_penalty`, if there is one."""
+        return None
 
     def oracle_action(self) -> NDArray[Any]:
         """The optimal actions for the current slot."""
