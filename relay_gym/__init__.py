@@ -3,8 +3,8 @@
 Importing this package registers the environments with Gymnasium.
 """
 
-from relay_gym import tasks
-from relay_gym.channels import Channel, ModelChannel, TraceChannel, read_trace
+from relay_gym import tasks, wrappers
+from relay_gym.channels import Channel, ModelChannel, TraceChannel, WideChannel, read_trace
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
@@ -18,7 +18,7 @@ from relay_gym.oracle.solve import solve, solve_weighted
 from relay_gym.oracle.time_split import best_time_split
 from relay_gym.tasks import ENV_IDS
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ENV_IDS",
     "SCHEMES",
@@ -33,6 +33,7 @@ __all__ = [
     "System",
     "Task",
     "TraceChannel",
+    "WideChannel",
     "best_time_split",
     "certify",
     "marginal_energy",
@@ -44,4 +45,5 @@ __all__ = [
     "solve",
     "solve_weighted",
     "tasks",
+    "wrappers",
 ]

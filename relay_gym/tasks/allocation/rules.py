@@ -86,6 +86,7 @@ class PowerTask(SlotTask):
             baselines[scheme] = Baseline(
                 partial(PowerTask.scheme_actions, scheme=scheme),
                 listed=scheme in self._listed_schemes,
+                uses="solver",
                 played_on=_with_powers_as_actions if needs_powers else None,
             )
         return baselines
@@ -95,6 +96,9 @@ class PowerTask(SlotTask):
         action = np.zeros(ACTION_SIZES[self._decoding])
         action[: None if self._decoding == POWERS else 1] = action_for(0.1)
         return action
+
+    def silent_action(self) -> Floats:
+        return np.full(ACTION_SIZES[self._decoding], -1.0)
 
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Singles]:
         """The true gains, and observations whose last column is left for the rate."""

@@ -1,0 +1,121 @@
+"""The help that an environment can give a learner. Each takes a single or a native vector environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from relay_gym import checks
+from relay_gym.envs.actions import action_check
+from relay_gym.envs.task import Task
+
+__all__ = ["shaped_reward", "silence_switch"]
+
+
+def shaped_reward(
+    env: Any, outage_weight: float = 0.8, shortfall_weight: float = 8.0, waste_weight: float = 0.0
+) -> Any:
+    """`env` with a reward that says how near a miss was, and weighs weak and strong states alike.
+
+    Where the oracle serves, it is minus the sum of ln(energy / oracle's energy) if that is positive,
+    `outage_weight` in an outage, and `shortfall_weight` times the share of the rate that was missed.
+    Elsewhere it is minus `waste_weight` times the regret. No score is made from it.
+    """
+    task = _task_of(env)
+    if not can_be_shaped(task):
+        raise ValueError(
+            f"{type(task).__name__} has no shaped reward: that needs a gap to the oracle in each slot"
+        )
+    given = {"outage": outage_weight, "shortfall": shortfall_weight, "waste": waste_weight}
+    weights = {name: checks.number(f"{name}_weight", value, 0.0, 1e6) for name, value in given.items()}
+    return (VectorShapedReward if isinstance(env, VectorEnv) else ShapedReward)(env, weights)
+
+
+def silence_switch(env: Any) -> Any:
+    """`env` with one more entry at the end of its action. Above 0, it silences both nodes."""
+    task = _task_of(env)
+    if task.silent_action() is None:
+        raise ValueError(f"{type(task).__name__} declares no silent_action")
+    return (VectorSilenceSwitch if isinstance(env, VectorEnv) else SilenceSwitch)(env)
+
+
+def can_be_shaped(task: Task) -> bool:
+    return "gap_db" in task.scores and {"rate", "achieved_rate"} <= task.info_keys.keys()
+
+
+def _task_of(env: Any) -> Task:
+    task = getattr(getattr(env, "unwrapped", None), "task", None)
+    if not isinstance(task, Task):
+        raise TypeError(
+            f"expected a single or native vector environment of relay-gym, got {type(env).__name__}; "
+            "for Stable-Baselines3, give this function to make_vec_env as wrap"
+        )
+    return task
+
+
+def _shaped(info: Mapping[str, Any], weights: Mapping[str, float]) -> Any:
+    serves, outage = np.greater(info["oracle_energy"], 0.0), info["outage"]
+    overspent = np.divide(info["energy"], info["oracle_energy"], out=np.ones(serves.shape), where=serves)
+    shortfall = 1.0 - np.divide(info["achieved_rate"], info["rate"], out=np.ones(serves.shape), where=outage)
+    missed = weights["outage"] * outage + weights["shortfall"] * shortfall
+    return -np.log(np.maximum(overspent, 1.0)) - np.where(serves, missed, weights["waste"] * info["regret"])
+
+
+class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    def __init__(self, env: Any, weights: Mapping[str, float]) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, weights=weights)
+        super().__init__(env)
+        self._weights = weights
+
+    def step(self, action: Any) -> Any:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, float(_shaped(info, self._weights)), terminated, truncated, info
+
+
+class VectorShapedReward(VectorWrapper):
+    def __init__(self, env: Any, weights: Mapping[str, float]) -> None:
+        super().__init__(env)
+        self._weights = weights
+
+    def step(self, actions: Any) -> Any:
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        return observations, _shaped(info, self._weights), terminated, truncated, info
+
+
+class _Switch:
+    def __init__(self, task: Task, inner: gymnasium.Space[Any], batch: tuple[int, ...]) -> None:
+        if inner != task.action_space():
+            raise ValueError("silence_switch must go under the wrappers that change the action")
+        self._silence = np.asarray(task.silent_action())
+        self.space = Box(-1.0, 1.0, (len(self._silence) + 1,), np.float32)
+        self._checked, self._batch = action_check(self.space, batch), batch
+
+    def __call__(self, actions: Any) -> Any:
+        rows = self._checked(actions)
+        return np.where(rows[:, -1:] > 0.0, self._silence, rows[:, :-1]).reshape(*self._batch, -1)
+
+
+class SilenceSwitch(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    def __init__(self, env: Any) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._switch = _Switch(_task_of(env), env.action_space, ())
+        self.action_space = self._switch.space
+
+    def action(self, action: Any) -> Any:
+        return self._switch(action)
+
+
+class VectorSilenceSwitch(VectorActionWrapper):
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._switch = _Switch(_task_of(env), env.single_action_space, (env.num_envs,))
+        self.single_action_space = self._switch.space
+        self.action_space = batch_space(self._switch.space, env.num_envs)
+
+    def actions(self, actions: Any) -> Any:
+        return self._switch(actions)
