@@ -6,13 +6,13 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from relay_agents.environments import EnvArgs, checked_seed, vector_env
 from relay_gym import checks
-from relay_gym.compiled import Floats
 from relay_gym.envs.registry import resolve
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.envs.wrappers_above import take_settings, wrappers_above
@@ -21,22 +21,24 @@ from relay_gym.envs.wrappers_above import take_settings, wrappers_above
 class VecEnvAdapter(VecEnv):
     """Resets within the step that ends the episodes, as Stable-Baselines3 expects.
 
-    `reshape` maps a step's `info` to a reward for training. `bootstrap=False` reports a horizon as
-    a true end, which saves time where actions do not affect later slots.
+    `bootstrap=False` reports a horizon as a true end, which saves time where slots stand alone.
     """
 
-    def __init__(
-        self,
-        env: RelayVectorEnv,
-        info_keys: Sequence[str] = (),
-        reshape: Callable[[dict[str, Any]], Floats] | None = None,
-        bootstrap: bool = True,
-    ) -> None:
-        self.native, self._reshape, self._bootstrap = env, reshape, bootstrap
-        self._info_keys = [checks.choice("info key", key, env.task.info_keys) for key in info_keys]
+    def __init__(self, env: Any, info_keys: Sequence[str] = (), bootstrap: bool = True) -> None:
+        """`env` is a native vector environment, bare or in vector wrappers."""
+        self.native: RelayVectorEnv = env.unwrapped
+        self._env, self._bootstrap = env, bootstrap
+        self._info_keys = [checks.choice("info key", key, self.native.task.info_keys) for key in info_keys]
         self._returns, self._length = np.zeros(env.num_envs), 0
         self._made = time.monotonic()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    def wrappers(self) -> list[VectorWrapper]:
+        found, env = [], self._env
+        while isinstance(env, VectorWrapper):
+            found.append(env)
+            env = env.env
+        return found
 
     def reset(self) -> Any:
         if any(options != self._options[0] for options in self._options):
@@ -44,7 +46,7 @@ class VecEnvAdapter(VecEnv):
             raise ValueError("the episodes share one environment, so their options must be the same")
         for name, value in take_settings(wrappers_above(self, VecEnv), self.native.task.arguments()).items():
             setattr(self.native, name, value)
-        observations, _ = self.native.reset(seed=self._seeds[0], options=self._options[0])
+        observations, _ = self._env.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0
@@ -54,7 +56,7 @@ class VecEnvAdapter(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> Any:
-        observations, rewards, terminated, truncated, info = self.native.step(self._actions)
+        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
         self._returns += rewards
         self._length += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -69,22 +71,17 @@ class VecEnvAdapter(VecEnv):
                 own["terminal_observation"], own["TimeLimit.truncated"] = last, cut_short
                 own["episode"] = {"r": total, "l": self._length, "t": seconds}
             observations = self.reset()
-        return (
-            observations,
-            (self._reshape(info) if self._reshape else rewards).astype(np.float32),
-            done,
-            infos,
-        )
+        return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
-        self.native.close()
+        self._env.close()
 
     def get_images(self) -> Any:
         return self.native.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        own = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
-        return [getattr(self.native, own) for _ in self._get_indices(indices)]
+        owner = self if attr_name in ("observation_space", "action_space") else self.native
+        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
@@ -113,15 +110,20 @@ def make_vec_env(
     seed: int | None = None,
     env_args: EnvArgs = None,
     info_keys: Sequence[str] = (),
+    wrap: Callable[[Any], Any] | None = None,
 ) -> VecEnv:
     """The native vector environment, for Stable-Baselines3.
 
     A dict for each episode at each step costs more than the step, so `infos` hold only the
     `info_keys` asked for. At an episode's end they also hold `terminal_observation`,
-    `TimeLimit.truncated` and `episode`.
+    `TimeLimit.truncated` and `episode`. `wrap` puts the environment in Gymnasium's vector wrappers.
     """
-    adapter = VecEnvAdapter(vector_env(env_id, n_envs, env_args), info_keys)
-    adapter.native.spec = gymnasium.spec(resolve(env_id))
+    native = vector_env(env_id, n_envs, env_args)
+    native.spec = gymnasium.spec(resolve(env_id))
+    env = wrap(native) if wrap else native
+    if not isinstance(env, VectorEnv) or env.unwrapped is not native:
+        raise TypeError(f"wrap must return the vector environment in its wrappers, got {env!r:.60}")
+    adapter = VecEnvAdapter(env, info_keys)
     if seed is not None:
         adapter.seed(checked_seed(seed))
     return adapter

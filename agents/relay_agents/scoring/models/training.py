@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import gymnasium
+from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper
 from stable_baselines3.common.vec_env import (
     VecCheckNan,
     VecEnvWrapper,
@@ -14,11 +15,13 @@ from stable_baselines3.common.vec_env import (
     VecVideoRecorder,
 )
 
+from relay_agents.adapter import VecEnvAdapter
 from relay_agents.scoring.entrant import Entrant
 
 _HARMLESS = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics"),
     *("RecordVideo", "ClipAction", "ClipReward", "NormalizeReward", "TransformReward"),
+    *("ShapedReward", "VectorShapedReward"),
 }
 # The attribute in which a benchmark's zip names the wrappers that its model needs.
 NEEDS_WRAPPERS = "relay_gym_wrappers"
@@ -53,6 +56,10 @@ def with_its_training(entrant: Entrant) -> Entrant:
 
 def _gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:
     """Those that may matter, and whether one surely does. They may be in other processes."""
+    if isinstance(env, VecEnvAdapter):
+        wrappers = [wrapper for wrapper in env.wrappers() if type(wrapper).__name__ not in _HARMLESS]
+        changes = any(isinstance(w, VectorActionWrapper | VectorObservationWrapper) for w in wrappers)
+        return tuple(type(wrapper).__name__ for wrapper in wrappers), changes
 
     def has(kind: type) -> bool:
         return bool(env.env_is_wrapped(kind, 0)[0])
