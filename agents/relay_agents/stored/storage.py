@@ -1,5 +1,6 @@
 """A saved agent is a folder with `agent.json` and `weights.safetensors`. Nothing is pickled."""
 
+import dataclasses
 import hashlib
 import os
 from pathlib import Path
@@ -10,12 +11,17 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from relay_agents import files
-from relay_agents.stored.agent import OUTPUTS, Agent, Layer
-from relay_gym import checks
+from relay_agents.stored.agent import Agent
+from relay_agents.stored.completion import CONTROLS, Completion
+from relay_agents.stored.network import OUTPUTS, Gate, Layer, Network
+from relay_gym import System, checks
 from relay_gym.envs.registry import resolve
 
 RECORD, WEIGHTS = "agent.json", "weights.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
+# Format 2 has a gate or a completion. An agent with neither is written as format 1, which more releases open.
+_NEWEST_FORMAT = 2
+_GATE = "gate."
 _FIELDS = {
     "learner": str,
     "env_id": str,
@@ -29,15 +35,27 @@ _FIELDS = {
 
 def serialise(agent: Agent) -> dict[str, bytes]:
     """The files of a saved agent, in the order to write them: the record marks a complete save."""
-    tensors = {
-        f"{index}.{name}": np.ascontiguousarray(values)
-        for index, layer in enumerate(agent._layers)
-        for name, values in zip(("weight", "bias"), layer, strict=True)
-    }
+    network = agent._network
+    tensors = _tensors(network.layers)
+    described: dict[str, Any] = {"activation": "silu", "output": network.output}
+    if isinstance(network.output, Completion):
+        described["output"] = dataclasses.asdict(network.output)
+    if network.gate:
+        tensors |= _tensors(network.gate.layers, _GATE)
+        described["silent_action"] = network.gate.silent_action
     weights = safetensors.numpy.save(tensors)
     record = {name: getattr(agent, name) for name in _FIELDS}
-    record["network"] = {"activation": "silu", "output": agent._output, "sha256": _digest(weights)}
-    return {WEIGHTS: weights, RECORD: files.json_text(record).encode()}
+    record["network"] = {**described, "sha256": _digest(weights)}
+    version = 1 if isinstance(network.output, str) and not network.gate else _NEWEST_FORMAT
+    return {WEIGHTS: weights, RECORD: files.json_text(record, version).encode()}
+
+
+def _tensors(layers: tuple[Layer, ...], prefix: str = "") -> dict[str, Any]:
+    return {
+        f"{prefix}{index}.{name}": np.ascontiguousarray(values)
+        for index, layer in enumerate(layers)
+        for name, values in zip(("weight", "bias"), layer, strict=True)
+    }
 
 
 def save(agent: Agent, path: str | os.PathLike[str]) -> None:
@@ -54,15 +72,16 @@ def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
     for name in (RECORD, WEIGHTS):
         if not (folder / name).is_file():
             raise FileNotFoundError(f"{folder} holds no saved agent: {name} is missing")
-    record = files.read_json(folder / RECORD)
+    record = files.read_json(folder / RECORD, _NEWEST_FORMAT)
     for name, kind in {**_FIELDS, "network": dict}.items():
         if not isinstance(record.get(name), kind):
             raise ValueError(f"{folder / RECORD} is damaged: {name} is missing or of the wrong type")
-    network = record["network"]
-    if network.get("activation") != "silu" or network.get("output") not in tuple(OUTPUTS):
-        raise ValueError(f"{folder / RECORD} is damaged: it describes an unknown network")
-    layers = _read_layers(folder / WEIGHTS, network.get("sha256"))
-    agent = Agent(**{name: record[name] for name in _FIELDS}, _layers=layers, _output=network["output"])
+    tensors = _read_tensors(folder / WEIGHTS, record["network"].get("sha256"))
+    try:
+        network = _network(record["network"], tensors)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{folder / RECORD} is damaged: it describes an unknown network: {error}") from None
+    agent = Agent(**{name: record[name] for name in _FIELDS}, _network=network)
     if env_id is not None:
         agent.require_env(env_id)
     return agent
@@ -83,12 +102,35 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _read_layers(path: Path, digest: Any) -> tuple[Layer, ...]:
+def _read_tensors(path: Path, digest: Any) -> dict[str, Any]:
     content = path.read_bytes()
     if _digest(content) != digest:
         raise ValueError(f"{path} is damaged: its checksum is not the one in {RECORD}")
     try:
-        tensors = safetensors.numpy.load(content)
-        return tuple((tensors[f"{i}.weight"], tensors[f"{i}.bias"]) for i in range(max(len(tensors) // 2, 1)))
-    except (SafetensorError, KeyError) as error:
+        return safetensors.numpy.load(content)
+    except SafetensorError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _network(described: dict[str, Any], tensors: dict[str, Any]) -> Network:
+    checks.choice("activation", described["activation"], ["silu"])
+    output, layers, gate = described["output"], _layers(tensors), None
+    if isinstance(output, dict):
+        output = Completion(
+            checks.choice("control", output["control"], CONTROLS),
+            System(**{field.name: output["system"][field.name] for field in dataclasses.fields(System)}),
+            checks.number("outage_penalty", output["outage_penalty"], 0.0),
+        )
+    else:
+        checks.choice("output", output, OUTPUTS)
+    if any(name.startswith(_GATE) for name in tensors):
+        silence = tuple(checks.number("silent_action", x, -1.0, 1.0) for x in described["silent_action"])
+        if len(silence) != len(layers[-1][1]):
+            raise ValueError("silent_action has the wrong length")
+        gate = Gate(_layers(tensors, _GATE), silence)
+    return Network(layers, output, gate)
+
+
+def _layers(tensors: dict[str, Any], prefix: str = "") -> tuple[Layer, ...]:
+    count = sum(f"{prefix}{index}.weight" in tensors for index in range(len(tensors)))
+    return tuple((tensors[f"{prefix}{i}.weight"], tensors[f"{prefix}{i}.bias"]) for i in range(max(count, 1)))
