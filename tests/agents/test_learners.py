@@ -37,6 +37,7 @@ def test_a_short_run_learns_and_logs(learner):
     with Path("run/progress.csv").open() as file:
         regrets = [float(row["regret"]) for row in csv.DictReader(file)]
     assert regrets[-1] < 0.7 * regrets[0]
+    assert ra.evaluate(agent, agent.env_id, states=10_000).regret_wasted < 0.005  # Without a gate, 0.02.
     board = EventAccumulator("run/tensorboard").Reload()
     assert [event.value for event in board.Scalars("scores/regret")] == pytest.approx(regrets)
     np.testing.assert_array_equal(ra.load("run").predict(np.ones(4))[0], agent.predict(np.ones(4))[0])
@@ -57,7 +58,7 @@ def test_the_exported_network_acts_as_the_model_does(learner, kind, env_id):
     run = kind(env_id, None, settings_for(learner, env_id, small), 0)
     run.learn(lambda steps: None)
     record = dict(learner=learner, env_id=env_id, env_args={}, seed=0, config={}, steps_done=0, versions={})  # noqa: C408
-    agent = ra.Agent(**record, _layers=run.layers(), _output=run.output)
+    agent = ra.Agent(**record, _network=run.network())
     observations = run.model.env.reset()
     expected, _ = run.model.predict(observations, deterministic=True)
     np.testing.assert_allclose(agent.predict(observations)[0], expected, atol=1e-5)
@@ -96,6 +97,21 @@ def test_correlated_noise_is_torchs_multivariate_normal():
     np.testing.assert_allclose(ours.log_prob(actions), theirs.log_prob(actions), atol=1e-4)
     np.testing.assert_allclose(ours.entropy(), theirs.entropy(), atol=1e-5)
     np.testing.assert_allclose(actions.T.cov(), theirs.covariance_matrix, rtol=0.05, atol=0.05)
+
+
+def test_twins_share_their_luck_and_it_cancels_from_their_advantages():
+    small = {"envs": 12, "twins": 3, "rollout": 40, "batch_size": 48}
+    run = Ppo("RelayHarvest-v0", None, settings_for("ppo", "RelayHarvest-v0", small, {"steps": 480}), 0)
+    buffer, seen = run.model.rollout_buffer, {}
+    run.model.train = lambda: seen.update(vars(buffer))
+    run.learn(lambda steps: None)
+    luck, charge = (seen["observations"].reshape(40, 3, 4, -1)[..., part] for part in (slice(4), 4))
+    assert (luck == luck[:, :1]).all()  # Also after the reset at slot 32.
+    assert (luck[:, :, 0] != luck[:, :, 1]).all()
+    assert (charge != charge[:, :1]).any()
+    plain = (seen["returns"] - seen["values"]).reshape(40, 3, 4)
+    expected = plain[:, 0] - plain[:, 1:].mean(1)
+    np.testing.assert_allclose(seen["advantages"].reshape(40, 3, 4)[:, 0], expected, atol=1e-5)
 
 
 def test_ctrl_c_keeps_the_agent_so_far():

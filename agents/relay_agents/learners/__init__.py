@@ -1,1 +1,1 @@
-"""The learners and their settings. Each has `learn(report)`, `layers()` and `output` for `training.train`."""
+"""The learners and their settings. Each has `learn(report)`, `network()` and `savings()` for `train`."""

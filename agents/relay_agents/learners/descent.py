@@ -7,25 +7,33 @@ import numpy as np
 import torch
 
 from relay_agents.environments import EnvArgs, vector_env
-from relay_agents.learners.network import OPTIMISER, decayed, export, first_action, input_statistics, mlp
+from relay_agents.learners.gate import Savings, own_savings
+from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
 from relay_agents.learners.settings import Settings
-from relay_agents.stored.agent import Layer
+from relay_agents.stored.completion import Completion
+from relay_agents.stored.network import Network
 
 
 class Descent(ABC):
-    output = "clip"
+    output: str | Completion = "clip"
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: Settings, seed: int) -> None:
         torch.manual_seed(seed)
         self.settings, self.seed = settings, seed
         self.env = vector_env(env_id, settings.batch_size, env_args)
         self.task = self.env.task
-        self.statistics = input_statistics(env_id, env_args, seed)
-        self.network = mlp(len(self.statistics["mean"]), settings.layers, first_action(env_id, env_args))
+        self.statistics = input_statistics(self.inputs(sample_observations(env_id, env_args, seed)))
+        self.module = mlp(len(self.statistics["mean"]), settings.layers, self.first_output())
+
+    def inputs(self, observations: torch.Tensor) -> torch.Tensor:
+        return observations
+
+    def first_output(self) -> torch.Tensor:
+        return torch.tensor(self.task.first_action(), dtype=torch.float32)
 
     def act(self, observations: torch.Tensor) -> torch.Tensor:
-        """Unclipped actions."""
-        return self.network((observations - self.statistics["mean"]) / self.statistics["scale"])
+        """Unclipped outputs."""
+        return self.module((self.inputs(observations) - self.statistics["mean"]) / self.statistics["scale"])
 
     @abstractmethod
     def loss(self, observations: torch.Tensor, done: float) -> torch.Tensor:
@@ -42,17 +50,16 @@ class Descent(ABC):
 
     def learn(self, report: Callable[[int], None]) -> None:
         settings = self.settings
-        optimiser = OPTIMISER["optimizer_class"](self.network.parameters(), **OPTIMISER["optimizer_kwargs"])
+        optimiser = Optimiser(self.module, settings.learning_rate)
         for seen, observations in zip(
             range(0, settings.steps, settings.batch_size), self._batches(), strict=False
         ):
             done = seen / settings.steps
-            optimiser.param_groups[0]["lr"] = decayed(settings.learning_rate, done) * min(0.01 + 50 * done, 1)
-            optimiser.zero_grad()
-            self.loss(observations, done).backward()
-            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
-            optimiser.step()
+            optimiser.step(self.loss(observations, done), done)
             report(seen + settings.batch_size)
 
-    def layers(self) -> tuple[Layer, ...]:
-        return export(self.network, self.statistics)
+    def network(self) -> Network:
+        return Network(export(self.module, self.statistics), self.output)
+
+    def savings(self) -> Savings:
+        return own_savings(self.network().act)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from relay_agents.stored.completion import phase2_snr
 from relay_gym import System
 from relay_gym.physics import LN2
 from relay_gym.tasks.common.actions import SCALE_NEPERS, SCALE_RANGE, THETA_RANGE
@@ -34,10 +35,8 @@ def play(control: str | None, actions: Tensor, snrs: Tensor, rate: Tensor, syste
         first, fresh, repeated, relayed = share_of(actions).unbind(1)
     else:
         first, p = share_of(actions[:, 0]), 0.5 * (actions[:, 1] + 1.0)
-        largest = 600.0 if rate.dtype == torch.float64 else 30.0  # Far beyond a budget, and finite.
         for_relay, for_destination = (
-            torch.expm1(((rate * LN2 - theta * torch.log1p(snr * first / theta)) / u).clamp(0.0, largest))
-            for snr in (b, a)
+            phase2_snr(torch, snr, rate * LN2, theta, first / theta) for snr in (b, a)
         )
         beam = (first > 0.0) * u * (for_destination - for_relay)
         fresh = (first > 0.0) * u * for_relay / a

@@ -1,10 +1,15 @@
 """Supervised learning of the oracle's actions."""
 
+from typing import Any
+
 import torch
 
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.formulas import share_of
+from relay_agents.learners.gate import Savings
 from relay_agents.learners.settings import ImitationSettings
+from relay_gym.envs.task import Singles
+from relay_gym.envs.vector import RelayVectorEnv
 
 
 class Imitation(Descent):
@@ -14,7 +19,7 @@ class Imitation(Descent):
         labels = torch.from_numpy(self.env.oracle_action())
         # Half of all small errors would be outages, so each label is taught for a slightly lower rate.
         observations[:, -1] /= 1.0 + self.settings.rate_margin
-        # Silence is left out: next to it lies full power, and a blend of the two serves nobody.
+        # Silence is left to the gate: next to it lies full power, and a blend of the two serves nobody.
         served = labels[:, 0] > -1.0
         actions, labels = self.act(observations[served]), labels[served]
         errors = (actions - labels).abs()
@@ -23,3 +28,13 @@ class Imitation(Descent):
             shares = share_of(torch.maximum(actions.detach(), labels).clamp(-1.0, 1.0))
             errors = errors * (shares / shares.sum(1, keepdim=True)).sqrt()
         return errors.sum() / len(observations)
+
+    def savings(self) -> Savings:
+        """It sees no outcome, so it copies the oracle's silence."""
+
+        def oracles_choice(env: RelayVectorEnv, observations: Singles) -> Any:
+            labels = env.oracle_action()
+            env.step(labels)
+            return 1.0 - 2.0 * (labels[:, 0] > -1.0)
+
+        return oracles_choice

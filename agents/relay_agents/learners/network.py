@@ -13,7 +13,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
 from relay_agents.environments import EnvArgs, rules, vector_env
-from relay_agents.stored.agent import Layer
+from relay_agents.stored.network import Layer
 
 _SAMPLE_STATES = 20_000
 # SOAP is Adam in the eigenbasis of each layer's gradients. These networks must be accurate to a
@@ -35,14 +35,32 @@ class Standardise(BaseFeaturesExtractor):
         return (observations - self.mean) / self.scale
 
 
-def input_statistics(env_id: str, env_args: EnvArgs, seed: int) -> dict[str, torch.Tensor]:
-    """The mean and scale of the observations under a random policy."""
+class Optimiser:
+    """SOAP with a short warm-up, a falling rate and clipped gradients."""
+
+    def __init__(self, network: nn.Module, learning_rate: Sequence[float]) -> None:
+        self._parameters, self._learning_rate = list(network.parameters()), learning_rate
+        self._soap = OPTIMISER["optimizer_class"](self._parameters, **OPTIMISER["optimizer_kwargs"])
+
+    def step(self, loss: torch.Tensor, done: float) -> None:
+        self._soap.param_groups[0]["lr"] = decayed(self._learning_rate, done) * min(0.01 + 50 * done, 1)
+        self._soap.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(self._parameters, 1.0, foreach=True)
+        self._soap.step()
+
+
+def sample_observations(env_id: str, env_args: EnvArgs, seed: int) -> torch.Tensor:
+    """Under a random policy."""
     horizon = rules(env_id, env_args).horizon
     env = vector_env(env_id, math.ceil(_SAMPLE_STATES / horizon), env_args)
     env.action_space.seed(seed)
     seen = [env.reset(seed=seed)[0], *(env.step(env.action_space.sample())[0] for _ in range(horizon - 1))]
-    observations = torch.from_numpy(np.concatenate(seen))
-    return {"mean": observations.mean(0), "scale": observations.std(0).clamp(min=0.05)}
+    return torch.from_numpy(np.concatenate(seen))
+
+
+def input_statistics(inputs: torch.Tensor) -> dict[str, torch.Tensor]:
+    return {"mean": inputs.mean(0), "scale": inputs.std(0).clamp(min=0.05)}
 
 
 def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:

@@ -11,11 +11,13 @@ from relay_agents.learners.exploration import CorrelatedNoisePolicy
 from relay_agents.learners.network import decayed, start_at
 from relay_agents.learners.reinforcement import Reinforcement
 from relay_agents.learners.settings import PpoSettings
+from relay_agents.learners.twins import TwinBuffer
 
 
 class Ppo(Reinforcement):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        super().__init__(env_id, env_args, settings, seed)
+        twins = math.gcd(settings.twins, settings.envs)
+        super().__init__(env_id, env_args, settings, seed, twins)
         self.entropy = settings.entropy
         chooses = isinstance(self.model_arguments["env"].action_space, Discrete)
         self.output = "argmax" if chooses else "clip"
@@ -26,6 +28,8 @@ class Ppo(Reinforcement):
             n_steps=settings.rollout,
             n_epochs=settings.epochs,
             gae_lambda=settings.gae_lambda,
+            rollout_buffer_class=TwinBuffer,
+            rollout_buffer_kwargs={"twins": twins},
             policy_kwargs={
                 **self.policy_arguments,
                 "net_arch": architecture,

@@ -2,16 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
 from relay_agents.environments import EnvArgs, vector_env
+from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import (
     OPTIMISER,
     Standardise,
@@ -19,41 +18,36 @@ from relay_agents.learners.network import (
     export,
     first_action,
     input_statistics,
+    sample_observations,
 )
 from relay_agents.learners.settings import ReinforcementSettings
-from relay_agents.stored.agent import Layer
-from relay_gym.compiled import Floats
+from relay_agents.learners.twins import Twins
+from relay_agents.stored.network import Network
+from relay_gym.wrappers import shaped_reward
 
 
-def shaped_reward(info: dict[str, Any], outage_weight: float, shortfall_weight: float) -> Floats:
-    """Minus the log gap, the outage, and how far the rate fell short. It never enters a score.
-
-    Regret is flat across failed attempts and favours strong states; this says how near a miss was,
-    and weighs all states alike. Where the oracle cannot serve, nothing counts.
-    """
-    serves = info["oracle_energy"] > 0.0
-    overspent = np.divide(info["energy"], info["oracle_energy"], out=np.ones(len(serves)), where=serves)
-    shortfall = 1.0 - np.divide(
-        info["achieved_rate"], info["rate"], out=np.ones(len(serves)), where=info["outage"]
+def _rewarding(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
+    if settings.reward != "shaped":
+        return vector_env(env_id, count, env_args, reward=settings.reward)
+    return shaped_reward(
+        vector_env(env_id, count, env_args), settings.outage_weight, settings.shortfall_weight
     )
-    missed = outage_weight * info["outage"] + shortfall_weight * shortfall
-    return -np.log(np.maximum(overspent, 1.0)) - serves * missed
 
 
 class Reinforcement(ABC):
     model: Any
+    output: str
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int) -> None:
+    def __init__(
+        self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int, twins: int = 1
+    ) -> None:
         self.steps = settings.steps
-        self.statistics = input_statistics(env_id, env_args, seed)
+        self.statistics = input_statistics(sample_observations(env_id, env_args, seed))
         self.start = first_action(env_id, env_args)
-        shaped = settings.reward == "shaped"
-        env = vector_env(env_id, settings.envs, env_args, reward="regret" if shaped else settings.reward)
-        reshape = partial(
-            shaped_reward, outage_weight=settings.outage_weight, shortfall_weight=settings.shortfall_weight
-        )
+        copies = [_rewarding(env_id, settings.envs // twins, env_args, settings) for _ in range(twins)]
+        env: Any = Twins(copies) if twins > 1 else copies[0]
         self.model_arguments: dict[str, Any] = {
-            "env": VecEnvAdapter(env, reshape=reshape if shaped else None, bootstrap=env.task.sequential),
+            "env": VecEnvAdapter(env, bootstrap=env.unwrapped.task.sequential),
             "learning_rate": lambda remaining: decayed(settings.learning_rate, 1.0 - remaining),
             "batch_size": settings.batch_size,
             "gamma": settings.gamma,
@@ -73,8 +67,11 @@ class Reinforcement(ABC):
     @abstractmethod
     def set_exploration(self, done: float) -> None: ...
 
-    def layers(self) -> tuple[Layer, ...]:
-        return export(self._actor(), self.statistics)
+    def network(self) -> Network:
+        return Network(export(self._actor(), self.statistics), self.output)
+
+    def savings(self) -> Savings:
+        return own_savings(self.network().act)
 
     def learn(self, report: Callable[[int], None]) -> None:
         self.model.set_logger(Logger(None, []))

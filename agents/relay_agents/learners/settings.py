@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -10,8 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from relay_agents import files
 from relay_agents.environments import EnvArgs, rules
+from relay_agents.stored.completion import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids, resolve
+from relay_gym.wrappers import can_be_shaped
 
 SHIPPED_CONFIGS = Path(__file__).parent / "configs"
 
@@ -28,10 +31,14 @@ class Strict(BaseModel):
 
 
 class Settings(Strict):
+    """A key with a default is missing from older runs' settings, and the default is what they did."""
+
     steps: int = Field(ge=1, le=10**10)
     layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
     batch_size: BatchSize
     learning_rate: Decay
+    silence_share: float = Field(0.0, ge=0.0, le=100.0)
+    silence_caution: NonNegative = 0.0
 
 
 class ReinforcementSettings(Settings):
@@ -49,6 +56,7 @@ class PpoSettings(ReinforcementSettings):
     first_noise: Positive
     entropy: Decay
     value_layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
+    twins: int = Field(1, ge=1, le=64)
 
 
 class OffPolicySettings(ReinforcementSettings):
@@ -78,23 +86,65 @@ class PrimalDualSettings(Settings):
     rate_margin: Share
 
 
-SETTINGS: dict[str, type[Settings]] = {
-    "ppo": PpoSettings,
-    "sac": SacSettings,
-    "td3": Td3Settings,
-    "imitation": ImitationSettings,
-    "primal-dual": PrimalDualSettings,
+class UniversalSettings(Settings):
+    cost_weight: NonNegative
+    miss_weight: NonNegative
+    silence_share: float = Field(0.0, ge=0.0, le=0.0)  # The repair knows when nothing is left.
+
+
+class UntrainedSettings(UniversalSettings):
+    steps: int = Field(ge=0, le=0)
+
+
+@dataclass(frozen=True)
+class Learner:
+    code: str  # module:class, imported only to train
+    settings: type[Settings]
+    sees: str | None = None  # in training, beyond observations; None for what its reward shows
+    controls: tuple[str, ...] | None = None  # those of the tasks that it can learn; None for any task
+    is_wide: bool = False
+    inherits: str | None = None  # the learner whose config lies under its own
+
+
+_ALLOCATIONS = (*CONTROLS, "split-and-theta")
+LEARNERS = {
+    "ppo": Learner("ppo:Ppo", PpoSettings),
+    "sac": Learner("off_policy:Sac", SacSettings),
+    "td3": Learner("off_policy:Td3", Td3Settings),
+    "imitation": Learner("imitation:Imitation", ImitationSettings, "oracle's actions", _ALLOCATIONS),
+    "primal-dual": Learner("primal_dual:PrimalDual", PrimalDualSettings, "rate formulas", _ALLOCATIONS),
+    "ppo-wide": Learner("ppo:Ppo", PpoSettings, None, _ALLOCATIONS, is_wide=True, inherits="ppo"),
+    "universal": Learner("universal:Universal", UniversalSettings, "rate formulas", CONTROLS, is_wide=True),
+    "universal-untrained": Learner(
+        "universal:Universal", UntrainedSettings, "nothing", CONTROLS, is_wide=True, inherits="universal"
+    ),
 }
+WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
+_REWARDS_SHOW = {
+    "shaped": "oracle's energy, achieved rate",
+    "regret": "oracle's cost",
+    "cost": "own cost only",
+}
+
+
+def can_be_gated(task: Task) -> bool:
+    """A gate weighs one slot's costs, so it suits only tasks whose slots stand alone."""
+    return task.silent_action() is not None and not task.sequential
+
+
 # A config's table may be named after one of these kinds of task.
 _KINDS: dict[str, Callable[[Task], bool]] = {
-    "unshaped": lambda task: not _has_shaping(task),
+    "unshaped": lambda task: not can_be_shaped(task),
     "unbounded": lambda task: "regret" not in task.info_keys,
     "sequential": lambda task: task.sequential,
+    "can-be-silent": can_be_gated,
 }
 
 
-def _has_shaping(task: Task) -> bool:
-    return "gap_db" in task.scores and {"rate", "achieved_rate"} <= task.info_keys.keys()
+def training_args(learner: str, env_args: EnvArgs) -> dict[str, Any]:
+    """A wide learner trains on the wide channel and rates, unless `env_args` name others."""
+    is_wide = LEARNERS[checks.choice("learner", learner, LEARNERS)].is_wide
+    return {**(WIDE_ARGS if is_wide else {}), **(env_args or {})}
 
 
 def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Model:
@@ -112,7 +162,7 @@ def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Mo
         raise ValueError(f"{where}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}{found}") from None
 
 
-def _for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, Any]:
+def for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, Any]:
     """The common keys, over them the tables of the task's kinds, and then that of its id."""
     values = {key: value for key, value in config.items() if not isinstance(value, Mapping)}
     for table in config.keys() - values.keys():
@@ -123,12 +173,13 @@ def _for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, An
 
 
 def _require_learnable(learner: str, env_id: str, task: Task) -> None:
-    model = SETTINGS[checks.choice("learner", learner, SETTINGS)]
-    if not issubclass(model, ReinforcementSettings) and task.control is None:
+    kind = LEARNERS[checks.choice("learner", learner, LEARNERS)]
+    if kind.controls is not None and task.control not in kind.controls:
+        fixed = " at a fixed θ" * (kind.controls == CONTROLS)
         raise ValueError(
-            f"{learner} cannot learn {env_id}: it needs the true state, and powers or a split to set"
+            f"{learner} cannot learn {env_id}: it needs the true state, and powers or a split to set{fixed}"
         )
-    if issubclass(model, OffPolicySettings) and isinstance(task.action_space(), Discrete):
+    if issubclass(kind.settings, OffPolicySettings) and isinstance(task.action_space(), Discrete):
         raise ValueError(f"{learner} cannot learn {env_id}, whose actions are discrete; ppo can")
 
 
@@ -142,22 +193,22 @@ def settings_for(
     env_id, task = resolve(env_id), rules(env_id, env_args)
     _require_learnable(learner, env_id, task)
     values: dict[str, Any] = {}
-    for config in (SHIPPED_CONFIGS / f"{learner}.toml", *overrides):
+    shipped = [SHIPPED_CONFIGS / f"{name}.toml" for name in (LEARNERS[learner].inherits, learner) if name]
+    for config in (*shipped, *overrides):
         if config is not None:
-            values |= _for_env(
+            values |= for_env(
                 config if isinstance(config, Mapping) else files.read_toml(config), env_id, task
             )
-    settings = validated(SETTINGS[learner], values, f"{learner} config")
-    rewards = ["shaped"] * _has_shaping(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
+    settings = validated(LEARNERS[learner].settings, values, f"{learner} config")
+    rewards = ["shaped"] * can_be_shaped(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
     if values.get("reward", "cost") not in rewards:
         choices = " or ".join(map(repr, rewards))
         raise ValueError(f"{learner} config: {env_id} has no {values['reward']} reward; use {choices}")
+    if settings.silence_share and not can_be_gated(task):
+        raise ValueError(f"{learner} config: {env_id} cannot be gated, so silence_share must be 0")
     return settings
 
 
 def knowledge(learner: str, config: Mapping[str, Any]) -> str:
     """What the learner was shown in training, beyond observations and its own costs."""
-    if learner in ("imitation", "primal-dual"):
-        return "oracle's actions" if learner == "imitation" else "rate formulas"
-    shown = {"shaped": "oracle's energy, achieved rate", "regret": "oracle's cost", "cost": "own cost only"}
-    return shown[config["reward"]]
+    return LEARNERS[learner].sees or _REWARDS_SHOW[config["reward"]]

@@ -1,5 +1,6 @@
 """`train`: one run of one learner, from settings to a saved agent."""
 
+import dataclasses
 import importlib
 import importlib.metadata
 import os
@@ -8,21 +9,17 @@ from typing import Any
 
 from relay_agents import files
 from relay_agents.environments import EnvArgs, as_json, checked_seed, vector_env
-from relay_agents.learners.settings import settings_for
+from relay_agents.learners.settings import LEARNERS, settings_for, training_args
 from relay_agents.scoring.log import ScoreLog
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import save
+from relay_gym import __version__
 from relay_gym.envs.registry import resolve
 
-_LEARNERS = {
-    "ppo": ("ppo", "Ppo"),
-    "sac": ("off_policy", "Sac"),
-    "td3": ("off_policy", "Td3"),
-    "imitation": ("imitation", "Imitation"),
-    "primal-dual": ("primal_dual", "PrimalDual"),
-}
-_LIBRARIES = ("relay-gym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _SCORINGS, _SCORED_STATES = 20, 10_000
+# The gate keeps up with the policy on this share of its states, and has the rest for the final one.
+_GATE_DURING_TRAINING = 0.3
 
 
 def train(
@@ -36,7 +33,7 @@ def train(
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Agent:
-    """Train `ppo`, `sac`, `td3`, `imitation` or `primal-dual` on one core.
+    """Train one of the learners of docs/agents.md, such as `ppo`, on one core.
 
     `config` (a dict or a TOML file) and then `steps` are laid over the shipped settings. With `out`,
     a new folder, the agent and its scores during training are saved there, also after Ctrl-C.
@@ -44,49 +41,63 @@ def train(
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     # Mistakes in the arguments come out before anything is written, and traces are read once.
-    ready_args = {**(env_args or {}), "channel": vector_env(env_id, 1, env_args).task.channel}
+    given = dict(env_args or {})
+    channel = vector_env(env_id, 1, given).task.channel
+    ready_args = given | ({"channel": channel} if "channel" in given else {})
     budget = None if steps is None else {"steps": steps}
     settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
     folder = None if out is None else files.new_folder(out)
 
     import torch
 
-    module, name = _LEARNERS[learner]
+    from relay_agents.learners.gate import GateLearner
+
+    module, name = LEARNERS[learner].code.split(":")
     learner_class = getattr(importlib.import_module(f"relay_agents.learners.{module}"), name)
     log = ScoreLog(env_id, ready_args, _SCORED_STATES, folder)
-    threads, steps_done = torch.get_num_threads(), 0
+    threads, steps_done, stops = torch.get_num_threads(), 0, 0
+    versions = {"relay-gym": __version__, **{name: importlib.metadata.version(name) for name in _LIBRARIES}}
 
     def agent_so_far() -> Agent:
         return Agent(
             learner=learner,
             env_id=env_id,
-            env_args=as_json(env_args or {}),
+            env_args=as_json(training_args(learner, env_args)),
             seed=seed,
             config=settings.model_dump(),
             steps_done=steps_done,
-            versions={library: importlib.metadata.version(library) for library in _LIBRARIES},
-            _layers=run.layers(),
-            _output=run.output,
+            versions=versions,
+            _network=dataclasses.replace(run.network(), gate=gate.gate() if gate else None),
         )
 
+    def take_stock(gate_share: float) -> None:
+        if gate:
+            gate.learn(run.savings(), gate_share)
+        if folder:
+            log.add(agent_so_far(), steps_done)
+
     def report(done: int) -> None:
-        nonlocal steps_done
+        nonlocal steps_done, stops
         steps_done = done
-        if folder and len(log.rows) * settings.steps <= done * _SCORINGS < settings.steps * _SCORINGS:
-            log.add(agent_so_far(), done)
+        if stops * settings.steps <= done * _SCORINGS < settings.steps * _SCORINGS:
+            take_stock(_GATE_DURING_TRAINING * stops / _SCORINGS)
+            stops += 1
         if progress:
             progress(min(done, settings.steps), settings.steps)
 
     torch.set_num_threads(1)  # Faster for such small networks, and the same result on any number of cores.
     try:
-        run = learner_class(env_id, ready_args, settings, seed)
+        problem = (env_id, training_args(learner, ready_args))
+        run, gate_states = learner_class(*problem, settings, seed), settings.silence_share * settings.steps
+        gate = (
+            GateLearner(*problem, round(gate_states), settings.silence_caution, seed) if gate_states else None
+        )
         try:
             run.learn(report)
+            take_stock(1.0)
         finally:
             if folder:
                 save(agent_so_far(), folder)
-        if folder:
-            log.add(agent_so_far(), steps_done)
         return agent_so_far()
     finally:
         log.close()

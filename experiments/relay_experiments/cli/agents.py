@@ -13,7 +13,9 @@ _DEFAULT_ENV = "RelaySplit-v0"
 
 
 def train(
-    learner: Annotated[str, typer.Argument(help="ppo, sac, td3, imitation or primal-dual.")] = "ppo",
+    learner: Annotated[
+        str, typer.Argument(help="ppo, sac, td3, imitation, primal-dual, ppo-wide or universal.")
+    ] = "ppo",
     env: Annotated[str, typer.Option(help="An environment's id, or module:id.")] = _DEFAULT_ENV,
     config: Annotated[Path | None, typer.Option(help="A TOML file laid over the shipped settings.")] = None,
     steps: Annotated[int | None, typer.Option(help="States to train on; by default, the config's.")] = None,

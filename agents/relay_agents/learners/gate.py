@@ -1,0 +1,75 @@
+"""Learning when a policy should stay silent, from what its attempts cost."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from relay_agents.environments import GATE_SEEDS, EnvArgs, vector_env
+from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
+from relay_agents.stored.network import Gate, forward
+from relay_gym.envs.task import Singles
+from relay_gym.envs.vector import RelayVectorEnv
+
+# Given the environment and its observations, it plays them and gives what silence would have saved in each.
+Savings = Callable[[RelayVectorEnv, Singles], Any]
+
+_LAYERS, _LEARNING_RATE = (48, 48, 48), (8e-3, 1e-4)
+_STATES_A_STEP, _LEAST_STEPS = 2048, 200
+# Most states are far from the edge and teach nothing, so only this share of those is kept.
+_CLEAR_LOGIT, _CLEAR_SHARE = 6.0, 0.05
+
+
+def own_savings(act: Callable[[Singles], Any]) -> Savings:
+    """The cost of the policy's own attempt, less that of an outage with nothing spent."""
+    return lambda env, observations: -env.step(act(observations))[1] - env.task.outage_penalty
+
+
+class GateLearner:
+    """Logistic regression on the sign of the saving, weighted by its size.
+
+    At the optimum the output is above 0 just where the expected saving is, also if outcomes are random.
+    States at the edge save next to nothing by being served, so `caution` is the least that they weigh.
+    """
+
+    def __init__(self, env_id: str, env_args: EnvArgs, states: int, caution: float, seed: int) -> None:
+        batch = min(max(states // _LEAST_STEPS, 16), _STATES_A_STEP)
+        self._env, self._steps, self._done = (
+            vector_env(env_id, batch, env_args, reward="cost"),
+            states // batch,
+            0,
+        )
+        self._env.reset(seed=GATE_SEEDS + seed)
+        self._rng, self._caution = np.random.default_rng(seed), caution
+        self._statistics = input_statistics(sample_observations(env_id, env_args, seed))
+        with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
+            torch.manual_seed(seed)
+            self._network = mlp(len(self._statistics["mean"]), _LAYERS, torch.tensor([-1.0]))
+        self._optimiser = Optimiser(self._network, _LEARNING_RATE)
+
+    def gate(self) -> Gate:
+        silence: Any = self._env.task.silent_action()
+        return Gate(export(self._network, self._statistics), tuple(map(float, silence)))
+
+    def learn(self, savings: Savings, until: float) -> None:
+        """Go on until the share `until` of the states has been played."""
+        env = self._env
+        while self._done < until * self._steps:
+            observations = env.reset()[0] if env.task.slot == env.task.horizon else env.task.observe()
+            saved = savings(env, observations)
+            self._optimiser.step(self._loss(observations, saved), self._done / self._steps)
+            self._done += 1
+
+    def _loss(self, observations: Singles, saved: Any) -> torch.Tensor:
+        logits = forward(self.gate().layers, observations)[:, 0]
+        chance = np.where(logits * np.sign(saved) > _CLEAR_LOGIT, _CLEAR_SHARE, 1.0)
+        kept = self._rng.random(len(chance)) < chance
+        inputs = (torch.from_numpy(observations[kept]) - self._statistics["mean"]) / self._statistics["scale"]
+        stakes = np.where(saved < 0.0, np.maximum(-saved, self._caution), saved)
+        weights = stakes / chance / max(stakes.sum(), 1e-30)
+        labels, weights = (torch.from_numpy(np.float32(values[kept])) for values in (saved > 0.0, weights))
+        return nn.functional.binary_cross_entropy_with_logits(
+            self._network(inputs)[:, 0], labels, weights, reduction="sum"
+        )

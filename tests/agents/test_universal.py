@@ -1,0 +1,68 @@
+"""The closed-form layers of `universal`, against the solver."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import relay_agents as ra
+import relay_gym as rg
+from relay_agents.stored.completion import Completion
+from support import WideChannel, gains_of, play
+
+IDS = {"powers": "RelayPower-v0", "split": "RelaySplit-v0"}
+WIDE = {"channel": {"wide": {}}, "rate_range": [0.1, 5]}
+
+
+@pytest.mark.parametrize("system", [rg.System(), rg.System(relay_power_w=0.01, theta=0.7)])
+def test_the_best_place_gives_the_optimum(system):
+    record = play(IDS["split"], lambda env: env.oracle_action(), 300, horizon=1, system=system, **WIDE)
+    observations, best = (
+        record["observation"][0].astype(float),
+        rg.solve(gains_of(record), record["rate"], system),
+    )
+    done = Completion("split", system, 1.0).complete(np, observations[:, None], np.linspace(0, 1, 5001))
+    costs = np.where(done.least_source_share <= 1, done.cost, np.inf).min(1)
+    np.testing.assert_allclose(
+        costs * (system.source_power_w + system.relay_power_w), best.energy[0], rtol=3e-3
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "arguments", [WIDE, {"channel": WideChannel(), "rate_range": [0, 32]}, {"rate_range": [0, 0]}]
+)
+@pytest.mark.parametrize("control", IDS)
+def test_whatever_the_network_says_an_attempt_succeeds_and_pays(control, arguments):
+    completion, rng = Completion(control, rg.System(), 0.6), np.random.default_rng(0)
+
+    def act(env):
+        return completion.actions(env.task.observe(), rng.uniform(-0.3, 1.3, (env.num_envs, 1)))
+
+    record = play(IDS[control], act, 2000, outage_penalty=0.6, reward="cost", **arguments)
+    assert not record["energy"][record["outage"]].any()
+    assert record["reward"].min() > -0.6001
+    assert (~record["outage"]).sum() > 0.95 * (record["oracle_energy"] > 0).sum()
+
+
+@pytest.mark.parametrize("env_id", IDS.values())
+def test_training_beats_the_control_without_the_oracle_and_survives_a_save(env_id, monkeypatch):
+    arguments = {"system": {"theta": 0.5}}
+    with monkeypatch.context() as blind:
+        blind.setattr(rg.tasks.PowerTask, "_solve", lambda task: np.full(task.rates.shape, np.nan))
+        agent = ra.train("universal", env_id, steps=100_000, config={"batch_size": 512}, env_args=arguments)
+    assert agent.env_args == WIDE | arguments
+    ra.save(agent, "agent")
+    control = ra.train("universal-untrained", env_id, env_args=arguments, out="control")
+    trained, untrained = (
+        ra.evaluate(a, env_id, states=20_000, env_args=arguments) for a in (ra.load("agent"), control)
+    )
+    assert trained.regret < 0.5 * untrained.regret
+    observation = gym.make(env_id).reset(seed=0)[0]
+    np.testing.assert_array_equal(
+        ra.load("agent").predict(observation)[0], agent.predict(observation[None])[0][0]
+    )
+
+
+def test_universal_needs_a_fixed_theta():
+    with pytest.raises(ValueError, match="at a fixed θ"):
+        ra.train("universal", "RelayCell-v0")
