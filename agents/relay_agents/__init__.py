@@ -17,6 +17,7 @@ from relay_agents.stored.storage import load, pretrained, save
 
 if TYPE_CHECKING:
     from relay_agents.adapter import make_vec_env
+    from relay_agents.learners.silence import learn_silence
     from relay_agents.scoring.callback import ScoreCallback
 
 __all__ = [
@@ -28,13 +29,18 @@ __all__ = [
     "check_contract",
     "combine",
     "evaluate",
+    "learn_silence",
     "load",
     "make_vec_env",
     "pretrained",
     "save",
     "train",
 ]
-_NEED_TORCH = {"make_vec_env": "relay_agents.adapter", "ScoreCallback": "relay_agents.scoring.callback"}
+_NEED_TORCH = {
+    "learn_silence": "relay_agents.learners.silence",
+    "make_vec_env": "relay_agents.adapter",
+    "ScoreCallback": "relay_agents.scoring.callback",
+}
 
 
 def __getattr__(name: str) -> Any:

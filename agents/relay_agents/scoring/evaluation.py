@@ -13,7 +13,7 @@ import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, VALIDATION_SEEDS, EnvArgs, as_json, checked_seed, rules
 from relay_agents.scoring import playing
 from relay_agents.scoring.baselines import baseline, declared
-from relay_agents.scoring.entrant import Entrant, require_space
+from relay_agents.scoring.entrant import Entrant, require_space, same_space
 from relay_agents.scoring.intervals import Sampling
 from relay_agents.scoring.policy import FunctionPolicy
 from relay_agents.scoring.scores import Scores
@@ -93,6 +93,25 @@ def score(
     return Scores._of(
         [tally.groups()], episodes * task.horizon, digest.hexdigest(), Sampling.of(task, episodes)
     )
+
+
+def stateless_actions(entrant: Entrant, env_id: str, env: RelayVectorEnv) -> Callable[[Singles], Any]:
+    """`entrant` as a function of any batch of `env`'s observations, normalised as in its training."""
+    own_space = getattr(entrant.policy, "observation_space", env.single_observation_space)
+    refusal = ValueError(
+        "this needs a policy that acts on one observation of the environment itself: no baseline, wrappers "
+        "or memory. For those, train with relay_gym.wrappers.silence_switch"
+    )
+    is_wrapped = (
+        entrant.wrap or entrant.needed_wrappers or not same_space(own_space, env.single_observation_space)
+    )
+    if is_wrapped or isinstance(entrant.policy, str):
+        raise refusal
+    actor = _actor(entrant, env_id, Watched(env, lambda observations: None, lambda outcome: None), None)
+    actor.actions(env.reset(seed=0)[0], True)
+    if actor.has_memory:
+        raise refusal
+    return partial(actor.actions, first=True)
 
 
 def _problem(env_id: str, task: rg.Task) -> bytes:

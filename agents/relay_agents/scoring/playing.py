@@ -40,13 +40,17 @@ class Actor:
         self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
         self._takes_masks = "action_masks" in parameters
 
+    @property
+    def has_memory(self) -> bool:
+        return self._memory is not None
+
     def play(self, seed: int | None, finished: Callable[[], bool]) -> None:
         """One batch of episodes."""
         observations, first = self._stage.reset(seed), True
         while not finished():
-            observations, first = self._stage.step(self._actions(observations, first)), False
+            observations, first = self._stage.step(self.actions(observations, first)), False
 
-    def _actions(self, observations: Any, first: bool) -> Any:
+    def actions(self, observations: Any, first: bool) -> Any:
         if not self._stage.all_ask and (self._filters or self._memory is not None):
             raise ValueError("a policy with a state needs wrappers that ask for actions at the same slots")
         for change in self._filters:
