@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import relay_agents as ra
+from relay_agents.learners import settings
+from relay_agents.stored import storage
+from relay_experiments import run_benchmark
 from relay_experiments.benchmark import results, sweep
 from relay_experiments.benchmark.jobs import Job
 
@@ -172,3 +176,45 @@ def test_a_bad_config_starts_nothing(cli, old, new, message):
 def test_a_folder_with_other_files_is_left_alone(cli):
     Path("notes.txt").touch()
     assert "not an empty folder" in cli("benchmark --out .")[2]
+
+
+def test_a_folder_survives_a_release_with_other_settings_and_shipped_agents(cli, monkeypatch):
+    line = "benchmark --env RelayCell-v0 --steps 100 --states 200 --out x"
+    assert cli(line)[0] == 0
+    kept, before = finished("x"), scores_in("x")
+    configs = Path(shutil.copytree(settings.SHIPPED_CONFIGS, "configs"))
+    (configs / "ppo.toml").write_text((configs / "ppo.toml").read_text().replace("epochs = 2", "epochs = 3"))
+    shutil.copytree("x/agents/RelayCell-v0/ppo/seed-0", "weights/RelayCell-v0/ppo")
+    monkeypatch.setattr(settings, "SHIPPED_CONFIGS", configs)
+    monkeypatch.setattr(storage, "SHIPPED", Path("weights"))
+    assert cli(line)[0] == 0
+    assert finished("x") == kept
+    assert scores_in("x")["ppo", "shipped"] == before["ppo", "trained"] != before["ppo", "shipped"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch):
+    monkeypatch.setattr("relay_experiments.stock_ppo.STEPS", 1000)
+    monkeypatch.setattr("relay_gym.tasks.common.planning.TOLERANCE", 0.0)
+    helped = "relay_experiments.stock_ppo:helped"
+    stock = {
+        "id": "RelaySplit-v0",
+        "learners": [helped],
+        "described": {helped: {"name": "stock", "uses": "a net"}},
+    }
+    page = str(
+        run_benchmark({"environments": [stock, {"id": "RelayDeadline-v1"}], "states": 200}, "x", jobs=1)
+    )
+    uses = {
+        cells[1].strip(): cells[-2].strip()
+        for line in page.split("## ")[1].splitlines()
+        if len(cells := line.split("|")) > 2
+    }
+    assert uses["stock (trained)"] == "a net"
+    assert uses["ppo (shipped)"] == "network, silence gate"
+    assert uses["universal-untrained (shipped)"] == "network, closed-form repair"
+    assert uses["g-ee-published"] == "solver"
+    assert "Caution: the causal optimum's policy may be off by" in page
+    for described in ({helped: {"uses": "=1+1"}}, {helped: {"name": "oracle"}}, {"nobody": {}}):
+        with pytest.raises(ValueError, match=r"described|baseline's name|agent to describe"):
+            run_benchmark({"environments": [stock | {"described": described}]}, "y")

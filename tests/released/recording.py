@@ -6,14 +6,13 @@ import numpy as np
 import relay_agents as ra
 
 _SCHEMES = ("oracle", "g-ee-published", "direct-or-two-hop", "direct", "two-hop", "s-ee", "random")
-_LEARNERS = ("ppo", "sac", "td3", "imitation", "primal-dual")
 POLICIES = {
-    "RelayPower-v0": (*_SCHEMES, *_LEARNERS),
-    "RelaySplit-v0": (*_SCHEMES, *_LEARNERS),
-    "RelayCell-v0": (*_SCHEMES, "g-ee", "ppo"),
-    "RelayDelayedCsi-v0": ("oracle", "predicted-g-ee", "stale-g-ee", "two-hop", "random", "ppo"),
+    "RelayPower-v0": _SCHEMES,
+    "RelaySplit-v0": _SCHEMES,
+    "RelayCell-v0": (*_SCHEMES, "g-ee"),
+    "RelayDelayedCsi-v0": ("oracle", "predicted-g-ee", "stale-g-ee", "two-hop", "random"),
     "RelayDeadline-v0": ("oracle", "causal-optimum", "equal-rates", "random", "ppo"),
-    "RelayHarvest-v0": ("oracle", "causal-optimum", "spend-mean", "spend-all", "random", "ppo"),
+    "RelayHarvest-v0": ("oracle", "causal-optimum", "spend-mean", "spend-all", "random"),
 }
 SCORES = ("gap_db", "excess_outage", "regret", "cost", "outage", "energy", "states")
 _OTHER_ARGUMENTS = {

@@ -17,12 +17,13 @@ import numpy as np
 
 from relay_agents import Agent, files, train
 from relay_agents.environments import as_json, rules
-from relay_agents.learners.settings import settings_for
+from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
 from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.log import CSV_NAME
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored import storage
 from relay_experiments.benchmark.fingerprint import source_digest
+from relay_experiments.benchmark.kept_settings import GIVEN, kept_settings
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
 from relay_experiments.benchmark.scored import GROUPS, Exam
 from relay_gym import ModelChannel, Task, TraceChannel, register
@@ -90,16 +91,20 @@ def run_folder(entry: Entry, learner: str, seed: int) -> str:
     return f"agents/{entry.name}/{learner.replace(':', '.')}/seed-{seed}"
 
 
-def training_jobs(plan: Plan, entry: Entry) -> list[Job]:
-    portable, described = _portable(entry.id, entry.args)
-    jobs = []
+def training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
+    (portable, described), jobs = _portable(entry.id, entry.args), []
+    task = rules(entry.id, portable)
     for learner in entry.our_learners:
-        settings = settings_for(
-            learner, entry.id, entry.settings.get(learner), env_args=portable
-        ).model_dump()
+        given = for_env(entry.settings.get(learner, {}), entry.id, task)
+        settings = (
+            kept_settings((out / run_folder(entry, learner, 0)).parent, entry.id, task, given)
+            or settings_for(learner, entry.id, given, env_args=portable).model_dump()
+        )
+        complete = LEARNERS[learner].settings(**settings).model_dump()
+        recorded_args = as_json(training_args(learner, entry.args))
         for seed in entry.seeds:
             identity = {"args": described, "settings": settings, "seed": seed}
-            arguments = (learner, entry.id, seed, settings, portable, as_json(entry.args))
+            arguments = (learner, entry.id, seed, complete, given, portable, recorded_args)
             jobs.append(_job(entry, run_folder(entry, learner, seed), identity, _train, *arguments))
     if not entry.own_learners:
         return jobs
@@ -129,6 +134,7 @@ def _train(
     env_id: str,
     seed: int,
     settings: dict[str, Any],
+    given_settings: dict[str, Any],
     portable_args: dict[str, Any],
     recorded_args: dict[str, Any],
     progress: Progress,
@@ -141,7 +147,7 @@ def _train(
             "progress": progress,
         }
         agent, timing = _timed(lambda: train(learner, env_id, seed=seed, **options))
-        logs = _files_in(scratch)
+        logs = {**_files_in(scratch), GIVEN: files.json_text(given_settings).encode()}
     return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), **timing}
 
 
@@ -188,11 +194,15 @@ def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> 
     exam, shared = exam_of(plan, entry)
     jobs = []
     for name, policy in policies.items():
-        content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
-        identity = {**shared, "policy": hashlib.sha256(content).hexdigest()}
+        identity = {**shared, "policy": digest_of(policy)}
         job = _job(entry, f"scores/{entry.name}/{name}", identity, _score, policy, exam)
         jobs.append(dataclasses.replace(job, needs=GROUPS))
     return jobs
+
+
+def digest_of(policy: Agent | str) -> str:
+    content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
+    return hashlib.sha256(content).hexdigest()
 
 
 def _score(policy: Agent | str, exam: Exam, progress: Progress) -> Files:

@@ -25,17 +25,27 @@ from relay_agents.scoring.evaluation import score
 from relay_agents.scoring.playing import MOST_STATES
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored.storage import shipped_learners
-from relay_gym import ModelChannel, importing
+from relay_gym import ModelChannel, checks, importing
 from relay_gym.channels import trace_paths
 from relay_gym.channels.scenarios import SCENARIOS
+from relay_gym.envs.declarations import NOT_STATED, PHRASE
 from relay_gym.envs.registry import resolve
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
 Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]
 # A name is that of folders and cells of tables, so it is kept to characters that are plain text everywhere.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
+Phrase = Annotated[str, Field(pattern=PHRASE)]
 NOMINAL = "nominal"
 _SOURCE_SHIFT_M, _RELAY_SHIFT_M, _SHADOWING_FACTOR = (-20.0, 0.0), (-5.0, 25.0), 1.5
+
+
+class Description(Strict):
+    """What the tables say of a user's agent."""
+
+    name: Name | None = None
+    saw: Phrase = NOT_STATED
+    uses: Phrase = NOT_STATED
 
 
 class Entry(Strict):
@@ -47,6 +57,7 @@ class Entry(Strict):
     args: dict[str, Any] = {}
     test_args: dict[str, Any] = {}
     settings: dict[str, dict[str, Any]] = {}
+    described: dict[str, Description] = {}
 
     @property
     def scoring_args(self) -> dict[str, Any]:
@@ -115,6 +126,9 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
 
 def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
     names = [*map(_name_of, entry.learners), *entry.policies]
+    for name, description in entry.described.items():
+        checks.choice("agent to describe", name, [*entry.own_learners, *entry.policies])
+        names += [description.name] if description.name and description.name != name else []
     _require_distinct(names, f"{where}: learners and policies")
     if taken := set(names) & set(baselines):
         raise ValueError(f"{where}: {min(taken)} is a baseline's name; choose another")

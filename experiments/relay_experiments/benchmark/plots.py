@@ -18,9 +18,12 @@ _LEARNER_LOOKS = {
     "td3": (style.GREEN, "^"),
     "imitation": (style.PURPLE, "D"),
     "primal-dual": (style.RED, "v"),
+    "ppo-wide": (style.SKY, "o"),
+    "universal": ("#661100", "d"),
+    "universal-untrained": ("#DDAA99", "d"),
 }
 # For the user's agents, which stand out by a black edge.
-_OWN_LOOKS = list(zip(itertools.cycle(("#882255", "#999933", "#332288", "#44AA99", style.SKY)), "osD^vph8"))
+_OWN_LOOKS = list(zip(itertools.cycle(("#882255", "#999933", "#332288", "#44AA99", "#AA4499")), "osD^vph8"))
 _BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 Shown = list[tuple[Record, dict[str, Any]]]
@@ -66,7 +69,11 @@ def _learning_curves(axes: Axes, shown: Shown) -> None:
         for curve in row.get("curves", ()):
             steps, _, regret = np.array(curve).T
             axes.plot(
-                100.0 * steps / steps[-1], bound + regret, color=look["color"], linewidth=1.0, alpha=0.8
+                100.0 * steps / max(steps[-1], 1),
+                bound + regret,
+                color=look["color"],
+                linewidth=1.0,
+                alpha=0.8,
             )
     finals = [bound + curve[-1][2] for row, _ in shown for curve in row.get("curves", ())]
     finals += [row["scores"]["cost"]["value"] for row, _ in shown if _is_the_users(row)]

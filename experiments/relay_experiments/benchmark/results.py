@@ -16,12 +16,12 @@ from relay_agents.scoring.scores import NAMES, Scores
 from relay_agents.scoring.tally import REGRET_PARTS, periods_of
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
-from relay_experiments.benchmark.plan import Entry, Plan
+from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored import Scored
 from relay_experiments.benchmark.tables import Record
+from relay_gym import __version__
 
 _MARKER, _LOCK = "sweep.json", ".lock"
-_NOT_STATED = "not stated"
 
 
 def claim(out: Path) -> FileLock:
@@ -39,8 +39,8 @@ def claim(out: Path) -> FileLock:
     return lock
 
 
-def training_jobs(plan: Plan) -> list[jobs.Job]:
-    return [job for entry in plan.environments for job in jobs.training_jobs(plan, entry)]
+def training_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
+    return [job for entry in plan.environments for job in jobs.training_jobs(plan, entry, out)]
 
 
 def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
@@ -52,7 +52,9 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     policies: dict[str, Agent | str] = {name: name for name in listed(task)}
     shipped = shipped_learners(entry.id) if plan.shipped else []
     if shipped and task.observation_space() == rules(entry.id).observation_space():
-        policies |= {f"shipped-{name}": pretrained(name, entry.id) for name in shipped}
+        agents = (pretrained(name, entry.id) for name in shipped)
+        # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
+        policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in agents}
     for learner in entry.our_learners:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / jobs.run_folder(entry, learner, seed), entry.id)
@@ -60,9 +62,12 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
 
 
 def gather(plan: Plan, out: Path) -> Record:
-    libraries = ("relay-gym", "gymnasium", "numpy", "stable-baselines3", "torch")
+    libraries = ("gymnasium", "numpy", "stable-baselines3", "torch")
     return {
-        "versions": {library: importlib.metadata.version(library) for library in libraries},
+        "versions": {
+            "relay-gym": __version__,
+            **{name: importlib.metadata.version(name) for name in libraries},
+        },
         "test_seed": plan.test_seed,
         "environments": [_environment(plan, entry, out) for entry in plan.environments],
     }
@@ -76,6 +81,7 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
     bounds = {bound.policy for bound in task.bounds()}
     rows = [
         {
+            "made_by": [run.version for run in runs],
             **who,
             "is_bound": who["kind"] == "baseline" and who["policy"] in bounds,
             **_row(runs, baselines[reference] if reference else None),
@@ -86,6 +92,7 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
     for row in (row for row in rows if row["is_bound"] and row["policy"] == oracle):
         for name in ("gap_db", "excess_outage", "regret", *REGRET_PARTS):
             row["scores"][name]["interval"] = None  # They are 0 by definition, and no estimate.
+    caveats = [f"Caution: {caveat}." for _, runs in entries for caveat in runs[0].caveats]
     return {
         "id": entry.id,
         "name": entry.name,
@@ -93,7 +100,8 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         "test_args": as_json(entry.test_args),
         "periods": periods_of(task),
         "states": entries[0][1][0].scores.states,
-        "bound": " ".join(map(str, task.bounds())) or "None is known, so policies are ranked by cost.",
+        "bound": " ".join([*map(str, task.bounds()), *caveats])
+        or "None is known, so policies are ranked by cost.",
         "reference": reference,
         "rows": sorted(rows, key=lambda row: round(row["scores"]["cost"]["value"], 6)),
     }
@@ -113,13 +121,14 @@ def _require_one_bound(entry: Entry, scored: list[Scores]) -> None:
 
 def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, list[Scored]]]:
     """Who has a row, and the scores of each seed."""
-    scores = out / "scores" / entry.name
+    scores, baselines = out / "scores" / entry.name, rules(entry.id, entry.scoring_args).baselines()
     for name, policy in _policies(plan, entry, out).items():
         if isinstance(policy, str):
-            yield {"policy": name, "kind": "baseline", "saw": None}, [Scored.read(scores / name)]
+            facts = {"saw": None, "uses": baselines[name].uses}
+            yield {"policy": name, "kind": "baseline", **facts}, [Scored.read(scores / name)]
         elif name.startswith("shipped-"):
             yield (
-                {"policy": policy.learner, "kind": "shipped", "saw": _saw(policy)},
+                {"policy": policy.learner, "kind": "shipped", **_facts([policy])},
                 [Scored.read(scores / name)],
             )
     for learner in (*entry.our_learners, *entry.own_learners):
@@ -132,9 +141,9 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
             "longest_training_s": longest,
         }
         if learner in entry.own_learners:
-            yield who | {"saw": _NOT_STATED}, [Scored.read(folder) for folder in folders]
+            yield who | _described(entry, learner), [Scored.read(folder) for folder in folders]
         else:
-            who |= {"saw": _saw(load(folders[0])), "curves": [jobs.learning_curve(f) for f in folders]}
+            who |= _facts([load(f) for f in folders]) | {"curves": [jobs.learning_curve(f) for f in folders]}
             yield who, [Scored.read(scores / f"{learner}-seed-{seed}") for seed in entry.seeds]
     if not entry.entrants:
         return
@@ -142,11 +151,24 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
     exam, _ = jobs.exam_of(plan, entry)
     for name, entrants in entry.entrants.items():
         who = {"policy": name, "kind": "given", "seeds": list(range(len(entrants)))}
-        yield who | {"saw": _saw(entrants[0].policy)}, [exam.take(entrant) for entrant in entrants]
+        ours = [entrant.policy for entrant in entrants if isinstance(entrant.policy, Agent)]
+        who |= _described(entry, name, _facts(ours) if len(ours) == len(entrants) else None)
+        yield who, [exam.take(entrant) for entrant in entrants]
 
 
-def _saw(policy: Any) -> str:
-    return knowledge(policy.learner, policy.config) if isinstance(policy, Agent) else _NOT_STATED
+def _facts(agents: list[Agent]) -> Record:
+    """What our agents, one for each seed, record of themselves."""
+    first, made_by = agents[0], [agent.versions.get("relay-gym") for agent in agents]
+    return {"saw": knowledge(first.learner, first.config), "uses": first._network.uses, "made_by": made_by}
+
+
+def _described(entry: Entry, name: str, facts: Record | None = None) -> Record:
+    """The user's own words go over what is known."""
+    own = entry.described.get(name, Description())
+    return {"saw": own.saw, "uses": own.uses, **(facts or {})} | {
+        **own.model_dump(include={"saw", "uses"}, exclude_unset=True),
+        "policy": own.name or name,
+    }
 
 
 def _over_seeds(values: list[float | None]) -> float | None:

@@ -50,7 +50,7 @@ def run_plan(plan: Plan, out: Path, workers: int | None, scheduler: str | None, 
 
     lock = results.claim(out)
     try:
-        run_stage("training", results.training_jobs(plan))
+        run_stage("training", results.training_jobs(plan, out))
         run_stage("scoring", results.scoring_jobs(plan, out))
         return write_all(results.gather(plan, out), out)
     finally:

@@ -1,6 +1,7 @@
 """One policy's scores in all scenarios, and the files that hold them."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ from relay_agents.scoring.intervals import Sampling
 from relay_agents.scoring.scores import NAMES
 from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL
+from relay_gym import __version__
+from relay_gym.envs.declarations import InexactWarning
 
 RECORD, GROUPS = "scores.json", "groups.safetensors"
 # Format 1 kept too little for intervals over seeds and states; such a policy is scored again.
@@ -41,13 +44,18 @@ class Exam:
 
         task = rules(self.env_id, self.scenario_args[NOMINAL])
         breakdown = Breakdown(task) if Breakdown.applies(task) else None
-        nominal = scores_in(NOMINAL, self.states, breakdown.add if breakdown else None)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InexactWarning)
+            nominal = scores_in(NOMINAL, self.states, breakdown.add if breakdown else None)
+        for warning in {str(warning.message): warning for warning in caught}.values():
+            warnings.warn(warning.message, stacklevel=1)
+        caveats = sorted({str(warning.message) for warning in caught if warning.category is InexactWarning})
         stress = {
             name: _values(scores_in(name, min(self.states, _MOST_STRESS_STATES)))
             for name in self.scenario_args
             if name != NOMINAL
         }
-        return Scored(_comparable(nominal), stress, breakdown.summary() if breakdown else None)
+        return Scored(_comparable(nominal), stress, breakdown.summary() if breakdown else None, caveats)
 
 
 @dataclass(frozen=True)
@@ -55,11 +63,14 @@ class Scored:
     scores: Scores
     stress: dict[str, dict[str, float | None]]
     breakdown: dict[str, Any] | None
+    caveats: list[str]
+    version: str = __version__  # of the relay-gym that scored it
 
     def as_files(self) -> dict[str, bytes]:
         scores, (run,) = self.scores, self.scores._runs
         record = {"values": _values(scores), "intervals": scores.intervals, "states": scores.states}
         record |= {"sampling": dataclasses.asdict(scores._sampling), "stress": self.stress}
+        record |= {"caveats": self.caveats, "version": self.version}
         return {
             RECORD: files.json_text({**record, "breakdown": self.breakdown}, _FORMAT).encode(),
             GROUPS: safetensors.numpy.save({name: np.array(groups) for name, groups in run.items()}),
@@ -74,7 +85,13 @@ class Scored:
                 for name, both in safetensors.numpy.load_file(folder / GROUPS).items()
             }
             scores = Scores._of([run], record["states"], "", Sampling(**record["sampling"]))
-            return cls(scores, record["stress"], record["breakdown"])
+            return cls(
+                scores,
+                record["stress"],
+                record["breakdown"],
+                record.get("caveats", []),
+                record.get("version", "0.1.0"),
+            )
         except (SafetensorError, KeyError, TypeError) as error:
             raise ValueError(f"{folder} is damaged; remove it to have it made again: {error}") from None
 

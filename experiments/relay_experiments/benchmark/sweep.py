@@ -13,9 +13,9 @@ from pathlib import Path
 
 from relay_agents import files
 from relay_experiments.benchmark.jobs import Files, Job, same_identity
+from relay_experiments.benchmark.kept_settings import IDENTITY
 from relay_experiments.benchmark.user_code import packed
 
-_IDENTITY = "job.json"
 _ATTEMPTS = 3
 # Told of the job, and of how far it has come, as a share.
 Report = Callable[[Job, float], None]
@@ -24,7 +24,7 @@ Report = Callable[[Job, float], None]
 def unfinished(jobs: list[Job], out: Path) -> list[Job]:
     for job in jobs:
         folder = out / job.folder
-        if folder.exists() and not same_identity(files.read_json(folder / _IDENTITY), job):
+        if folder.exists() and not same_identity(files.read_json(folder / IDENTITY), job):
             raise FileExistsError(
                 f"{folder} was made with other settings or code; remove it or choose another --out"
             )
@@ -54,7 +54,7 @@ def run_jobs(jobs: list[Job], out: Path, workers: int, scheduler: str | None, re
 def _store(job: Job, produced: Files, out: Path) -> None:
     partial, folder = out / ".partial", out / job.folder
     shutil.rmtree(partial, ignore_errors=True)
-    for name, content in {**produced, _IDENTITY: files.json_text(job.identity).encode()}.items():
+    for name, content in {**produced, IDENTITY: files.json_text(job.identity).encode()}.items():
         if not (partial / name).resolve().is_relative_to(partial.resolve()):
             raise ValueError(f"a worker returned a file outside its run: {name}")
         files.write_atomically(partial / name, content)

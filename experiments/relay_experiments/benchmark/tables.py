@@ -2,7 +2,10 @@
 
 import csv
 import io
+import re
 from typing import Any
+
+from relay_gym import __version__
 
 Record = dict[str, Any]
 TitledTable = tuple[str, list[list[str]]]  # The first row is the header.
@@ -20,7 +23,15 @@ NO_VALUE = "–"
 def label(row: Record) -> str:
     seeds = len(row.get("seeds", ()))
     note = f"{seeds} seeds" if seeds > 1 else row["kind"] if row["kind"] in ("trained", "shipped") else None
-    return f"{row['policy']} ({note})" if note else row["policy"]
+    notes = [note] if note else []
+    if set(row["made_by"]) != {__version__}:
+        notes.append(f"by {_made_by(row)}")
+    return f"{row['policy']} ({', '.join(notes)})" if notes else row["policy"]
+
+
+def _made_by(row: Record) -> str:
+    """The releases that made the row's runs, cut down to plain text: they come from stored files."""
+    return " and ".join(sorted({re.sub(r"[^0-9A-Za-z.]", "", str(version)) for version in row["made_by"]}))
 
 
 def has_gap(environment: Record) -> bool:
@@ -50,14 +61,14 @@ def leaderboard(environment: Record, intervals: bool = True) -> list[list[str]]:
     columns |= {name: (title, 4) for name, title in _REGRET_PARTS.items() if name in environment["periods"]}
     if environment["reference"]:
         columns["above_reference"] = (f"Cost above {environment['reference']} (%)", 2)
-    table = [["Policy", *(title for title, _ in columns.values()), "Saw in training"]]
+    table = [["Policy", *(title for title, _ in columns.values()), "Saw in training", "Uses when acting"]]
     for row in environment["rows"]:
         # The parts of regret would make the table too wide with their intervals, which the CSV has.
         cells = (
             _cell(row["scores"][name], digits, intervals and name not in _REGRET_PARTS)
             for name, (_, digits) in columns.items()
         )
-        table.append([label(row), *cells, row["saw"] or NO_VALUE])
+        table.append([label(row), *cells, row["saw"] or NO_VALUE, row["uses"]])
     return table
 
 
@@ -82,15 +93,19 @@ def as_csv(results: Record) -> str:
     """One line for each environment, policy, scenario and score."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["environment", "policy", "kind", "saw", "scenario", "score", "value", "low", "high"])
+    header = ["environment", "policy", "kind", "saw", "scenario", "score", "value", "low", "high"]
+    writer.writerow([*header, "uses", "made_by"])
     for environment in results["environments"]:
         for row in environment["rows"]:
             who = [environment["name"], row["policy"], row["kind"], row["saw"]]
-            for name, score in row["scores"].items():
-                if score["value"] is not None:
-                    writer.writerow([*who, "nominal", name, score["value"], *(score["interval"] or ("", ""))])
-            for scenario, values in row["stress"].items():
-                writer.writerows([*who, scenario, k, v, "", ""] for k, v in values.items() if v is not None)
+            lines = [
+                ["nominal", name, score["value"], *(score["interval"] or ("", ""))]
+                for name, score in row["scores"].items()
+            ]
+            lines += [[place, *pair, "", ""] for place, own in row["stress"].items() for pair in own.items()]
+            writer.writerows(
+                [*who, *line, row["uses"], _made_by(row)] for line in lines if line[2] is not None
+            )
     return text.getvalue()
 
 
@@ -100,10 +115,12 @@ def markdown_table(table: list[list[str]]) -> str:
 
 
 def as_markdown(results: Record) -> str:
-    return "\n".join(
+    sections = (
         f"## {e['name']}\n\n{e['states']:,} states. Bound: {e['bound']}\n\n{markdown_table(leaderboard(e))}"
         for e in results["environments"]
     )
+    version = results["versions"]["relay-gym"]
+    return "\n".join([*sections, f"Made by relay-gym {version}, unless a row names another version.\n"])
 
 
 def as_latex(results: Record) -> str:
@@ -115,6 +132,6 @@ def as_latex(results: Record) -> str:
         header, *rows = (" & ".join(cell.translate(plain) for cell in row) + r" \\" for row in table)
         caption = f"{environment['name']}, {environment['states']:,} states. Brackets are 95 % intervals."
         lines += [r"\begin{table*}", r"\centering\small", rf"\caption{{{caption.translate(plain)}}}"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 2)}l}}", r"\toprule", header, r"\midrule"]
+        lines += [rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 3)}ll}}", r"\toprule", header, r"\midrule"]
         lines += [*rows, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]
     return "\n".join(lines)
