@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SMALL = {
     "benchmark": "--states 500",
     "evaluate": "--states 500",
-    **dict.fromkeys(("reproduce", "verify", "speed"), "--scale 0.002"),
+    **dict.fromkeys(("reproduce", "transfer", "verify", "speed"), "--scale 0.002"),
 }
 
 

@@ -19,6 +19,7 @@ for _command in (
     agents.evaluate,
     benchmark.benchmark,
     studies.reproduce,
+    studies.transfer,
     studies.verify,
     studies.speed,
     agents.export,

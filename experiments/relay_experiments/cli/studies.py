@@ -1,4 +1,4 @@
-"""`relay-gym reproduce`, `verify` and `speed`."""
+"""`relay-gym reproduce`, `transfer`, `verify` and `speed`."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -36,8 +36,29 @@ def reproduce(out: common.Out = None, scale: Scale = 1.0) -> None:
     print(f"\nThe figures and their numbers are in {folder}")
 
 
+def transfer(
+    policies: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[POLICY]...", help="As `evaluate` takes them; by default, shipped agents."),
+    ] = None,
+    env: Annotated[str, typer.Option(help="Power, Split or Cell.")] = "RelaySplit-v0",
+    out: common.Out = None,
+    scale: Scale = 1.0,
+) -> None:
+    """Score policies on other channels, and map their regret over the wide channel and beyond it."""
+    from relay_agents import files
+    from relay_experiments.transfer import entrants, study
+    from relay_gym.envs.registry import resolve
+
+    env_id = resolve(env)
+    contestants = entrants(policies or [], env_id)
+    folder = files.new_folder(out or common.unused_folder("transfer"))
+    _show(study(contestants, env_id, folder, scale), folder / "transfer.md")
+    print(f"\nThe tables, the map and its numbers are in {folder}")
+
+
 def verify(save: Save = None, scale: Scale = 1.0) -> None:
-    """Measure duality gaps, the oracle's actions, the planners' grids, and the intervals' coverage."""
+    """Measure duality gaps, the oracle's actions, the errors of numerical bounds, and intervals' coverage."""
     from relay_experiments.verification import tables
 
     _show(tables(scale), save)
