@@ -39,16 +39,12 @@ def _one_policy(env_id: str, reference: str, states: int, seed: int, channel: An
 
 def _learner(errors: Any, states: int, seed: int) -> Result:
     """Each seed's agent is the shipped one with an error of its own in the first action."""
-    agent = _agent(_SPLIT)
-    runs = (
-        ra.evaluate(
-            lambda seen, e=error: agent.predict(seen)[0] + np.array([e, 0.0]),
-            _SPLIT,
-            states=states,
-            seed=seed,
-        )
-        for error in errors
-    )
+
+    def erring(error: float, observations: Any) -> Any:
+        actions = _agent(_SPLIT).predict(observations)[0]
+        return actions + np.array([error, 0.0]) * (actions[..., :1] > -1.0)  # Silence stays silence.
+
+    runs = (ra.evaluate(partial(erring, error), _SPLIT, states=states, seed=seed) for error in errors)
     return _result(ra.combine(runs), ra.evaluate("g-ee-published", _SPLIT, states=states, seed=seed))
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, rules, vector_env
+from relay_agents.environments import TEST_SEEDS, rules
 from relay_agents.scoring.evaluation import score
-from relay_experiments import coverage
+from relay_experiments import coverage, numerical_bounds
 from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import gains_for_snrs, scaled
 from relay_gym.envs.task import Outcome
@@ -49,6 +49,20 @@ def _duality_gaps(scale: float) -> TitledTable:
     return f"Relative duality gap, SNRs from -20 to 40 dB, θ in {_THETAS}; 0 where outage is proved", rows
 
 
+def _extreme_gaps(scale: float) -> TitledTable:
+    rng, count = np.random.default_rng(0), scaled(20_000, scale)
+    rows = [["θ", "States", "Least gap", "Greatest gap"]]
+    for theta in (0.01, 0.3, 0.9, 0.99):
+        gaps = []
+        for system in (rg.System(relay_power_w=10.0**power, theta=theta) for power in range(-7, 6)):
+            a, b, c = 10.0 ** rng.uniform(-6.0, 10.0, (3, count))
+            gains = gains_for_snrs(a, b, c, system)
+            rate = rg.max_rate(gains, system) * rng.uniform(0.0, 0.999, count)
+            gaps.append(1.0 - rg.certify(gains, rate, system) / rg.solve(gains, rate, system).energy)
+        rows.append([f"{theta:g}", f"{np.size(gaps):,}", f"{np.min(gaps):.1e}", f"{np.max(gaps):.1e}"])
+    return "The same for SNRs from -60 to 100 dB, Pr/Ps from 1e-6 to 1e6, and rates up to 0.999 R_max", rows
+
+
 def _ids_where(wanted: Callable[[rg.Bound], bool]) -> list[str]:
     return [env_id for env_id in rg.ENV_IDS if any(map(wanted, rules(env_id).bounds()))]
 
@@ -70,27 +84,10 @@ def _oracle_actions(scale: float) -> TitledTable:
     return "Float32 actions against the bound", rows
 
 
-def _planner_errors(env_id: str, scale: float) -> TitledTable:
-    """Each plan's own value, and what its policy costs when played on one set of episodes."""
-    samples = scaled(32_768, scale, 200)
-    settings = [(33, samples, 0), (65, samples, 0), (129, samples, 0), (257, samples, 0)]
-    settings += [(129, samples, 1), (129, samples, 2), (129, 8 * samples, 3)]
-    rows = [["Levels", "Samples", "Seed", "Planned cost", "Played cost"]]
-    horizon = rules(env_id).horizon
-    env = vector_env(env_id, scaled(200_000 // horizon, scale), None, reward="cost")
-    for setting in settings:
-        accuracy = dict(zip(("levels", "samples", "seed"), setting, strict=True))
-        env.reset(seed=TEST_SEEDS + 1)
-        played = -sum(env.step(env.causal_action(**accuracy))[1].mean() for _ in range(horizon))
-        rows.append(
-            [*(f"{value:,}" for value in setting), f"{env.causal_cost(**accuracy):.5f}", f"{played:.5f}"]
-        )
-    return f"{env_id}: the causal optimum by grid and sample; played on {env.num_envs:,} episodes", rows
-
-
 def tables(scale: float) -> Iterator[TitledTable]:
     yield _duality_gaps(scale)
+    yield _extreme_gaps(scale)
     yield _oracle_actions(scale)
-    for env_id in _ids_where(lambda bound: bound.holds == "expectation"):
-        yield _planner_errors(env_id, scale)
+    yield numerical_bounds.planners(scale)
+    yield numerical_bounds.bayes(scale)
     yield coverage.table(scale)
