@@ -46,6 +46,24 @@ def test_damage_is_a_clear_error(name, damage, message):
         ra.load("agent")
 
 
+@pytest.mark.parametrize(
+    ("learner", "old", "new"),
+    [
+        ("ppo", '"silent_action"', '"silence"'),
+        ("ppo", '"silent_action": [', '"silent_action": [0,'),
+        ("universal", '"split"', '"splat"'),
+        ("universal", '"theta": 0.3', '"theta": 3'),
+        ("universal", '"theta"', '"teta"'),
+    ],
+)
+def test_damage_to_a_gate_or_a_completion_is_a_clear_error(learner, old, new):
+    record = Path(shutil.copytree(SHIPPED / "RelaySplit-v0" / learner, "agent")) / "agent.json"
+    assert json.loads(record.read_text())["format_version"] == 2
+    record.write_text(record.read_text().replace(old, new))
+    with pytest.raises(ValueError, match="is damaged"):
+        ra.load("agent")
+
+
 def test_the_wrong_environment_is_a_clear_error():
     for call in (
         lambda: ra.load(FORMAT_1, "RelayPower-v0"),
@@ -60,9 +78,10 @@ def test_the_wrong_environment_is_a_clear_error():
 def test_shipped_agents_are_small_and_made_by_the_shipped_configs():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 5e6
     agents = [ra.load(record) for record in SHIPPED.rglob("agent.json")]
-    assert len(agents) == 15
+    assert len(agents) == 20
     for agent in agents:
-        assert agent.config == settings_for(agent.learner, agent.env_id).model_dump()
+        settings = settings_for(agent.learner, agent.env_id)
+        assert type(settings)(**agent.config) == settings
 
 
 def test_a_failed_write_leaves_the_old_file(monkeypatch):

@@ -1,0 +1,59 @@
+"""What the shipped agents must reach on the test states."""
+
+import subprocess
+import sys
+
+import pytest
+
+import relay_agents as ra
+from relay_agents.stored.storage import SHIPPED
+from relay_experiments.transfer import CHANNELS
+
+
+@pytest.mark.parametrize(
+    ("learner", "env_id", "regret", "excess_outage"),
+    [
+        ("ppo", "RelaySplit-v0", 0.002, 0.15),
+        ("ppo", "RelayPower-v0", 0.005, 0.5),
+        ("primal-dual", "RelayPower-v0", 0.003, 0.5),
+        ("ppo", "RelayCell-v0", 0.006, 0.5),
+    ],
+)
+def test_on_the_default_channel(learner, env_id, regret, excess_outage):
+    scores = ra.evaluate(learner, env_id)
+    assert scores.regret <= regret
+    assert scores.excess_outage <= excess_outage
+
+
+@pytest.mark.parametrize("channel", CHANNELS)
+def test_on_other_channels(channel):
+    for env_id in ("RelayPower-v0", "RelaySplit-v0"):
+        scores = ra.evaluate("universal", env_id, states=50_000, env_args=CHANNELS[channel])
+        assert scores.regret <= 0.001
+        assert scores.excess_outage <= 0.05
+    assert ra.evaluate("ppo-wide", "RelaySplit-v0", states=50_000, env_args=CHANNELS[channel]).regret <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("env_id", "reference"),
+    [
+        ("RelayDelayedCsi-v0", "bayes"),
+        ("RelayDeadline-v1", "causal-optimum"),
+        ("RelayHarvest-v0", "causal-optimum"),
+    ],
+)
+def test_within_one_per_cent_of_the_reference(env_id, reference):
+    ours, best = (ra.evaluate(policy, env_id, states=100_000).cost for policy in ("ppo", reference))
+    assert 0.997 * best < ours <= 1.01 * best
+
+
+def test_all_are_seed_0_and_act_without_torch():
+    code = f"""
+import pathlib, sys, numpy, relay_agents as ra
+for record in pathlib.Path({str(SHIPPED)!r}).rglob("agent.json"):
+    agent = ra.load(record)
+    assert agent.seed == 0
+    assert numpy.isfinite(agent.predict(numpy.ones(agent._network.observation_size))[0]).all()
+assert "torch" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
