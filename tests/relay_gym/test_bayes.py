@@ -109,7 +109,9 @@ def test_with_perfect_measurements_bayes_is_the_oracle():
     assert scores.regret < 0.003 * scores.cost
 
 
-@pytest.mark.parametrize("channel", [{"fading": "rayleigh"}, {"step_m": None}, {"wide": {}}])
+@pytest.mark.parametrize(
+    "channel", [{"fading": "rayleigh"}, {"step_m": None}, {"wide": {}}, {"shadowing_db": 0}]
+)
 def test_where_the_posterior_is_unknown_bayes_is_not_shown(channel):
     task = task_of(channel=channel)
     assert (task.reference, task.baselines()["bayes"].listed) == ("predicted-g-ee", False)
@@ -119,7 +121,9 @@ def test_where_the_posterior_is_unknown_bayes_is_not_shown(channel):
 
 
 @pytest.mark.filterwarnings("ignore:link")
-def test_a_posterior_far_from_gaussian_is_warned_of():
-    arguments = {"noise_db": 30, "channel": {"cell_radius_m": 500}}
-    with pytest.warns(InexactWarning, match="far from"):
+@pytest.mark.parametrize(("noise_db", "step_m", "history"), [(30, 0.5, 4), (0.1, 30, 40)])
+def test_a_posterior_that_rests_on_the_path_is_warned_of(noise_db, step_m, history):
+    channel = {"cell_radius_m": 500, "shadowing_db": 1, "step_m": step_m}
+    arguments = {"channel": channel, "noise_db": noise_db, "history": history, "horizon": 1}
+    with pytest.warns(InexactWarning, match="more here than bayes can model"):
         ra.evaluate("bayes", DELAYED, states=100, env_args=arguments)

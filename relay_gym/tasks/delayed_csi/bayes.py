@@ -13,7 +13,7 @@ from relay_gym.envs.task import Singles
 from relay_gym.tasks.delayed_csi.expected_cost import best_actions, expected_costs
 from relay_gym.tasks.delayed_csi.posterior import Posterior, is_modelled
 
-_MOST_DOUBT_OF_THE_PATH = 0.5
+_MOST_DOUBT_OF_THE_PATH, _LEAST_FITTING_PATHS = 0.5, 4.0
 
 
 class Effort(NamedTuple):
@@ -38,7 +38,7 @@ _THOROUGH = Effort(
 class Bayes:
     def __init__(self, task: Any, effort: Effort = _USUAL) -> None:
         if not is_modelled(task.channel):
-            raise ValueError("bayes needs a model channel with a walking user and no fast fading")
+            raise ValueError("bayes needs a model channel with a walking user, shadowing and no fast fading")
         self._posterior, self._rules = Posterior(task, effort.paths, effort.seed), task._rules
         nodes, weights = np.polynomial.legendre.leggauss(effort.nodes)
         self._search = (np.array([nodes + 1.0, weights]) / 2.0, np.array(effort.tilts), effort.tolerance)
@@ -54,10 +54,11 @@ class Bayes:
 
     def _belief(self, observations: Singles) -> tuple[Floats, Floats, Floats]:
         belief = self._posterior(observations)
-        if belief.share_of_paths.max(axis=1).mean() > _MOST_DOUBT_OF_THE_PATH:
+        doubt, fitting = belief.share_of_paths.max(axis=1), belief.fitting_paths
+        is_poor = doubt.mean() > _MOST_DOUBT_OF_THE_PATH or fitting.mean() < _LEAST_FITTING_PATHS
+        if is_poor:
             warnings.warn(
-                "bayes takes the posterior for Gaussian, and here the user's unknown path makes it far from "
-                "that, so other policies may do better",
+                "the user's unknown path matters more here than bayes can model, so others may do better",
                 InexactWarning,
                 stacklevel=1,
             )

@@ -24,11 +24,15 @@ class Belief(NamedTuple):
     mean: Floats
     deviation: Floats
     share_of_paths: Floats  # The part of the variance that is doubt about the path, and so not Gaussian.
+    fitting_paths: Floats  # How many of the sampled paths share the weight, in effect.
 
 
 def is_modelled(channel: Any) -> bool:
-    return (
-        type(channel) is ModelChannel and not channel.independent and set(channel.fading.values()) == {"none"}
+    """With hardly any shadowing, the measurements would pin down a path that is not among those sampled."""
+    if type(channel) is not ModelChannel or channel.independent or set(channel.fading.values()) != {"none"}:
+        return False
+    return all(
+        channel.shadowing_db[link] is None or channel.shadowing_db[link] >= 1.0 for link in ("sd", "sr")
     )
 
 
@@ -55,7 +59,7 @@ class Posterior:
     def __call__(self, observations: Singles) -> Belief:
         oldest_first = observations[:, :-1].reshape(len(observations), -1, 3)[:, ::-1]
         measured = np.ascontiguousarray(oldest_first.swapaxes(1, 2), np.float64) * _LN10
-        moments = np.empty((3, len(measured), 3))
+        moments = np.empty((4, len(measured), 3))
         over_states(_mix, len(measured), measured, self._filters, moments, solves_each=len(self._filters))
         return Belief(*moments)
 
@@ -92,6 +96,7 @@ def _mix(start: int, stop: int, measured: Floats, filters: Floats, moments: Floa
             log_weights[path] = log_weight
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
+        moments[3, state] = 1.0 / (weights * weights).sum()
         for link in range(3):
             mean = (weights * means[link]).sum()
             between = (weights * (means[link] - mean) ** 2).sum()

@@ -62,7 +62,7 @@ class DelayedCsiTask(PowerTask):
             "expectation",
             policy="bayes",
             channels="the model channel",
-            fails=None if is_modelled(self.channel) else "it needs a modelled walk with no fast fading",
+            fails=None if is_modelled(self.channel) else "it needs a modelled walk, shadowed and unfaded",
             error=lambda: search_error(self),
         )
 
