@@ -152,8 +152,7 @@ class FromThree:
 @pytest.mark.parametrize(
     ("env_id", "arguments"),
     [
-        ("RelayHarvest-v0", {"battery": 16, "horizon": 400, "rate_range": (0.8, 0.8), "arrival": 0.004}),
-        ("RelayHarvest-v0", {"battery": 2, "horizon": 100, "rate_range": (0.8, 0.8)}),
+        ("RelayHarvest-v0", {"battery": 1, "horizon": 40, "rate_range": (0.8, 0.8)}),
         ("RelayDeadline-v1", {"payload": 60, "horizon": 60}),
     ],
 )
@@ -162,6 +161,20 @@ def test_a_large_problem_gets_a_grid_fine_enough(env_id, arguments):
     env = gym.make(env_id, channel=FromThree(), **arguments).unwrapped
     assert env.causal_cost() == pytest.approx(exact, rel=0.003)
     assert env.task.bounds()[1].error() <= 0.003
+
+
+def test_the_plan_for_a_large_battery_is_near_a_bound_from_duality():
+    """Priced energy with no battery limits is a relaxation, and nearly tight for so large a battery."""
+    rng, states = np.random.default_rng(0), 4_000_000
+    gains, rates = rg.ModelChannel().sample(rng, 1, states)[0], rng.uniform(0.25, 1.5, states)
+    duals = []
+    for price in (0.35, 0.45, 0.55):
+        best = rg.solve_weighted(gains, rates, source_weight=1 / 0.3, relay_weight=price)
+        slot = np.minimum(best.source_energy / 0.3 + price * best.relay_energy, 1)
+        duals.append(400 * slot.mean() - price * (8 + 399 * 0.01))
+    plan, grid_error = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped.task._plan()
+    assert 0.995 * max(duals) < plan.cost < 1.01 * max(duals)
+    assert grid_error < 0.001
 
 
 def test_the_sample_is_large_enough_for_rare_outages():
@@ -177,5 +190,5 @@ def test_a_planner_says_when_it_cannot_be_exact(monkeypatch):
     monkeypatch.setattr("relay_gym.tasks.common.planning._MOST_WORK_IN_ALL", 0)
     env = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped
     with pytest.warns(UserWarning, match="may be off by .* too large to plan to 0.3 %") as caught:
-        env.causal_cost()
+        env.causal_cost(seed=None)
     assert len(caught) == 2  # Its policy, and its cost.

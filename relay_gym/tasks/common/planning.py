@@ -165,7 +165,7 @@ class PlanningTask(SlotTask):
     def _mean_cost(self, seed: int) -> tuple[float, float]:
         """Over as many new samples as it takes, on the plan's grid; and its relative error."""
         plan, grid_error = self._plan(seed=seed)
-        rng, costs, work = np.random.default_rng([seed, 1]), [plan.cost], 0.0
+        rng, costs, work = np.random.default_rng(seed).spawn(1)[0], [plan.cost], 0.0
         while True:
             states = self._typical_states(rng)
             costs.append(self._plan_over(states, len(plan.grid)).cost)
