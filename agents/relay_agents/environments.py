@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from relay_gym import ModelChannel, System, Task, checks
+from relay_gym import ModelChannel, System, Task, WideChannel, checks
 from relay_gym.channels import trace_paths
 from relay_gym.envs.face import TaskFace
 from relay_gym.envs.vector import RelayVectorEnv
@@ -42,6 +42,8 @@ def checked_seed(seed: int) -> int:
 
 def as_json(value: Any) -> Any:
     """Environment arguments as JSON values. An object with no such form is recorded by its class's name."""
+    if isinstance(value, WideChannel):
+        value = {"wide": {name: limits for name, limits in vars(value).items() if name != "system"}}
     if isinstance(value, System | ModelChannel):
         value = dataclasses.asdict(value)
     if isinstance(value, Mapping):
@@ -62,12 +64,14 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         old, new = env_args.get(name), changes.get(name)
         if isinstance(old, Mapping) and isinstance(new, Mapping) and _refines(new, old):
             result[name] = {**old, **new}
+            if all(isinstance(channel.get("wide"), Mapping) for channel in (old, new)):
+                result[name]["wide"] = {**old["wide"], **new["wide"]}
     return result
 
 
 def _refines(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
     if "wide" in new or "wide" in old:
-        return False
+        return "wide" in new and "wide" in old
     is_model = bool(new.keys() & {field.name for field in dataclasses.fields(ModelChannel)})
     return not (is_model if "trace" in old else "trace" in new)
 

@@ -1,5 +1,6 @@
 """Where gains come from: propagation models, measured traces, or a user's own class."""
 
+import dataclasses
 import glob
 import os
 from collections.abc import Mapping
@@ -36,6 +37,8 @@ def as_channel(description: Any, defaults: Mapping[str, Any], system: System) ->
         return ModelChannel(**defaults)
     if isinstance(description, Gains | list | tuple):
         return TraceChannel(description)
+    if isinstance(description, WideChannel):
+        return dataclasses.replace(description, system=system)
     if isinstance(description, Mapping):
         if "wide" in description:
             return _wide(description, system)

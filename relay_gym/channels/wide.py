@@ -14,7 +14,7 @@ class WideChannel:
 
     Args:
         a_db, b_over_a_db, c_over_a_db: The (least, greatest) value of each.
-        system: The radios for which the gains have those SNRs.
+        system: The radios for which the gains have those SNRs. An environment puts in its own.
     """
 
     a_db: tuple[float, float] = (-15.0, 35.0)

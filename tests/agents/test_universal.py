@@ -63,6 +63,17 @@ def test_training_beats_the_control_without_the_oracle_and_survives_a_save(env_i
     )
 
 
+def test_the_ranges_of_a_wide_channel_are_recorded_and_laid_over_each_other():
+    ra.train(
+        "universal-untrained", IDS["split"], env_args={"channel": rg.WideChannel(a_db=(5, 6))}, out="run"
+    )
+    both = WIDE | {"channel": {"wide": {"a_db": [5, 6], "b_over_a_db": [0, 1]}}}
+    stored = ra.evaluate(
+        "run", IDS["split"], states=500, env_args={"channel": {"wide": {"b_over_a_db": [0, 1]}}}
+    )
+    assert stored.cost == ra.evaluate(ra.load("run"), IDS["split"], states=500, env_args=both).cost
+
+
 def test_universal_needs_a_fixed_theta():
     with pytest.raises(ValueError, match="at a fixed θ"):
         ra.train("universal", "RelayCell-v0")

@@ -127,7 +127,8 @@ def test_bad_arguments(arguments, message):
 
 @pytest.mark.parametrize("system", [{}, {"source_power_w": 2.0, "relay_power_w": 0.01, "noise_w": 1e-7}])
 def test_the_wide_channel_is_uniform_in_the_snrs_of_any_system(system):
-    env = gym.make_vec("RelaySplit-v0", 5000, horizon=1, channel={"wide": {}}, system=system)
+    env = gym.make_vec("RelaySplit-v0", 5000, horizon=1, channel={"wide": {}})
+    env.system = system
     a, b, c = 10 * env.reset(seed=0)[0][:, :3].T
     for values, (low, high) in ((a, (-15, 35)), (b - a, (-20, 35)), (c - a, (-30, 35))):
         assert stats.kstest(values, stats.uniform(low, high - low).cdf).pvalue > 0.01
