@@ -30,7 +30,12 @@ def test_a_gate_is_nearly_as_good_as_knowing_the_outcome(penalty, monkeypatch):
     best = np.minimum(costs, penalty).mean()
     assert with_gate.mean() - best < 0.05 * (costs.mean() - best)
     assert gated.predict(np.array([-3, -3, -3, 1.0]))[0].tolist() == [-1, -1]
-    with pytest.raises(ValueError, match="action_space has shape"):
+    with pytest.warns(UserWarning, match="another system"):
+        ra.evaluate(gated, SPLIT, states=100, env_args={"system": {"theta": 0.5}})
+    with (
+        pytest.raises(ValueError, match="action_space has shape"),
+        pytest.warns(UserWarning, match="trained on"),
+    ):
         ra.evaluate(gated, "RelayPower-v0")
 
 
@@ -39,6 +44,24 @@ def test_an_agent_comes_back_as_one_and_keeps_its_gate():
     ra.save(ra.learn_silence(plain, SPLIT, states=50_000), "gated")
     before, after = (ra.evaluate(policy, SPLIT, states=20_000) for policy in (plain, "gated"))
     assert after.regret_wasted < 0.1 * before.regret_wasted
+
+
+def test_a_wide_agents_new_gate_is_learned_on_its_own_channel():
+    gated = ra.learn_silence("ppo-wide", SPLIT, states=200_000)
+    assert gated.env_args["channel"] == {"wide": {}}
+    assert ra.evaluate(gated, SPLIT, states=20_000, env_args=gated.env_args).regret < 0.015
+
+
+@pytest.mark.parametrize("agent", ["ppo", "universal"])
+def test_silence_for_another_penalty_is_warned_of(agent):
+    with pytest.warns(UserWarning, match="outage_penalty of 1.0, not of 0.05"):
+        ra.evaluate(agent, SPLIT, states=100, env_args={"outage_penalty": 0.05})
+
+
+def test_a_gate_on_closed_form_layers_is_stored_too():
+    gated = ra.learn_silence("universal", "RelayPower-v0", states=1000)
+    ra.save(gated, "gated")
+    np.testing.assert_array_equal(ra.load("gated").predict(np.ones(4))[0], gated.predict(np.ones(4))[0])
 
 
 def test_a_normalised_model_is_gated_as_it_was_trained():

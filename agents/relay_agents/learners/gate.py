@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from relay_agents.environments import GATE_SEEDS, EnvArgs, vector_env
+from relay_agents.environments import GATE_SEEDS, EnvArgs, rules, vector_env
 from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
 from relay_agents.stored.network import Gate, forward
 from relay_gym.envs.task import Singles
@@ -17,7 +17,7 @@ from relay_gym.envs.vector import RelayVectorEnv
 Savings = Callable[[RelayVectorEnv, Singles], Any]
 
 _LAYERS, _LEARNING_RATE = (48, 48, 48), (8e-3, 1e-4)
-_STATES_A_STEP, _LEAST_STEPS = 2048, 200
+_STATES_A_STEP, _LEAST_STEPS, _MOST_STATES_HELD = 2048, 200, 2_000_000
 # Most states are far from the edge and teach nothing, so only this share of those is kept.
 _CLEAR_LOGIT, _CLEAR_SHARE = 6.0, 0.05
 
@@ -36,6 +36,7 @@ class GateLearner:
 
     def __init__(self, env_id: str, env_args: EnvArgs, states: int, caution: float, seed: int) -> None:
         batch = min(max(states // _LEAST_STEPS, 16), _STATES_A_STEP)
+        batch = min(batch, max(_MOST_STATES_HELD // rules(env_id, env_args).states_held(), 1))
         self._env, self._steps, self._done = (
             vector_env(env_id, batch, env_args, reward="cost"),
             states // batch,

@@ -1,7 +1,7 @@
 """The settings of each learner. The values, and what they mean, are in configs/<learner>.toml."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -101,7 +101,7 @@ class Learner:
     code: str  # module:class, imported only to train
     settings: type[Settings]
     sees: str | None = None  # in training, beyond observations; None for what its reward shows
-    controls: tuple[str, ...] | None = None  # those of the tasks that it can learn; None for any task
+    controls: Collection[str] | None = None  # those of the tasks that it can learn; None for any task
     is_wide: bool = False
     inherits: str | None = None  # the learner whose config lies under its own
 

@@ -1,17 +1,18 @@
 """`learn_silence`: the gate of our learners, for anyone's policy."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
 import torch
 
-from relay_agents.environments import EnvArgs, checked_seed, vector_env
+from relay_agents.environments import EnvArgs, as_json, checked_seed, merged, vector_env
 from relay_agents.learners.gate import GateLearner, own_savings
 from relay_agents.learners.settings import can_be_gated
 from relay_agents.scoring.evaluation import stateless_actions
 from relay_agents.scoring.playing import MOST_STATES
-from relay_agents.scoring.policy import BatchPolicy, Policy
+from relay_agents.scoring.policy import FittedPolicy, Policy
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored.agent import Agent
 from relay_gym import checks
@@ -30,7 +31,8 @@ def learn_silence(
     """`policy`, silent wherever its attempt is expected to cost more than the outage alone.
 
     A small network learns that from what `policy` pays in `states` training states, and from nothing else.
-    `policy` is as in `evaluate`, but has no memory and no wrappers. An `Agent` comes back as one.
+    `policy` is as in `evaluate`, but has no memory and no wrappers. An `Agent` comes back as one: its own
+    arguments hold where `env_args` is silent, and it records those of its gate.
 
     Args:
         caution: The least that a needless silence weighs in training. Above 0, it trades a little regret
@@ -40,14 +42,17 @@ def learn_silence(
     states = checks.whole_number("states", states, 1000, MOST_STATES)
     caution = checks.number("caution", caution, 0.0, 1e6)
     entrant = entrant_of(policy, env_id, env_args)
+    if isinstance(agent := entrant.policy, Agent):
+        env_args = merged(agent.env_args, env_args or {})
+        network = dataclasses.replace(agent._network, gate=None)  # A gate that it has is replaced.
+        entrant = dataclasses.replace(entrant, policy=dataclasses.replace(agent, _network=network))
     env_args = entrant.arguments_with(env_args)
-    entrant.check_problem(env_id, env_args)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "training and scoring share rows")  # This is training too.
+        entrant.check_problem(env_id, env_args)
     env = vector_env(env_id, 1, env_args)
     if not can_be_gated(env.task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
-    if isinstance(agent := entrant.policy, Agent):  # A gate that it has is replaced.
-        network = dataclasses.replace(agent._network, gate=None)
-        entrant = dataclasses.replace(entrant, policy=dataclasses.replace(agent, _network=network))
     act = stateless_actions(entrant, env_id, env)
 
     threads = torch.get_num_threads()
@@ -59,8 +64,11 @@ def learn_silence(
         torch.set_num_threads(threads)
     gate = learner.gate()
     if isinstance(agent, Agent):
-        return dataclasses.replace(agent, _network=dataclasses.replace(network, gate=gate))
-    gated = BatchPolicy(lambda observations: gate.applied(observations, np.asarray(act(observations))))
-    # With its spaces, scoring refuses it for a task that it does not fit.
-    vars(gated).update(observation_space=env.single_observation_space, action_space=env.single_action_space)
-    return gated
+        settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}
+        return dataclasses.replace(
+            agent,
+            env_args=as_json(env_args),
+            config=agent.config | settings,
+            _network=dataclasses.replace(network, gate=gate),
+        )
+    return FittedPolicy(lambda seen: gate.applied(seen, np.asarray(act(seen))), env_id, env)

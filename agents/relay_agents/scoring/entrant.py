@@ -54,6 +54,7 @@ class Entrant:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
         if isinstance(self.policy, Agent):
             self.policy.require_env(env_id)
+            self.policy._warn_if_other_penalty(env_args)
         if self.env_id not in (None, env_id):
             warnings.warn(f"{who} trained on {self.env_id}, not on {env_id}", stacklevel=3)
         if self.env_args is not None:

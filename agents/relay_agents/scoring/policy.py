@@ -34,6 +34,15 @@ class BatchPolicy:
         return (actions[0] if observations.ndim == 1 else actions), None
 
 
+class FittedPolicy(BatchPolicy):
+    """One that says what it was fitted to, so that scoring can refuse or warn of anything else."""
+
+    def __init__(self, act: Callable[[NDArray[np.float32]], Any], env_id: str, env: Any) -> None:
+        super().__init__(act)
+        self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
+        self.env_id, self.system = env_id, env.task.system
+
+
 class StateReader(BatchPolicy):
     """A policy that acts on one environment's true state, whatever observation it is shown."""
 

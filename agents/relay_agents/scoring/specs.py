@@ -9,7 +9,7 @@ from typing import Any
 
 from relay_agents.environments import EnvArgs, rules
 from relay_agents.scoring.entrant import Entrant
-from relay_agents.scoring.policy import StateReader
+from relay_agents.scoring.policy import FittedPolicy, StateReader
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
 from relay_gym import checks, importing
@@ -40,6 +40,8 @@ def entrant_of(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> Entra
         entrant = dataclasses.replace(entrant, vec_normalize=_statistics(statistics))
     if isinstance(entrant.policy, Agent):
         return dataclasses.replace(entrant, env_id=entrant.policy.env_id, env_args=entrant.policy.env_args)
+    if isinstance(fitted := entrant.policy, FittedPolicy):
+        return dataclasses.replace(entrant, env_id=fitted.env_id, env_args={"system": fitted.system})
     if entrant.is_stable_baselines:
         from relay_agents.scoring.models.training import with_its_training
 

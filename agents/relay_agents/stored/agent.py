@@ -1,11 +1,14 @@
 """A trained agent: its network, and the record of its training."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from relay_agents.stored.network import Network
+from relay_gym.envs.registry import class_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,3 +39,12 @@ class Agent:
     def require_env(self, env_id: str) -> None:
         if env_id.rpartition(":")[2] != self.env_id:
             raise ValueError(f"this agent was trained for {self.env_id}, not for {env_id}")
+
+    def _warn_if_other_penalty(self, env_args: Mapping[str, Any] | None) -> None:
+        """When to be silent depends on what an outage costs."""
+        usual = class_of(self.env_id).outage_penalty
+        own, given = (args.get("outage_penalty", usual) for args in (self.env_args, env_args or {}))
+        if own != given and (self._network.gate or not isinstance(self._network.output, str)):
+            warnings.warn(
+                f"{self.learner} is silent as suits an outage_penalty of {own}, not of {given}", stacklevel=4
+            )

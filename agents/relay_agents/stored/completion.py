@@ -13,7 +13,7 @@ from relay_gym import System
 from relay_gym.physics import LN2
 from relay_gym.tasks.common.actions import SCALE_NEPERS, SCALE_RANGE
 
-CONTROLS = ("powers", "split")
+CONTROLS = {"powers": 4, "split": 2}  # with the entries of their actions
 # Observations and actions are float32, so the plan keeps this far inside the rate and the budgets.
 _MARGIN = 1e-5
 _BUDGET = 1.0 - _MARGIN

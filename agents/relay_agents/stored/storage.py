@@ -125,7 +125,7 @@ def _network(described: dict[str, Any], tensors: dict[str, Any]) -> Network:
         checks.choice("output", output, OUTPUTS)
     if any(name.startswith(_GATE) for name in tensors):
         silence = tuple(checks.number("silent_action", x, -1.0, 1.0) for x in described["silent_action"])
-        if len(silence) != len(layers[-1][1]):
+        if len(silence) != (len(layers[-1][1]) if isinstance(output, str) else CONTROLS[output.control]):
             raise ValueError("silent_action has the wrong length")
         gate = Gate(_layers(tensors, _GATE), silence)
     return Network(layers, output, gate)

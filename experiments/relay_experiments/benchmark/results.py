@@ -52,12 +52,14 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     policies: dict[str, Agent | str] = {name: name for name in listed(task)}
     shipped = shipped_learners(entry.id) if plan.shipped else []
     if shipped and task.observation_space() == rules(entry.id).observation_space():
-        agents = (pretrained(name, entry.id) for name in shipped)
+        agents = [pretrained(name, entry.id) for name in shipped]
         # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
         policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in agents}
     for learner in entry.our_learners:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / jobs.run_folder(entry, learner, seed), entry.id)
+    for agent in (policy for policy in policies.values() if isinstance(policy, Agent)):
+        agent._warn_if_other_penalty(entry.scoring_args)
     return policies
 
 
