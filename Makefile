@@ -3,6 +3,9 @@ VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 RESULTS = experiments/results
+# A folder keeps its runs when the shipped settings change, so other settings get another folder.
+SETTINGS = $(firstword $(shell cat agents/relay_agents/learners/configs/*.toml | cksum))
+RUNS = runs/results-$(SETTINGS)
 AREM_CREDIT = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Micheli (2016), doi:10.24432/C5SS33.
 
 .PHONY: run test lint test-lowest test-install examples results results-measured
@@ -37,20 +40,26 @@ examples:
 
 # Trains every published run, ships seed 0 of each, and scores those beside the rest.
 results: $(VENV)/.run
-	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out runs/results
-	rm -rf runs/results/scores/*/shipped-*
-	for run in runs/results/agents/*/*/seed-0; do \
-	  shipped=agents/relay_agents/stored/weights/$$(dirname $${run#runs/results/agents/}); \
+	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out $(RUNS)
+	for run in $$(dirname $(RUNS)/agents/*/*/seed-0/agent.json); do \
+	  shipped=agents/relay_agents/stored/weights/$$(dirname $${run#$(RUNS)/agents/}); \
 	  mkdir -p $$shipped && cp $$run/agent.json $$run/weights.safetensors $$shipped || exit; \
 	done
-	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out runs/results
-	cp runs/results/results.* runs/results/report.html runs/results/RelayPower-v0.png $(RESULTS)
+	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out $(RUNS)
+	cp $(RUNS)/results.* $(RUNS)/report.html $(RUNS)/RelayPower-v0.png $(RESULTS)
+	rm -rf $(RUNS)-transfer
+	for task in Split Power; do \
+	  $(BIN)/relay-gym transfer --env Relay$$task-v0 --out $(RUNS)-transfer/$$task || exit; \
+	done
+	cat $(RUNS)-transfer/Split/transfer.md > $(RESULTS)/transfer.md
+	{ echo; cat $(RUNS)-transfer/Power/transfer.md; } >> $(RESULTS)/transfer.md
+	cp $(RUNS)-transfer/Split/map.png $(RESULTS)
 
 # DATA is the folder that holds arem/; docs/results.md says where to get it.
 results-measured: $(VENV)/.run
 	cd $(DATA) && $(abspath $(BIN))/relay-gym benchmark --config $(CURDIR)/experiments/measured.toml \
-	  --out $(CURDIR)/runs/measured
-	for kind in csv json md; do cp runs/measured/results.$$kind $(RESULTS)/measured.$$kind; done
+	  --out $(CURDIR)/runs/measured-$(SETTINGS)
+	for kind in csv json md; do cp runs/measured-$(SETTINGS)/results.$$kind $(RESULTS)/measured.$$kind; done
 	printf '\n%s\n' '$(AREM_CREDIT)' >> $(RESULTS)/measured.md
 
 $(BIN)/python:
