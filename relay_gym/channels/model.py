@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.scenarios import SCENARIOS
+from relay_gym.channels.scenarios import SCENARIOS, breakpoint_m
 from relay_gym.compiled import Floats, kernel
 from relay_gym.link import LINKS, Gains
 
 _PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
-_USUAL_K_DB = 9.0
+_USUAL_K_DB, _MOST_SHADOWING_DB = 9.0, 40.0
 _NEPERS_PER_DB = math.log(10.0) / 10.0
 # A user placed at random keeps this far from both stations: the models start there.
 _KEEP_OFF_M = 10.0
@@ -34,7 +34,8 @@ class ModelChannel:
             `winner-b5f`, `uma-los`, `uma-nlos`, `umi-los` or `umi-nlos`.
         carrier_ghz: The carrier frequency.
         shadowing_db: Per link, the standard deviation; the scenario's by default, and 0 for none.
-        heights_m: Per link, the (higher, lower) antenna's height; the scenario's by default.
+            A pair gives it before and past the breakpoint.
+        heights_m: Per link, the two antennas' heights in either order; the scenario's by default.
         fading: Per link: `none`, `rayleigh` or `rician`, of mean power 1 and new in every slot.
         rician_k_db: Per link, the K factor of Rician fading; 9 by default.
         cell_radius_m: If set, the source is uniform in this disc around the destination, at least
@@ -65,8 +66,9 @@ class ModelChannel:
         )
         self._settle("scenario", _PAPER_SCENARIOS, checks.choice, SCENARIOS)
         models = {link: SCENARIOS[name] for link, name in self.scenario.items()}
-        self._settle("shadowing_db", dict.fromkeys(LINKS), checks.number, 0.0, 40.0)
+        self._settle("shadowing_db", dict.fromkeys(LINKS), _one_or_two, 0.0, _MOST_SHADOWING_DB)
         self._settle("heights_m", {k: model.heights_m for k, model in models.items()}, checks.pair, 1.01, 1e4)
+        checks.set_fields(self, heights_m={k: models[k].in_order(pair) for k, pair in self.heights_m.items()})
         self._settle("fading", dict.fromkeys(LINKS, "none"), checks.choice, ("none", "rayleigh", "rician"))
         self._settle("rician_k_db", dict.fromkeys(LINKS), checks.number, -100.0, 100.0)
         if "rician" not in self.fading.values() and any(k is not None for k in self.rician_k_db.values()):
@@ -77,14 +79,27 @@ class ModelChannel:
             checks.number("cell_radius_m", self.cell_radius_m, 2.0 * _KEEP_OFF_M, 1e6)
         if self.step_m is not None:
             checks.number("step_m", self.step_m, 0.0, 1e6)
-        for link, model in models.items():
-            name = self.scenario[link]
-            if self.step_m is not None and link != "rd" and self.decorrelation_m[link] is None:
-                raise ValueError(f"{name} has no decorrelation distance: set decorrelation_m for {link}")
-            if not model.band_ghz[0] <= self.carrier_ghz <= model.band_ghz[1]:
-                _warn_outside(link, name, model.band_ghz, "GHz")
-            if link == "rd" or self.cell_radius_m is None:
-                self._distance_m(link, complex(*self.source))
+        for link in LINKS:
+            self._check_link(link)
+
+    def _check_link(self, link: str) -> None:
+        name = self.scenario[link]
+        model = SCENARIOS[name]
+        if self.step_m is not None and link != "rd" and self.decorrelation_m[link] is None:
+            raise ValueError(f"{name} has no decorrelation distance: set decorrelation_m for {link}")
+        if self.step_m is None and self.decorrelation_m[link] != model.decorrelation_m:
+            warnings.warn("decorrelation_m has no effect unless step_m is set", stacklevel=1)
+        values = (self.carrier_ghz, *self.heights_m[link])
+        units = ("GHz", "m in heights_m for the base station", "m in heights_m for the terminal")
+        for value, limits, unit in zip(
+            values, (model.band_ghz, *model.height_ranges_m()), units, strict=True
+        ):
+            if not limits[0] <= value <= limits[1]:
+                _warn_outside(link, name, limits, unit)
+        if link == "rd" or self.cell_radius_m is None:
+            self._distance_m(link, complex(*self.source))
+        elif self._reach_m(link, 0) > model.range_m[1]:
+            _warn_outside(link, name, model.range_m, "m")
 
     def _settle(
         self, name: str, defaults: Mapping[str, Any], check: Callable[..., Any], *limits: Any
@@ -127,6 +142,24 @@ class ModelChannel:
             (np.broadcast_to(mean, shape), np.broadcast_to(spread, shape), rho) for mean, spread, rho in each
         ]
 
+    def _reach_m(self, link: str, slots: int) -> float:
+        """The greatest length that `link` can have within so many slots."""
+        if link == "rd":
+            return math.dist(self.relay, self.destination)
+        centre = self.source if self.cell_radius_m is None else self.destination
+        distance = math.dist(centre, self.relay if link == "sr" else self.destination)
+        return distance + (self.cell_radius_m or 0.0) + (self.step_m or 0.0) * slots
+
+    def _scaled_shadowing_db(self, factor: float, slots: int) -> dict[str, Any]:
+        """The `shadowing_db` that is `factor` times this channel's, wherever so many slots may lead."""
+        scaled: dict[str, Any] = {}
+        for link, given in self.shadowing_db.items():
+            both = SCENARIOS[self.scenario[link]].deviations_db(given)
+            near, far = (min(factor * deviation, _MOST_SHADOWING_DB) for deviation in both)
+            gets_far = self._reach_m(link, slots) > breakpoint_m(self.carrier_ghz, self.heights_m[link])
+            scaled[link] = [near, far] if gets_far and far != near else near
+        return scaled
+
     def _place_source(self, rng: np.random.Generator, slots: int, episodes: int) -> Any:
         """The source's positions, as complex numbers."""
         position: Any = complex(*self.source)
@@ -151,13 +184,14 @@ class ModelChannel:
         return np.maximum(distance, _NEAREST_M)
 
     def _shadowing(self, link: str, source: Any) -> tuple[Any, Any, float]:
-        scenario, deviation = SCENARIOS[self.scenario[link]], self.shadowing_db[link]
-        setting = (self._distance_m(link, source), self.carrier_ghz, self.heights_m[link])
+        scenario, distance = SCENARIOS[self.scenario[link]], self._distance_m(link, source)
+        setting = (self.carrier_ghz, self.heights_m[link])
         correlation = 0.0
         if self.step_m is not None:
             correlation = 1.0 if link == "rd" else math.exp(-self.step_m / self.decorrelation_m[link])
-        deviation = scenario.deviation_db(*setting) if deviation is None else deviation
-        return -scenario.path_loss_db(*setting), deviation, correlation
+        near, far = scenario.deviations_db(self.shadowing_db[link])
+        deviation = near if near == far else np.where(distance > breakpoint_m(*setting), far, near)
+        return -scenario.path_loss_db(distance, *setting), deviation, correlation
 
     def _sample_link(
         self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
@@ -177,12 +211,17 @@ class ModelChannel:
         return gain
 
 
+def _one_or_two(name: str, value: Any, low: float, high: float) -> Any:
+    return (checks.pair if isinstance(value, list | tuple) else checks.number)(name, value, low, high)
+
+
 def _headings(rng: np.random.Generator, count: int) -> Any:
     return np.exp(2j * np.pi * rng.random(count))
 
 
 def _warn_outside(link: str, scenario: str, limits: tuple[float, float], unit: str) -> None:
-    message = f"link {link} is outside the range of {scenario}, {limits[0]:g} to {limits[1]:g} {unit}"
+    span = " to ".join(f"{limit:g}" for limit in dict.fromkeys(limits))
+    message = f"link {link} is outside the range of {scenario}, {span} {unit}"
     warnings.warn(f"{message}; its path loss is extrapolated", stacklevel=2)
 
 

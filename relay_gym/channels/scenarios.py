@@ -7,6 +7,7 @@ import numpy as np
 
 _LIGHT_M_PER_S = 299_792_458.0
 Heights = tuple[float, float]  # (base station, terminal), in metres
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,16 +19,27 @@ class Scenario:
     band_ghz: tuple[float, float] = (2.0, 6.0)
     far_shadowing_db: float | None = None
 
+    def height_ranges_m(self) -> tuple[Range, Range]:
+        """Of the base station and the terminal. WINNER II states one height each; we allow twice or half."""
+        base, terminal = self.heights_m
+        return (base / 2.0, base * 2.0), (terminal / 2.0, terminal * 2.0)
+
+    def in_order(self, heights_m: Heights) -> Heights:
+        """Path loss is the same both ways, so unless they fit as given, the higher is the base's."""
+        holds = all(
+            low <= h <= high for h, (low, high) in zip(heights_m, self.height_ranges_m(), strict=True)
+        )
+        return heights_m if holds else (max(heights_m), min(heights_m))
+
     def path_loss_db(self, distance_m: Any, carrier_ghz: float, heights_m: Heights) -> Any:
         """The mean loss at a distance along the ground."""
         raise NotImplementedError
 
-    def deviation_db(self, distance_m: Any, carrier_ghz: float, heights_m: Heights) -> Any:
-        """The standard deviation of the shadowing."""
-        if self.far_shadowing_db is None:
-            return self.shadowing_db
-        far = distance_m > breakpoint_m(carrier_ghz, heights_m)
-        return np.where(far, self.far_shadowing_db, self.shadowing_db)
+    def deviations_db(self, given: Any) -> tuple[float, float]:
+        """Of the shadowing before and past the breakpoint. `given` is None, one value or both."""
+        if given is None:
+            return self.shadowing_db, self.far_shadowing_db or self.shadowing_db
+        return given if isinstance(given, tuple) else (given, given)
 
 
 def breakpoint_m(carrier_ghz: float, heights_m: Heights) -> float:
@@ -64,6 +76,10 @@ class _Tr38901(Scenario):
     nlos: tuple[float, float, float, float] | None = None  # intercept and slopes in distance, band, height
     range_m: tuple[float, float] = (10.0, 5000.0)
     band_ghz: tuple[float, float] = (0.5, 100.0)
+    highest_terminal_m: float = 22.5
+
+    def height_ranges_m(self) -> tuple[Range, Range]:
+        return (self.heights_m[0], self.heights_m[0]), (1.5, self.highest_terminal_m)
 
     def path_loss_db(self, distance_m: Any, carrier_ghz: float, heights_m: Heights) -> Any:
         rise, edge = heights_m[0] - heights_m[1], breakpoint_m(carrier_ghz, heights_m)
@@ -78,6 +94,8 @@ class _Tr38901(Scenario):
 
 _UMA, _UMI = (28.0, 22.0, 9.0), (32.4, 21.0, 9.5)
 _MACRO, _MICRO = (25.0, 1.5), (10.0, 1.5)
+# Above this, UMa's breakpoint has a random height of the surroundings in place of our 1 m.
+_UMA_TERMINAL_M = 13.0
 
 SCENARIOS: dict[str, Scenario] = {
     "winner-b1-los": _Winner(
@@ -100,9 +118,13 @@ SCENARIOS: dict[str, Scenario] = {
         near=(23.5, 57.5, 23.0),
         shadowing_db=8.0, decorrelation_m=None, heights_m=(25.0, 15.0), range_m=(30.0, 1500.0),
     ),
-    "uma-los": _Tr38901(los=_UMA, shadowing_db=4.0, decorrelation_m=37.0, heights_m=_MACRO),
+    "uma-los": _Tr38901(
+        los=_UMA, shadowing_db=4.0, decorrelation_m=37.0, heights_m=_MACRO,
+        highest_terminal_m=_UMA_TERMINAL_M,
+    ),
     "uma-nlos": _Tr38901(
         los=_UMA, nlos=(13.54, 39.08, 20.0, 0.6), shadowing_db=6.0, decorrelation_m=50.0, heights_m=_MACRO,
+        highest_terminal_m=_UMA_TERMINAL_M,
     ),
     "umi-los": _Tr38901(los=_UMI, shadowing_db=4.0, decorrelation_m=10.0, heights_m=_MICRO),
     "umi-nlos": _Tr38901(

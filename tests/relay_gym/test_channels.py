@@ -66,6 +66,41 @@ def test_warns_outside_a_models_range():
         decibels(rg.ModelChannel(step_m=1000), 10, 2)
 
 
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_heights_may_come_in_either_order(name):
+    heights = SCENARIOS[name].heights_m
+    one, other = (
+        rg.ModelChannel(scenario={"sd": name}, heights_m={"sd": h}) for h in (heights, heights[::-1])
+    )
+    assert one.mean_gains() == other.mean_gains() == rg.ModelChannel(scenario={"sd": name}).mean_gains()
+
+
+def test_a_terminal_may_be_above_a_micro_cells_mast():
+    channel = rg.ModelChannel(source=(0, 1000), scenario={"sr": "umi-nlos"}, heights_m={"sr": (10, 20)})
+    loss = 22.4 + 35.3 * np.log10(np.hypot(1000, 10)) + 21.3 * np.log10(3.5) - 0.3 * 18.5
+    assert -10 * np.log10(channel.mean_gains().sr) == pytest.approx(loss)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"scenario": {"sd": "uma-nlos"}, "heights_m": {"sd": (60, 1.5)}}, "25 m in heights_m for the base"),
+        (
+            {"scenario": {"sd": "uma-los"}, "heights_m": {"sd": (25, 20)}},
+            "1.5 to 13 m in heights_m for the term",
+        ),
+        ({"scenario": {"sd": "umi-los"}, "heights_m": {"sd": (10, 1.1)}}, "1.5 to 22.5 m"),
+        ({"heights_m": {"sr": (1.5, 1.5)}}, "winner-b1-los, 5 to 20 m"),
+        ({"heights_m": (15, 1.5)}, "link rd is outside the range of winner-b5f, 7.5 to 30 m"),
+        ({"cell_radius_m": 6000}, "10 to 5000 m"),
+        ({"decorrelation_m": 3}, "no effect unless step_m"),
+    ],
+)
+def test_every_argument_is_held_against_its_formulas_range(arguments, message):
+    with pytest.warns(UserWarning, match=message):
+        rg.ModelChannel(**arguments)
+
+
 def test_a_moving_user_has_exponentially_correlated_shadowing():
     sd, sr, rd = decibels(rg.ModelChannel(source=(-300, 0), step_m=2, carrier_ghz=6), 11, 50_000)
     for lag in (1, 5, 10):

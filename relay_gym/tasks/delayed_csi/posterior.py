@@ -32,7 +32,8 @@ def is_modelled(channel: Any) -> bool:
     if type(channel) is not ModelChannel or channel.independent or set(channel.fading.values()) != {"none"}:
         return False
     return all(
-        channel.shadowing_db[link] is None or channel.shadowing_db[link] >= 1.0 for link in ("sd", "sr")
+        channel.shadowing_db[link] is None or np.min(channel.shadowing_db[link]) >= 1.0
+        for link in ("sd", "sr")
     )
 
 
