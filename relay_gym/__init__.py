@@ -4,7 +4,15 @@ Importing this package registers the environments with Gymnasium.
 """
 
 from relay_gym import tasks, wrappers
-from relay_gym.channels import Channel, ModelChannel, TraceChannel, WideChannel, read_trace
+from relay_gym.channels import (
+    Channel,
+    ModelChannel,
+    Network,
+    TraceChannel,
+    WideChannel,
+    read_network,
+    read_trace,
+)
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
@@ -28,6 +36,7 @@ __all__ = [
     "Channel",
     "Gains",
     "ModelChannel",
+    "Network",
     "RegimeRates",
     "Solution",
     "System",
@@ -39,6 +48,7 @@ __all__ = [
     "marginal_energy",
     "max_rate",
     "max_rate_for_energy",
+    "read_network",
     "read_trace",
     "regime_rates",
     "register",

@@ -42,6 +42,12 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be true or false, got {value!r}")
+    return value
+
+
 def pair(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> tuple[float, float]:
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or len(value) != 2:
         raise ValueError(f"{name} must be two numbers, got {value!r}")

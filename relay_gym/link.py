@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym import checks
+from relay_gym.compiled import Floats
 
 LINKS = ("sd", "sr", "rd")
 _NEGATIVE_GAIN_HINT = "; gains are linear |h|², so for values in dB use Gains.from_db"
@@ -66,6 +67,13 @@ class Gains:
         decibels = (checks.real_array(f"gain {n}", db) for n, db in zip(LINKS, (sd, sr, rd), strict=True))
         with np.errstate(over="ignore"):  # The constructor refuses what overflows.
             return cls(*(10.0 ** (db / 10.0) for db in decibels))
+
+    @classmethod
+    def _without_copy(cls, sd: Floats, sr: Floats, rd: Floats) -> "Gains":
+        """From arrays of one shape that nobody else holds, and that have no negative value."""
+        gains = cls(sd.max(), sr.max(), rd.max())
+        gains.__dict__.update(sd=sd, sr=sr, rd=rd)
+        return gains
 
     @property
     def shape(self) -> tuple[int, ...]:

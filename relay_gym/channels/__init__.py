@@ -1,4 +1,4 @@
-"""Where gains come from: propagation models, measured traces, or a user's own class."""
+"""Where gains come from: propagation models, measured traces and networks, or a user's own class."""
 
 import dataclasses
 import glob
@@ -11,12 +11,13 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.model import ModelChannel
-from relay_gym.channels.reading import read_trace
+from relay_gym.channels.network import Network
+from relay_gym.channels.reading import read_network, read_trace
 from relay_gym.channels.trace import TraceChannel
 from relay_gym.channels.wide import WideChannel
 from relay_gym.link import Gains, System
 
-__all__ = ["Channel", "ModelChannel", "TraceChannel", "WideChannel", "read_trace"]
+__all__ = ["Channel", "ModelChannel", "Network", "TraceChannel", "WideChannel", "read_network", "read_trace"]
 
 
 class Channel(Protocol):
@@ -42,13 +43,17 @@ def as_channel(description: Any, defaults: Mapping[str, Any], system: System) ->
     if isinstance(description, Mapping):
         if "wide" in description:
             return _wide(description, system)
+        if "network" in description:
+            return _network(dict(description))
         if "trace" not in description:
             return checks.build("channel", ModelChannel, {**defaults, **description})
         return _from_files(dict(description))
+    if hasattr(description, "columns") and hasattr(description, "shape"):  # It has a sample() of its own.
+        raise TypeError("a data frame is no channel; give read_trace(frame) or read_network(frame)")
     if callable(getattr(description, "sample", None)) and not isinstance(description, type):
         return description
     raise TypeError(
-        "channel must be a dict of ModelChannel arguments, {'trace': path}, {'wide': {}}, "
+        "channel must be a dict of ModelChannel arguments, {'trace': path}, {'network': path}, {'wide': {}}, "
         f"Gains, or an object with sample(rng, slots, episodes); got {description!r:.60}"
     )
 
@@ -80,3 +85,12 @@ def _from_files(options: dict[str, Any]) -> TraceChannel:
     traces = (checks.build("trace", read_trace, {**options, "path": path}) for path in trace_paths(paths))
     parts = [trace[round(first * trace.shape[0]) : round(last * trace.shape[0])] for trace in traces]
     return TraceChannel(parts, shuffle=shuffle)
+
+
+def _network(options: dict[str, Any]) -> Network:
+    """`network` is a path, `part` the shares of its source-destination pairs to keep between."""
+    path, part = options.pop("network"), options.pop("part", None)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"network must be one path, got {path!r:.60}")
+    network = checks.build("network", read_network, {**options, "path": path})
+    return network if part is None else network.part(*checks.interval("part", part, 0.0, 1.0))

@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from relay_gym import checks
+from relay_gym.channels.overlap import distinct_rows
 from relay_gym.compiled import Floats
 from relay_gym.link import LINKS, Gains
 
@@ -24,30 +28,44 @@ class TraceChannel:
             raise TypeError("a trace channel needs Gains, such as read_trace returns, or a list of them")
         if any(len(trace.shape) > 1 or trace.shape == (0,) for trace in traces):
             raise ValueError(f"a trace must be a row of at least one state, got {[t.shape for t in traces]}")
-        if not isinstance(shuffle, bool):
-            raise TypeError(f"shuffle must be true or false, got {shuffle!r}")
-        self.independent = shuffle
+        self.independent = checks.flag("shuffle", shuffle)
         self._gains = [np.hstack([getattr(trace, link) for trace in traces]) for link in LINKS]
         self._edges = np.cumsum([0, *(np.size(trace.sd) for trace in traces)])
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains of shape (slots, episodes)."""
-        rows = rng.integers(self._edges[-1], size=(slots if self.independent else 1, episodes))
-        if not self.independent:
-            trace = np.searchsorted(self._edges, rows, side="right") - 1
-            first, length = self._edges[trace], np.diff(self._edges)[trace]
-            rows = first + (rows - first + np.arange(slots)[:, None]) % length
+        rows = draw_rows(self._edges, self.independent, rng, slots, episodes)
         return Gains(*(gains[rows] for gains in self._gains))
 
     @cached_property
-    def _rows_and_memory(self) -> tuple[int, float]:
-        """How many rows there are, and how many of them in a row are worth one independent row."""
+    def _distinct_rows(self) -> int:
+        return distinct_rows(self._gains)
+
+    def _stretches(self, slots: int) -> float:
+        """How many independent stretches of so many slots it holds. With 0, independent rows."""
+        return int(self._edges[-1]) / (slots + self._memory)
+
+    @cached_property
+    def _memory(self) -> float:
+        """How many rows in a row are worth one independent row."""
         # Recordings are taken to be independent of each other, so their order must not count.
         order = np.random.default_rng(0).permutation(len(self._edges) - 1)
         series = (
             np.hstack([gains[self._edges[i] : self._edges[i + 1]] for i in order]) for gains in self._gains
         )
-        return int(self._edges[-1]), max(_memory(np.log(gains.clip(min=1e-20))) for gains in series)
+        return max(_memory(np.log(gains.clip(min=1e-20))) for gains in series)
+
+
+def draw_rows(
+    edges: NDArray[Any], shuffle: bool, rng: np.random.Generator, slots: int, episodes: int
+) -> NDArray[Any]:
+    """Rows indexed [slot, episode], of traces that start at `edges`."""
+    rows = rng.integers(edges[-1], size=(slots if shuffle else 1, episodes))
+    if shuffle:
+        return rows
+    trace = np.searchsorted(edges, rows, side="right") - 1
+    first, length = edges[trace], np.diff(edges)[trace]
+    return first + (rows - first + np.arange(slots)[:, None]) % length
 
 
 def _memory(series: Floats) -> float:

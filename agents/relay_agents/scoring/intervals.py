@@ -29,6 +29,7 @@ class Sampling:
     outage_slots: float  # How many slots one stroke of bad luck may spoil.
     stretches: float | None = None  # The independent stretches of a trace; None for a model.
     reuse: float = 0.0  # Episodes played, for each independent one that the trace holds.
+    distinct_rows: int | None = None
 
     @classmethod
     def of(cls, task: rg.Task, episodes: int) -> "Sampling":
@@ -40,10 +41,9 @@ class Sampling:
         )
         if not isinstance(channel, rg.TraceChannel):
             return cls(*outage)
-        rows, memory = channel._rows_and_memory
-        if independent:
-            return cls(*outage, rows / memory, episodes * horizon * memory / rows)
-        return cls(*outage, rows / (horizon + memory), episodes * (horizon + memory) / rows)
+        stretches = channel._stretches(0 if independent else horizon)
+        draws = episodes * horizon if independent else episodes
+        return cls(*outage, stretches, draws / stretches, channel._distinct_rows)
 
 
 @dataclass(frozen=True)

@@ -1,157 +1,119 @@
-"""`read_trace`: measured gains from a file."""
+"""`read_trace` and `read_network`: measured gains from a file or a data frame.
 
-import codecs
-import math
-import numbers
+A source of any format becomes a `Table` (formats.py), whose numbers become gains (units.py), and then a trace
+(traces.py) or a network's samples (links.py). Those need pandas, so they are imported on first use.
+"""
+
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from relay_gym.channels.joining import Joiner
+from relay_gym.channels.network import Network
+from relay_gym.channels.reading.options import Options
+from relay_gym.channels.reading.table import Column, Table
+from relay_gym.link import Gains
 
-from relay_gym import checks
-from relay_gym.channels.reading.arrays import SUFFIXES, read_arrays
-from relay_gym.channels.reading.cells import number
-from relay_gym.channels.reading.table import Column, Table, check_row_count
-from relay_gym.channels.reading.text import read_text
-from relay_gym.link import LINKS, Gains
-
-_SUSPECT_LEAD_DB = 50.0
-_UNITS = ("db", "path-loss-db", "linear")
+Markers = Sequence[float | str] | float | str
 
 
 def read_trace(
-    path: str | os.PathLike[str],
+    path: Any,
     columns: Mapping[str, Column] | None = None,
     unit: str = "db",
     offset_db: float = 0.0,
     *,
     missing: str = "error",
-    missing_values: Sequence[float | str] | float | str = (),
+    missing_values: Markers = (),
     encoding: str | None = None,
+    sheet: Column | None = None,
     allow_gain_above_0_db: bool = False,
 ) -> Gains:
-    """One gain a row for each link, from a text, .npy, .npz or .mat file of up to 20 million rows.
+    """The gains in a table of up to 20 million rows that has a column for each link.
 
     Args:
-        columns: For each of `sd`, `sr` and `rd`, its column's name, or its number from 0.
-            By default the columns are called `sd`, `sr` and `rd`.
+        path: A data frame, or a file: text (also compressed), JSON lines, .xlsx, Parquet, HDF5, .npy,
+            .npz or .mat.
+        columns: For each of `sd`, `sr` and `rd`, its column's name, or its number from 0. By default
+            the columns have those names. `sd_im` and so on add a coefficient's imaginary part.
         unit: `db` for gains in dB, `path-loss-db` for their negatives, or `linear` for |h|².
+            Complex values are coefficients h, and need none.
         offset_db: Added to every gain, to calibrate received power or an arbitrary scale.
         missing: For a row with a missing cell: `error`, `drop` it, or `hold` the link's last value.
         missing_values: Markers, such as 127, that also mean a missing cell.
         encoding: Needed only for column names outside Unicode and Western European code pages.
+        sheet: A workbook's sheet, by name or number, where several have the columns.
         allow_gain_above_0_db: Accept gains above 1, which otherwise are taken for a wrong unit.
     """
-    wanted = _wanted(columns)
-    checks.choice("unit", unit, _UNITS)
-    checks.choice("missing", missing, ("error", "drop", "hold"))
-    offset_db = checks.number("offset_db", offset_db, -1000.0, 1000.0)
-    given = [missing_values] if isinstance(missing_values, str | numbers.Real) else missing_values
-    markers = {str(marker).strip().casefold(): number(str(marker)) for marker in given}  # type: ignore[union-attr]
-    if encoding is not None:
-        try:
-            codecs.lookup(encoding)
-        except LookupError:
-            raise ValueError(f"unknown encoding {encoding!r}") from None
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise FileNotFoundError(f"there is no trace file {file}")
-    try:
-        if file.suffix.lower() in SUFFIXES:
-            table = read_arrays(file, wanted)
-        else:
-            table = read_text(file, wanted, [text for text in markers if markers[text] is None], encoding)
-        check_row_count(len(table.values))
-        for marker in markers.values():
-            table.values[table.values == (math.nan if marker is None else marker)] = math.nan
-        _make_linear(table, unit, offset_db, allow_gain_above_0_db)
-        gains = Gains(*_without_gaps(table, missing).T)
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
-    for doubt in _doubts(table, gains):
-        warnings.warn(f"{file}: {doubt}", stacklevel=2)
+    from relay_gym.channels.reading.traces import trace_of, trace_table
+
+    options = Options(unit, offset_db, missing, missing_values, encoding, sheet, allow_gain_above_0_db)
+    with naming(path):
+        table = trace_table(path, columns, options)
+        gains = trace_of(table, options)
+    _tell(path, table)
     return gains
 
 
-def _wanted(columns: Any) -> list[Column]:
-    if columns is None:
-        return list(LINKS)
-    if not isinstance(columns, Mapping) or set(columns) != set(LINKS):
-        raise ValueError(f"columns must be a dict with the keys sd, sr and rd, got {columns!r}")
-    return [
-        column if isinstance(column, str) else checks.whole_number(f"column {link}", column, 0, 10**6)
-        for link, column in ((link, columns[link]) for link in LINKS)
-    ]
+def read_network(
+    path: Any,
+    columns: Mapping[str, Column | None] | None = None,
+    unit: str = "db",
+    offset_db: float = 0.0,
+    *,
+    reciprocal: bool = False,
+    tolerance: float | None = None,
+    time_format: str | None = None,
+    shuffle: bool = False,
+    missing: str = "error",
+    missing_values: Markers = (),
+    encoding: str | None = None,
+    sheet: Column | None = None,
+    allow_gain_above_0_db: bool = False,
+) -> Network:
+    """The network in a table that has a row for each measurement of a link.
+
+    The arguments that `read_trace` has too mean the same here.
+
+    Args:
+        columns: The columns of `tx`, `rx` and `gain`, and optionally of `time` and `carrier`. By default
+            they have those names. Without times, a state joins the n-th sample of each link.
+        reciprocal: A link that was not measured takes the samples of its reverse.
+        tolerance: How far from the direct link's sample the others may be: in seconds, or in the times'
+            own unit if they are plain numbers. By default, the usual time between a link's samples.
+        time_format: As for `strptime`, where the times are not understood without.
+        shuffle: As a channel, draw each slot anew from all states.
+    """
+    from relay_gym.channels.reading.links import network_table, samples_of
+
+    options = Options(unit, offset_db, missing, missing_values, encoding, sheet, allow_gain_above_0_db)
+    with naming(path):
+        table = network_table(path, columns, options)
+        samples = samples_of(table, options, time_format)
+        network = Network(Joiner.of(samples, reciprocal, tolerance), shuffle)
+    _tell(path, table)
+    return network
 
 
-def _first(table: Table, faulty: Any) -> str:
-    row, link = divmod(int(faulty.argmax()), 3)
-    value = table.values[row, link]
-    return (
-        f"{table.where(row)} has {'no value' if math.isnan(value) else format(value, 'g')} for {LINKS[link]}"
-    )
+def _name_of(source: Any) -> str:
+    return str(Path(source).expanduser()) if isinstance(source, str | os.PathLike) else "the data frame"
 
 
-def _make_linear(table: Table, unit: str, offset_db: float, allow_large: bool) -> None:
-    """Convert in place, after refusing values that suggest another unit."""
-    values = table.values
-    if unit == "linear" and (values < 0.0).any():
-        raise ValueError(
-            f"{_first(table, values < 0.0)}, and a linear gain cannot be negative; is the unit 'db'?"
-        )
-    if unit != "linear" and (values > 0.0).any() and not ((values < 0.0) | (values > 1e-3)).any():
-        raise ValueError(
-            "all its values lie between 0 and 0.001, which is no range in dB; is the unit 'linear'?"
-        )
-    if unit == "path-loss-db":
-        too_large = values < offset_db
-    else:
-        too_large = values > (-offset_db if unit == "db" else 10.0 ** (-offset_db / 10.0))
-    if too_large.any() and not allow_large:
-        other_unit = (
-            "gains, use unit 'db'" if unit == "path-loss-db" else "path losses, use unit 'path-loss-db'"
-        )
-        raise ValueError(
-            f"{_first(table, too_large)}, which is a gain above 0 dB. If these are {other_unit}; "
-            "if the scale is uncalibrated, set offset_db; if the value marks a missing one, name it in "
-            "missing_values"
-        )
-    with np.errstate(over="ignore"):  # Gains refuses what overflows.
-        if unit != "linear":
-            values *= 0.1 if unit == "db" else -0.1
-            np.power(10.0, values, out=values)
-        values *= 10.0 ** (offset_db / 10.0)
+@contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """An error inside speaks of "it"; this says what that is."""
+    try:
+        yield
+    except ValueError as error:
+        if type(error).__module__.startswith(__name__):
+            error.args = (f"{_name_of(source)}: {error}",)
+            raise
+        raise ValueError(f"{_name_of(source)}: {error}") from None
 
 
-def _without_gaps(table: Table, missing: str) -> Any:
-    values, gaps = table.values, np.isnan(table.values)
-    if gaps.any():
-        if missing == "error":
-            raise ValueError(f"{_first(table, gaps)}; set missing to 'drop' or 'hold' to go on without it")
-        if missing == "drop":
-            values = values[~gaps.any(axis=1)]
-        elif gaps[0].any():
-            raise ValueError(f"{_first(table, gaps)}, and there is none before it to hold; use 'drop'")
-        else:
-            for link in range(3):
-                last_known = np.maximum.accumulate(np.where(gaps[:, link], 0, np.arange(len(values))))
-                values[:, link] = values[last_known, link]
-    if not len(values):
-        raise ValueError("it has no complete rows")
-    return values
-
-
-def _doubts(table: Table, gains: Gains) -> Iterator[str]:
-    """What reads as a gain but seldom is one. Deep fades are real, so only high values count."""
-    for place, link in enumerate(LINKS):
-        values = getattr(gains, link)
-        if not values.any():
-            yield f"every {link} gain is 0; was the file saved with too few decimals?"
-        elif (usual := np.median(values)) > 0.0:
-            suspect = table.values[:, place] > usual * 10.0 ** (_SUSPECT_LEAD_DB / 10.0)
-            if suspect.any():
-                where = table.where(int(suspect.argmax()))
-                yield f"{where} is over {_SUSPECT_LEAD_DB:g} dB above the median of {link}; check it"
+def _tell(source: Any, table: Table) -> None:
+    for note in table.notes:
+        warnings.warn(f"{_name_of(source)}: {note}", stacklevel=3)

@@ -1,68 +1,99 @@
-"""Traces in NumPy and MATLAB files. Nothing is unpickled."""
+"""Tables in NumPy and MATLAB files. Nothing is unpickled."""
 
 import math
 import zipfile
-import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from relay_gym import checks
-from relay_gym.channels.reading.table import MOST_ROWS, Column, Table, check_row_count, find_name, place_of
+from relay_gym.channels.reading.frames import table_of
+from relay_gym.channels.reading.table import (
+    MOST_ROWS,
+    Column,
+    Request,
+    Table,
+    check_row_count,
+    check_size,
+    find_name,
+)
+from relay_gym.channels.reading.unpacking import DAMAGE
 
 SUFFIXES = (".npy", ".npz", ".mat")
 _MOST_CELLS = 8 * MOST_ROWS
 Shapes = dict[str, tuple[int, ...]]
+Load = Callable[[str], Any]
 
 
-def read_arrays(path: Path, columns: Sequence[Column]) -> Table:
-    opener = {".npy": _open_npy, ".npz": _open_npz, ".mat": _open_mat}[path.suffix.lower()]
+def read_arrays(path: Path, request: Request) -> Table:
+    suffix = path.suffix.lower()
+    opener = {".npy": _open_npy, ".npz": _open_npz, ".mat": _open_mat}[suffix]
     try:
-        picked = _pick(*opener(path), columns)
-    except (EOFError, zipfile.BadZipFile, zlib.error, OSError, IndexError) as error:
+        return table_in(*opener(path), request, f"a {suffix} file")
+    except (*DAMAGE, IndexError) as error:
         raise ValueError(f"it is damaged or not a {path.suffix} file ({error})") from None
-    vectors = [np.atleast_1d(checks.real_array("a column", vector).squeeze()) for vector in picked]
-    if any(vector.ndim != 1 or vector.shape != vectors[0].shape for vector in vectors):
-        raise ValueError(f"its columns must be vectors of one length, got {[v.shape for v in vectors]}")
-    return Table(np.column_stack(vectors), lambda row: f"row {row} (from 0)")
 
 
-def _pick(shapes: Shapes, load: Callable[[str], Any], columns: Sequence[Column]) -> list[Any]:
-    """Names pick variables, or the fields of the only one; numbers pick columns of the only matrix."""
-
+def table_in(shapes: Shapes, load: Load, request: Request, layout: str) -> Table:
     def checked_load(name: str) -> Any:
         check_row_count(max(shapes[name], default=1))
         if math.prod(shapes[name]) > _MOST_CELLS:
             raise ValueError(f"{name} has more than the limit of {_MOST_CELLS:,} cells")
         return load(name)
 
+    header, column_at = _columns(shapes, checked_load, request.columns)
+    return table_of(header, lambda place: _vector(column_at(place)), request, layout)
+
+
+def _columns(
+    shapes: Shapes, load: Load, columns: Sequence[Column]
+) -> tuple[Sequence[str], Callable[[int], Any]]:
+    """Names pick variables, or the fields of the only one; numbers pick columns of the only matrix."""
     names = list(shapes)
     if all(isinstance(column, str) for column in columns) and len(names) > 1:
+        if any(find_name(str(column), names) is not None for column in columns):
+            return names, lambda place: load(names[place])
         # A MATLAB struct has the shape of a scalar.
         structs = [name for name in names if math.prod(shapes[name]) == 1 and load(name).dtype.names]
-        if len(structs) != 1 or any(find_name(str(column), names) is not None for column in columns):
-            return [checked_load(names[place_of(column, names)]) for column in columns]
+        if len(structs) != 1:
+            return names, lambda place: load(names[place])
         names = structs
     if len(names) > 1:
         names = [name for name in names if sum(size > 1 for size in shapes[name]) == 2]
     if len(names) != 1:
-        raise ValueError(f"it must hold exactly one matrix, or name its variables: it has {list(shapes)}")
-    table = checked_load(names[0])
+        raise ValueError(
+            f"it must hold exactly one matrix, or name its variables: it has {list(shapes)[:40]}"
+        )
+    table = load(names[0])
     if fields := table.dtype.names:
-        vectors = [table[fields[place_of(column, fields)]] for column in columns]
-        return [
-            vector.item() if vector.dtype == object and vector.size == 1 else vector for vector in vectors
-        ]
+        if type(table).__name__ == "MatlabOpaque":
+            raise ValueError("it holds a MATLAB table or object; save it with writetable, or as plain arrays")
+        return fields, lambda place: table[fields[place]]
     if table.ndim != 2 or any(isinstance(column, str) for column in columns):
         raise ValueError(f"it holds one array of shape {table.shape}; give columns by number, of a matrix")
     if table.shape[0] == 3 and table.shape[1] > 16:
         raise ValueError(f"its matrix of shape {table.shape} seems to have a row for each link; transpose it")
-    return [table[:, place_of(column, [""] * table.shape[1])] for column in columns]
+    return [""] * table.shape[1], lambda place: table[:, place]
 
 
-def _open_npy(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
+def _vector(values: Any) -> Any:
+    """MATLAB wraps a struct's field and each text of a cell array, and gives every vector two axes."""
+    if values.dtype == object and values.size == 1:
+        values = values.item()
+    vector = np.atleast_1d(np.asarray(values).squeeze())
+    if vector.ndim != 1 or vector.dtype.names:
+        raise ValueError(f"its columns must be vectors of one length, got one of shape {vector.shape}")
+    if vector.dtype.kind in "OS":
+        cells = (cell.item() if isinstance(cell, np.ndarray) and cell.size == 1 else cell for cell in vector)
+        return [
+            cell.decode(errors="replace") if isinstance(cell, bytes) else cell if np.size(cell) else None
+            for cell in cells
+        ]
+    return vector.astype(vector.dtype.newbyteorder("="), copy=False)
+
+
+def _open_npy(path: Path) -> tuple[Shapes, Load]:
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except ValueError as error:
@@ -70,8 +101,8 @@ def _open_npy(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
     return {"the array": array.shape}, lambda _: array
 
 
-def _open_npz(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
-    shapes = {}
+def _open_npz(path: Path) -> tuple[Shapes, Load]:
+    shapes, sizes = {}, {}
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             with archive.open(member) as file:
@@ -79,22 +110,24 @@ def _open_npz(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
                 read_header = (
                     np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
                 )
-                shapes[member.removesuffix(".npy")] = read_header(file)[0]
+                name, (shape, _, kind) = member.removesuffix(".npy"), read_header(file)
+                shapes[name], sizes[name] = shape, math.prod(shape) * kind.itemsize
 
     def load(name: str) -> Any:
+        check_size(sizes[name])
         with np.load(path, allow_pickle=False) as arrays:
             return arrays[name]
 
     return shapes, load
 
 
-def _open_mat(path: Path) -> tuple[Shapes, Callable[[str], Any]]:
+def _open_mat(path: Path) -> tuple[Shapes, Load]:
     from scipy import io  # Slow to import.
 
     try:
         shapes = {name: shape for name, shape, _ in io.whosmat(path)}
-    except NotImplementedError:
-        raise ValueError("it is a MATLAB v7.3 file; save it again with save(..., '-v7')") from None
-    except (io.matlab.MatReadError, TypeError) as error:
-        raise ValueError(f"it is damaged or not a MATLAB file ({error})") from None
+    except (io.matlab.MatReadError, TypeError, NotImplementedError) as error:
+        raise ValueError(
+            f"it is damaged, no MATLAB file, or holds a table, which writetable can save as CSV ({error})"
+        ) from None
     return shapes, lambda name: io.loadmat(path, variable_names=[name])[name]

@@ -1,16 +1,19 @@
-"""The lines and cells of a text trace. Python's `csv` module does the parsing."""
+"""The lines and cells of a table in text."""
 
+import cmath
 import csv
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator
 
 # In the order tried: a file that is separated by one of these often holds the later ones too.
-DELIMITERS = ("\t", ";", "|", ",", " ")
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A spreadsheet's error values also start with #, and are missing cells.
 COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)|%|//)+')
 _MISSING = re.compile(r"|-+|\?|\.|na|n/a|null|none|#n/a|#div/0!|#value!|#num!|#ref!|#name\?|#null!")
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", ",": ".", "'": None})
+# As Python, NumPy, MATLAB and Excel write one.
+_COMPLEX = re.compile(r"\(?[-+ .\de]*[\d.]\*?[ij]\)?|\(?nan[-+ .\dena]*[ij]\)?")
 _TRAILING_COMMENT = re.compile(r"\s#(\s.*|[a-z].*)?$")
 
 
@@ -38,17 +41,31 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
-def number(cell: str, markers: Collection[str] = ()) -> float | None:
+def number(cell: str, markers: Collection[str] = ()) -> float | complex | None:
     """The cell's value, NaN if it is missing, and None if it is text."""
     text = cell.strip().casefold()
     if text in markers or _MISSING.fullmatch(text):
         return math.nan
+    if text.endswith(",") or "_" in text:
+        return None
+    text = text.translate(_PLAIN)
     try:
-        return None if text.endswith(",") or "_" in text else float(text.translate(_PLAIN))
+        if text.endswith(("i", "j", ")")) and _COMPLEX.fullmatch(text):
+            return complex(
+                re.sub(r" *([-+]) *", r"\1", text).replace("+-", "-").replace("*", "").replace("i", "j")
+            )
+        return float(text)
     except ValueError:
         return None
 
 
 def is_number(cell: str) -> bool:
     value = number(cell)
-    return value is not None and not math.isnan(value)
+    return value is not None and not cmath.isnan(value)
+
+
+def not_a_number(where: str, cell: str) -> str:
+    return (
+        f"{where} has {cell[:40]!r} where a number is expected; "
+        "if that marks a missing value, name it in missing_values"
+    )

@@ -1,52 +1,80 @@
-"""Finding a text trace's separator, header and first row of data."""
+"""Finding a text table's separator, header and first row of data."""
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from relay_gym.channels.reading.cells import COMMENT, DELIMITERS, cells_of, is_number, number, without_comment
-from relay_gym.channels.reading.table import Column, find_name, place_of
+from relay_gym.channels.reading.cells import (
+    COMMENT,
+    DELIMITERS,
+    cells_of,
+    is_number,
+    number,
+    split,
+    without_comment,
+)
+from relay_gym.channels.reading.table import Column, Request, find_name
 
 
 class Layout(NamedTuple):
     delimiter: str
-    places: list[int]  # of the wanted columns
+    decimal: str
+    header: list[str]
+    places: dict[str, int]  # of the wanted columns
     width: int | None  # the cells in a row, where a row with more cannot be trusted
+    most_cells: int  # in the first rows, with the empty ones at the end
     first_line: int  # of the data, from 0
+    first_row: list[str]
 
 
-def find_layout(lines: list[str], columns: Sequence[Column], markers: Collection[str]) -> Layout:
+def find_layout(lines: list[str], request: Request) -> Layout:
     """From the first `lines` of a file."""
-    bare = [without_comment(line) for line in lines]
-    delimiter = _find_delimiter(bare)
+    bare, columns = [without_comment(line) for line in lines], request.columns
+    delimiter, least = _find_delimiter(bare, has_labels=bool(request.labels))
     rows = [cells_of(line, delimiter) for line in bare]
-    widths = Counter(len(row) for row in rows if sum(map(is_number, row)) >= 2)
+    numeric = [sum(map(is_number, row)) >= least and len(row) > 1 for row in rows]
+    widths = Counter(len(row) for row, is_numeric in zip(rows, numeric, strict=True) if is_numeric)
     usual_width = max(widths, key=lambda width: (widths[width], width))
     if any(isinstance(column, str) for column in columns):
-        header_line, header = _find_header(lines, rows, columns, delimiter, usual_width)
+        first_usual = next(i for i, row in enumerate(rows) if len(row) == usual_width and numeric[i])
+        header_line, header = _find_header(lines, rows, columns, delimiter, first_usual)
     else:
         _refuse_if_ambiguous(bare, delimiter, widths.total(), usual_width)
         header_line, header = -1, [""] * (usual_width if delimiter == " " else max(widths))
-    places = [place_of(column, header) for column in columns]
-    if len(set(places)) < len(places):
-        raise ValueError(f"columns names one column twice: {list(columns)}")
+    places = request.places_in(header)
+
+    label = places[next(iter(request.labels))] if request.labels else 0
+    labels = {row[label] for row in itertools.compress(rows, numeric) if len(row) > label}
+
+    def numbers_of(row: list[str]) -> list[str]:
+        return [row[places[role]] if places[role] < len(row) else "" for role in request.numbers]
 
     def starts_data(row: list[str]) -> bool:
         """Titles and units are skipped, but never a row of data with a gap or a slip in it."""
-        cells = [row[place] if place < len(row) else "" for place in places]
-        numbers, texts = sum(map(is_number, cells)), sum(number(cell, markers) is None for cell in cells)
-        if _counts_up(row) or all(set(cell) <= set("-= ") for cell in row):
+        cells = numbers_of(row)
+        numbers = sum(map(is_number, cells))
+        texts = sum(number(cell, request.markers) is None for cell in cells)
+        if (_counts_up(row) and not (request.labels and header_line >= 0)) or all(
+            set(cell) <= set("-= ") for cell in row
+        ):
             return False  # A blank row, a rule, or a header of column numbers
+        if request.labels:
+            return numbers > 0 or (len(row) > label and row[label] in labels)
         if header_line >= 0:
             return numbers > 0 or texts == 0
-        return numbers >= 2 or (texts == 0 and (len(row) > max(places) or is_number(row[0])))
+        return numbers >= 2 or (texts == 0 and (len(row) > max(places.values()) or is_number(row[0])))
 
-    first_line = next((i for i in range(header_line + 1, len(rows)) if starts_data(rows[i])), None)
-    if first_line is None:
-        raise ValueError(f"the columns {list(columns)} hold no numbers")
+    first = next((i for i in range(header_line + 1, len(rows)) if starts_data(rows[i])), None)
+    if first is None:
+        raise ValueError(f"the columns {list(request.numbers.values())} hold no numbers")
+    has_commas = delimiter != "," and any("," in cell for row in rows[first:] for cell in numbers_of(row))
+    most_cells = max(len(header), len(next(split([bare[first][:100_000]], delimiter))))
     width = len(header) if header_line >= 0 or delimiter in ", " else None
-    return Layout(delimiter, places, width, first_line)
+    return Layout(
+        delimiter, "," if has_commas else ".", header, places, width, most_cells, first, rows[first]
+    )
 
 
 def _counts_up(row: list[str]) -> bool:
@@ -63,12 +91,16 @@ def _refuse_if_ambiguous(lines: list[str], delimiter: str, rows: int, width: int
         raise ValueError("commas cannot both separate cells and mark decimals; separate with semicolons")
 
 
-def _find_delimiter(lines: list[str]) -> str:
-    counts = {d: [sum(map(is_number, cells_of(line, d))) for line in lines] for d in DELIMITERS}
-    for least in (3, 2):
-        rows = {delimiter: sum(count >= least for count in found) for delimiter, found in counts.items()}
+def _find_delimiter(lines: list[str], has_labels: bool) -> tuple[str, int]:
+    """Also how many numbers make a row one of data. Beside named nodes, the gain may be the only one."""
+    split_by = {delimiter: [cells_of(line, delimiter) for line in lines] for delimiter in DELIMITERS}
+    for least, cells in ((1, 3),) if has_labels else ((3, 3), (2, 2), (1, 3)):
+        rows = {
+            delimiter: sum(len(row) >= cells and sum(map(is_number, row)) >= least for row in each)
+            for delimiter, each in split_by.items()
+        }
         if most := max(rows.values()):
-            return next(delimiter for delimiter in DELIMITERS if 2 * rows[delimiter] >= most)
+            return next(delimiter for delimiter in DELIMITERS if 2 * rows[delimiter] >= most), min(least, 2)
     raise ValueError("it has no rows of numbers separated by commas, semicolons, tabs or spaces")
 
 
@@ -84,14 +116,15 @@ def _readings(line: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _find_header(
-    lines: list[str], rows: list[list[str]], columns: Sequence[Column], delimiter: str, width: int
+    lines: list[str], rows: list[list[str]], columns: Sequence[Column], delimiter: str, first_usual: int
 ) -> tuple[int, list[str]]:
     """The last line before the data that has all the names, or else the likeliest, to report on."""
     names = [column for column in columns if isinstance(column, str)]
-    end = next(i for i, row in enumerate(rows) if len(row) == width and sum(map(is_number, row)) >= 2)
+    width = len(rows[first_usual])
     # A title can hold numbers too, so a plain header after it still counts.
     end = next(
-        (i + 1 for i, row in enumerate(rows) if all(find_name(n, row) is not None for n in names)), end
+        (i + 1 for i, row in enumerate(rows) if all(find_name(n, row) is not None for n in names)),
+        first_usual,
     )
     candidates = []
     for index in range(end):

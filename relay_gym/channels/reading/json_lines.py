@@ -1,0 +1,60 @@
+"""JSON lines: an object for each row."""
+
+import itertools
+import json
+import re
+from array import array
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from relay_gym.channels.reading.frames import table_of
+from relay_gym.channels.reading.table import Request, Table
+from relay_gym.channels.reading.unpacking import HEAD_ROWS
+
+_DOCUMENT = (
+    "it is one JSON document, and not an object on each line; give pandas.read_json(path) in place of the "
+    "path, or save it with to_json(orient='records', lines=True)"
+)
+
+
+def is_json(head: str) -> bool:
+    """A line of JSON above a table is only its title."""
+    first, _, rest = head.lstrip().partition("\n")
+    return bool(re.match(r"\[?\s*\{|\[\s*$|\[\[", first) and re.match(r'\s*(\{|\[|"[^"]*"\s*:|$)', rest))
+
+
+def read_json_lines(file: TextIO, request: Request) -> Table:
+    records = _records(file)
+    head = list(itertools.islice(records, HEAD_ROWS))
+    header = list(dict.fromkeys(key for _, record in head for key in record))
+    cells: dict[str, list[Any]] = {header[place]: [] for place in request.places_in(header).values()}
+    if len(head) == 1 and all(isinstance(head[0][1][key], list | dict) for key in cells):
+        raise ValueError(_DOCUMENT)
+    lines = array("I")
+    for line, record in itertools.chain(head, records):
+        # Objects before the data describe the run.
+        if lines or not cells.keys().isdisjoint(record):
+            lines.append(line)
+            for key, column in cells.items():
+                column.append(record.get(key))
+    return table_of(
+        header, lambda place: cells[header[place]], request, "JSON lines", lambda r: f"line {lines[r]}"
+    )
+
+
+def _records(file: TextIO) -> Iterator[tuple[int, dict[str, Any]]]:
+    is_first = True
+    for line, text in enumerate(file, 1):
+        if text.isspace():
+            continue
+        try:
+            record = json.loads(text)
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            is_document = is_first and (text.strip() == "{" or text.lstrip().startswith("["))
+            raise ValueError(
+                _DOCUMENT if is_document else f"line {line} is not a whole JSON object; mend or remove it"
+            )
+        is_first = False
+        yield line, record
