@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from relay_gym import ModelChannel, System, Task, WideChannel, checks
-from relay_gym.channels import trace_paths
 from relay_gym.envs.face import TaskFace
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -15,6 +14,7 @@ EnvArgs = Mapping[str, Any] | None
 # Training takes seeds below 2^32, as Stable-Baselines3 does, so these streams never meet it.
 LARGEST_SEED = 2**32 - 1
 GATE_SEEDS, VALIDATION_SEEDS, TEST_SEEDS = 1 << 32, 1 << 40, 2 << 40
+_MEASURED = ("trace", "network")
 
 
 def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> RelayVectorEnv:
@@ -24,6 +24,12 @@ def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> 
 def rules(env_id: str, env_args: EnvArgs = None) -> Task:
     """The task of `env_id` with these arguments, for its declarations."""
     return vector_env(env_id, 1, env_args).task
+
+
+def with_files_read(env_id: str, env_args: EnvArgs) -> dict[str, Any]:
+    """`env_args` with the channel built, so that its files are read and warned of once."""
+    given = dict(env_args or {})
+    return given | ({"channel": rules(env_id, given).channel} if "channel" in given else {})
 
 
 def face_of(env: Any) -> TaskFace:
@@ -72,8 +78,9 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 def _refines(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
     if "wide" in new or "wide" in old:
         return "wide" in new and "wide" in old
+    new_kind, old_kind = (next((kind for kind in _MEASURED if kind in one), None) for one in (new, old))
     is_model = bool(new.keys() & {field.name for field in dataclasses.fields(ModelChannel)})
-    return not (is_model if "trace" in old else "trace" in new)
+    return new_kind == old_kind or (new_kind is None and not is_model)
 
 
 def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str) -> None:
@@ -85,22 +92,8 @@ def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str) -> 
         if value != scored[name]
     ]:
         warnings.warn(f"{who} trained for another system: {'; '.join(changes)}", stacklevel=4)
-    _warn_if_seen(training_args, scoring_args)
 
 
 def _system(env_args: EnvArgs) -> dict[str, float]:
     given = (env_args or {}).get("system", {})
     return dataclasses.asdict(given if isinstance(given, System) else checks.build("system", System, given))
-
-
-def _warn_if_seen(training_args: EnvArgs, scoring_args: EnvArgs) -> None:
-    """New seeds give new states of a model, but only the same rows of a trace."""
-    channels: list[Any] = [(args or {}).get("channel") for args in (training_args, scoring_args)]
-    if all(isinstance(channel, Mapping) and "trace" in channel for channel in channels):
-        trained, scored = ({path.resolve() for path in trace_paths(channel["trace"])} for channel in channels)
-        starts, ends = zip(*(channel.get("part", (0.0, 1.0)) for channel in channels), strict=True)
-        if trained & scored and max(starts) < min(ends):
-            shared = min(trained & scored).name
-            warnings.warn(
-                f"training and scoring share rows of {shared}: the states are not unseen", stacklevel=5
-            )

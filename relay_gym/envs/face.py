@@ -8,7 +8,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.channels.overlap import Fingerprint
 from relay_gym.envs import registry
+from relay_gym.envs.seen import rows_of
 from relay_gym.envs.settable import Settable
 from relay_gym.envs.task import ENDINGS, MOST_STATES, Singles, Task
 
@@ -64,6 +66,10 @@ class TaskFace(Settable):
         over so many stocks and states, and do not check it. `seed` draws the states.
         """
         return self._next.causal_cost(**accuracy)
+
+    def _fingerprint(self) -> Fingerprint | None:
+        """For a model that was trained on this environment, perhaps in another process."""
+        return rows_of(self._next)
 
     def _frames(self) -> Any:
         return tuple(self.running().picture(episode) for episode in range(self._count))

@@ -35,7 +35,7 @@ class Task(ABC):
 
     Args:
         channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, `{"wide": {}}`, or
-            `{"trace": path or paths, ...}` with `read_trace`'s arguments.
+            `{"trace": path or paths, ...}` or `{"network": path, ...}` with the reader's arguments.
         system: A `System`, or a dict of its arguments.
         reward: `regret` (the bound's cost minus the agent's; the default where there is a bound) or
             `cost` (minus the agent's cost).
@@ -83,6 +83,7 @@ class Task(ABC):
         self._outcome_type = np.dtype([*self.info_keys.items(), ("step_cost", float)], align=True)
         self.count, self.slot = 1, -1
         self.outcome: Outcome | None = None
+        self._has_drawn = False
 
     @abstractmethod
     def observation_space(self) -> Box:
@@ -170,7 +171,7 @@ class Task(ABC):
     @final
     def sample_gains(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains from `channel`, indexed [slot, episode]."""
-        gains = self.channel.sample(rng, slots, episodes)
+        gains, self._has_drawn = self.channel.sample(rng, slots, episodes), True
         if not isinstance(gains, Gains) or gains.shape != (slots, episodes):
             found = f"shape {gains.shape}" if isinstance(gains, Gains) else type(gains).__name__
             raise ValueError(

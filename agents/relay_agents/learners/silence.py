@@ -1,7 +1,6 @@
 """`learn_silence`: the gate of our learners, for anyone's policy."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,9 @@ from relay_agents.scoring.policy import FittedPolicy, Policy
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored.agent import Agent
 from relay_gym import checks
+from relay_gym.channels.overlap import united
 from relay_gym.envs.registry import resolve
+from relay_gym.envs.seen import rows_of
 
 
 def learn_silence(
@@ -47,9 +48,7 @@ def learn_silence(
         network = dataclasses.replace(agent._network, gate=None)  # A gate that it has is replaced.
         entrant = dataclasses.replace(entrant, policy=dataclasses.replace(agent, _network=network))
     env_args = entrant.arguments_with(env_args)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "training and scoring share rows")  # This is training too.
-        entrant.check_problem(env_id, env_args)
+    entrant.check_problem(env_id, env_args)
     env = vector_env(env_id, 1, env_args)
     if not can_be_gated(env.task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
@@ -62,7 +61,7 @@ def learn_silence(
         learner.learn(own_savings(act), 1.0)
     finally:
         torch.set_num_threads(threads)
-    gate = learner.gate()
+    gate, seen = learner.gate(), united([entrant.rows_seen(env_id), rows_of(env.task)])
     if isinstance(agent, Agent):
         settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}
         return dataclasses.replace(
@@ -70,5 +69,6 @@ def learn_silence(
             env_args=as_json(env_args),
             config=agent.config | settings,
             _network=dataclasses.replace(network, gate=gate),
+            _seen=seen,
         )
-    return FittedPolicy(lambda seen: gate.applied(seen, np.asarray(act(seen))), env_id, env)
+    return FittedPolicy(lambda shown: gate.applied(shown, np.asarray(act(shown))), env_id, env.task, seen)

@@ -8,13 +8,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from relay_agents import files
-from relay_agents.environments import EnvArgs, as_json, checked_seed, vector_env
+from relay_agents.environments import EnvArgs, as_json, checked_seed, rules, with_files_read
 from relay_agents.learners.settings import LEARNERS, settings_for, training_args
 from relay_agents.scoring.log import ScoreLog
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import save
 from relay_gym import __version__
 from relay_gym.envs.registry import resolve
+from relay_gym.envs.seen import rows_of
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _SCORINGS, _SCORED_STATES = 20, 10_000
@@ -41,9 +42,8 @@ def train(
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     # Mistakes in the arguments come out before anything is written, and traces are read once.
-    given = dict(env_args or {})
-    channel = vector_env(env_id, 1, given).task.channel
-    ready_args = given | ({"channel": channel} if "channel" in given else {})
+    ready_args = with_files_read(env_id, env_args)
+    seen = rows_of(rules(env_id, ready_args))
     budget = None if steps is None else {"steps": steps}
     settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
     folder = None if out is None else files.new_folder(out)
@@ -68,6 +68,7 @@ def train(
             steps_done=steps_done,
             versions=versions,
             _network=dataclasses.replace(run.network(), gate=gate.gate() if gate else None),
+            _seen=seen,
         )
 
     def take_stock(gate_share: float) -> None:

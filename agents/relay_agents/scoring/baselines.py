@@ -4,8 +4,9 @@ from typing import Any
 
 import relay_gym as rg
 from relay_agents.environments import EnvArgs, face_of
-from relay_agents.scoring.policy import BatchPolicy, Policy, StateReader
+from relay_agents.scoring.policy import FittedPolicy, Policy, StateReader
 from relay_gym import checks
+from relay_gym.envs.seen import rows_drawn_by
 from relay_gym.envs.vector import RelayVectorEnv
 
 
@@ -32,10 +33,11 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
     fitted = None
     if rule.fit:
         arguments = face.task.arguments() if training_env_args is None else training_env_args
-        fitted = rule.fit(face.task, RelayVectorEnv(type(face.task), **arguments).task)
-        seen = getattr(env, "single_observation_space", env.observation_space)
-        if seen == face.task.observation_space() and not hasattr(env, "normalize_obs"):
-            return BatchPolicy(fitted)
+        training = RelayVectorEnv(type(face.task), **arguments).task
+        fitted = rule.fit(face.task, training)
+        shown = getattr(env, "single_observation_space", env.observation_space)
+        if shown == face.task.observation_space() and not hasattr(env, "normalize_obs"):
+            return FittedPolicy(fitted, None, face.task, rows_drawn_by(training))
 
     def act(observations: Any) -> Any:
         task = face.running()

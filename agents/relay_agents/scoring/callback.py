@@ -6,7 +6,8 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from relay_agents.environments import EnvArgs
+from relay_agents.environments import EnvArgs, rules
+from relay_agents.leaks import warn_if_seen
 from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.log import LOGGED, ScoreLog
 from relay_agents.scoring.playing import MOST_STATES
@@ -62,6 +63,7 @@ class ScoreCallback(BaseCallback):
     def _on_training_start(self) -> None:
         self._entrant: Entrant = entrant_of({"policy": self.model, "wrap": self._wrap}, *self._problem)
         self._entrant.check_problem(*self._problem)
+        warn_if_seen(self._entrant.seen, rules(*self._problem), "this model is being")
         self._scored_at = self.num_timesteps
 
     def _on_step(self) -> bool:

@@ -10,8 +10,10 @@ from gymnasium import Space
 from gymnasium.spaces import Box, Dict, Tuple
 
 from relay_agents.environments import EnvArgs, merged, warn_if_foreign
+from relay_agents.leaks import rows_in_files
 from relay_agents.scoring.stages import Wrap
 from relay_agents.stored.agent import Agent
+from relay_gym.channels.overlap import Fingerprint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,7 @@ class Entrant:
     is_stored: bool = False
     env_id: str | None = None
     env_args: EnvArgs = None
+    seen: Fingerprint | None = None  # The measured rows that it was fitted to.
 
     @property
     def is_stable_baselines(self) -> bool:
@@ -59,6 +62,9 @@ class Entrant:
             warnings.warn(f"{who} trained on {self.env_id}, not on {env_id}", stacklevel=3)
         if self.env_args is not None:
             warn_if_foreign(self.env_args, env_args, who)
+
+    def rows_seen(self, env_id: str) -> Fingerprint | None:
+        return self.seen or rows_in_files(env_id, self.env_args)
 
 
 def same_space(one: Any, other: Any) -> bool:

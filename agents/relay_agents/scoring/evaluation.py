@@ -10,12 +10,22 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, VALIDATION_SEEDS, EnvArgs, as_json, checked_seed, rules
+from relay_agents.environments import (
+    TEST_SEEDS,
+    VALIDATION_SEEDS,
+    EnvArgs,
+    as_json,
+    checked_seed,
+    face_of,
+    rules,
+    with_files_read,
+)
+from relay_agents.leaks import warn_if_seen
 from relay_agents.scoring import playing
 from relay_agents.scoring.baselines import baseline, declared
 from relay_agents.scoring.entrant import Entrant, require_space, same_space
 from relay_agents.scoring.intervals import Sampling
-from relay_agents.scoring.policy import FunctionPolicy
+from relay_agents.scoring.policy import FittedPolicy, FunctionPolicy
 from relay_agents.scoring.scores import Scores
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.scoring.stages import Watched, Wrap, stage_for
@@ -55,7 +65,9 @@ def evaluate(
     spec = dict(policy) if isinstance(policy, Mapping) else {"policy": policy}
     entrant = entrant_of(spec | {k: v for k, v in options.items() if v is not None}, env_id, env_args)
     env_args = entrant.arguments_with(env_args)
+    env_args = with_files_read(env_id, env_args)
     entrant.check_problem(env_id, env_args)
+    warn_if_seen(entrant.rows_seen(env_id), rules(env_id, env_args))
     return score(entrant, env_id, states, TEST_SEEDS + seed, env_args)
 
 
@@ -125,7 +137,11 @@ def _actor(entrant: Entrant, env_id: str, batch: Watched, training_env_args: Env
     policy, wrapped = entrant.policy, entrant.wrap is not None
     stage = stage_for(batch, env_id, entrant.wrap)
     if isinstance(policy, str):
-        return playing.Actor(baseline(policy, batch, training_env_args=training_env_args), stage)
+        made = baseline(policy, batch, training_env_args=training_env_args)
+        if isinstance(made, FittedPolicy):
+            remedy = "" if training_env_args else "; tune it elsewhere with baseline(training_env_args=...)"
+            warn_if_seen(made.seen, face_of(batch).task, f"{policy} was", remedy)
+        return playing.Actor(made, stage)
     require_space("action_space", getattr(policy, "action_space", None), stage.action_space, wrapped)
     filters = []
     if entrant.vec_normalize or entrant.is_stable_baselines:

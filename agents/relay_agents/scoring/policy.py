@@ -9,6 +9,9 @@ from gymnasium import Space
 from gymnasium.vector.utils import concatenate, create_empty_array
 from numpy.typing import NDArray
 
+from relay_gym import Task
+from relay_gym.channels.overlap import Fingerprint
+
 
 class Policy(Protocol):
     """Stable-Baselines3's `predict`, for one observation or a batch."""
@@ -37,10 +40,16 @@ class BatchPolicy:
 class FittedPolicy(BatchPolicy):
     """One that says what it was fitted to, so that scoring can refuse or warn of anything else."""
 
-    def __init__(self, act: Callable[[NDArray[np.float32]], Any], env_id: str, env: Any) -> None:
+    def __init__(
+        self,
+        act: Callable[[NDArray[np.float32]], Any],
+        env_id: str | None,
+        task: Task,
+        seen: Fingerprint | None,
+    ) -> None:
         super().__init__(act)
-        self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
-        self.env_id, self.system = env_id, env.task.system
+        self.observation_space, self.action_space = task.observation_space(), task.action_space()
+        self.env_id, self.system, self.seen = env_id, task.system, seen
 
 
 class StateReader(BatchPolicy):

@@ -55,6 +55,11 @@ class Scores:
             **means, states=states, _runs=tuple(runs), _states_digest=states_digest, _sampling=sampling
         )
 
+    @property
+    def distinct_rows(self) -> int | None:
+        """How many different rows of measurements the states were drawn from; None for a model."""
+        return self._sampling.distinct_rows
+
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
         """The 95 % interval of each score, or None where there is too little data for an honest one."""
@@ -96,7 +101,8 @@ class Scores:
             "<td>" + "</td><td>".join(row) + "</td>" for row in rows
         ]
         body = "".join(f"<tr>{line}</tr>" for line in lines)
-        return f"<table><caption>{self.states:,} test states{seeds}</caption>{body}</table>"
+        caption = states_in_words(self.states, self.distinct_rows) + seeds
+        return f"<table><caption>{caption}</caption>{body}</table>"
 
 
 def combine(scores: Iterable[Scores]) -> Scores:
@@ -110,6 +116,11 @@ def combine(scores: Iterable[Scores]) -> Scores:
     _require_same_states(each, "combining")
     first, runs = each[0], [run for one in each for run in one._runs]
     return Scores._of(runs, first.states, first._states_digest, first._sampling)
+
+
+def states_in_words(states: int, distinct_rows: int | None, pairs: int | None = None) -> str:
+    rows = f", drawn from {distinct_rows:,} distinct row{'s' * (distinct_rows > 1)}" if distinct_rows else ""
+    return f"{states:,} test states{rows}" + (f" of {pairs:,} node pair{'s' * (pairs > 1)}" if pairs else "")
 
 
 def _require_same_states(scores: Sequence[Scores], what: str) -> None:

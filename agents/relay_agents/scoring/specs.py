@@ -38,10 +38,12 @@ def entrant_of(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> Entra
         entrant = dataclasses.replace(entrant, wrap=wrap)
     if (statistics := options.get("vec_normalize")) is not None:
         entrant = dataclasses.replace(entrant, vec_normalize=_statistics(statistics))
-    if isinstance(entrant.policy, Agent):
-        return dataclasses.replace(entrant, env_id=entrant.policy.env_id, env_args=entrant.policy.env_args)
+    if isinstance(agent := entrant.policy, Agent):
+        return dataclasses.replace(entrant, env_id=agent.env_id, env_args=agent.env_args, seen=agent._seen)
     if isinstance(fitted := entrant.policy, FittedPolicy):
-        return dataclasses.replace(entrant, env_id=fitted.env_id, env_args={"system": fitted.system})
+        return dataclasses.replace(
+            entrant, env_id=fitted.env_id, env_args={"system": fitted.system}, seen=fitted.seen
+        )
     if entrant.is_stable_baselines:
         from relay_agents.scoring.models.training import with_its_training
 
@@ -56,7 +58,7 @@ def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> Entrant:
         return dataclasses.replace(_stored(Path(policy)), is_stored=True)
     if isinstance(policy, str):
         shipped = storage.shipped_learners(env_id) if env_id else []
-        names = [*shipped, *rules(env_id, env_args).baselines()] if env_id else []
+        names = [*shipped, *rules(env_id, env_args).baselines()] if env_id and not _is_path(policy) else []
         if policy in names:
             return Entrant(
                 policy=storage.pretrained(policy, env_id) if env_id and policy in shipped else policy
@@ -72,6 +74,11 @@ def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> Entrant:
         raise TypeError(f"policy must have predict(), be a function, or name a baseline; got {policy!r:.60}")
     owner = getattr(policy, "__self__", None)  # `model.predict` stands for the model.
     return Entrant(policy=owner if getattr(owner, "predict", None) == policy else policy)
+
+
+def _is_path(policy: str) -> bool:
+    """Then its stored arguments may complete the given ones, which cannot build a task yet."""
+    return bool(os.path.dirname(policy)) and os.path.exists(policy)
 
 
 def _is_zoo_run(folder: Path) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from relay_agents.stored.network import Network
+from relay_gym.channels.overlap import Fingerprint
 from relay_gym.envs.registry import class_of
 
 
@@ -23,6 +24,7 @@ class Agent:
     steps_done: int
     versions: dict[str, str] = field(repr=False)
     _network: Network = field(repr=False)
+    _seen: Fingerprint | None = field(default=None, repr=False)  # The measured rows of its training.
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

@@ -1,4 +1,7 @@
-"""A saved agent is a folder with `agent.json` and `weights.safetensors`. Nothing is pickled."""
+"""A saved agent is a folder with `agent.json` and `weights.safetensors`. Nothing is pickled.
+
+One that was trained on measurements also has `seen.safetensors`: hashes of its rows, to notice a leak by.
+"""
 
 import dataclasses
 import hashlib
@@ -17,7 +20,7 @@ from relay_agents.stored.network import OUTPUTS, Gate, Layer, Network
 from relay_gym import System, checks
 from relay_gym.envs.registry import resolve
 
-RECORD, WEIGHTS = "agent.json", "weights.safetensors"
+RECORD, WEIGHTS, _SEEN = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
 # Format 2 has a gate or a completion. An agent with neither is written as format 1, which more releases open.
 _NEWEST_FORMAT = 2
@@ -47,7 +50,9 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     record = {name: getattr(agent, name) for name in _FIELDS}
     record["network"] = {**described, "sha256": _digest(weights)}
     version = 1 if isinstance(network.output, str) and not network.gate else _NEWEST_FORMAT
-    return {WEIGHTS: weights, RECORD: files.json_text(record, version).encode()}
+    seen = {} if agent._seen is None else {_SEEN: safetensors.numpy.save(dict(agent._seen))}
+    record |= {"seen_sha256": _digest(seen[_SEEN])} if seen else {}
+    return {WEIGHTS: weights, **seen, RECORD: files.json_text(record, version).encode()}
 
 
 def _tensors(layers: tuple[Layer, ...], prefix: str = "") -> dict[str, Any]:
@@ -81,7 +86,9 @@ def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
         network = _network(record["network"], tensors)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{folder / RECORD} is damaged: it describes an unknown network: {error}") from None
-    agent = Agent(**{name: record[name] for name in _FIELDS}, _network=network)
+    has_seen = "seen_sha256" in record and (folder / _SEEN).is_file()
+    seen = _read_tensors(folder / _SEEN, record["seen_sha256"]) if has_seen else None
+    agent = Agent(**{name: record[name] for name in _FIELDS}, _network=network, _seen=seen)
     if env_id is not None:
         agent.require_env(env_id)
     return agent

@@ -17,6 +17,7 @@ from stable_baselines3.common.vec_env import (
 
 from relay_agents.adapter import VecEnvAdapter
 from relay_agents.scoring.entrant import Entrant
+from relay_gym.channels.overlap import united
 
 _HARMLESS = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics"),
@@ -45,6 +46,7 @@ def with_its_training(entrant: Entrant) -> Entrant:
     if env is not None and not getattr(env, "closed", False):
         if env.has_attr("task"):
             known["env_args"] = {"system": env.get_attr("system", 0)[0]}
+            known["seen"] = united(env.env_method("_fingerprint"))
             known["env_id"] = getattr(env.get_attr("spec", 0)[0], "id", None)
         names, are_needed = _gymnasium_wrappers(env)
         if are_needed:
