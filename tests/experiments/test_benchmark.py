@@ -14,10 +14,11 @@ import pytest
 from distributed import Client, LocalCluster
 
 import relay_agents as ra
+import relay_gym as rg
 from relay_agents.learners import settings
 from relay_agents.stored import storage
 from relay_experiments import run_benchmark
-from relay_experiments.benchmark import results, sweep
+from relay_experiments.benchmark import plan, results, sweep
 from relay_experiments.benchmark.jobs import Job
 
 SWEEP = """
@@ -218,3 +219,29 @@ def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch)
     for described in ({helped: {"uses": "=1+1"}}, {helped: {"name": "oracle"}}, {"nobody": {}}):
         with pytest.raises(ValueError, match=r"described|baseline's name|agent to describe"):
             run_benchmark({"environments": [stock | {"described": described}]}, "y")
+
+
+@pytest.mark.parametrize("channel", [{}, {"source": [-900, 0]}, {"cell_radius_m": 900}, {"step_m": 9}])
+def test_stronger_shadowing_is_stronger_on_both_sides_of_the_breakpoint(channel):
+    def spread_db(arguments):
+        drawn, bare = (
+            rg.ModelChannel(**arguments | change).sample(np.random.default_rng(0), 100, 50)
+            for change in ({}, {"shadowing_db": 0})
+        )
+        return np.log10([drawn.sd / bare.sd, drawn.sr / bare.sr, drawn.rd / bare.rd])
+
+    config = {"environments": [{"id": "RelaySplit-v0", "args": {"channel": channel}}]}
+    stronger = plan.scenarios(plan.make_plan(config).environments[0])["stronger shadowing"]["channel"]
+    np.testing.assert_allclose(spread_db(stronger), 1.5 * spread_db(channel), atol=1e-12)
+
+
+def test_scores_under_an_earlier_stress_scenario_are_made_again(monkeypatch):
+    def stressed_outage():
+        config = {"environments": [{"id": "RelaySplit-v0"}], "states": 1000, "shipped": False}
+        oracle = run_benchmark(config, "out", jobs=1).results["environments"][0]["rows"][0]
+        return oracle["stress"]["stronger shadowing"]["outage"]
+
+    with monkeypatch.context() as earlier:
+        earlier.setattr(plan, "_SHADOWING_FACTOR", 1.0)
+        before = stressed_outage()
+    assert stressed_outage() > before

@@ -63,9 +63,9 @@ def _job(
     return Job(folder, {"env_id": entry.id, **identity, **own_code}, work, arguments, {entry.id: task_class})
 
 
-def _portable(env_id: str, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+def _portable(task: Task, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """`args` with traces read, for a worker without the files, and as JSON that tells channels apart."""
-    task, described = rules(env_id, args), as_json(args)
+    described = as_json(args)
     if isinstance(task.channel, TraceChannel):
         described["traces_sha256"] = _digest(task.channel._gains)
     if not isinstance(args.get("channel"), Mapping | None) and type(task.channel) is not ModelChannel:
@@ -80,8 +80,11 @@ def _digest(arrays: list[Any]) -> str:
 
 def exam_of(plan: Plan, entry: Entry) -> tuple[Exam, dict[str, Any]]:
     """How this entry's policies are scored, and that as part of a job's identity."""
-    training, described_training = _portable(entry.id, entry.args)
-    both = {name: _portable(entry.id, args) for name, args in scenarios(entry).items()}
+    training, described_training = _portable(entry.training_task, entry.args)
+    both = {
+        name: _portable(entry.scoring_task if name == NOMINAL else rules(entry.id, args), args)
+        for name, args in scenarios(entry).items()
+    }
     portable, described = ({name: pair[side] for name, pair in both.items()} for side in (0, 1))
     identity = {"args": [described_training, described], "states": [plan.states, plan.test_seed]}
     return Exam(entry.id, plan.states, plan.test_seed, portable, training), identity
@@ -92,8 +95,8 @@ def run_folder(entry: Entry, learner: str, seed: int) -> str:
 
 
 def training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
-    (portable, described), jobs = _portable(entry.id, entry.args), []
-    task = rules(entry.id, portable)
+    (portable, described), jobs = _portable(entry.training_task, entry.args), []
+    task = entry.training_task
     for learner in entry.our_learners:
         given = for_env(entry.settings.get(learner, {}), entry.id, task)
         settings = (
@@ -211,3 +214,17 @@ def _score(policy: Agent | str, exam: Exam, progress: Progress) -> Files:
 
 def same_identity(stored: dict[str, Any], job: Job) -> bool:
     return stored == json.loads(json.dumps(job.identity))
+
+
+def differs_only_in_stress(stored: dict[str, Any], job: Job) -> bool:
+    """The stress scenarios are not the user's choice, so scores under earlier ones are made again."""
+
+    def nominal(identity: dict[str, Any]) -> dict[str, Any]:
+        training, scored = identity["args"]
+        return {**identity, "args": [training, scored[NOMINAL]]}
+
+    return (
+        job.work is _score
+        and "policy" in stored
+        and nominal(stored) == json.loads(json.dumps(nominal(job.identity)))
+    )

@@ -16,20 +16,20 @@ from relay_agents.environments import (
     VALIDATION_SEEDS,
     merged,
     rules,
-    vector_env,
     warn_if_foreign,
 )
+from relay_agents.leaks import warn_of_leak
 from relay_agents.learners.settings import Strict, settings_for, validated
 from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.evaluation import score
 from relay_agents.scoring.playing import MOST_STATES
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored.storage import shipped_learners
-from relay_gym import ModelChannel, checks, importing
+from relay_gym import ModelChannel, Task, checks, importing
 from relay_gym.channels import trace_paths
-from relay_gym.channels.scenarios import SCENARIOS
 from relay_gym.envs.declarations import NOT_STATED, PHRASE
 from relay_gym.envs.registry import resolve
+from relay_gym.envs.seen import has_seen, rows_of
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
 Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]
@@ -62,6 +62,19 @@ class Entry(Strict):
     @property
     def scoring_args(self) -> dict[str, Any]:
         return merged(self.args, self.test_args)
+
+    @cached_property
+    def training_task(self) -> Task:
+        """For its declarations and its channel, whose files are read once."""
+        return rules(self.id, self.args)
+
+    @cached_property
+    def scoring_task(self) -> Task:
+        return rules(self.id, self.scoring_args) if self.test_args else self.training_task
+
+    @cached_property
+    def shares_rows(self) -> bool:
+        return has_seen(rows_of(self.training_task, None), self.scoring_task)
 
     @property
     def our_learners(self) -> list[str]:
@@ -106,19 +119,21 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
     _require_distinct([entry.name for entry in plan.environments], f"{where}: environments' names")
     for entry in plan.environments:
         _require_distinct(entry.seeds, f"{where}: seeds")
-        trained, scored = (vector_env(entry.id, 1, args) for args in (entry.args, entry.scoring_args))
-        if (trained.observation_space, trained.action_space) != (
-            scored.observation_space,
-            scored.action_space,
+        trained, scored = entry.training_task, entry.scoring_task
+        if (trained.observation_space(), trained.action_space()) != (
+            scored.observation_space(),
+            scored.action_space(),
         ):
             raise ValueError(
                 f"{where}: the test_args of {entry.name} change the observation's size or the action's"
             )
         for learner in (*entry.our_learners, *entry.settings):
-            settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.task.arguments())
-        _check_users_own(entry, list(scored.task.baselines()), where)
+            settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.arguments())
+        _check_users_own(entry, list(scored.baselines()), where)
         if entry.learners:
             warn_if_foreign(entry.args, entry.scoring_args, "the learners are")
+            if entry.shares_rows:
+                warn_of_leak(f"the learners of {entry.name} will be")
         if plan.shipped and shipped_learners(entry.id):
             warn_if_foreign({}, entry.scoring_args, "the shipped agents were")
     return plan
@@ -141,7 +156,7 @@ def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
         for entrant in entrants:
             try:
                 entrant.check_problem(entry.id, entry.scoring_args, f"{name} was")
-                score(entrant, entry.id, 1, VALIDATION_SEEDS, entry.scoring_args)
+                score(entrant, entry.id, 1, VALIDATION_SEEDS, entry.scoring_task.arguments())
             except ValueError as error:
                 raise ValueError(f"policy {name}: {error}") from error
 
@@ -192,17 +207,14 @@ def _with_traces_expanded(args: Any) -> Any:
 def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
     """The arguments to score on, by name. A modelled channel is also scored away from its training."""
     args = entry.scoring_args
-    channel = rules(entry.id, args).channel
+    channel = entry.scoring_task.channel
     if type(channel) is not ModelChannel:
         return {NOMINAL: args}
     shifted = {
         node: [place + shift for place, shift in zip(getattr(channel, node), shifts, strict=True)]
         for node, shifts in (("source", _SOURCE_SHIFT_M), ("relay", _RELAY_SHIFT_M))
     }
-    deviations = {
-        link: _SHADOWING_FACTOR * (SCENARIOS[channel.scenario[link]].shadowing_db if given is None else given)
-        for link, given in channel.shadowing_db.items()
-    }
+    deviations = channel._scaled_shadowing_db(_SHADOWING_FACTOR, entry.scoring_task.states_held() + 1)
     changes: dict[str, Any] = {
         "shifted geometry": shifted,
         "stronger shadowing": {"shadowing_db": deviations},

@@ -53,6 +53,7 @@ def write_all(results: tables.Record, folder: Path) -> Report:
         sections.append(
             {
                 **environment,
+                "states": tables.states_of(environment),
                 "leaderboard": tables.leaderboard(environment),
                 "stress": tables.stress_table(environment),
                 "picture": base64.b64encode(picture).decode(),

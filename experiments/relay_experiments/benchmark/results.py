@@ -10,6 +10,7 @@ from scipy import stats
 
 from relay_agents import Agent, combine, files, load, pretrained
 from relay_agents.environments import as_json, rules
+from relay_agents.leaks import warn_of_leak
 from relay_agents.learners.settings import knowledge
 from relay_agents.scoring.baselines import listed
 from relay_agents.scoring.scores import NAMES, Scores
@@ -19,9 +20,10 @@ from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored import Scored
 from relay_experiments.benchmark.tables import Record
-from relay_gym import __version__
+from relay_gym import Network, TraceChannel, __version__
 
 _MARKER, _LOCK = "sweep.json", ".lock"
+_NO_BOUND = "None is known, so policies are ranked by cost."
 
 
 def claim(out: Path) -> FileLock:
@@ -48,7 +50,7 @@ def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
 
 
 def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
-    task = rules(entry.id, entry.scoring_args)
+    task = entry.scoring_task
     policies: dict[str, Agent | str] = {name: name for name in listed(task)}
     shipped = shipped_learners(entry.id) if plan.shipped else []
     if shipped and task.observation_space() == rules(entry.id).observation_space():
@@ -76,7 +78,7 @@ def gather(plan: Plan, out: Path) -> Record:
 
 
 def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
-    task, entries = rules(entry.id, entry.scoring_args), list(_contestants(plan, entry, out))
+    task, entries = entry.scoring_task, list(_contestants(plan, entry, out))
     baselines = {who["policy"]: runs[0].scores for who, runs in entries if who["kind"] == "baseline"}
     reference = task.reference if task.reference in baselines else None
     _require_one_bound(entry, [run.scores for _, runs in entries for run in runs])
@@ -95,6 +97,15 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         for name in ("gap_db", "excess_outage", "regret", *REGRET_PARTS):
             row["scores"][name]["interval"] = None  # They are 0 by definition, and no estimate.
     caveats = [f"Caution: {caveat}." for _, runs in entries for caveat in runs[0].caveats]
+    leaked = [
+        who["policy"]
+        for who, runs in entries
+        if any(run.has_seen for run in runs) or (who["kind"] == "trained" and entry.shares_rows)
+    ]
+    if leaked:
+        warn_of_leak(f"in {entry.name}, {', '.join(leaked)} {'were' if leaked[1:] else 'was'}")
+        caveats.append(f"Caution: these states are not unseen by {', '.join(leaked)}.")
+    channel = task.channel
     return {
         "id": entry.id,
         "name": entry.name,
@@ -102,8 +113,10 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         "test_args": as_json(entry.test_args),
         "periods": periods_of(task),
         "states": entries[0][1][0].scores.states,
-        "bound": " ".join([*map(str, task.bounds()), *caveats])
-        or "None is known, so policies are ranked by cost.",
+        "distinct_rows": channel._distinct_rows if isinstance(channel, TraceChannel) else None,
+        "pairs": len(channel._rows_by_pair) if isinstance(channel, Network) else None,
+        "has_seen": leaked,
+        "bound": " ".join([*(list(map(str, task.bounds())) or [_NO_BOUND]), *caveats]),
         "reference": reference,
         "rows": sorted(rows, key=lambda row: round(row["scores"]["cost"]["value"], 6)),
     }
@@ -123,7 +136,7 @@ def _require_one_bound(entry: Entry, scored: list[Scores]) -> None:
 
 def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, list[Scored]]]:
     """Who has a row, and the scores of each seed."""
-    scores, baselines = out / "scores" / entry.name, rules(entry.id, entry.scoring_args).baselines()
+    scores, baselines = out / "scores" / entry.name, entry.scoring_task.baselines()
     for name, policy in _policies(plan, entry, out).items():
         if isinstance(policy, str):
             facts = {"saw": None, "uses": baselines[name].uses}

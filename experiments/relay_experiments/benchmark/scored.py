@@ -13,9 +13,11 @@ from safetensors import SafetensorError
 
 from relay_agents import Scores, files
 from relay_agents.environments import TEST_SEEDS, rules
+from relay_agents.leaks import LeakWarning, warn_if_seen
 from relay_agents.scoring.evaluation import score
 from relay_agents.scoring.intervals import Sampling
 from relay_agents.scoring.scores import NAMES
+from relay_agents.scoring.specs import entrant_of
 from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL
 from relay_gym import __version__
@@ -46,8 +48,11 @@ class Exam:
         breakdown = Breakdown(task) if Breakdown.applies(task) else None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InexactWarning)
+            warnings.simplefilter("always", LeakWarning)
+            warn_if_seen(entrant_of(policy, self.env_id, task.arguments()).rows_seen(self.env_id), task)
             nominal = scores_in(NOMINAL, self.states, breakdown.add if breakdown else None)
-        for warning in {str(warning.message): warning for warning in caught}.values():
+        has_seen = any(warning.category is LeakWarning for warning in caught)
+        for warning in {str(w.message): w for w in caught if w.category is not LeakWarning}.values():
             warnings.warn(warning.message, stacklevel=1)
         caveats = sorted({str(warning.message) for warning in caught if warning.category is InexactWarning})
         stress = {
@@ -55,7 +60,9 @@ class Exam:
             for name in self.scenario_args
             if name != NOMINAL
         }
-        return Scored(_comparable(nominal), stress, breakdown.summary() if breakdown else None, caveats)
+        return Scored(
+            _comparable(nominal), stress, breakdown.summary() if breakdown else None, caveats, has_seen
+        )
 
 
 @dataclass(frozen=True)
@@ -64,13 +71,14 @@ class Scored:
     stress: dict[str, dict[str, float | None]]
     breakdown: dict[str, Any] | None
     caveats: list[str]
+    has_seen: bool  # Whether the policy was fitted to rows that it is scored on.
     version: str = __version__  # of the relay-gym that scored it
 
     def as_files(self) -> dict[str, bytes]:
         scores, (run,) = self.scores, self.scores._runs
         record = {"values": _values(scores), "intervals": scores.intervals, "states": scores.states}
         record |= {"sampling": dataclasses.asdict(scores._sampling), "stress": self.stress}
-        record |= {"caveats": self.caveats, "version": self.version}
+        record |= {"caveats": self.caveats, "has_seen": self.has_seen, "version": self.version}
         return {
             RECORD: files.json_text({**record, "breakdown": self.breakdown}, _FORMAT).encode(),
             GROUPS: safetensors.numpy.save({name: np.array(groups) for name, groups in run.items()}),
@@ -90,6 +98,7 @@ class Scored:
                 record["stress"],
                 record["breakdown"],
                 record.get("caveats", []),
+                record.get("has_seen", False),
                 record.get("version", "0.1.0"),
             )
         except (SafetensorError, KeyError, TypeError) as error:

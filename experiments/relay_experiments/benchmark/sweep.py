@@ -12,7 +12,7 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 from relay_agents import files
-from relay_experiments.benchmark.jobs import Files, Job, same_identity
+from relay_experiments.benchmark.jobs import Files, Job, differs_only_in_stress, same_identity
 from relay_experiments.benchmark.kept_settings import IDENTITY
 from relay_experiments.benchmark.user_code import packed
 
@@ -22,13 +22,18 @@ Report = Callable[[Job, float], None]
 
 
 def unfinished(jobs: list[Job], out: Path) -> list[Job]:
-    for job in jobs:
-        folder = out / job.folder
-        if folder.exists() and not same_identity(files.read_json(folder / IDENTITY), job):
-            raise FileExistsError(
-                f"{folder} was made with other settings or code; remove it or choose another --out"
-            )
-    return [job for job in jobs if not (out / job.folder / (job.needs or "")).exists()]
+    return [job for job in jobs if not _is_finished(job, out / job.folder)]
+
+
+def _is_finished(job: Job, folder: Path) -> bool:
+    if not folder.exists():
+        return False
+    stored = files.read_json(folder / IDENTITY)
+    if same_identity(stored, job):
+        return (folder / (job.needs or "")).exists()
+    if differs_only_in_stress(stored, job):
+        return False
+    raise FileExistsError(f"{folder} was made with other settings or code; remove it or choose another --out")
 
 
 def run_jobs(jobs: list[Job], out: Path, workers: int, scheduler: str | None, report: Report) -> None:

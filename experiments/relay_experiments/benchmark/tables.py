@@ -5,6 +5,7 @@ import io
 import re
 from typing import Any
 
+from relay_agents.scoring.scores import states_in_words
 from relay_gym import __version__
 
 Record = dict[str, Any]
@@ -32,6 +33,10 @@ def label(row: Record) -> str:
 def _made_by(row: Record) -> str:
     """The releases that made the row's runs, cut down to plain text: they come from stored files."""
     return " and ".join(sorted({re.sub(r"[^0-9A-Za-z.]", "", str(version)) for version in row["made_by"]}))
+
+
+def states_of(environment: Record) -> str:
+    return states_in_words(environment["states"], environment["distinct_rows"], environment["pairs"])
 
 
 def has_gap(environment: Record) -> bool:
@@ -116,7 +121,7 @@ def markdown_table(table: list[list[str]]) -> str:
 
 def as_markdown(results: Record) -> str:
     sections = (
-        f"## {e['name']}\n\n{e['states']:,} states. Bound: {e['bound']}\n\n{markdown_table(leaderboard(e))}"
+        f"## {e['name']}\n\n{states_of(e)}. Bound: {e['bound']}\n\n{markdown_table(leaderboard(e))}"
         for e in results["environments"]
     )
     version = results["versions"]["relay-gym"]
@@ -130,7 +135,8 @@ def as_latex(results: Record) -> str:
     for environment in results["environments"]:
         table = leaderboard(environment)
         header, *rows = (" & ".join(cell.translate(plain) for cell in row) + r" \\" for row in table)
-        caption = f"{environment['name']}, {environment['states']:,} states. Brackets are 95 % intervals."
+        caption = f"{environment['name']}, {states_of(environment)}. Brackets are 95 % intervals."
+        caption += " Some policies were fitted to these states." * bool(environment["has_seen"])
         lines += [r"\begin{table*}", r"\centering\small", rf"\caption{{{caption.translate(plain)}}}"]
         lines += [rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 3)}ll}}", r"\toprule", header, r"\midrule"]
         lines += [*rows, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]
