@@ -2,11 +2,12 @@
 
 import sys
 import warnings
+from functools import partial
 from typing import Any, NoReturn
 
 import typer
 
-from relay_experiments.cli import agents, benchmark, solve, studies
+from relay_experiments.cli import agents, benchmark, inspect, solve, studies
 
 app = typer.Typer(
     help="Learned power allocation on the relay channel, scored against the exact optimum.",
@@ -15,6 +16,7 @@ app = typer.Typer(
 )
 for _command in (
     solve.solve,
+    inspect.inspect,
     agents.train,
     agents.evaluate,
     benchmark.benchmark,
@@ -32,8 +34,10 @@ def _fail(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -41,7 +45,7 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             code = app(arguments, prog_name="relay-gym", standalone_mode=False)
     except BrokenPipeError:
         sys.exit(1)

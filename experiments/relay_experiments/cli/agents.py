@@ -102,7 +102,7 @@ def evaluate(
         _print_scores(scores, f"{policy} on {env}")
         return
     problem = {"policy": policy, "env_id": env, "env_args": arguments, "states": scores.states, "seed": seed}
-    values = {name: getattr(scores, name) for name in NAMES}
+    values = {name: getattr(scores, name) for name in (*NAMES, "distinct_rows")}
     print(json.dumps({"format_version": 1, **problem, **values, "intervals": scores.intervals}))
 
 
@@ -121,4 +121,6 @@ def export(
 
 
 def _print_scores(scores: Any, title: str) -> None:
-    common.print_table(scores._table(), f"{title}, {scores.states:,} test states")
+    from relay_agents.scoring.scores import states_in_words
+
+    common.print_table(scores._table(), f"{title}, {states_in_words(scores.states, scores.distinct_rows)}")

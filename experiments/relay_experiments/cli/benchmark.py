@@ -8,13 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
-from relay_experiments.cli import common
+from relay_experiments.cli import common, measured
 
 _QUICK_STEPS = 1_500_000
 _TRAINING_PART = 0.7
 
 
 def benchmark(
+    context: typer.Context,
     more_traces: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", hidden=True)] = None,
     config: Annotated[
         Path | None, typer.Option(help="A TOML file of environments, learners and seeds.")
@@ -42,17 +43,24 @@ def benchmark(
     trace: Annotated[
         list[Path] | None,
         typer.Option(
+            "--trace",
+            "--network",
             metavar="FILE...",
-            help="Measured channels. Every second file is kept for scoring; of one file, the last 30 %.",
-            rich_help_panel="Trace files",
+            help="Measured channels. Kept for scoring are every second trace, the last 30 % of a single one, "
+            "or 30 % of a network's source-destination pairs.",
+            rich_help_panel="Measured files",
         ),
     ] = None,
-    columns: common.Columns = common.DEFAULT_COLUMNS,
-    unit: common.Unit = "db",
-    offset_db: common.OffsetDb = 0.0,
-    missing: common.Missing = "error",
-    missing_values: common.MissingValues = None,
-    encoding: common.Encoding = None,
+    columns: measured.Columns = None,
+    unit: measured.Unit = "db",
+    offset_db: measured.OffsetDb = 0.0,
+    missing: measured.Missing = "error",
+    missing_values: measured.MissingValues = None,
+    encoding: measured.Encoding = None,
+    sheet: measured.Sheet = None,
+    reciprocal: measured.Reciprocal = False,
+    tolerance: measured.Tolerance = None,
+    time_format: measured.TimeFormat = None,
 ) -> None:
     """Train PPO, or a config's learners, and score them beside the oracle, baselines and shipped agents."""
     if more_traces and not trace:
@@ -70,8 +78,7 @@ def benchmark(
         settings = {"ppo": {"steps": _QUICK_STEPS if steps is None else steps}}
         entry = {"id": env or "RelaySplit-v0", "learners": ["ppo"], "settings": settings}
         if trace:
-            reading = common.trace_options(columns, unit, offset_db, missing, missing_values, encoding)
-            entry |= _held_out([*trace, *(more_traces or ())], reading)
+            entry |= _held_out([*trace, *(more_traces or ())], measured.arguments(context))
         content = {"environments": [entry], "seeds": [seed or 0]}
     if policy:
         _add_policies(content, policy)
@@ -100,10 +107,17 @@ def _held_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
     names = [str(path) for path in paths]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a trace is given twice, so it could be both trained and scored on")
-    if len(names) == 1:
-        sides = [{"trace": names, "part": part} for part in ([0.0, _TRAINING_PART], [_TRAINING_PART, 1.0])]
+    parts = ([0.0, _TRAINING_PART], [_TRAINING_PART, 1.0])
+    sides: list[dict[str, Any]]
+    if paths[0].exists() and measured.kind_of(paths[0], reading) == "network":
+        if len(names) > 1:
+            raise ValueError("give a network as one file; its source-destination pairs are held out")
+        sides = [{"network": names[0], "part": part} for part in parts]
     else:
-        sides = [{"trace": names[0::2]}, {"trace": names[1::2]}]
+        # A stored run is known by these arguments, so the default columns stay spelled out.
+        reading |= {"columns": reading["columns"] or {link: link for link in ("sd", "sr", "rd")}}
+        halves = [{"trace": names[0::2]}, {"trace": names[1::2]}]
+        sides = [{"trace": names, "part": part} for part in parts] if len(names) == 1 else halves
     return {"args": {"channel": sides[0] | reading}, "test_args": {"channel": sides[1] | reading}}
 
 
@@ -130,7 +144,7 @@ def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> No
         print(f"interrupted: finished runs are kept; repeat with --out {out} to go on", file=sys.stderr)
         raise typer.Exit(130) from None
     for environment in report.results["environments"]:
-        title = f"{environment['name']}, {environment['states']:,} test states"
+        title = f"{environment['name']}, {tables.states_of(environment)}"
         common.print_table(tables.leaderboard(environment, intervals=False), title)
         common.console().print(f"Bound: {environment['bound']}")
     print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

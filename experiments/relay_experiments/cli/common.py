@@ -19,40 +19,15 @@ class Format(StrEnum):
     JSON = "json"
 
 
-_TRACES = "Trace files"
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 EnvArgs = Annotated[
     str | None, typer.Option(metavar="JSON", help="""The environment's arguments: '{"horizon": 50}'.""")
 ]
 Out = Annotated[Path | None, typer.Option(help="A new folder for the results; by default, one under runs/.")]
-Columns = Annotated[
-    str,
-    typer.Option(help="Each link's column, by name or by number from 0.", rich_help_panel=_TRACES),
-]
-DEFAULT_COLUMNS = "sd=sd,sr=sr,rd=rd"
-Unit = Annotated[str, typer.Option(help="db, path-loss-db or linear.", rich_help_panel=_TRACES)]
-OffsetDb = Annotated[float, typer.Option(help="Added to every gain.", rich_help_panel=_TRACES)]
-Missing = Annotated[
-    str, typer.Option(help="For missing cells: error, drop or hold.", rich_help_panel=_TRACES)
-]
-MissingValues = Annotated[
-    list[str] | None,
-    typer.Option("--missing-value", help="A marker of a missing cell, such as 127.", rich_help_panel=_TRACES),
-]
-Encoding = Annotated[str | None, typer.Option(help="If it is not found by itself.", rich_help_panel=_TRACES)]
-
-
-def trace_options(
-    columns: str, unit: str, offset_db: float, missing: str, markers: list[str] | None, encoding: str | None
-) -> dict[str, Any]:
-    """`read_trace`'s arguments."""
-    pairs = [[side.strip() for side in part.split("=", 1)] for part in columns.split(",")]
-    if any(len(pair) != 2 for pair in pairs):
-        raise ValueError(f"--columns must look like sd=NAME,sr=NAME,rd=NAME, got {columns!r}")
-    by_link = {link: int(column) if column.isdecimal() else column for link, column in pairs}
-    given = {"missing_values": markers, "encoding": encoding}
-    options = {"columns": by_link, "unit": unit, "offset_db": offset_db, "missing": missing}
-    return options | {name: value for name, value in given.items() if value}
+SourcePower = Annotated[float, typer.Option(help="The source's budget.")]
+RelayPower = Annotated[float, typer.Option(help="The relay's budget.")]
+Noise = Annotated[float, typer.Option(help="The noise power.")]
+Theta = Annotated[float, typer.Option(help="Phase 1's share of a block.")]
 
 
 def parse_env_args(text: str | None) -> dict[str, Any]:

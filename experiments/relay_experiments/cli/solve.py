@@ -1,16 +1,15 @@
 """`relay-gym solve`."""
 
-import json
 import math
-import sys
 import warnings
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from relay_experiments.cli import common
+from relay_experiments.cli import common, measured
 
 _CODINGS = {
     "outage": "this scheme cannot carry the rate within the budgets",
@@ -25,6 +24,7 @@ _LIMITS = {
     "r": "The source spends its whole budget.",
     "s": "The relay spends its whole budget.",
 }
+_ROWS_AT_ONCE = 100_000
 _REFERENCES = ("direct", "two-hop")
 _PER_STATE = (
     *("feasible", "regime", "energy", "source_energy", "relay_energy", "relayed_rate", "direct_rate"),
@@ -43,49 +43,78 @@ def _gain(link: str) -> Any:
 
 
 def solve(
+    context: typer.Context,
     rate: Annotated[float, typer.Option(help="The target rate in bit/s/Hz.")],
-    file: Annotated[Path | None, typer.Argument(help="A trace, in place of the three gains.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(help="A trace or a network, in place of the three gains.")
+    ] = None,
     sd_db: Annotated[float | None, _gain("source-destination")] = None,
     sr_db: Annotated[float | None, _gain("source-relay")] = None,
     rd_db: Annotated[float | None, _gain("relay-destination")] = None,
     scheme: Annotated[str, typer.Option(help="g-ee, n-ee, r-ee, s-ee, direct, g-ee-published...")] = "g-ee",
-    source_power_w: Annotated[float, typer.Option(help="The source's budget.")] = 0.1,
-    relay_power_w: Annotated[float, typer.Option(help="The relay's budget.")] = 0.2,
-    noise_w: Annotated[float, typer.Option(help="The noise power.")] = 1e-10,
-    theta: Annotated[float, typer.Option(help="Phase 1's share of a block.")] = 0.3,
+    source_power_w: common.SourcePower = 0.1,
+    relay_power_w: common.RelayPower = 0.2,
+    noise_w: common.Noise = 1e-10,
+    theta: common.Theta = 0.3,
     output: Annotated[Format, typer.Option("--format", help="json and csv give every state.")] = Format.TEXT,
-    columns: common.Columns = common.DEFAULT_COLUMNS,
-    unit: common.Unit = "db",
-    offset_db: common.OffsetDb = 0.0,
-    missing: common.Missing = "error",
-    missing_values: common.MissingValues = None,
-    encoding: common.Encoding = None,
+    columns: measured.Columns = None,
+    unit: measured.Unit = "db",
+    offset_db: measured.OffsetDb = 0.0,
+    missing: measured.Missing = "error",
+    missing_values: measured.MissingValues = None,
+    encoding: measured.Encoding = None,
+    sheet: measured.Sheet = None,
+    reciprocal: measured.Reciprocal = False,
+    tolerance: measured.Tolerance = None,
+    time_format: measured.TimeFormat = None,
 ) -> None:
-    """Find the least energy that carries a rate, for one state or for each row of a trace."""
+    """Find the least energy that carries a rate, for one state or for each state of a measured file."""
     import relay_gym as rg
+    from relay_experiments.cli import states
 
     decibels = [db for db in (sd_db, sr_db, rd_db) if db is not None]
     if len(decibels) != (0 if file else 3):
-        raise ValueError("give either a trace FILE or all of --sd-db, --sr-db and --rd-db")
+        raise ValueError("give either a measured FILE or all of --sd-db, --sr-db and --rd-db")
     if any(db > 0.0 for db in decibels):
         warnings.warn("a gain is above 0 dB; a path loss of 88 dB is a gain of -88", stacklevel=1)
     system = rg.System(source_power_w, relay_power_w, noise_w, theta)
-    reading = common.trace_options(columns, unit, offset_db, missing, missing_values, encoding)
-    gains = rg.read_trace(file, **reading) if file else rg.Gains.from_db(*decibels)
+    gains, names = (
+        _read(file, measured.arguments(context)) if file else (rg.Gains.from_db(*decibels), _unnamed)
+    )
     with common.console(stderr=True).status("solving; the first run also compiles the solver"):
-        solution = rg.solve(gains, rate, system, scheme)
-        others = {name: rg.solve(gains, rate, system, name) for name in _REFERENCES}
+        rg.solve(gains[:1] if file else gains, rate, system, scheme)
 
-    if output is not Format.TEXT:
-        record = _record(solution, others, rg.max_rate(gains, system, scheme))
-        if output is Format.JSON:
-            print(json.dumps({"format_version": 1, "scheme": scheme, "rate": rate, "theta": theta, **record}))
-        else:
-            _print_csv(record if file else {name: [value] for name, value in record.items()})
+    def solved(some: Any) -> tuple[Any, dict[str, Any], Any]:
+        others = {name: rg.solve(some, rate, system, name) for name in _REFERENCES}
+        return rg.solve(some, rate, system, scheme), others, rg.max_rate(some, system, scheme)
+
+    title = f"{scheme} at {rate:g} bit/s/Hz"
+    if output is Format.JSON:
+        problem = {"format_version": 1, "scheme": scheme, "rate": rate, "theta": theta}
+        states.print_json(problem | names(slice(None)) | _record(*solved(gains)))
+    elif output is Format.CSV and file:
+        parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, gains.shape[0], _ROWS_AT_ONCE))
+        states.print_csv(names(part) | _record(*solved(gains[part])) for part in parts)
+    elif output is Format.CSV:
+        states.print_csv([_record(*solved(gains))])
     elif file:
-        _summarise(solution, others, f"{scheme} at {rate:g} bit/s/Hz on {gains.shape[0]:,} states")
+        _summarise(*solved(gains)[:2], f"{title} on {gains.shape[0]:,} states")
     else:
-        _explain(solution, others, f"{scheme} at {rate:g} bit/s/Hz", rg.max_rate(gains, system, scheme))
+        _explain(*solved(gains), title)
+
+
+def _unnamed(rows: slice) -> dict[str, Any]:
+    return {}
+
+
+def _read(file: Path, reading: dict[str, Any]) -> tuple[Any, Callable[[slice], dict[str, Any]]]:
+    """The gains, and what names some of their rows."""
+    import relay_gym as rg
+
+    if measured.kind_of(file, reading) == "trace":
+        return rg.read_trace(file, **reading), _unnamed
+    network = rg.read_network(file, **reading)
+    return rg.Gains(*network._gains), network._names
 
 
 def _saving_db(solution: Any, other: Any) -> Any:
@@ -101,32 +130,14 @@ def _saving_db(solution: Any, other: Any) -> Any:
 def _record(solution: Any, others: dict[str, Any], max_rate: Any) -> dict[str, Any]:
     record = {name: getattr(solution, name) for name in _PER_STATE} | solution.allocation._asdict()
     record |= {f"saving_over_{n.replace('-', '_')}_db": _saving_db(solution, s) for n, s in others.items()}
-    return {name: _plain(value) for name, value in {**record, "max_rate": max_rate}.items()}
-
-
-def _plain(value: Any) -> Any:
-    """As JSON values, which have no infinity or NaN."""
-    import numpy as np
-
-    array = np.asarray(value)
-    if array.dtype.kind == "f":
-        array = np.where(np.isfinite(array), array, np.array(None))
-    return array.tolist()
-
-
-def _print_csv(record: dict[str, Any]) -> None:
-    import csv
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(record)
-    writer.writerows(zip(*record.values(), strict=True))
+    return record | {"max_rate": max_rate}
 
 
 def _milliwatts(watts: float) -> str:
     return f"{1e3 * watts:.5g} mW"
 
 
-def _explain(solution: Any, others: dict[str, Any], title: str, max_rate: float) -> None:
+def _explain(solution: Any, others: dict[str, Any], max_rate: float, title: str) -> None:
     output = common.console()
     output.print(f"{title}: regime {solution.regime}", style="bold")
     limit = "The source does not beamform." if solution.regime in ("C-s", "D-s") else ""

@@ -1,0 +1,133 @@
+"""What an inspection found, as JSON values and in words."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import relay_gym as rg
+from relay_experiments.inspection import Inspection
+from relay_gym.compiled import Floats
+from relay_gym.link import LINKS
+from relay_gym.tasks import SplitTask
+
+Record = dict[str, Any]
+_SHOWN = 8
+
+
+def of(one: Inspection, system: rg.System, rate: float | None) -> Record:
+    table = one.table
+    record: Record = {
+        "file": str(one.file),
+        "kind": one.kind,
+        "layout": table.layout,
+        "columns": {
+            role: {"number": place, "name": table.header[place].strip()}
+            for role, place in table.places.items()
+        },
+        "rows_read": one.rows_read,
+        "markers": {role: values for role, values in table.markers.items() if values},
+        "notes": table.notes,
+    }
+    if not one.channel:
+        return record
+    low, high = SplitTask.rate_range if rate is None else (rate, rate)
+    most = rg.max_rate(one.gains, system)
+    served = most >= low if low == high else ((most - low) / (high - low)).clip(0.0, 1.0)
+    record |= {"rows_kept": one.rows_kept, "states": len(most), "distinct_states": one.channel._distinct_rows}
+    record |= {"rate_range": [low, high], "served": float(served.mean())}
+    record["links"] = _links(one.decibels, one.channel._edges)
+    return record | ({"network": _network(one.channel)} if isinstance(one.channel, rg.Network) else {})
+
+
+def _links(decibels: Floats, edges: Any) -> Record:
+    has_next = np.ones(decibels.shape[1] - 1, bool)
+    has_next[edges[1:-1] - 1] = False
+    links = {}
+    for link, own in zip(LINKS, decibels, strict=True):
+        finite = own[np.isfinite(own)]
+        spread = np.percentile(finite, [0, 50, 100]).tolist() if len(finite) else [None] * 3
+        links[link] = dict(zip(("least_db", "median_db", "greatest_db"), spread, strict=True)) | {
+            "deviation_db": float(finite.std()) if len(finite) else None,
+            "next_row": _correlation(own[:-1][has_next], own[1:][has_next]),
+            **{other: _correlation(own, theirs) for other, theirs in zip(LINKS, decibels, strict=True)},
+        }
+    return links
+
+
+def _correlation(one: Floats, other: Floats) -> float | None:
+    both = np.isfinite(one) & np.isfinite(other)
+    one, other = one[both], other[both]
+    return float(np.corrcoef(one, other)[0, 1]) if len(one) > 2 and np.ptp(one) and np.ptp(other) else None
+
+
+def _network(network: rg.Network) -> Record:
+    triples, samples = network.triples(), network._joiner.samples
+    relays = Counter((source, destination) for source, _, destination in triples)
+    return {
+        "nodes": list(network.nodes),
+        "carriers": list(network.carriers),
+        "links": len(np.unique(samples.tx * len(network.nodes) + samples.rx)),
+        "triples": len(triples),
+        "triples_with_states": len(network.triples(with_states=True)),
+        "first_triples": triples[:_SHOWN],
+        "pairs": len(relays),
+        "median_relays": float(np.median(list(relays.values()))),
+        "states_out_of_tolerance": network._joined().candidates - len(network._joined().trace),
+        "joined_by": _joining(network),
+    }
+
+
+def _joining(network: rg.Network) -> str:
+    samples = network._joiner.samples
+    if not samples.has_time:
+        return "the n-th sample of each link"
+    return f"the samples nearest in time, within {network.tolerance:g}{' s' * samples.in_seconds}"
+
+
+def _some(names: list[Any], count: int) -> str:
+    shown = [f"({', '.join(map(str, n))})" if isinstance(n, tuple) else str(n) for n in names[:_SHOWN]]
+    return ", ".join([*shown, *["…"] * (count > _SHOWN)])
+
+
+def in_words(record: Record) -> Iterator[tuple[str, str]]:
+    shape = "a column for each link" if record["kind"] == "trace" else "a row for each measurement of a link"
+    yield "Layout", f"{record['layout']}; {shape}"
+    columns = (
+        f"{role} = {c['name']!r} (column {c['number']})" if c["name"] else f"{role} = column {c['number']}"
+        for role, c in record["columns"].items()
+    )
+    yield "Columns", ", ".join(columns)
+    yield (
+        "Rows",
+        f"{record['rows_read']:,} read" + (f", {record['rows_kept']:,} kept" if "links" in record else ""),
+    )
+    markers = (f"{value:g} in {role}" for role, values in record["markers"].items() for value in values)
+    yield "Markers", f"likely {named}" if (named := ", ".join(markers)) else "none likely"
+    yield from (("Note", note) for note in record["notes"])
+    if network := record.get("network"):
+        nodes, carriers = network["nodes"], network["carriers"]
+        yield "Nodes", f"{len(nodes):,}, with {network['links']:,} links: {_some(nodes, len(nodes))}"
+        if carriers:
+            yield "Carriers", f"{len(carriers):,}: {_some(carriers, len(carriers))}"
+        counts = f"{network['triples']:,}, of which {network['triples_with_states']:,} have states"
+        yield "Triples", f"{counts}: {_some(network['first_triples'], network['triples'])}"
+        yield (
+            "Pairs",
+            f"{network['pairs']:,}, with a median of {network['median_relays']:g} relays",
+        )
+        yield "Joined", f"{network['joined_by']}; {network['states_out_of_tolerance']:,} states lack one"
+    if "links" in record:
+        rates = " to ".join(f"{rate:g}" for rate in dict.fromkeys(record["rate_range"]))
+        yield "States", f"{record['states']:,}, of which {record['distinct_states']:,} are distinct"
+        yield "Oracle", f"serves {100.0 * record['served']:.1f} % of them at {rates} bit/s/Hz"
+
+
+def link_table(record: Record) -> list[list[str]]:
+    header = ["Link", "Least (dB)", "Median", "Greatest", "Deviation", "Correlation: next row", *LINKS]
+    rows = (
+        [link, *("–" if value is None else f"{value:z.2f}" for value in own.values())]
+        for link, own in record["links"].items()
+    )
+    return [header, *rows]
