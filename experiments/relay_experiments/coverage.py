@@ -15,6 +15,7 @@ from relay_experiments.states import scaled
 
 _SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v0", "RelayDeadline-v1"
 _TRUTH_SEED = 10**6
+_NODES, _NETWORK_SIDE_M, _SAMPLES_A_LINK = 20, 100.0, 10
 _SHADOWING_DB = np.array([4.0, 3.0, 8.0])  # The default channel's, so that a trace has its true scores.
 # Each score's value and interval, by name.
 Result = dict[str, tuple[float, Any]]
@@ -62,6 +63,23 @@ def _trace(rows: int, correlation: float, shuffle: bool, seed: int) -> Result:
     return _one_policy(_SPLIT, "g-ee-published", 20_000, seed, rg.TraceChannel(gains, shuffle=shuffle))
 
 
+def _network(share: float, states: int, seed: int) -> Result:
+    """A share of the pairs of one simulated network. The seed renames its nodes, and so picks the pairs."""
+    rng = np.random.default_rng(0)
+    places = rng.uniform(0.0, _NETWORK_SIDE_M, (_NODES, 2))
+    tx, rx = np.triu_indices(_NODES, 1)
+    loss_db = 45.0 + 25.0 * np.log10(np.hypot(*(places[tx] - places[rx]).T)) + rng.normal(0.0, 4.0, len(tx))
+    gains_db = rng.normal(-loss_db, 1.0, (_SAMPLES_A_LINK, len(tx))).ravel()
+    names = np.random.default_rng(seed).permutation(1000)
+    log = {
+        "tx": np.tile(names[tx], _SAMPLES_A_LINK),
+        "rx": np.tile(names[rx], _SAMPLES_A_LINK),
+        "gain": gains_db,
+    }
+    network = rg.read_network(log, reciprocal=True).part(0.0, share)
+    return _one_policy(_SPLIT, "g-ee-published", states, seed, network)
+
+
 def cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]]:
     """(name, an experiment by its seed, the true scores)."""
     many = scaled(4_000_000, scale, 10_000)
@@ -90,6 +108,8 @@ def cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]]:
     ):
         name = f"A trace of {rows:,} rows, correlation {correlation:g}{', shuffled' * shuffle}"
         yield name, partial(_trace, rows, correlation, shuffle), truths[_SPLIT]
+    whole = cache(partial(_network, 1.0, many, _TRUTH_SEED))
+    yield f"30 % of the pairs of a network of {_NODES} nodes", partial(_network, 0.3, 20_000), whole
 
 
 def coverage(trial: Trial, truth: Result, trials: int) -> dict[str, list[bool]]:

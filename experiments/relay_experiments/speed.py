@@ -1,7 +1,6 @@
 """`relay-gym speed`: us and our peers, timed in turn within one run."""
 
 import importlib.util
-import math
 import statistics
 import subprocess
 import sys
@@ -16,6 +15,7 @@ import gymnasium
 
 import relay_gym as rg
 from relay_agents import evaluate
+from relay_experiments import speed_of_files
 from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import default_states, scaled
 from relay_gym.compiled import thread_limit
@@ -23,6 +23,7 @@ from relay_gym.compiled import thread_limit
 Work = Callable[[], int]  # Does some work, and returns how many units that was.
 
 _REPEATS = 7
+_RACE_HEADER = ["Work", "Ours, a state", "Peer", "Peer, a state", "Our speed", "Target"]
 _ENV = "RelayPower-v0"
 _FIRST_STEP = (
     f"import gymnasium as g; e = g.make('relay_gym:{_ENV}'); e.reset(); e.step(e.action_space.sample())"
@@ -42,10 +43,12 @@ def _duration(seconds: float) -> str:
     return f"{seconds / (size or 1e-9):.3g} {unit}"
 
 
-def _race(name: str, ours: Work, peer_name: str, peer: Work, target: str) -> list[str]:
+def _race(
+    name: str, ours: Work, peer_name: str, peer: Work, target: str, repeats: int = _REPEATS
+) -> list[str]:
     """Alternating, so that a busy moment of the machine slows both."""
     ours(), peer()
-    times = [(_seconds_each(ours), _seconds_each(peer)) for _ in range(_REPEATS)]
+    times = [(_seconds_each(ours), _seconds_each(peer)) for _ in range(repeats)]
     own, others = (statistics.median(side) for side in zip(*times, strict=True))
     ratio = statistics.median(other / mine for mine, other in times)
     return [
@@ -196,10 +199,8 @@ def _growth(scale: float) -> TitledTable:
         return _time_and_memory(lambda: evaluate("random", _ENV, states=count))
 
     def reading(count: int) -> tuple[float, float]:
-        block = "".join(f"{row},-87.{row:02},-79.{row:02},-88.{row:02}\n" for row in range(100))
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "trace.csv"
-            path.write_text("time,sd,sr,rd\n" + block * math.ceil(count / 100))
+            path = speed_of_files.write_trace(Path(folder, "trace.csv"), count)
             return _in_new_process(f"import relay_gym; relay_gym.read_trace({str(path)!r})")
 
     count = scaled(1_000_000, scale, 1000)
@@ -215,10 +216,27 @@ def _growth(scale: float) -> TitledTable:
     return "Growth", rows
 
 
+def _files(scale: float) -> Iterator[TitledTable]:
+    count = scaled(1_000_000, scale, 1000)
+    with tempfile.TemporaryDirectory() as folder:
+        long, short = (speed_of_files.write_trace(Path(folder, f"{n}.csv"), n) for n in (10 * count, count))
+        ours, peer = speed_of_files.reading(long)
+        read = _race(f"read_trace, {10 * count:,} rows", ours, "pandas.read_csv", peer, "≥ 0.33 ×")
+        ours, peer = speed_of_files.writing(short)
+        name = f"solve --format csv, {count:,} rows"
+        yield "Files", [_RACE_HEADER, read, _race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 3)]
+        seconds, memory = _in_new_process(
+            "import os, sys, relay_experiments.cli as cli; sys.stdout = open(os.devnull, 'w'); "
+            f"cli.main({speed_of_files.solve_arguments(short)!r}); sys.stdout = sys.__stdout__"
+        )
+    cells = [name, f"{seconds:.1f} s", f"{memory:,.0f} MB", "< 1,000 MB"]
+    yield "The whole process", [["Work", "Time", "Peak memory", "Target"], cells]
+
+
 def tables(scale: float) -> Iterator[TitledTable]:
-    header = ["Work", "Ours, a state", "Peer", "Peer, a state", "Our speed", "Target"]
     title = f"Medians of {_REPEATS} repeats on {thread_limit()} cores"
-    yield title, [header, *_solver_races(scale), *_env_races(scale)]
+    yield title, [_RACE_HEADER, *_solver_races(scale), *_env_races(scale)]
+    yield from _files(scale)
     yield _training(scale)
     yield _growth(scale)
     start = statistics.median(_in_new_process(_FIRST_STEP)[0] for _ in range(_REPEATS))
