@@ -6,7 +6,8 @@ RESULTS = experiments/results
 # A folder keeps its runs when the shipped settings change, so other settings get another folder.
 SETTINGS = $(firstword $(shell cat agents/relay_agents/learners/configs/*.toml | cksum))
 RUNS = runs/results-$(SETTINGS)
-AREM_CREDIT = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Micheli (2016), doi:10.24432/C5SS33.
+CREDIT_measured = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Micheli (2016), doi:10.24432/C5SS33.
+CREDIT_grenoble = Data: the IoT-LAB testbed in Grenoble, January 2018, from the 6TiSCH simulator. Copyright Inria, BSD licence.
 
 .PHONY: run test lint test-lowest test-install examples results results-measured
 
@@ -55,12 +56,14 @@ results: $(VENV)/.run
 	{ echo; cat $(RUNS)-transfer/Power/transfer.md; } >> $(RESULTS)/transfer.md
 	cp $(RUNS)-transfer/Split/map.png $(RESULTS)
 
-# DATA is the folder that holds arem/; docs/results.md says where to get it.
-results-measured: $(VENV)/.run
-	cd $(DATA) && $(abspath $(BIN))/relay-gym benchmark --config $(CURDIR)/experiments/measured.toml \
-	  --out $(CURDIR)/runs/measured-$(SETTINGS)
-	for kind in csv json md; do cp runs/measured-$(SETTINGS)/results.$$kind $(RESULTS)/measured.$$kind; done
-	printf '\n%s\n' '$(AREM_CREDIT)' >> $(RESULTS)/measured.md
+# DATA is the folder that holds arem/ and grenoble/; docs/results.md says where to get them.
+results-measured: results-on-measured results-on-grenoble
+
+results-on-%: $(VENV)/.run
+	cd $(DATA) && $(abspath $(BIN))/relay-gym benchmark --config $(CURDIR)/experiments/$*.toml \
+	  --out $(CURDIR)/runs/$*-$(SETTINGS)
+	for kind in csv json md; do cp runs/$*-$(SETTINGS)/results.$$kind $(RESULTS)/$*.$$kind; done
+	printf '\n%s\n' '$(CREDIT_$*)' >> $(RESULTS)/$*.md
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
