@@ -30,6 +30,7 @@ class Sampling:
     stretches: float | None = None  # The independent stretches of a trace; None for a model.
     reuse: float = 0.0  # Episodes played, for each independent one that the trace holds.
     distinct_rows: int | None = None
+    of_pairs: bool = False  # Whether the stretches are a network's pairs.
 
     @classmethod
     def of(cls, task: rg.Task, episodes: int) -> "Sampling":
@@ -43,7 +44,9 @@ class Sampling:
             return cls(*outage)
         stretches = channel._stretches(0 if independent else horizon)
         draws = episodes * horizon if independent else episodes
-        return cls(*outage, stretches, draws / stretches, channel._distinct_rows)
+        return cls(
+            *outage, stretches, draws / stretches, channel._distinct_rows, isinstance(channel, rg.Network)
+        )
 
 
 @dataclass(frozen=True)

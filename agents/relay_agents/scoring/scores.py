@@ -65,6 +65,9 @@ class Scores:
         """The 95 % interval of each score, or None where there is too little data for an honest one."""
         intervals: dict[str, Interval | None] = dict.fromkeys(NAMES)
         for name in (name for name in NAMES if getattr(self, name) is not None):
+            # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
+            if name == "gap_db" and self._sampling.of_pairs:
+                continue
             # A task's own cost may have either sign, and so may the energy that it reports.
             is_signed = name == "cost" or any(run[name][0].min() < -1e-6 for run in self._runs)
             limits = (-math.inf if is_signed else 0.0, 100.0 if name in _PER_CENT else math.inf)
