@@ -156,10 +156,10 @@ class Network(TraceChannel):
     def _names(self, rows: slice) -> dict[str, Any]:
         """What these states are of. Their time is the direct link's."""
         joined, samples = self._joined(), self._joiner.samples
-        nodes, direct = np.array(self.nodes)[joined.triple[rows].T], joined.samples[0, rows]
+        nodes, direct = _as_array(self.nodes)[joined.triple[rows].T], joined.samples[0, rows]
         names = dict(zip(("source", "relay", "destination"), nodes, strict=True))
         if self.carriers:
-            names["carrier"] = np.array(self.carriers)[samples.carrier[direct]]
+            names["carrier"] = _as_array(self.carriers)[samples.carrier[direct]]
         return names | {"time" if samples.has_time else "sample": samples.time[direct]}
 
     @cached_property
@@ -170,6 +170,12 @@ class Network(TraceChannel):
         """A pair's states share links, so it counts once; uneven pairs count less, by Kish's formula."""
         rows = self._rows_by_pair.astype(float)
         return float(rows.sum() ** 2 / (rows @ rows))
+
+
+def _as_array(names: tuple[Any, ...]) -> Any:
+    return np.array(
+        names, None if isinstance(names[0], str) else object
+    )  # A long id must not become a float.
 
 
 def _place(kind: str, name: Any, names: tuple[Any, ...]) -> int:

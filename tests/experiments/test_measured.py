@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import relay_agents as ra
 import relay_gym as rg
 from relay_experiments.cli import solve
 
@@ -52,6 +53,19 @@ def test_a_benchmark_holds_out_pairs(cli, log):
     assert "universal (shipped)" in output
 
 
+def test_a_networks_intervals_count_its_pairs_and_not_its_rows():
+    def scores(nodes):
+        tx, rx = np.tile(np.triu_indices(nodes, 1), 50)
+        gains = np.tile(np.random.default_rng(0).normal(-85, 5, len(tx) // 50), 50)
+        network = rg.read_network({"tx": tx, "rx": rx, "gain": gains}, reciprocal=True)
+        return ra.evaluate("direct", "RelaySplit-v0", env_args={"channel": network})
+
+    assert scores(6).intervals["cost"] is None
+    few, many = scores(8), scores(16)
+    assert np.ptp(few.intervals["cost"]) > 1.5 * np.ptp(many.intervals["cost"])
+    assert many.intervals["gap_db"] is None
+
+
 def test_a_benchmark_on_a_copy_says_so_in_every_table(cli):
     rows = ROWS.copy()
     rows[30:, 0] = np.nan
@@ -78,7 +92,7 @@ def test_inspect_a_trace(cli):
     record = json.loads(cli("inspect a.csv b.csv c.csv --rate 1.5 --format json")[1])
     first, second, _ = record["files"]
     assert record["share_rows"] == [["a.csv", "b.csv"]]
-    assert (first["rows_read"], first["rows_kept"], first["markers"]) == (200, 199, {"sr": [-200]})
+    assert (first["rows_read"], first["rows_kept"], first["markers"]) == (200, 199, {"sr": ["-200"]})
     sd, sr, rd = (ROWS[50:] - 3).T
     expected = [
         sd.min(),

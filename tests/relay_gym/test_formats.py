@@ -128,7 +128,10 @@ def test_data_frames_are_read_and_not_changed(kind):
 def test_a_frames_or_sheets_footer_and_faults():
     with_mean = pd.concat([WIDE, WIDE.mean().to_frame("mean").T])
     with_mean.to_excel("t.xlsx")
-    for source, where in ((with_mean, r"row 5 \(from 0\)"), ("t.xlsx", "row 7")):
+    for suffix in ("parquet", "jsonl"):
+        WRITERS[suffix](with_mean.rename(str).reset_index(), f"t.{suffix}")
+    places = {"t.xlsx": "row 7", "t.parquet": "row 5.*", "t.jsonl": "line 6"}
+    for source, where in ((with_mean, r"row 5 \(from 0\)"), *places.items()):
         with pytest.warns(UserWarning, match=f"left out {where}, the summary 'mean'"):
             np.testing.assert_allclose(decibels(rg.read_trace(source)), DB)
     faulty = WIDE.astype(object)
@@ -158,6 +161,18 @@ def test_hdf5_paths_and_matlabs_transposed_matrices():
     np.testing.assert_allclose(decibels(rg.read_trace("t.h5", {k: f"/run/1/{k}" for k in NUMBERS})), DB - 1)
     matlab_7_3("t.mat", {"gains": DB[:3]})
     np.testing.assert_allclose(decibels(rg.read_trace("t.mat", NUMBERS)), DB[:3])
+
+
+def test_a_table_is_found_among_other_variables_and_takes_nothing_from_them():
+    scipy.io.savemat("t.mat", {"cfg": {"fc": 3.5}, "log": arrays(WIDE)})
+    hdf5("t.h5", {"about": np.arange(3), "log": WIDE.to_records()})
+    for name in ("t.mat", "t.h5"):
+        np.testing.assert_allclose(decibels(rg.read_trace(name)), DB)
+    columns = {role: f"b/{role}" for role in ("tx", "rx", "gain")}
+    hdf5(
+        "n.h5", {"a/time": np.arange(15)[::-1], **{f"b/{k}": v for k, v in arrays(LONG[[*columns]]).items()}}
+    )
+    np.testing.assert_allclose(decibels(rg.read_network("n.h5", columns).trace("s", "relay", "d")), DB)
 
 
 H = 10 ** (DB / 20) * np.exp(2j * np.pi * np.random.default_rng(1).random(DB.shape))

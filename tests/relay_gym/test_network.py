@@ -94,7 +94,8 @@ FIRST, SECOND = [-80, -70, -60], [-81, -71, -61]
                 '"%Y-%m-%d %H:%M:%S,250"',
                 "%Y/%m/%d %H:%M:%S",
                 "%d.%m.%Y %H:%M:%S",
-                "%d/%m/%y %H:%M:%S",
+                "%d/%m/%Y %H:%M:%S",
+                "%Y%m%d%H%M%S",
                 "%m/%d/%Y %I:%M:%S %p",
                 "%d-%b-%Y %H:%M:%S",
                 "%a %b %d %H:%M:%S %Y",
@@ -103,6 +104,7 @@ FIRST, SECOND = [-80, -70, -60], [-81, -71, -61]
         [time.tz_localize("UTC").tz_convert(3600 * i).isoformat() for i, time in enumerate(TIMES)],
         (TIMES + pd.Timedelta("1h")).strftime("%H:%M:%S"),
         (TIMES - TIMES[0]).astype(str),
+        [f'"{(time - TIMES[0].normalize()).to_pytimedelta()}"' for time in TIMES],
         [f"{time.timestamp():.1f}" for time in TIMES],
     ],
 )
@@ -112,15 +114,36 @@ def test_spellings_of_time(times):
     assert decibels(read(rows, tolerance=9).trace("a", "b", "c")).tolist() == [FIRST]
 
 
+def test_a_date_in_a_column_of_its_own():
+    rows = [f"{time:%d.%m.%Y,%H:%M:%S},{link}" for time, link in zip(TIMES, LINKS, strict=True)]
+    assert decibels(read(rows, "Date,Time,tx,rx,gain").trace("a", "b", "c")).tolist() == [FIRST, SECOND]
+
+
+def test_long_ids_beside_a_gap_are_not_merged():
+    s, r, d = (2**60 + place for place in range(3))
+    log = pd.DataFrame({"tx": pd.array([s, s, r, None]), "rx": [d, r, d, s], "gain": -80.0})
+    log.to_parquet("n.parquet")
+    for source in (log, "n.parquet"):
+        with pytest.warns(UserWarning, match="dropped 1 of 4"):
+            assert rg.read_network(source, missing="drop").triples() == [(s, r, d)]
+    with pytest.raises(ValueError, match="too large to tell apart"):
+        rg.read_network(log.astype(float), missing="drop")
+
+
 def test_unclear_times_are_asked_about():
     days = [f"0{day}/02/2018,{link}" for day, link in zip("122112", LINKS, strict=True)]
-    with pytest.raises(ValueError, match="day or the month may come first; give time_format"):
+    with pytest.raises(ValueError, match="order of day, month and year is unclear; give time_format"):
         read(days)
     assert read(days, time_format="%d/%m/%Y").tolerance == 86_400
     for times, message in (
         (["1", "2", "soon", "1", "1", "2"], "line 4 has 'soon' where a time"),
         ([f"t{i}" for i in range(6)], "line 2 has 't0' where a time"),
-        (TIMES.strftime("%H:%M:%S"), "passes midnight"),
+        *(
+            (TIMES.strftime(clock), "start again")
+            for clock in ("%H:%M:%S", "%I:%M:%S %p", "%H:%M:%SZ", "%M:%S.0")
+        ),
+        ((TIMES - pd.Timedelta("31D")).strftime("%b %d %H:%M:%S"), "start again"),
+        (TIMES.strftime("%y-%m-%d %H:%M:%S"), "order of day, month and year"),
         (
             [f"{time}{'Z' * (i > 2)}" for i, time in enumerate(TIMES)],
             "only some of its times have a time zone",
@@ -147,6 +170,7 @@ def test_without_times_or_with_a_coarse_clock_samples_pair_off_in_order():
         (("007", "1e5", "NA"), ("1e5", "007", "NA")),
         (("1.1", "1.10", "1.2"), ("1.1", "1.2", "1.10")),
         (("node 2", "node 10", " gateway "), ("gateway", "node 2", "node 10")),
+        (("cafe\u0301", "ｂ", "c\xa0d"), ("b", "c d", "café")),
         (("0", "1", "18446744073709551617"), (0, 1, 2**64 + 1)),
     ],
 )
@@ -173,6 +197,11 @@ def test_columns_by_number_and_missing_values_held_within_a_link():
     [
         ("time,tx,rx,gain", "1,a,a,0", "left out 1 rows whose sender is their receiver"),
         ("time,tx,rx,gain", "1,A,c,-80", "'A' and 'a' are taken to differ"),
+        ("time,tx,rx,gain", "1,a.,c,-80", "'a' and 'a.' are taken to differ"),
+        ("time,tx,rx,gain", "Total,,,-420", "left out line 8, the summary 'Total'"),
+        ("time,tx,rx,gain", "2,a,c,-8", "line 8 is over 50 dB above its link's median"),
+        ("Freq_MHz,tx,rx,gain", "1,a,c,-80", "'Freq_MHz' is not read"),
+        ("timestamp_utc,tx,rx,gain", "1,a,c,-80", "'timestamp_utc' is not read"),
         ("time,tx,rx,gain", "3,a,c,-200", "-200 looks like a marker"),
         (
             "channel,tx,rx,gain",
@@ -192,7 +221,7 @@ def test_mistakes_are_named(monkeypatch):
     for action, message in (
         (lambda: read(rows, "ts,src,dst,rssi"), "--columns tx=src,rx=dst,gain=rssi,time=ts"),
         (lambda: read(["1,a,c,oops", *rows]), "line 2 has 'oops'"),
-        (lambda: read([*rows, "1,,c,-80"]), "line 8 has no value for tx"),
+        (lambda: read([*rows, "1,-,c,-80"]), "line 8 has no value for tx"),
         (lambda: read(rows, columns={"tx": "tx"}), "keys tx, rx and gain, and optionally time"),
         (lambda: read(LINKS, "tx,rx,gain", tolerance=1), "names no time"),
         (lambda: read(rows).trace("a", "b", "d"), "unknown node 'd'"),

@@ -47,7 +47,7 @@ SAVED_AS = {
     "comments through a spreadsheet": "#,Task:,x,,\n#,Columns:," + CLEAN,
     "case, spaces and units": " SD , S R,Rd (dB)\n" + ROWS,
     "units row": "sd,sr,rd\ndB,dB,dB\n" + ROWS,
-    "blank rows": CLEAN.replace("\n", "\n\n,,\n"),
+    "blank rows": CLEAN.replace("\n", "\n\n") + ",,\n",
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "text column": with_column(CLEAN, "note", '"room 1, 2 or 3"'),
     "text column with tabs": with_column(CLEAN.replace(",", "\t"), "note", "room 1 2 3", "\t"),
@@ -274,3 +274,19 @@ def test_a_setting_called_max_is_no_footer_and_an_unknown_one_is_pointed_out():
         read(with_column(CLEAN, "t", "7") + "\nΣ,-88,-80,-89")
     with pytest.warns(UserWarning, match="line 62 is the mean of the rows above"):
         read(as_text([*noisy(), noisy().mean(axis=0).round(2)]))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (CLEAN.replace("\n", "\n,,\n"), {}, "left out 3 rows with no value at all, first line 4"),
+        (with_column(CLEAN, "t", "7").replace("rd", "rd\n6,ERR,ERR,ERR"), {}, "left out 1 rows.* line 2"),
+        (CLEAN.replace("rd", "rd\n-,-,-"), {}, "left out 1 rows.* line 2"),
+        (with_column(CLEAN, "sr_imag", "1"), {}, "'sr_imag' is not read.* sr_im"),
+        (("-80," * 11 + "-81\n") * 4, {"columns": NUMBERS}, "4 rows of 12 values.*transpose"),
+        (CLEAN.replace("-81.5", "-Inf"), {}, "-inf looks like a marker"),
+    ],
+)
+def test_what_may_be_misread_is_pointed_out(content, options, message):
+    with pytest.warns(UserWarning, match=message), np.errstate(divide="ignore"):
+        read(content, **options)

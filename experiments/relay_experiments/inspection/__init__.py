@@ -11,8 +11,9 @@ import relay_gym as rg
 from relay_gym.channels import overlap
 from relay_gym.channels.joining import Joiner
 from relay_gym.channels.reading import naming
-from relay_gym.channels.reading.links import RowForEachLink, network_table, samples_of
+from relay_gym.channels.reading.links import network_table, samples_of
 from relay_gym.channels.reading.options import Options
+from relay_gym.channels.reading.roles import RowForEachLink
 from relay_gym.channels.reading.traces import trace_of, trace_table
 
 

@@ -27,7 +27,9 @@ def of(one: Inspection, system: rg.System, rate: float | None) -> Record:
             for role, place in table.places.items()
         },
         "rows_read": one.rows_read,
-        "markers": {role: values for role, values in table.markers.items() if values},
+        "markers": {
+            role: [f"{value:g}" for value in values] for role, values in table.markers.items() if values
+        },
         "notes": table.notes,
     }
     if not one.channel:
@@ -103,7 +105,7 @@ def in_words(record: Record) -> Iterator[tuple[str, str]]:
         "Rows",
         f"{record['rows_read']:,} read" + (f", {record['rows_kept']:,} kept" if "links" in record else ""),
     )
-    markers = (f"{value:g} in {role}" for role, values in record["markers"].items() for value in values)
+    markers = (f"{value} in {role}" for role, values in record["markers"].items() for value in values)
     yield "Markers", f"likely {named}" if (named := ", ".join(markers)) else "none likely"
     yield from (("Note", note) for note in record["notes"])
     if network := record.get("network"):

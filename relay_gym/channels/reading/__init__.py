@@ -79,8 +79,8 @@ def read_network(
     The arguments that `read_trace` has too mean the same here.
 
     Args:
-        columns: The columns of `tx`, `rx` and `gain`, and optionally of `time` and `carrier`. By default
-            they have those names. Without times, a state joins the n-th sample of each link.
+        columns: The columns of `tx`, `rx` and `gain`, and optionally of `time`, `date` and `carrier`. By
+            default they have those names. Without times, a state joins the n-th sample of each link.
         reciprocal: A link that was not measured takes the samples of its reverse.
         tolerance: How far from the direct link's sample the others may be: in seconds, or in the times'
             own unit if they are plain numbers. By default, the usual time between a link's samples.

@@ -21,7 +21,7 @@ from relay_gym.channels.reading.table import (
 from relay_gym.channels.reading.unpacking import DAMAGE
 
 SUFFIXES = (".npy", ".npz", ".mat")
-_MOST_CELLS = 8 * MOST_ROWS
+_MOST_CELLS, _MOST_SEARCHED = 8 * MOST_ROWS, 64
 Shapes = dict[str, tuple[int, ...]]
 Load = Callable[[str], Any]
 
@@ -54,9 +54,12 @@ def _columns(
     if all(isinstance(column, str) for column in columns) and len(names) > 1:
         if any(find_name(str(column), names) is not None for column in columns):
             return names, lambda place: load(names[place])
-        # A MATLAB struct has the shape of a scalar.
-        structs = [name for name in names if math.prod(shapes[name]) == 1 and load(name).dtype.names]
-        if len(structs) != 1:
+        structs = [
+            name for name in names[:_MOST_SEARCHED] if _has_field(load, name, str(columns[0]), shapes[name])
+        ]
+        if len(structs) > 1:
+            raise ValueError(f"several of its variables have these fields: {structs}; save one of them alone")
+        if not structs:
             return names, lambda place: load(names[place])
         names = structs
     if len(names) > 1:
@@ -75,6 +78,16 @@ def _columns(
     if table.shape[0] == 3 and table.shape[1] > 16:
         raise ValueError(f"its matrix of shape {table.shape} seems to have a row for each link; transpose it")
     return [""] * table.shape[1], lambda place: table[:, place]
+
+
+def _has_field(load: Load, name: str, field: str, shape: tuple[int, ...]) -> bool:
+    """Whether it is a struct, or a row of records, with that field."""
+    try:
+        return (
+            sum(size > 1 for size in shape) < 2 and find_name(field, load(name).dtype.names or ()) is not None
+        )
+    except (ValueError, AttributeError):
+        return False
 
 
 def _vector(values: Any) -> Any:

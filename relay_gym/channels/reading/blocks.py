@@ -33,6 +33,7 @@ class Block(NamedTuple):
     lines: Sequence[int] | NDArray[Any]  # of each row, from 1
     summary_words: summaries.Words
     last_row: dict[int, Any]
+    empty_lines: Sequence[int] = ()  # They have separators, so they may stand for lost samples.
 
 
 def parse_block(content: bytes, lines: range, layout: Layout, request: Request) -> Block:
@@ -46,7 +47,14 @@ def parse_block(content: bytes, lines: range, layout: Layout, request: Request) 
         block = _with_pandas(content, lines, layout, request)
     except ValueError:
         block = None
-    return block or _row_by_row(content.decode(), lines.start, layout, request)
+    block = block or _row_by_row(content.decode(), lines.start, layout, request)
+    if len(block.lines) == len(lines) or layout.delimiter == " ":
+        return block
+    separator = layout.delimiter.encode()
+    each = zip(lines, content.split(b"\n"), strict=False)
+    return block._replace(
+        empty_lines=[n for n, text in each if separator in text and not text.strip(separator + b' "')]
+    )
 
 
 def _with_pandas(content: bytes, lines: range, layout: Layout, request: Request) -> Block | None:

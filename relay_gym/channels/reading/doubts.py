@@ -14,7 +14,7 @@ from relay_gym.compiled import Floats
 # What loggers write for a lost packet, with either sign: small numbers, nines, and the ends of integer types.
 _USUAL_MARKERS = (0, 1, 99, 99.9, 99.99, 127, 128, 999.9, 999.99)
 _BEYOND_ANY_RECEIVER = 200
-_APART_DB, _SUSPECT_LEAD_DB = 15.0, 50.0
+_APART_DB, SUSPECT_LEAD_DB = 15.0, 50.0
 _LEAST_REPEATS, _MOST_MARKERS = 3, 4
 _LEAST_ROWS_FOR_A_MEAN, _ROUNDING = 20, 0.0051
 Ends = Mapping[str, tuple[float, float]]  # Each link's least and greatest value.
@@ -31,13 +31,19 @@ def ends_of(values: Floats) -> tuple[float, float]:
 
 def _is_usual_marker(value: float) -> bool:
     size = round(abs(value), 4) if abs(value) > 1.0 else abs(value)
-    return size in _USUAL_MARKERS or (_BEYOND_ANY_RECEIVER <= size < math.inf and size.is_integer())
+    return size in _USUAL_MARKERS or (
+        size >= _BEYOND_ANY_RECEIVER and (size.is_integer() or size == math.inf)
+    )
 
 
 def _peeled(values: Floats, ends: tuple[float, float]) -> tuple[list[float], tuple[float, float]]:
     """The outermost values that could be markers, and the range of the others."""
     candidates: list[float] = []
-    while len(candidates) < _MOST_MARKERS and (usual := {end for end in ends if _is_usual_marker(end)}):
+    while (
+        len(candidates) < _MOST_MARKERS
+        and ends[0] <= ends[1]
+        and (usual := {end for end in ends if _is_usual_marker(end)})
+    ):
         candidates += usual
         values = values[~np.isin(values, list(usual))]
         ends = ends_of(values)
@@ -96,14 +102,14 @@ def note_doubts(table: Table, ends: Ends, unit: str) -> None:
         # Deep fades are real, so only high values count. A network's links may differ by as much.
         elif (
             not table.labels
-            and high - low > _SUSPECT_LEAD_DB
-            and _half_are_below(levels, high - _SUSPECT_LEAD_DB)
+            and high - low > SUSPECT_LEAD_DB
+            and _half_are_below(levels, high - SUSPECT_LEAD_DB)
         ):
             usual = np.nanmedian(levels)
-            if high > usual + _SUSPECT_LEAD_DB > -math.inf:
-                where = table.where(int((levels > usual + _SUSPECT_LEAD_DB).argmax()))
+            if high > usual + SUSPECT_LEAD_DB > -math.inf:
+                where = table.where(int((levels > usual + SUSPECT_LEAD_DB).argmax()))
                 table.notes.append(
-                    f"{where} is over {_SUSPECT_LEAD_DB:g} dB above the median of {role}; check it"
+                    f"{where} is over {SUSPECT_LEAD_DB:g} dB above the median of {role}; check it"
                 )
     if unit != "linear" and not table.labels and all(map(_ends_in_its_mean, table.numbers.values())):
         table.notes.append(

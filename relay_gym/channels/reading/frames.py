@@ -1,7 +1,7 @@
 """Tables that come column by column: data frames and Parquet, and the last step for other formats."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,9 @@ def table_of(
     request: Request,
     layout: str,
     where: Where = row_from_0,
+    also_read: Iterable[int] = (),
 ) -> Table:
+    """The columns `also_read` are searched for a footer's label."""
     places = request.places_in(header)
     columns = {role: pd.Series(column_at(place), copy=False) for role, place in places.items()}
     if len({len(column) for column in columns.values()}) > 1:
@@ -57,7 +59,17 @@ def table_of(
             f"its columns must be vectors of one length, got {[len(c) for c in columns.values()]}"
         )
     numbers = {role: numbers_in(columns.pop(role), request.markers, where) for role in request.numbers}
-    return Table(numbers, {role: c.to_numpy() for role, c in columns.items()}, where, layout, header, places)
+    # With a gap in them, long integers would otherwise become floats.
+    labels = {
+        role: c.to_numpy(object if c.hasnans and c.dtype.kind in "iuO" else None)
+        for role, c in columns.items()
+    }
+    table = Table(numbers, labels, where, layout, header, places)
+    others = {place: pd.Series(column_at(place)) for place in also_read if place not in places.values()}
+    if table.rows:
+        first, last = ({place: column.iloc[row] for place, column in others.items()} for row in (0, -1))
+        summaries.leave_out(table, summaries.words_in(others), first, last)
+    return table
 
 
 def read_frame(frame: Any, request: Request) -> Table:
@@ -77,12 +89,7 @@ def read_frame(frame: Any, request: Request) -> Table:
     for level, name in enumerate(frame.index.names if not isinstance(frame.index, pd.RangeIndex) else ()):
         columns.append(frame.index.get_level_values(level).to_series())
         header.append("" if name is None or str(name) in header else str(name))
-    table = table_of(header, columns.__getitem__, request, "a data frame")
-    if len(frame):
-        others = {place: column for place, column in enumerate(columns) if place not in table.places.values()}
-        first, last = ({place: column.iloc[row] for place, column in others.items()} for row in (0, -1))
-        summaries.leave_out(table, summaries.words_in(others), first, last)
-    return table
+    return table_of(header, columns.__getitem__, request, "a data frame", also_read=range(len(columns)))
 
 
 def read_parquet(path: Path, request: Request) -> Table:
@@ -98,8 +105,20 @@ def read_parquet(path: Path, request: Request) -> Table:
                 name for name in chosen if arrow.types.is_nested(file.schema_arrow.field(name).type)
             ]:
                 raise ValueError(f"its column {nested[0]!r} holds lists or records; give each value a row")
+            texts = [
+                place
+                for place, field in enumerate(file.schema_arrow)
+                if str(field.type) in ("string", "large_string") and header.count(field.name) == 1
+            ]
+        chosen = list({*chosen, *(header[place] for place in texts)})
         # As dictionaries, a long name in millions of rows takes its room once.
         columns = parquet.read_table(path, columns=chosen, read_dictionary=chosen, partitioning=None)
     except arrow.ArrowException as error:
         raise ValueError(f"it is damaged or cut short ({error})") from None
-    return table_of(header, lambda place: columns[header[place]].to_pandas(), request, "Parquet")
+    return table_of(
+        header,
+        lambda place: columns[header[place]].to_pandas(integer_object_nulls=True),
+        request,
+        "Parquet",
+        also_read=texts,
+    )

@@ -39,18 +39,23 @@ def read_hdf5(path: Path, request: Request) -> Table:
 
 def _by_wanted_names(datasets: dict[str, Any], request: Request) -> dict[str, Any]:
     """A name may be a dataset's whole path, or its end if that is clear."""
-    for name in (
-        column for column in (*request.columns, *request.optional_labels) if isinstance(column, str)
-    ):
-        wanted = name.strip("/").replace(".", "/")
-        depth = wanted.count("/") + 1
-        paths = [path for path in datasets if find_name(wanted, ["/".join(path.split("/")[-depth:])]) == 0]
-        if name in datasets:
-            continue
+    groups = {""}
+    for name in (column for column in request.columns if isinstance(column, str)):
+        wanted = name if name in datasets else name.strip("/").replace(".", "/")
+        tails = {path: "/".join(path.split("/")[-1 - wanted.count("/") :]) for path in datasets}
+        paths = (
+            [name] if name in datasets else [path for path in tails if find_name(wanted, [tails[path]]) == 0]
+        )
         if len(paths) > 1:
             raise ValueError(f"{len(paths)} datasets are called {name!r}; give one's path: {paths[:10]}")
-        if paths:
-            datasets[name] = datasets.pop(paths[0])
+        for path in paths:
+            groups.add(path.rpartition("/")[0])
+            datasets[name] = datasets.pop(path)
+    if len(groups) > 1 and all(name in datasets for name in request.columns):
+        # Another run's times are not this one's.
+        datasets = {
+            p: d for p, d in datasets.items() if p in request.columns or p.rpartition("/")[0] in groups
+        }
     ends = Counter(path.rpartition("/")[2] for path in datasets)
     return {
         end if ends[end := path.rpartition("/")[2]] == 1 and path not in request.columns else path: dataset

@@ -7,6 +7,8 @@ from array import array
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+import pandas as pd
+
 from relay_gym.channels.reading.frames import table_of
 from relay_gym.channels.reading.table import Request, Table
 from relay_gym.channels.reading.unpacking import HEAD_ROWS
@@ -27,18 +29,25 @@ def read_json_lines(file: TextIO, request: Request) -> Table:
     records = _records(file)
     head = list(itertools.islice(records, HEAD_ROWS))
     header = list(dict.fromkeys(key for _, record in head for key in record))
-    cells: dict[str, list[Any]] = {header[place]: [] for place in request.places_in(header).values()}
-    if len(head) == 1 and all(isinstance(head[0][1][key], list | dict) for key in cells):
+    wanted = {header[place] for place in request.places_in(header).values()}
+    if len(head) == 1 and all(isinstance(head[0][1][key], list | dict) for key in wanted):
         raise ValueError(_DOCUMENT)
+    texts = {key for _, record in head for key, value in record.items() if isinstance(value, str | int)}
+    cells: dict[str, list[Any]] = {key: [] for key in wanted | texts}
     lines = array("I")
     for line, record in itertools.chain(head, records):
         # Objects before the data describe the run.
-        if lines or not cells.keys().isdisjoint(record):
+        if lines or not wanted.isdisjoint(record):
             lines.append(line)
             for key, column in cells.items():
                 column.append(record.get(key))
+
+    def column_at(place: int) -> Any:
+        column = pd.Series(cells[header[place]])
+        return pd.Series(cells[header[place]], dtype=object) if column.hasnans else column
+
     return table_of(
-        header, lambda place: cells[header[place]], request, "JSON lines", lambda r: f"line {lines[r]}"
+        header, column_at, request, "JSON lines", lambda row: f"line {lines[row]}", map(header.index, texts)
     )
 
 

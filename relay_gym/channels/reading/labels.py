@@ -1,6 +1,8 @@
 """The names of nodes and carriers."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -9,9 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 # Fewer than for a gain, since a node may well be called NA.
-_NO_LABEL = {"", "nan", "nat", "n/a", "#n/a", "<na>", "null", "none"}
+_NO_LABEL = {"", "-", "--", "?", "nan", "nat", "n/a", "#n/a", "<na>", "null", "none"}
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?")
 _SCIENTIFIC = re.compile(r"-?\d[.,]\d+[eE][-+]?\d{1,2}")
+
+
+def _plain(cell: Any) -> str:
+    """Text that looks the same is the same."""
+    return " ".join(unicodedata.normalize("NFKC", str(cell)).split())
 
 
 def distinct_texts(cells: NDArray[Any], markers: Collection[str]) -> tuple[NDArray[np.intp], list[str]]:
@@ -20,7 +27,11 @@ def distinct_texts(cells: NDArray[Any], markers: Collection[str]) -> tuple[NDArr
         codes, distinct = pd.factorize(cells)
     except TypeError:
         raise ValueError("a column of names or times holds lists; give each value a row") from None
-    texts = pd.Series([str(cell).strip() for cell in distinct], dtype=object)
+    if any(isinstance(cell, float) and 2**53 <= abs(cell) < math.inf for cell in distinct):
+        raise ValueError(
+            "a column of names holds floats too large to tell apart; save it as integers or text"
+        )
+    texts = pd.Series([_plain(cell) for cell in distinct], dtype=object)
     places, kept = pd.factorize(texts.mask(texts.str.casefold().isin([*_NO_LABEL, *markers])))
     return np.append(places, -1)[codes], list(kept)
 
@@ -58,10 +69,12 @@ def _in_natural_order(name: str) -> tuple[list[Any], str]:
 
 
 def lookalikes(names: Collection[Any]) -> tuple[Any, Any] | None:
-    """Two names that differ only in case, spacing or leading zeros."""
+    """Two names that differ only in case, spacing, leading zeros or the marks round them."""
     seen: dict[str, Any] = {}
     for name in names:
-        other = seen.setdefault(re.sub(r"\s|(?<![\d.])0+(?=\d)", "", str(name).casefold()), name)
+        other = seen.setdefault(
+            re.sub(r"\s|\ufffd|^[\"'*]+|\W+$|(?<![\d.])0+(?=\d)", "", str(name).casefold()), name
+        )
         if other != name:
             return other, name
     return None

@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     most_cells: int  # in the first rows, with the empty ones at the end
     first_line: int  # of the data, from 0
     first_row: list[str]
+    skipped: list[int]  # The lines under the header that may be rows with no readable value, from 1.
 
 
 def find_layout(lines: list[str], request: Request) -> Layout:
@@ -69,11 +70,18 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     first = next((i for i in range(header_line + 1, len(rows)) if starts_data(rows[i])), None)
     if first is None:
         raise ValueError(f"the columns {list(request.numbers.values())} hold no numbers")
+    skipped = [
+        index + 1
+        for index in range(header_line + 1, first if header_line >= 0 else 0)
+        if len(row := rows[index]) == len(header)
+        and not _counts_up(row)
+        and (any(map(is_number, row)) or set(row) == {"-"})
+    ]
     has_commas = delimiter != "," and any("," in cell for row in rows[first:] for cell in numbers_of(row))
     most_cells = max(len(header), len(next(split([bare[first][:100_000]], delimiter))))
     width = len(header) if header_line >= 0 or delimiter in ", " else None
     return Layout(
-        delimiter, "," if has_commas else ".", header, places, width, most_cells, first, rows[first]
+        delimiter, "," if has_commas else ".", header, places, width, most_cells, first, rows[first], skipped
     )
 
 

@@ -1,55 +1,32 @@
 """A table with a row for each measurement of one link, as a network's samples."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from relay_gym.channels.reading import summaries
+from relay_gym.channels.reading.cells import number
+from relay_gym.channels.reading.doubts import SUSPECT_LEAD_DB
 from relay_gym.channels.reading.formats import table_from
 from relay_gym.channels.reading.labels import lookalikes, names_in
 from relay_gym.channels.reading.options import Options
-from relay_gym.channels.reading.table import Table, UnknownColumn, find_name, without_unit
-from relay_gym.channels.reading.times import times_in
+from relay_gym.channels.reading.roles import as_arguments, guess_columns
+from relay_gym.channels.reading.table import Table, UnknownColumn, find_name
+from relay_gym.channels.reading.times import Times, times_in, with_dates
 from relay_gym.channels.reading.units import first_fault, make_gains
 from relay_gym.channels.samples import Samples
 from relay_gym.link import LINKS, Gains
 
-_NODE = "(node|id|addr|address|mac|name|nodeid)?"
-_USUAL_NAMES = {
-    "tx": rf"(tx|src|source|sender|transmitter|from){_NODE}",
-    "rx": rf"(rx|dst|dest|destination|receiver|to){_NODE}",
-    "gain": r"(mean|avg|average)?(gain|rssi?|rsrp|rxpower|pathgain|pathloss|h)(mean|avg)?(dbm?)?",
-    "time": r"t|ts|date|datetime|time(stamp)?(s|ms|us|ns)?",
-    "carrier": r"(sub)?carrier|ch|chan|channel|freq|frequency([mg]?hz)?",
-}
-_HALF_A_DAY_S = 43_200.0
-
-
-class RowForEachLink(ValueError):
-    """A trace was asked for, and the table seems to be a network with these `columns`."""
-
-    def __init__(self, message: str, columns: Mapping[str, str] | None = None) -> None:
-        super().__init__(message)
-        self.columns = columns or {}
-
-
-def guess_columns(header: Sequence[str]) -> dict[str, str]:
-    """By their usual names. A guess is offered to the user, and nothing is trained on it."""
-    found = {
-        role: [cell.strip() for cell in header if re.fullmatch(names, without_unit(cell))]
-        for role, names in _USUAL_NAMES.items()
-    }
-    return {role: cells[0] for role, cells in found.items() if cells}
-
-
-def as_arguments(columns: Mapping[str, str]) -> str:
-    return f"columns={columns}, or the option --columns {','.join(f'{r}={c}' for r, c in columns.items())}"
+_SERIES = ["tx", "rx", "carrier"]
+_OPTIONAL = {"time": "times", "date": "days", "carrier": "carriers"}
 
 
 def network_table(source: Any, columns: Any, options: Options) -> Table:
-    request = options.request(columns, ["gain"], ["tx", "rx"], ["time", "carrier"])
+    if isinstance(columns, Mapping) and columns.get("time", "") is None:
+        columns = {"date": None, **columns}
+    request = options.request(columns, ["gain"], ["tx", "rx"], _OPTIONAL)
     try:
         table = table_from(source, request)
     except UnknownColumn as error:
@@ -59,34 +36,24 @@ def network_table(source: Any, columns: Any, options: Options) -> Table:
         if all(find_name(link, error.header) is not None for link in LINKS):
             raise ValueError("it has a column for each link, so it is a trace; use read_trace") from None
         raise
+    labels = {table.places[role]: pd.Series(cells) for role, cells in table.labels.items()}
+    summaries.leave_out(table, summaries.words_in(labels), {}, {})
     unread = [cell for place, cell in enumerate(table.header) if place not in table.places.values()]
     for role, name in guess_columns(unread).items():
         if role in request.optional_labels and role not in table.places:
             table.notes.append(
-                f"its column {name!r} is not read, so a state may join samples of different {role}s; "
+                f"its column {name!r} is not read, so a state may join samples of different "
+                f"{_OPTIONAL[role]}; "
                 f"name it as {role} in columns, or set {role} to None there"
             )
     return table
 
 
 def samples_of(table: Table, options: Options, time_format: str | None) -> Samples:
-    if not table.rows:
+    if not (total := table.rows):
         raise ValueError("it has no rows")
-    if time_format is not None and "time" not in table.labels:
-        raise ValueError("time_format is given, but columns names no time")
-    total, labels, words = table.rows, table.labels, options.marker_words
-    ends, nodes = names_in(np.concatenate([labels[end].astype(object) for end in ("tx", "rx")]), words)
-    labels["tx"], labels["rx"] = ends.reshape(2, -1)
-    carriers: tuple[Any, ...] = ()
-    if "carrier" in labels:
-        labels["carrier"], carriers = names_in(labels["carrier"], words)
-    in_seconds, has_time = False, "time" in labels
-    if has_time:
-        labels["time"], in_seconds = times_in(labels["time"], words, time_format, table.where)
-    if alike := lookalikes(nodes) or lookalikes(carriers):
-        table.notes.append(
-            f"{alike[0]!r} and {alike[1]!r} are taken to differ; if they are one, spell them alike"
-        )
+    times = _read_times(table, options, time_format)
+    nodes, carriers = _read_names(table, options)
     _leave_out_unlabelled(table, options.missing)
     if (loops := table.labels["tx"] == table.labels["rx"]).any():
         table.notes.append(f"left out {np.count_nonzero(loops):,} rows whose sender is their receiver")
@@ -96,33 +63,80 @@ def samples_of(table: Table, options: Options, time_format: str | None) -> Sampl
         raise ValueError(f"{fault}; set missing to 'drop' or 'hold' to go on without it")
 
     rows = pd.DataFrame({"carrier": 0, **table.labels, "gain": table.numbers["gain"]})
-    series = ["tx", "rx", "carrier"]
-    if not has_time:
-        rows["time"] = rows.groupby(series).cumcount()
-    elif (
-        in_seconds
-        and rows["time"].max() < 2 * _HALF_A_DAY_S
-        and (rows.groupby(series)["time"].diff() < -_HALF_A_DAY_S).any()
-    ):
+    if times is None:
+        rows["time"] = rows.groupby(_SERIES).cumcount()
+    elif (rows.groupby(_SERIES)["time"].diff() < -times.period / 2.0).any():
         raise ValueError(
-            "its clock passes midnight, so the order of its rows is unknown; give the times their dates"
+            "its times start again, as a clock does at midnight, so their order is unknown; add the dates"
         )
-    rows = rows.sort_values([*series, "time"], kind="stable")
-    if gaps := int(rows["gain"].isna().sum()):
-        if options.missing == "hold":
-            rows["gain"] = rows.groupby(series)["gain"].ffill()
-        rows = rows.dropna()
-        if held := gaps - (table.rows - len(rows)):
-            table.notes.append(f"held the link's last value in {held:,} of {total:,} rows")
-        if held < gaps:
+    if not table.markers["gain"]:
+        _note_a_leap(rows, table)
+    rows = _without_gaps(rows.sort_values([*_SERIES, "time"], kind="stable"), table, options.missing, total)
+    Gains(*[rows["gain"].max()] * 3)  # Refuses what overflowed.
+    columns = (rows[name].to_numpy() for name in (*_SERIES, "time", "gain"))
+    return Samples(
+        nodes, carriers, *columns, has_time=bool(times), in_seconds=bool(times and times.in_seconds)
+    )
+
+
+def _read_times(table: Table, options: Options, time_format: str | None) -> Times | None:
+    labels = table.labels
+    if "date" in labels:
+        labels["time"] = with_dates(labels["date"], given := labels.get("time"))
+        if (
+            len(pd.unique(labels.pop("date"))) > 1
+            and labels["time"] is given
+            and isinstance(number(str(given[0])), float)
+        ):
             table.notes.append(
-                f"dropped {gaps - held:,} of {total:,} rows for a missing value, and kept {len(rows):,}"
+                "its times are plain numbers, so its dates are not used; set date to None in columns"
             )
+    if "time" not in labels:
+        if time_format is not None:
+            raise ValueError("time_format is given, but columns names no time")
+        return None
+    times = times_in(labels["time"], options.marker_words, time_format, table.where)
+    labels["time"] = times.values
+    return times
+
+
+def _read_names(table: Table, options: Options) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """Of the nodes and the carriers. The table then holds their places."""
+    labels, words = table.labels, options.marker_words
+    ends, nodes = names_in(np.concatenate([labels[end].astype(object) for end in ("tx", "rx")]), words)
+    labels["tx"], labels["rx"] = ends.reshape(2, -1)
+    carriers: tuple[Any, ...] = ()
+    if "carrier" in labels:
+        labels["carrier"], carriers = names_in(labels["carrier"], words)
+    if alike := lookalikes(nodes) or lookalikes(carriers):
+        table.notes.append(
+            f"{alike[0]!r} and {alike[1]!r} are taken to differ; if they are one, spell them alike"
+        )
+    return nodes, carriers
+
+
+def _note_a_leap(rows: pd.DataFrame, table: Table) -> None:
+    usual = rows.groupby(["tx", "rx"])["gain"].transform("median")
+    if (leaps := (rows["gain"] > usual * 10.0 ** (SUSPECT_LEAD_DB / 10.0)) & (usual > 0.0)).any():
+        table.notes.append(
+            f"{table.where(int(leaps.argmax()))} is over {SUSPECT_LEAD_DB:g} dB above its link's median"
+        )
+
+
+def _without_gaps(rows: pd.DataFrame, table: Table, missing: str, total: int) -> pd.DataFrame:
+    gaps = int(rows["gain"].isna().sum())
+    if missing == "hold":
+        rows["gain"] = rows.groupby(_SERIES)["gain"].ffill()
+    rows = rows.dropna()
     if not len(rows):
         raise ValueError("it has no complete rows")
-    Gains(*[rows["gain"].max()] * 3)  # Refuses what overflowed.
-    columns = (rows[name].to_numpy() for name in (*series, "time", "gain"))
-    return Samples(nodes, carriers, *columns, has_time=has_time, in_seconds=in_seconds)
+    if dropped := table.rows - len(rows):
+        table.notes.append(
+            f"dropped {dropped:,} of {total:,} rows for a missing value, and kept {len(rows):,}"
+        )
+    if gaps > dropped:
+        table.notes.append(f"held the link's last value in {gaps - dropped:,} of {total:,} rows")
+    return rows
 
 
 def _leave_out_unlabelled(table: Table, missing: str) -> None:

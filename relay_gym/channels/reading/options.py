@@ -50,7 +50,7 @@ class Options:
             *numeric,
             *optional,
         }:
-            others = f", and optionally {' and '.join(optional)}" if optional else ""
+            others = f", and optionally {', '.join(optional)}" if optional else ""
             keys = f"{', '.join(required[:-1])} and {required[-1]}{others}"
             raise ValueError(f"columns must be a dict with the keys {keys}, got {columns!r}")
         named = {

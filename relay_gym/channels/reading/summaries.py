@@ -25,9 +25,15 @@ def is_summary(cell: Any) -> bool:
 
 
 def words_in(columns: Mapping[int, pd.Series]) -> Words:
-    found = {}
+    found: dict[tuple[int, str], Any] = {}
     for place, column in columns.items():
-        if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        if column.dtype.kind != "O":
+            continue
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            words = filter(is_summary, column.cat.categories)
+            found |= {
+                (place, word): rows for word in words if len(rows := (column == word).to_numpy().nonzero()[0])
+            }
             continue
         # Times and counters sort before letters, which spares matching millions of them.
         texts = column if isinstance(column.dtype, pd.StringDtype) else column.astype(str)

@@ -27,7 +27,8 @@ def read_text(file: TextIO, request: Request) -> Table:
     head = _first_lines(file)
     layout = find_layout([line.removesuffix("\n") for line in head], request)
     body = io.StringIO("".join(head[layout.first_line :]))
-    blocks = [block for block in _parsed(_cut(body, file), layout, request) if len(block.lines)]
+    parsed = list(_parsed(_cut(body, file), layout, request))
+    blocks = [block for block in parsed if len(block.lines)]
     if not blocks:
         raise ValueError("it has no complete rows")
     lines = [block.lines for block in blocks]
@@ -49,6 +50,9 @@ def read_text(file: TextIO, request: Request) -> Table:
     table = Table(numbers, columns, where, described, layout.header, layout.places)
     found = {key: np.concatenate(rows) for key, rows in words.items()}
     summaries.leave_out(table, found, dict(enumerate(layout.first_row)), blocks[-1].last_row)
+    last = int(table.where(table.rows - 1).split()[-1])
+    if skipped := [*layout.skipped, *(line for block in parsed for line in block.empty_lines if line < last)]:
+        table.notes.append(f"left out {len(skipped):,} rows with no value at all, first line {skipped[0]}")
     return table
 
 

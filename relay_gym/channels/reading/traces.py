@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 
 from relay_gym.channels.reading.formats import table_from
-from relay_gym.channels.reading.links import RowForEachLink, as_arguments, guess_columns
 from relay_gym.channels.reading.options import Options
+from relay_gym.channels.reading.roles import RowForEachLink, as_arguments, guess_columns
 from relay_gym.channels.reading.table import Table, UnknownColumn
 from relay_gym.channels.reading.units import first_fault, make_gains
 from relay_gym.link import LINKS, Gains
 
+_FEW_ROWS = 8
+
 
 def trace_table(source: Any, columns: Any, options: Options) -> Table:
     try:
-        return table_from(source, options.request(columns, LINKS))
+        table = table_from(source, options.request(columns, LINKS))
     except UnknownColumn as error:
         guess = guess_columns(error.header)
         if not {"tx", "rx", "gain"} <= guess.keys():
@@ -24,6 +26,11 @@ def trace_table(source: Any, columns: Any, options: Options) -> Table:
             + as_arguments(guess),
             guess,
         ) from None
+    if not any(table.header) and len(table.header) > 2 * table.rows and 3 <= table.rows <= _FEW_ROWS:
+        table.notes.append(
+            f"it has {table.rows} rows of {len(table.header)} values; if a row is a link, transpose it"
+        )
+    return table
 
 
 def trace_of(table: Table, options: Options) -> Gains:

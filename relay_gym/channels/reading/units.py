@@ -8,6 +8,7 @@ import numpy as np
 
 from relay_gym.channels.reading.doubts import Ends, ends_of, note_doubts, note_markers
 from relay_gym.channels.reading.options import IMAGINARY, Options
+from relay_gym.channels.reading.roles import imaginary_part_of
 from relay_gym.channels.reading.table import Table
 from relay_gym.compiled import Floats, over_states
 
@@ -61,6 +62,11 @@ def _square_coefficients(table: Table, unit: str) -> bool:
         numbers[real] = numbers[real] + 1j * numbers.pop(role)
     real_roles = [role for role, values in numbers.items() if not np.iscomplexobj(values)]
     if len(real_roles) == len(numbers):
+        for role in real_roles:
+            if name := imaginary_part_of(table.header[table.places[role]], table.header):
+                table.notes.append(
+                    f"{name!r} is not read; if it is an imaginary part, name it as {role}{IMAGINARY}"
+                )
         return False
     if real_roles:
         raise ValueError(
