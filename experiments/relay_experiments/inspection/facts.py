@@ -10,7 +10,6 @@ import relay_gym as rg
 from relay_experiments.inspection import Inspection
 from relay_gym.compiled import Floats
 from relay_gym.link import LINKS
-from relay_gym.tasks import SplitTask
 
 Record = dict[str, Any]
 _SHOWN = 8
@@ -34,7 +33,7 @@ def of(one: Inspection, system: rg.System, rate: float | None) -> Record:
     }
     if not one.channel:
         return record
-    low, high = SplitTask.rate_range if rate is None else (rate, rate)
+    low, high = rg.tasks.SplitTask.rate_range if rate is None else (rate, rate)
     most = rg.max_rate(one.gains, system)
     served = most >= low if low == high else ((most - low) / (high - low)).clip(0.0, 1.0)
     record |= {"rows_kept": one.rows_kept, "states": len(most), "distinct_states": one.channel._distinct_rows}
