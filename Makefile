@@ -15,7 +15,7 @@ run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

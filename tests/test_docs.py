@@ -21,9 +21,10 @@ from relay_gym import importing
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SMALL = {
-    "benchmark": "--states 500",
-    "evaluate": "--states 500",
-    **dict.fromkeys(("reproduce", "transfer", "verify", "speed"), "--scale 0.002"),
+    **dict.fromkeys(("benchmark", "evaluate"), "--states 500"),
+    "transfer": "--scale 0.002",
+    # test_studies.py runs these, so here their options are only parsed.
+    **dict.fromkeys(("reproduce", "verify", "speed"), "--help"),
 }
 
 

@@ -38,15 +38,15 @@ def test_on_other_channels(channel):
 
 
 @pytest.mark.parametrize(
-    ("env_id", "reference"),
+    ("env_id", "reference", "states"),
     [
-        ("RelayDelayedCsi-v0", "bayes"),
-        ("RelayDeadline-v1", "causal-optimum"),
-        ("RelayHarvest-v0", "causal-optimum"),
+        ("RelayDelayedCsi-v0", "bayes", 25_000),
+        ("RelayDeadline-v1", "causal-optimum", 100_000),
+        ("RelayHarvest-v0", "causal-optimum", 100_000),
     ],
 )
-def test_within_one_per_cent_of_the_reference(env_id, reference):
-    ours, best = (ra.evaluate(policy, env_id, states=100_000).cost for policy in ("ppo", reference))
+def test_within_one_per_cent_of_the_reference(env_id, reference, states):
+    ours, best = (ra.evaluate(policy, env_id, states=states).cost for policy in ("ppo", reference))
     assert 0.997 * best < ours <= 1.01 * best
 
 

@@ -28,7 +28,7 @@ shipped = false
 [[environments]]
 id = "RelaySplit-v0"
 learners = ["imitation"]
-settings.imitation.steps = 30_000
+settings.imitation = { steps = 30_000, silence_share = 0.0 }
 args.channel = { trace = "<b>=trace.csv", part = [0, 0.5] }
 test_args.channel.part = [0.5, 1]
 """

@@ -19,7 +19,7 @@ def test_reproduce(cli):
 
 
 def test_verify(cli):
-    cli("verify --scale 0.01 --save bounds.md")
+    assert cli("verify --scale 0.002 --save bounds.md")[0] == 0
     row = next(line for line in Path("bounds.md").read_text().splitlines() if "uniform" in line).split("|")
     assert 0 < float(row[3]) <= float(row[4]) < 1e-7
 
@@ -28,7 +28,16 @@ def test_speed_reports_every_peer(cli):
     code, output, _ = cli("speed --scale 0.002")
     assert code == 0
     assert all(
-        peer in output for peer in ("Clarabel", "Pendulum-v1", "CartPole-v1", "DummyVecEnv", "warm cache")
+        peer in output
+        for peer in (
+            "Clarabel",
+            "Pendulum-v1",
+            "CartPole-v1",
+            "DummyVecEnv",
+            "read_csv",
+            "to_csv",
+            "warm cache",
+        )
     )
 
 

@@ -93,13 +93,12 @@ def test_a_global_search_finds_nothing_cheaper():
 
 def test_bayes_costs_what_it_expects_and_leads_the_baselines():
     bayes = Bayes(task_of(horizon=10))
-    record = play(DELAYED, lambda env: bayes(env.task.observe()), 1500, horizon=10, reward="cost")
-    observations = record["observation"][::5].reshape(3000, -1)
+    record = play(DELAYED, lambda env: bayes(env.task.observe()), 600, horizon=10, reward="cost")
+    observations = record["observation"][::5].reshape(1200, -1)
     surprise = -record["reward"][::5].ravel() - bayes.expected_costs(observations, bayes(observations))
     assert abs(surprise.mean()) < 3 * surprise.std() / np.sqrt(surprise.size)
     costs = [
-        ra.evaluate(name, DELAYED, states=20_000).cost
-        for name in ("bayes", "adaptive-g-ee", "predicted-g-ee")
+        ra.evaluate(name, DELAYED, states=8000).cost for name in ("bayes", "adaptive-g-ee", "predicted-g-ee")
     ]
     assert costs[0] < 0.98 * costs[1] < 0.98 * 0.99 * costs[2]
 

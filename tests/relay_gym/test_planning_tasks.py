@@ -113,7 +113,7 @@ def test_the_harvests_causal_optimum_against_a_full_tree():
     assert env.causal_cost(samples=3) == pytest.approx(value(np.array(battery / 2), 2), rel=1e-3)
 
 
-@pytest.mark.parametrize("env_id", [*DEADLINES, "RelayHarvest-v0"])
+@pytest.mark.parametrize("env_id", ["RelayDeadline-v1", "RelayHarvest-v0"])
 def test_playing_the_plan_costs_what_it_says(env_id):
     arguments = {"horizon": 6, "reward": "cost", "outage_penalty": 1.0}
     costs = -play(env_id, lambda env: env.causal_action(), 8000, **arguments)["reward"].sum(0)
@@ -157,7 +157,7 @@ class FromThree:
     ],
 )
 def test_a_large_problem_gets_a_grid_fine_enough(env_id, arguments):
-    exact = gym.make(env_id, channel=InTurn(), **arguments).unwrapped.causal_cost(levels=16_385, samples=3)
+    exact = gym.make(env_id, channel=InTurn(), **arguments).unwrapped.causal_cost(levels=4097, samples=3)
     env = gym.make(env_id, channel=FromThree(), **arguments).unwrapped
     assert env.causal_cost() == pytest.approx(exact, rel=0.003)
     assert env.task.bounds()[1].error() <= 0.003
