@@ -224,7 +224,7 @@ def _files(scale: float) -> Iterator[TitledTable]:
         read = _race(f"read_trace, {10 * count:,} rows", ours, "pandas.read_csv", peer, "≥ 0.33 ×")
         ours, peer = speed_of_files.writing(short)
         name = f"solve --format csv, {count:,} rows"
-        yield "Files", [_RACE_HEADER, read, _race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 3)]
+        yield "Files", [_RACE_HEADER, read, _race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 1)]
         seconds, memory = _in_new_process(
             "import os, sys, relay_experiments.cli as cli; sys.stdout = open(os.devnull, 'w'); "
             f"cli.main({speed_of_files.solve_arguments(short)!r}); sys.stdout = sys.__stdout__"

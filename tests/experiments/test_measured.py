@@ -23,7 +23,7 @@ def write_trace(name, rows=ROWS):
 
 @pytest.fixture
 def log():
-    links = itertools.permutations(["=1+1", "b", "c", "d", "e"], 2)
+    links = itertools.permutations(["=1+1", 'b, "2"', "c", "d", "e"], 2)
     rows = [(time, *link, carrier) for link in links for time in range(3) for carrier in (11, 12)]
     log = pd.DataFrame(rows, columns=["ts", "src", "dst", "ch"])
     log["rssi"] = np.random.default_rng(0).normal(-85, 5, len(log)).round(2)
@@ -35,7 +35,7 @@ def test_solve_names_each_state_of_a_network(cli, log, monkeypatch):
     monkeypatch.setattr(solve, "_ROWS_AT_ONCE", 100)
     rows = list(csv.DictReader(cli(f"solve log.csv.gz --rate 2 {COLUMNS} --format csv")[1].splitlines()))
     assert len(rows) == 5 * 4 * 3 * 6
-    assert {row["source"] for row in rows} == {"'=1+1", "b", "c", "d", "e"}
+    assert {row["source"] for row in rows} == {"'=1+1", 'b, "2"', "c", "d", "e"}
     gains = log.set_index(["src", "dst", "ch", "ts"])["rssi"]
     for row in rows:
         s, r, d = (row[node].lstrip("'") for node in ("source", "relay", "destination"))

@@ -1,7 +1,7 @@
 """Printing a value for each state, as JSON or CSV."""
 
 import json
-import sys
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -26,16 +26,26 @@ def print_json(record: Record) -> None:
 
 
 def print_csv(records: Iterable[Record]) -> None:
-    import pandas as pd
-
+    """Joined by hand: the csv module, which pandas writes with too, takes longer than making the text."""
     for place, record in enumerate(records):
-        frame = pd.DataFrame({name: _cells(np.atleast_1d(values)) for name, values in record.items()})
-        frame.to_csv(sys.stdout, header=place == 0, index=False, lineterminator="\n")
+        if place == 0:
+            print(",".join(record))
+        columns = (_cells(np.atleast_1d(values)) for values in record.values())
+        print("\n".join(map(",".join, zip(*columns, strict=True))))
 
 
-def _cells(values: Any) -> Any:
+def _cells(values: Any) -> list[str]:
+    cells = list(map(str, values.tolist()))
     if values.dtype.kind == "f":
-        return np.where(np.isfinite(values), values, np.nan)
-    if values.dtype.kind == "U":  # A node's name must not become a spreadsheet's formula.
-        return np.where(np.isin(values.astype("U1"), list("=+-@")), np.char.add("'", values), values)
-    return values
+        for row in (~np.isfinite(values)).nonzero()[0].tolist():
+            cells[row] = ""
+    elif values.dtype.kind == "U":
+        texts = {text: _as_text(text) for text in set(cells)}
+        cells = [texts[text] for text in cells]
+    return cells
+
+
+def _as_text(text: str) -> str:
+    """A node's name must not become a spreadsheet's formula, or two cells."""
+    text = "'" * text.startswith(("=", "+", "-", "@")) + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]', text) else text
