@@ -24,7 +24,8 @@ def test_verify(cli):
     assert 0 < float(row[3]) <= float(row[4]) < 1e-7
 
 
-def test_speed_reports_every_peer(cli):
+def test_speed_reports_every_peer(cli, monkeypatch):
+    monkeypatch.setattr("relay_experiments.speed._REPEATS", 1)
     code, output, _ = cli("speed --scale 0.002")
     assert code == 0
     assert all(

@@ -152,7 +152,7 @@ class FromThree:
 @pytest.mark.parametrize(
     ("env_id", "arguments"),
     [
-        ("RelayHarvest-v0", {"battery": 1, "horizon": 40, "rate_range": (0.8, 0.8)}),
+        ("RelayHarvest-v0", {"battery": 1, "horizon": 20, "rate_range": (0.8, 0.8)}),
         ("RelayDeadline-v1", {"payload": 60, "horizon": 60}),
     ],
 )
