@@ -84,23 +84,26 @@ def solve(
     with common.console(stderr=True).status("solving; the first run also compiles the solver"):
         rg.solve(gains[:1] if file else gains, rate, system, scheme)
 
-    def solved(some: Any) -> tuple[Any, dict[str, Any], Any]:
+    def solved(some: Any) -> tuple[Any, dict[str, Any]]:
         others = {name: rg.solve(some, rate, system, name) for name in _REFERENCES}
-        return rg.solve(some, rate, system, scheme), others, rg.max_rate(some, system, scheme)
+        return rg.solve(some, rate, system, scheme), others
+
+    def record_of(some: Any) -> dict[str, Any]:
+        return _record(*solved(some), rg.max_rate(some, system, scheme))
 
     title = f"{scheme} at {rate:g} bit/s/Hz"
     if output is Format.JSON:
         problem = {"format_version": 1, "scheme": scheme, "rate": rate, "theta": theta}
-        states.print_json(problem | names(slice(None)) | _record(*solved(gains)))
+        states.print_json(problem | names(slice(None)) | record_of(gains))
     elif output is Format.CSV and file:
         parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, gains.shape[0], _ROWS_AT_ONCE))
-        states.print_csv(names(part) | _record(*solved(gains[part])) for part in parts)
+        states.print_csv(names(part) | record_of(gains[part]) for part in parts)
     elif output is Format.CSV:
-        states.print_csv([_record(*solved(gains))])
+        states.print_csv([record_of(gains)])
     elif file:
-        _summarise(*solved(gains)[:2], f"{title} on {gains.shape[0]:,} states")
+        _summarise(*solved(gains), f"{title} on {gains.shape[0]:,} states")
     else:
-        _explain(*solved(gains), title)
+        _explain(*solved(gains), rg.max_rate(gains, system, scheme), title)
 
 
 def _unnamed(rows: slice) -> dict[str, Any]:
