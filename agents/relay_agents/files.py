@@ -4,26 +4,13 @@ import codecs
 import json
 import os
 import tomllib
-import uuid
 from pathlib import Path
 from typing import Any
 
+from relay_gym.writing import write_atomically as write_atomically
+
 FORMAT_VERSION = 1
 _LARGEST_CONFIG_BYTES = 1_000_000
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Afterwards `path` holds either what it held or all of `content`, whenever the process dies."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def json_text(content: dict[str, Any], version: int = FORMAT_VERSION) -> str:
