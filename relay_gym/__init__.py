@@ -17,6 +17,7 @@ from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
 from relay_gym.link import Gains, System
+from relay_gym.oracle.carriers.solve import CarrierSolution, certify_carriers, solve_carriers
 from relay_gym.oracle.duality import certify, marginal_energy
 from relay_gym.oracle.limits import RegimeRates, max_rate, regime_rates
 from relay_gym.oracle.most_rate import max_rate_for_energy

@@ -5,25 +5,41 @@ import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from relay_gym import Gains, System
 
 
 class ConvexProblem:
-    """The paper's problem (5) for one system and weighting, compiled once with parameters."""
+    """The paper's problem (5) for one system and weighting, compiled once with parameters.
 
-    def __init__(self, system: System, source_weight: float = 1.0, relay_weight: float = 1.0) -> None:
-        self._system = system
-        self._parameters = a, b, c, cross, nats = [cp.Parameter(nonneg=True) for _ in range(5)]
-        x, eta2, rho2, rho_r, coherent = (cp.Variable(nonneg=True) for _ in range(5))
-        theta, u = system.theta, 1.0 - system.theta
+    With several `carriers`, each has its own rate, and the rate, the energy and both budgets are means.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        source_weight: float = 1.0,
+        relay_weight: float = 1.0,
+        carriers: int | None = None,
+    ) -> None:
+        self._system, shape = system, () if carriers is None else (carriers,)
+        a, b, c, cross = (cp.Parameter(shape, nonneg=True) for _ in range(4))
+        self._parameters = a, b, c, cross, (target := cp.Parameter(nonneg=True))
+        x, eta2, rho2, rho_r, coherent = (cp.Variable(shape, nonneg=True) for _ in range(5))
+        nats: Any = target if carriers is None else cp.Variable(shape, nonneg=True)
+        theta, u, times = system.theta, 1.0 - system.theta, cp.multiply
         source, relay = theta * x + u * (eta2 + rho2), u * rho_r
+        source, relay = (use if carriers is None else cp.mean(use) for use in (source, relay))
+        together = times(a, eta2 + rho2) + times(c, rho_r) + times(cross, coherent)
         constraints = [
-            theta * cp.log1p(a * x) + u * cp.log1p(a * (eta2 + rho2) + c * rho_r + cross * coherent) >= nats,
-            theta * cp.log1p(b * x) + u * cp.log1p(a * eta2) >= nats,
-            cp.norm(cp.hstack([2.0 * coherent, rho2 - rho_r])) <= rho2 + rho_r,  # coherent² ≤ rho2·rho_r
+            theta * cp.log1p(times(a, x)) + u * cp.log1p(together) >= nats,
+            theta * cp.log1p(times(b, x)) + u * cp.log1p(times(a, eta2)) >= nats,
+            # coherent² ≤ rho2·rho_r
+            cp.norm(cp.vstack([2.0 * coherent, rho2 - rho_r]), axis=0) <= rho2 + rho_r,
             source <= 1.0,
             relay <= 1.0,
+            *([] if carriers is None else [cp.mean(nats) >= target]),
         ]
         energy = source_weight * system.source_power_w * source + relay_weight * system.relay_power_w * relay
         self._problem = cp.Problem(cp.Minimize(energy), constraints)
@@ -34,7 +50,7 @@ class ConvexProblem:
         a, b = (gain * system.source_power_w / system.noise_w for gain in (gains.sd, gains.sr))
         c = gains.rd * system.relay_power_w / system.noise_w
         # With b raised to a, the one phase-1 power also stands for a direct message.
-        values = (a, max(a, b), c, 2.0 * math.sqrt(a * c), rate * math.log(2.0))
+        values = (a, np.maximum(a, b), c, 2.0 * np.sqrt(a * c), rate * math.log(2.0))
         for parameter, value in zip(self._parameters, values, strict=True):
             parameter.value = value
         with warnings.catch_warnings():

@@ -138,10 +138,12 @@ def solve_states(gains: Gains, states: States, system: System, theta: Any, setti
     return Solution(code != OUTAGE, energy, source, relay, Allocation(*powers), theta, code, problem)
 
 
-def least_energy(snrs: tuple[Floats, Floats, Floats], rate: Floats, system: System) -> Floats:
-    """G-EE's energy alone, for checked arrays of one shape."""
+def least_energy(
+    snrs: tuple[Floats, Floats, Floats], rate: Floats, system: System, *, source_only: bool = False
+) -> Floats:
+    """G-EE's energy alone, or S-EE's at the source, for checked arrays of one shape."""
     out, codes = np.empty((1, rate.size)), np.empty(rate.size, np.int8)
     states = tuple(values.reshape(-1) for values in (*snrs, rate))
-    setting = (G_EE, system.source_power_w, system.relay_power_w, 1.0, 1.0)
+    setting = (G_EE, system.source_power_w, 0.0 if source_only else system.relay_power_w, 1.0, 1.0)
     over_states(_solve_rows, rate.size, states, np.array([system.theta]), setting, out, codes)
     return out.reshape(rate.shape)

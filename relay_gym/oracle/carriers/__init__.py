@@ -1,0 +1,1 @@
+"""The optimum over several carriers, and its certificate."""

@@ -1,0 +1,147 @@
+"""Water-filling over relayed carriers. Rate, energy and both budgets are means over the carriers.
+
+A budget's multiplier acts as extra weight. So at the optimum every carrier has its unconstrained weighted
+solution, at one marginal cost of rate (the level) and one `price` of the relay's budget over the source's.
+"""
+
+import math
+
+import numpy as np
+
+from relay_gym.compiled import Floats, kernel
+from relay_gym.oracle.carriers.response import first_level, respond
+from relay_gym.oracle.exact import ignoring_budgets
+from relay_gym.oracle.newton import rising_root
+from relay_gym.oracle.search import find_root
+from relay_gym.physics import BUDGET, budget_use
+
+# The SNRs a, b and c of one state, each indexed [carrier].
+Carriers = tuple[Floats, Floats, Floats]
+# (carriers, theta, mean rate in nats, work, logs). The last two hold what the searches have found.
+Problem = tuple[Carriers, float, float, Floats, Floats]
+# The rows of `work`: the latest filling, and the latest rates inside and outside of a budget that binds.
+NATS, JOINT, _X, _INSIDE, _OUTSIDE = range(5)
+LEVEL, _PRICE_INSIDE = range(2)  # the entries of `logs`
+
+_HIGHEST_LOG_LEVEL = 400.0  # Far beyond both budgets, and finite.
+_WIDEST_LOG_PRICE = 128.0
+# The search for the price aims this far inside a budget, and ends within half of that.
+_AIM = 1.0 - 2e-12
+
+
+@kernel
+def problem_of(carriers: Carriers, theta: float, nats: float) -> Problem:
+    return carriers, theta, nats, np.zeros((5, len(carriers[0]))), np.full(2, np.nan)
+
+
+@kernel
+def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float, float]:
+    ((a, b, c), theta, nats, work, _), price = priced
+    level, total, slope = math.exp(log_level), 0.0, 0.0
+    for k in range(len(a)):
+        response = respond(a[k], b[k], c[k], theta, price, level, work[_X, k])
+        work[NATS, k], work[JOINT, k], work[_X, k] = response.nats, response.joint, response.x
+        total, slope = total + response.nats, slope + response.slope
+    return total / len(a) - nats, slope / len(a)
+
+
+@kernel
+def _fill(problem: Problem, price: float) -> bool:
+    """Spread the rate at least cost, whatever that spends. False if no level is high enough."""
+    (a, b, c), _, nats, work, logs = problem
+    cheapest, lowest = 0, math.inf
+    for k in range(len(a)):
+        first = first_level(a[k], b[k], c[k], price)
+        if first < lowest:
+            cheapest, lowest = k, first
+    low = min(math.log(lowest), _HIGHEST_LOG_LEVEL)
+    start = logs[LEVEL] if logs[LEVEL] > low else low + math.sqrt(nats) + nats
+    priced = (problem, price)
+    logs[LEVEL] = rising_root(_excess_rate, (low, _HIGHEST_LOG_LEVEL), start, priced, 1e-13 * nats)
+    total = work[NATS].sum()
+    if logs[LEVEL] > _HIGHEST_LOG_LEVEL - 1.0:
+        return False
+    if total == 0.0:  # The rate is too small to raise the level by a rounding error.
+        work[NATS, cheapest] = total = 1.0
+    for k in range(len(a)):
+        work[NATS, k] *= nats * len(a) / total
+    return True
+
+
+@kernel
+def mean_use(
+    carriers: Carriers, theta: float, nats: Floats, prices: tuple[float, float]
+) -> tuple[float, float]:
+    """The shares of both budgets that these rates need, at these prices of the budgets."""
+    (a, b, c), source, relay = carriers, 0.0, 0.0
+    for k in range(len(a)):
+        if nats[k] > 0.0:
+            own = budget_use(theta, ignoring_budgets(a[k], b[k], c[k], nats[k], theta, *prices)[0])
+            source, relay = source + own[0], relay + own[1]
+    return source / len(a), relay / len(a)
+
+
+@kernel
+def _use_at(problem: Problem, log_price: float) -> tuple[float, float]:
+    price = math.exp(log_price)
+    if not _fill(problem, price):
+        return math.inf, math.inf
+    return mean_use(problem[0], problem[1], problem[3][NATS], (1.0, price))
+
+
+@kernel
+def _keep(problem: Problem, log_price: float, is_inside: bool) -> None:
+    """Filling again at one price can differ by rounding, which at tiny rates is enough to change sides."""
+    work, logs = problem[3:]
+    for k in range(work.shape[1]):
+        work[_INSIDE if is_inside else _OUTSIDE, k] = work[NATS, k]
+    if is_inside:
+        logs[_PRICE_INSIDE] = log_price
+
+
+@kernel
+def _overspending(log_price: float, bound: tuple[Problem, int]) -> float:
+    excess = math.log(_use_at(bound[0], log_price)[bound[1]] / _AIM + 1e-300)
+    excess = 0.0 if abs(excess) < 0.5 * (1.0 - _AIM) else excess
+    _keep(bound[0], log_price, excess <= 0.0)
+    return excess
+
+
+@kernel
+def _meet_budget(problem: Problem, node: int) -> tuple[float, bool]:
+    """At tiny rates the use can leap between neighbouring prices. The optimum then mixes their rates."""
+    carriers, theta, _, work, logs = problem
+    prices, share = (1.0, math.exp(logs[_PRICE_INSIDE])), 0.0
+    inside = mean_use(carriers, theta, work[_INSIDE], prices)[node]
+    if inside < _AIM * _AIM:
+        outside = mean_use(carriers, theta, work[_OUTSIDE], prices)[node]
+        share = (_AIM - inside) / (outside - inside) if outside > _AIM else 0.0
+    for k in range(work.shape[1]):
+        work[NATS, k] = (1.0 - share) * work[_INSIDE, k] + share * work[_OUTSIDE, k]
+    use = mean_use(carriers, theta, work[NATS], prices)
+    return prices[1], use[0] <= BUDGET and use[1] <= BUDGET
+
+
+@kernel
+def settle(problem: Problem, own_price: float) -> tuple[float, bool]:
+    """The optimum's price, and whether it is feasible. Its filling is left in `problem`.
+
+    As the price rises, the source spends more and the relay less. So an overspent budget moves the price
+    until it is just met, and nothing is feasible if at any price both are overspent.
+    """
+    log_price = math.log(own_price)
+    use = _use_at(problem, log_price)
+    if use[0] <= BUDGET and use[1] <= BUDGET:
+        return own_price, True
+    node = 0 if use[1] <= BUDGET else 1
+    step, overspent_at = 2.0 * node - 1.0, log_price
+    while not use[node] <= _AIM:
+        if abs(step) > _WIDEST_LOG_PRICE or not use[1 - node] <= BUDGET:
+            return math.exp(log_price), False
+        _keep(problem, log_price, False)
+        overspent_at, log_price, step = log_price, log_price + step, 2.0 * step
+        use = _use_at(problem, log_price)
+    _keep(problem, log_price, True)
+    bound = (problem, node)
+    find_root(_overspending, log_price, overspent_at, bound, 1e-15)
+    return _meet_budget(problem, node)

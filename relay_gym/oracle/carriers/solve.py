@@ -1,0 +1,159 @@
+"""`solve_carriers` and `certify_carriers`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relay_gym import checks
+from relay_gym.compiled import Floats, flat, kernel, over_states
+from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
+from relay_gym.oracle.carriers.filling import JOINT, LEVEL, NATS, Problem, mean_use, problem_of, settle
+from relay_gym.oracle.duality import dual_value
+from relay_gym.oracle.exact import ignoring_budgets
+from relay_gym.oracle.solution import Allocation
+from relay_gym.oracle.states import check_types
+from relay_gym.physics import LN2, target_nats
+
+# The SNRs a, b and c, indexed [state, carrier], and the rates.
+Rows = tuple[Floats, Floats, Floats, Floats]
+_Setting = tuple[float, float, float]  # theta, and both budgets in watts
+_SOLVES_A_CARRIER = 10
+
+
+@dataclass(frozen=True, eq=False)
+class CarrierSolution:
+    """Each attribute is a plain value for one state, and an array for several.
+
+    Energies are means over the carriers; `rates` and the entries of `allocation` have a last axis for them.
+    An infeasible state has `feasible` false, infinite energies, and zero rates and allocation.
+    """
+
+    feasible: Any
+    energy: Any
+    source_energy: Any
+    relay_energy: Any
+    rates: Floats
+    allocation: Allocation
+
+
+@kernel
+def _problem_at(rows: Rows, i: int, theta: float) -> Problem:
+    a, b, c, rate = rows
+    return problem_of((a[i], b[i], c[i]), theta, target_nats(rate[i]))
+
+
+@kernel
+def _solve_rows(start: int, stop: int, rows: Rows, setting: _Setting, totals: Floats, each: Floats) -> None:
+    """`totals` gets both nodes' energies, and `each` the rates and the five powers, unless it is empty."""
+    (theta, source_w, relay_w), (a, b, c, rate) = setting, rows
+    for i in range(start, stop):
+        if rate[i] == 0.0:
+            continue
+        problem = _problem_at(rows, i, theta)
+        price, feasible = settle(problem, relay_w / source_w)
+        if not feasible:
+            totals[:, i] = math.inf
+            continue
+        nats = problem[3][NATS]
+        source, relay = mean_use(problem[0], theta, nats, (1.0, price))
+        totals[0, i], totals[1, i] = source * source_w, relay * relay_w
+        for k in range(len(nats) if len(each) else 0):
+            each[0, i, k] = nats[k] / target_nats(1.0)
+            for row, power in enumerate(
+                ignoring_budgets(a[i, k], b[i, k], c[i, k], nats[k], theta, 1.0, price)[0]
+            ):
+                each[1 + row, i, k] = power
+
+
+@kernel
+def _dual_value(
+    problem: Problem, rate: float, budgets_w: tuple[float, float], prices: tuple[float, float]
+) -> float:
+    """The carriers share the level and the prices, so the Lagrangian is the mean of theirs."""
+    (a, b, c), theta, _, work, logs = problem
+    level, total, size = prices[0] * math.exp(logs[LEVEL]), 0.0, 0.0
+    for k in range(len(a)):
+        joint = min(max(prices[0] * work[JOINT, k], 0.0), level)
+        value = dual_value((a[k], b[k], c[k], theta, *budgets_w), rate * LN2, (*prices, joint, level - joint))
+        total, size = total + value, size + abs(value)
+    return (total - len(a) * 2.0**-53 * size) / len(a)  # less what rounding can add to a sum
+
+
+@kernel
+def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: Floats) -> None:
+    (theta, source_w, relay_w), (a, b, c, rate) = setting, rows
+    for i in range(start, stop):
+        if rate[i] == 0.0:
+            continue
+        if np.maximum(a[i], np.minimum(b[i], c[i])).max() == 0.0:
+            bounds[i] = math.inf  # No path reaches the destination.
+            continue
+        problem = _problem_at(rows, i, theta)
+        price, feasible = settle(problem, relay_w / source_w)
+        # A positive dual value for the objective 0 grows without limit when it is scaled.
+        if not feasible and _dual_value(problem, rate[i], (0.0, 0.0), (1.0, price)) > 0.0:
+            bounds[i] = math.inf
+            continue
+        prices = max(source_w, relay_w / price), max(relay_w, source_w * price)
+        bounds[i] = max(0.0, _dual_value(problem, rate[i], (source_w, relay_w), prices))
+
+
+def _rows_of(gains: Gains, rate: ArrayLike, system: System) -> tuple[tuple[int, ...], Rows]:
+    check_types(gains, system)
+    rate = checks.non_negative("rate", rate)
+    if not gains.shape or not gains.shape[-1]:
+        raise ValueError(f"gains need a last axis with at least one carrier, got shape {gains.shape}")
+    try:
+        shape = (*np.broadcast_shapes(gains.shape[:-1], np.shape(rate)), gains.shape[-1])
+    except ValueError:
+        raise ValueError(
+            f"rate is a mean over the carriers, so its shape must broadcast with {gains.shape[:-1]}; "
+            f"got {np.shape(rate)}"
+        ) from None
+    a, b, c = (flat(snr, shape).reshape(-1, shape[-1]) for snr in snrs(gains, system))
+    return shape, (a, b, c, flat(rate, shape[:-1]))
+
+
+def _over_rows(kernel: Any, rows: Rows, system: System, *results: Floats) -> None:
+    (states, carriers), setting = rows[0].shape, (system.theta, system.source_power_w, system.relay_power_w)
+    over_states(kernel, states, rows, setting, *results, solves_each=_SOLVES_A_CARRIER * carriers)
+
+
+def _plain(values: Any, shape: tuple[int, ...]) -> Any:
+    return values.reshape(shape) if shape else values.item()
+
+
+def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> CarrierSolution:
+    """The least energy that carries `rate` bit/s/Hz over the carriers on the last axis of `gains`.
+
+    Each carrier has its own codeword and rate, and obeys I1 and I2. The rate, the energy and both budgets are
+    means over the carriers, so a flat channel gives G-EE.
+    """
+    shape, rows = _rows_of(gains, rate, system)
+    totals, each = np.zeros((2, len(rows[3]))), np.zeros((6, *rows[0].shape))
+    _over_rows(_solve_rows, rows, system, totals, each)
+    source, relay = (_plain(energy, shape[:-1]) for energy in totals)
+    rates, *powers = each.reshape(6, *shape)
+    return CarrierSolution(source < math.inf, source + relay, source, relay, rates, Allocation(*powers))
+
+
+def least_energy(gains: Gains, rate: Floats, system: System) -> Floats:
+    """The energy of `solve_carriers` alone."""
+    shape, rows = _rows_of(gains, rate, system)
+    totals = np.zeros((2, len(rows[3])))
+    _over_rows(_solve_rows, rows, system, totals, np.zeros((0, 0, 0)))
+    return totals.sum(axis=0).reshape(shape[:-1])
+
+
+def certify_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> Any:
+    """A lower bound, by weak duality, on the energy of every allocation that `solve_carriers` could choose.
+
+    It is `inf` where duality proves that no allocation carries `rate`.
+    """
+    shape, rows = _rows_of(gains, rate, system)
+    bounds = np.zeros(len(rows[3]))
+    _over_rows(_certify_rows, rows, system, bounds)
+    return _plain(bounds, shape[:-1])
