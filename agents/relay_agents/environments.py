@@ -15,6 +15,7 @@ EnvArgs = Mapping[str, Any] | None
 LARGEST_SEED = 2**32 - 1
 GATE_SEEDS, VALIDATION_SEEDS, TEST_SEEDS = 1 << 32, 1 << 40, 2 << 40
 _MEASURED = ("trace", "network")
+_NESTED = ("wide", "city")  # Channels whose arguments lie under their name.
 
 
 def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> RelayVectorEnv:
@@ -70,14 +71,15 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         old, new = env_args.get(name), changes.get(name)
         if isinstance(old, Mapping) and isinstance(new, Mapping) and _refines(new, old):
             result[name] = {**old, **new}
-            if all(isinstance(channel.get("wide"), Mapping) for channel in (old, new)):
-                result[name]["wide"] = {**old["wide"], **new["wide"]}
+            for kind in _NESTED:
+                if all(isinstance(channel.get(kind), Mapping) for channel in (old, new)):
+                    result[name][kind] = {**old[kind], **new[kind]}
     return result
 
 
 def _refines(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
-    if "wide" in new or "wide" in old:
-        return "wide" in new and "wide" in old
+    if kinds := (new.keys() | old.keys()) & {*_NESTED, "map"}:
+        return kinds <= new.keys() and kinds <= old.keys()
     new_kind, old_kind = (next((kind for kind in _MEASURED if kind in one), None) for one in (new, old))
     is_model = bool(new.keys() & {field.name for field in dataclasses.fields(ModelChannel)})
     return new_kind == old_kind or (new_kind is None and not is_model)

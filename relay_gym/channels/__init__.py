@@ -10,14 +10,25 @@ from typing import Any, Protocol
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.city import city
 from relay_gym.channels.model import ModelChannel
 from relay_gym.channels.network import Network
+from relay_gym.channels.radio_map import RadioMap
 from relay_gym.channels.reading import read_network, read_trace
 from relay_gym.channels.trace import TraceChannel
 from relay_gym.channels.wide import WideChannel
 from relay_gym.link import Gains, System
 
-__all__ = ["Channel", "ModelChannel", "Network", "TraceChannel", "WideChannel", "read_network", "read_trace"]
+__all__ = [
+    "Channel",
+    "ModelChannel",
+    "Network",
+    "RadioMap",
+    "TraceChannel",
+    "WideChannel",
+    "read_network",
+    "read_trace",
+]
 
 
 class Channel(Protocol):
@@ -25,6 +36,9 @@ class Channel(Protocol):
 
     If its slots are independent and identically distributed, also set the attribute
     `independent = True`: the causal optima of the planning tasks hold only then.
+
+    Tasks with several relays or carriers call `sample_relays` or `sample_carriers` if there is one.
+    It takes their number too, and gives gains with a last axis for them.
     """
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
@@ -43,6 +57,8 @@ def as_channel(description: Any, defaults: Mapping[str, Any], system: System) ->
     if isinstance(description, Mapping):
         if "wide" in description:
             return _wide(description, system)
+        if description.keys() & {"city", "map"}:
+            return _radio_map(description)
         if "network" in description:
             return _network(dict(description))
         if "trace" not in description:
@@ -54,6 +70,7 @@ def as_channel(description: Any, defaults: Mapping[str, Any], system: System) ->
         return description
     raise TypeError(
         "channel must be a dict of ModelChannel arguments, {'trace': path}, {'network': path}, {'wide': {}}, "
+        "{'map': path}, {'city': {}}, "
         f"Gains, or an object with sample(rng, slots, episodes); got {description!r:.60}"
     )
 
@@ -65,6 +82,17 @@ def _wide(description: Mapping[str, Any], system: System) -> WideChannel:
             f"write the wide channel as {{'wide': {{}}}}, with any ranges inside; got {description!r:.80}"
         )
     return checks.build("wide channel", WideChannel, {**ranges, "system": system})
+
+
+def _radio_map(description: Mapping[str, Any]) -> RadioMap:
+    if len(description) == 1 and isinstance(description.get("city"), Mapping):
+        return checks.build("city", city, description["city"])
+    if len(description) == 1 and isinstance(description.get("map"), str | os.PathLike):
+        return RadioMap.load(description["map"])
+    raise ValueError(
+        "write a radio map as {'map': path}, or as {'city': {}} with any arguments inside; "
+        f"got {description!r:.80}"
+    )
 
 
 def trace_paths(given: Any) -> list[Path]:

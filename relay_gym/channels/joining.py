@@ -114,7 +114,7 @@ class Joiner:
 
         rows = np.repeat(is_chosen, lengths).nonzero()[0]
         state = np.repeat(group, lengths)[rows] * len(self.samples.gain) + direct[rows]
-        order = np.lexsort((single.triple[rows, 1], state))
+        order = np.lexsort((single.triple[rows, 1], -np.repeat(quality, lengths)[rows], state))
         starts = edges_of(state[order])
         whole = rows[order][starts[:-1][np.diff(starts) == count, None] + np.arange(count)]
         trace = np.repeat(group, lengths)[whole[:, 0]]

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ _PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-
 _USUAL_K_DB, _MOST_SHADOWING_DB = 9.0, 40.0
 _NEPERS_PER_DB = math.log(10.0) / 10.0
 # A user placed at random keeps this far from both stations: the models start there.
-_KEEP_OFF_M = 10.0
+_KEEP_OFF_M, _MOST_DRAWS = 10.0, 1000
 # A user who walks through a station must not get an infinite gain.
 _NEAREST_M = 1.0
 
@@ -160,16 +160,23 @@ class ModelChannel:
             scaled[link] = [near, far] if gets_far and far != near else near
         return scaled
 
-    def _place_source(self, rng: np.random.Generator, slots: int, episodes: int) -> Any:
-        """The source's positions, as complex numbers."""
+    def _place_source(
+        self, rng: np.random.Generator, slots: int, episodes: int, relays: Sequence[tuple[float, float]] = ()
+    ) -> Any:
+        """The source's positions, as complex numbers. `relays` stand in for the model's one."""
+        stations = np.array([complex(*place) for place in relays or [self.relay]])
         position: Any = complex(*self.source)
         if self.cell_radius_m is not None:
             position = np.empty((slots if self.independent else 1, episodes), complex)
             pending = np.ones(position.shape, bool)
-            while count := int(pending.sum()):
+            for _ in range(_MOST_DRAWS):
+                if not (count := int(pending.sum())):
+                    break
                 radius = np.sqrt(rng.uniform(_KEEP_OFF_M**2, self.cell_radius_m**2, count))
                 position[pending] = complex(*self.destination) + radius * _headings(rng, count)
-                pending = np.abs(position - complex(*self.relay)) < _KEEP_OFF_M
+                pending = (np.abs(position[..., None] - stations) < _KEEP_OFF_M).any(axis=-1)
+            else:
+                raise ValueError("the relays leave the source no room in the cell; widen cell_radius_m")
         if self.step_m is not None:
             position = position + self.step_m * np.arange(slots)[:, None] * _headings(rng, episodes)
         return position

@@ -10,8 +10,10 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.joining import Joined, Joiner, triples_in
+from relay_gym.channels.overlap import distinct_rows
 from relay_gym.channels.samples import Indices, edges_of
-from relay_gym.channels.trace import TraceChannel, draw_rows
+from relay_gym.channels.several import Axis
+from relay_gym.channels.trace import Extent, TraceChannel, draw_rows
 from relay_gym.compiled import Floats
 from relay_gym.link import Gains
 
@@ -28,6 +30,7 @@ class Network(TraceChannel):
         self.independent, self._joiner = checks.flag("shuffle", shuffle), joiner
         self._triples = triples_in(joiner.samples, joiner.reciprocal) if triples is None else triples
         self._joins: dict[tuple[str, int], Joined] = {}
+        self._extents: dict[Axis | None, Extent] = {}
 
     @property
     def nodes(self) -> tuple[Any, ...]:
@@ -85,7 +88,8 @@ class Network(TraceChannel):
     def sample_relays(self, rng: np.random.Generator, slots: int, episodes: int, relays: int) -> Gains:
         """Gains of shape (slots, episodes, relays), for the pairs that have so many relays on a carrier.
 
-        A pair's relays are those with the most states, and among equals the strongest weaker hop.
+        A pair's relays are those with the most states, and among equals the strongest weaker hop. They come
+        in the order of that hop's strength, the strongest first.
         """
         return self._draw(
             self._joined("relays", checks.whole_number("relays", relays, 1, 10**6)), rng, slots, episodes
@@ -162,14 +166,14 @@ class Network(TraceChannel):
             names["carrier"] = _as_array(self.carriers)[samples.carrier[direct]]
         return names | {"time" if samples.has_time else "sample": samples.time[direct]}
 
-    @cached_property
-    def _rows_by_pair(self) -> Indices:
-        return np.unique(self._pairs_of(self._joined().triple), return_counts=True)[1]
-
-    def _stretches(self, slots: int) -> float:
+    def _extent(self, slots: int, axis: Axis | None) -> Extent:
         """A pair's states share links, so it counts once; uneven pairs count less, by Kish's formula."""
-        rows = self._rows_by_pair.astype(float)
-        return float(rows.sum() ** 2 / (rows @ rows))
+        if axis not in self._extents:
+            joined = self._joined(*axis or ())
+            rows = np.unique(self._pairs_of(joined.triple), return_counts=True)[1].astype(float)
+            distinct = distinct_rows(list(self._joiner.samples.gain[joined.samples]))
+            self._extents[axis] = Extent(distinct, float(rows.sum() ** 2 / (rows @ rows)), len(rows))
+        return self._extents[axis]
 
 
 def _as_array(names: tuple[Any, ...]) -> Any:

@@ -5,6 +5,7 @@ control is the row with one value moved to its neighbour, and that of a run of r
 backwards. Runs are compared by their steps in dB, so that another offset hides nothing.
 """
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -62,7 +63,9 @@ def _runs(decibels: Sequence[Floats]) -> Iterator[tuple[int, Hashes]]:
 
 
 def distinct_rows(gains: Sequence[Floats]) -> int:
-    return len(_distinct(_hashed([np.ascontiguousarray(link).view(np.uint64) for link in gains])))
+    """A row may have several relays or carriers, along a second axis."""
+    each = _hashed([np.ascontiguousarray(link).view(np.uint64) for link in gains])
+    return len(_distinct(functools.reduce(_mixed, each.reshape(len(each), -1).T)))
 
 
 def fingerprint(gains: Sequence[Floats], most: int | None = None) -> Fingerprint:

@@ -2,17 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.channels.overlap import distinct_rows
+from relay_gym.channels.several import Axis
 from relay_gym.compiled import Floats
 from relay_gym.link import LINKS, Gains
 
 _MOST_BLOCKS = 65_536
+
+
+class Extent(NamedTuple):
+    """How much luck a channel's measurements hold."""
+
+    distinct_rows: int
+    stretches: float  # that are independent, and each enough for an episode
+    pairs: int | None = None  # of a network's nodes
 
 
 class TraceChannel:
@@ -41,9 +50,10 @@ class TraceChannel:
     def _distinct_rows(self) -> int:
         return distinct_rows(self._gains)
 
-    def _stretches(self, slots: int) -> float:
-        """How many independent stretches of so many slots it holds. With 0, independent rows."""
-        return int(self._edges[-1]) / (slots + self._memory)
+    def _extent(self, slots: int, axis: Axis | None) -> Extent:
+        """For episodes of so many slots; with 0, for single rows. Each of several relays takes a stretch."""
+        at_once = axis[1] if axis and axis[0] == "relays" else 1
+        return Extent(self._distinct_rows, int(self._edges[-1]) / (slots + self._memory) / at_once)
 
     @cached_property
     def _memory(self) -> float:

@@ -32,9 +32,13 @@ class WideChannel:
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains of shape (slots, episodes)."""
+        return self.sample_relays(rng, slots, episodes, 1)[..., 0]
+
+    def sample_relays(self, rng: np.random.Generator, slots: int, episodes: int, relays: int) -> Gains:
+        """Gains of shape (slots, episodes, relays), with one direct link."""
         a, b_over_a, c_over_a = (
-            10.0 ** (rng.uniform(*limits, (slots, episodes)) / 10.0)
-            for limits in (self.a_db, self.b_over_a_db, self.c_over_a_db)
+            10.0 ** (rng.uniform(*limits, (slots, episodes, count)) / 10.0)
+            for limits, count in ((self.a_db, 1), (self.b_over_a_db, relays), (self.c_over_a_db, relays))
         )
         system = self.system
         sd = a * (system.noise_w / system.source_power_w)

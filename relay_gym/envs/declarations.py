@@ -85,6 +85,20 @@ class Baseline:
             raise ValueError(f"uses must be a few plain words, got {self.uses!r:.60}")
 
 
+@dataclass(frozen=True)
+class Parts:
+    """The observation is `shared` entries, and then `each` entries for every one of `count` like parts.
+
+    A `Box` action starts with an entry for each part. As agents, they are named `name_0`, `name_1` and so on.
+    """
+
+    name: str
+    _: KW_ONLY
+    count: int
+    shared: int
+    each: int
+
+
 def check_scores(scores: Mapping[str, str], info_keys: Mapping[str, type]) -> None:
     for key, kind in info_keys.items():
         if kind not in (float, int, bool) or key == "step_cost":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relay_gym.channels import ModelChannel, TraceChannel, WideChannel, overlap
+from relay_gym.channels import ModelChannel, RadioMap, TraceChannel, WideChannel, overlap
 from relay_gym.compiled import Floats
 from relay_gym.envs.task import Task
 from relay_gym.link import LINKS
@@ -16,7 +16,7 @@ def _rows(task: Task, seed: int) -> list[Floats] | None:
     channel = task.channel
     if isinstance(channel, TraceChannel):
         return channel._gains
-    if type(channel) in (ModelChannel, WideChannel):
+    if type(channel) in (ModelChannel, RadioMap, WideChannel):
         return None
     # A user's own channel may replay measurements too, and its draws would show that.
     draws = task.sample_gains(

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.channels import as_channel
+from relay_gym.channels.several import AXES, Axis, checked_gains, sample_along
 from relay_gym.envs.actions import random_actions
-from relay_gym.envs.declarations import Baseline, Bound, check_scores
+from relay_gym.envs.declarations import Baseline, Bound, Parts, check_scores
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 
 Singles = NDArray[np.float32]
@@ -34,8 +35,9 @@ class Task(ABC):
     `draw`, `observe` and `play`; all else has a default.
 
     Args:
-        channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, `{"wide": {}}`, or
-            `{"trace": path or paths, ...}` or `{"network": path, ...}` with the reader's arguments.
+        channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, `{"wide": {}}`,
+            `{"city": {}}`, `{"map": path}`, or `{"trace": path or paths, ...}` or `{"network": path, ...}`
+            with the reader's arguments.
         system: A `System`, or a dict of its arguments.
         reward: `regret` (the bound's cost minus the agent's; the default where there is a bound) or
             `cost` (minus the agent's cost).
@@ -83,7 +85,7 @@ class Task(ABC):
         self._outcome_type = np.dtype([*self.info_keys.items(), ("step_cost", float)], align=True)
         self.count, self.slot = 1, -1
         self.outcome: Outcome | None = None
-        self._has_drawn = False
+        self._has_drawn, self._gain_source = False, self.channel
 
     @abstractmethod
     def observation_space(self) -> Box:
@@ -134,6 +136,22 @@ class Task(ABC):
         """The `Box` action that spends nothing, and so costs just `outage_penalty`, if there is one."""
         return None
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """[episode, choice]: the `Discrete` actions that make sense now. `play` must take the others too."""
+        raise NotImplementedError
+
+    def extra_axis(self) -> Axis | None:
+        """`("relays", count)` or `("carriers", count)`, to have `sample_gains` give a last axis for them."""
+        return None
+
+    def parts(self) -> Parts | None:
+        """If the observation ends in like blocks, so that a learner can share its weights between them."""
+        return None
+
+    def team_action(self, bids: NDArray[np.float64]) -> NDArray[Any]:
+        """The actions when each of `parts` is an agent. `bids` are indexed [episode, part], from -1 to 1."""
+        raise NotImplementedError
+
     def oracle_action(self) -> NDArray[Any]:
         """The optimal actions for the current slot."""
         raise ValueError(f"{type(self).__name__} has no oracle")
@@ -152,7 +170,7 @@ class Task(ABC):
 
     def states_held(self) -> int:
         """For each episode, to refuse a batch that would not fit in memory."""
-        return self.horizon
+        return self.horizon * (axis[1] if (axis := self.extra_axis()) else 1)
 
     @final
     def defines(self, method: str) -> bool:
@@ -170,15 +188,14 @@ class Task(ABC):
 
     @final
     def sample_gains(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains from `channel`, indexed [slot, episode]."""
-        gains, self._has_drawn = self.channel.sample(rng, slots, episodes), True
-        if not isinstance(gains, Gains) or gains.shape != (slots, episodes):
-            found = f"shape {gains.shape}" if isinstance(gains, Gains) else type(gains).__name__
-            raise ValueError(
-                f"channel.sample(rng, {slots}, {episodes}) must return Gains of shape "
-                f"{(slots, episodes)}, got {found}"
-            )
-        return gains
+        """Gains from `channel`, indexed [slot, episode], and then by any `extra_axis`."""
+        source, axis, self._has_drawn = self._gain_source, self.extra_axis(), True
+        if axis is None:
+            return checked_gains(source.sample(rng, slots, episodes), (slots, episodes))
+        method = f"sample_{checks.choice('extra axis', axis[0], AXES)}"
+        return checked_gains(
+            sample_along(source, axis, rng, slots, episodes), (slots, episodes, axis[1]), method
+        )
 
     @final
     def reset(self, rng: np.random.Generator, count: int) -> Singles:

@@ -42,10 +42,10 @@ class Sampling:
         )
         if not isinstance(channel, rg.TraceChannel):
             return cls(*outage)
-        stretches = channel._stretches(0 if independent else horizon)
+        extent = channel._extent(0 if independent else horizon, task.extra_axis())
         draws = episodes * horizon if independent else episodes
         return cls(
-            *outage, stretches, draws / stretches, channel._distinct_rows, isinstance(channel, rg.Network)
+            *outage, extent.stretches, draws / extent.stretches, extent.distinct_rows, bool(extent.pairs)
         )
 
 

@@ -26,7 +26,8 @@ from relay_experiments.benchmark.fingerprint import source_digest
 from relay_experiments.benchmark.kept_settings import GIVEN, kept_settings
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
 from relay_experiments.benchmark.scored import GROUPS, Exam
-from relay_gym import ModelChannel, Task, TraceChannel, register
+from relay_gym import ModelChannel, RadioMap, Task, TraceChannel, register
+from relay_gym.channels.radio_map import ARRAYS
 from relay_gym.envs.registry import class_of
 
 Files = dict[str, bytes]
@@ -64,14 +65,23 @@ def _job(
 
 
 def _portable(task: Task, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
-    """`args` with traces read, for a worker without the files, and as JSON that tells channels apart."""
+    """`args` with files read, for a worker without the files, and as JSON that tells channels apart."""
     described = as_json(args)
     if isinstance(task.channel, TraceChannel):
         described["traces_sha256"] = _digest(task.channel._gains)
-    if not isinstance(args.get("channel"), Mapping | None) and type(task.channel) is not ModelChannel:
+    if from_a_map := isinstance(task.channel, RadioMap) and not _is_generated(args.get("channel")):
+        described["map_sha256"] = _digest([getattr(task.channel, name) for name in ARRAYS])
+    elif not isinstance(args.get("channel"), Mapping | None) and type(task.channel) is not ModelChannel:
         draws = task.sample_gains(np.random.default_rng(0), 64, 64)
         described["draws_sha256"] = _digest([draws.sd, draws.sr, draws.rd])
-    return {**args, "channel": task.channel} if isinstance(task.channel, TraceChannel) else args, described
+    return {**args, "channel": task.channel} if from_a_map or isinstance(
+        task.channel, TraceChannel
+    ) else args, described
+
+
+def _is_generated(channel: Any) -> bool:
+    """Its arguments say all, and its last bits may differ between processors."""
+    return channel is None or (isinstance(channel, Mapping) and "city" in channel)
 
 
 def _digest(arrays: list[Any]) -> str:

@@ -214,7 +214,10 @@ def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
         node: [place + shift for place, shift in zip(getattr(channel, node), shifts, strict=True)]
         for node, shifts in (("source", _SOURCE_SHIFT_M), ("relay", _RELAY_SHIFT_M))
     }
-    deviations = channel._scaled_shadowing_db(_SHADOWING_FACTOR, entry.scoring_task.states_held() + 1)
+    _, count = entry.scoring_task.extra_axis() or ("", 1)
+    deviations = channel._scaled_shadowing_db(
+        _SHADOWING_FACTOR, entry.scoring_task.states_held() // count + 1
+    )
     changes: dict[str, Any] = {
         "shifted geometry": shifted,
         "stronger shadowing": {"shadowing_db": deviations},

@@ -1,0 +1,145 @@
+"""Gains for every place of a user and every cell that a relay can fly to."""
+
+import io
+import os
+import zipfile
+import zlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from relay_gym import checks
+from relay_gym.link import Gains
+from relay_gym.writing import write_atomically
+
+Indices = NDArray[np.intp]
+
+# Stay, and a step north, east, south or west, as (row, column). Rows run northwards.
+STEPS = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
+_FORMAT = 1
+ARRAYS = ("places", "sd", "sr", "rd", "destination")
+_MOST_BYTES = 2_000_000_000
+
+
+class RadioMap:
+    """Linear power gains |h|² over a grid of cells. Its arrays are copies, and read-only.
+
+    In each slot the user stays or steps to a neighbouring place, all with equal chance. As a channel for
+    other tasks than RelayDrone-v0, the relay hovers over a random cell for each episode.
+
+    Args:
+        places: [place, (row, column)], the cells in which the user can be.
+        sd: [place], from the user to the destination.
+        sr: [place, row, column], from the user to the relay over each cell.
+        rd: [row, column], from the relay over each cell to the destination.
+        destination: Its (row, column), where a drone takes off.
+    """
+
+    independent = False
+
+    def __init__(
+        self, *, places: ArrayLike, sd: ArrayLike, sr: ArrayLike, rd: ArrayLike, destination: ArrayLike
+    ) -> None:
+        self.sd, self.sr, self.rd = (_gains(*pair) for pair in (("sd", sd), ("sr", sr), ("rd", rd)))
+        if self.sd.ndim != 1 or self.rd.ndim != 2 or self.sr.shape != self.sd.shape + self.rd.shape:
+            raise ValueError(
+                "sd, sr and rd must have shapes (places,), (places, rows, columns) and (rows, columns); "
+                f"got {self.sd.shape}, {self.sr.shape} and {self.rd.shape}"
+            )
+        if not self.sr.size:
+            raise ValueError("a radio map needs at least one place and one cell")
+        self.places = self._cells("places", places, (len(self.sd), 2))
+        self.destination = self._cells("destination", destination, (2,))
+        if len(np.unique(self.places, axis=0)) < len(self.places):
+            raise ValueError("places must differ: a cell is given twice")
+        for name in ARRAYS:
+            getattr(self, name).flags.writeable = False
+
+    def _cells(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Indices:
+        cells = checks.real_array(name, given)
+        if cells.shape != shape:
+            raise ValueError(f"{name} must be (row, column) in shape {shape}, got {cells.shape}")
+        if not ((cells == np.floor(cells)) & (cells >= 0) & (cells < self.rd.shape)).all():
+            raise ValueError(
+                f"{name} must be whole (row, column) within the grid of {self.rd.shape}, not metres"
+            )
+        return np.ascontiguousarray(cells, np.intp)
+
+    def __repr__(self) -> str:
+        return f"<RadioMap of {len(self.sd):,} places and {self.rd.shape[0]} × {self.rd.shape[1]} cells>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RadioMap) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the five arrays and `format_version` as an `.npz`, to a file that does not exist yet."""
+        path, content = Path(path).expanduser(), io.BytesIO()
+        if path.exists():
+            raise FileExistsError(f"{path} already exists; choose another name")
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in ARRAYS}
+        np.savez_compressed(content, format_version=_FORMAT, **arrays)
+        write_atomically(path, content.getvalue())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "RadioMap":
+        """From what `save` wrote, or any `.npz` of the five arrays. Nothing is unpickled."""
+        path = Path(path).expanduser()
+        if not path.is_file():
+            raise FileNotFoundError(f"there is no radio map at {path}")
+        try:
+            arrays = _arrays_in(path)
+            version = arrays.pop("format_version", np.array(_FORMAT)).tolist()
+            if version != _FORMAT:
+                raise ValueError(f"its format_version is {version!r:.20}, which needs a later relay-gym")
+            if missing := [name for name in ARRAYS if name not in arrays]:
+                raise ValueError(f"it lacks {', '.join(missing)}")
+            return cls(**arrays)
+        except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise ValueError(f"{path} is no radio map: {error}") from None
+
+    @cached_property
+    def _moves(self) -> tuple[Indices, Indices]:
+        """[place, choice]: where the user can be next, padded at the end; and how many choices there are."""
+        numbers = np.full(np.add(self.rd.shape, 2), -1)
+        numbers[tuple(self.places.T + 1)] = np.arange(len(self.places))
+        near = numbers[tuple(np.moveaxis(self.places[:, None] + STEPS + 1, -1, 0))]
+        return np.take_along_axis(near, np.argsort(near < 0, axis=1, kind="stable"), 1), (near >= 0).sum(
+            axis=1
+        )
+
+    def _walks(self, rng: np.random.Generator, slots: int, episodes: int) -> Indices:
+        """The user's places, indexed [slot, episode]. Each is equally likely at the start."""
+        (following, choices), luck = self._moves, rng.random((slots, episodes))
+        walks = (luck * len(self.places)).astype(np.intp)
+        for slot in range(1, slots):
+            here = walks[slot - 1]
+            walks[slot] = following[here, (luck[slot] * choices[here]).astype(np.intp)]
+        return walks
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        """Gains of shape (slots, episodes)."""
+        walks = self._walks(rng, slots, episodes)
+        row, column = (rng.integers(size, size=episodes) for size in self.rd.shape)
+        return Gains(self.sd[walks], self.sr[walks, row, column], self.rd[row, column])
+
+
+def _gains(link: str, given: ArrayLike) -> Any:
+    gains = np.asarray(
+        checks.non_negative(link, given, "; gains are linear |h|², so for dB give 10 ** (dB / 10)")
+    )
+    if (largest := gains.max(initial=0.0)) > 1.0:
+        raise ValueError(f"{link} must be linear gains of at most 1, not losses or dB; got {largest:g}")
+    return np.array(gains, order="C")
+
+
+def _arrays_in(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        if (size := sum(member.file_size for member in archive.infolist())) > _MOST_BYTES:
+            raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {_MOST_BYTES:,}")
+    with np.load(path, allow_pickle=False) as stored:
+        return {name: stored[name] for name in (*ARRAYS, "format_version") if name in stored}
