@@ -8,13 +8,14 @@ from relay_gym.channels import (
     Channel,
     ModelChannel,
     Network,
+    RadioMap,
     TraceChannel,
     WideChannel,
     read_network,
     read_trace,
 )
-from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.registry import register
+from relay_gym.envs.declarations import Baseline, Bound, Parts
+from relay_gym.envs.registry import parallel_env, register
 from relay_gym.envs.task import Task
 from relay_gym.link import Gains, System
 from relay_gym.oracle.carriers.solve import CarrierSolution, certify_carriers, solve_carriers
@@ -34,10 +35,13 @@ __all__ = [
     "Allocation",
     "Baseline",
     "Bound",
+    "CarrierSolution",
     "Channel",
     "Gains",
     "ModelChannel",
     "Network",
+    "Parts",
+    "RadioMap",
     "RegimeRates",
     "Solution",
     "System",
@@ -46,14 +50,17 @@ __all__ = [
     "WideChannel",
     "best_time_split",
     "certify",
+    "certify_carriers",
     "marginal_energy",
     "max_rate",
     "max_rate_for_energy",
+    "parallel_env",
     "read_network",
     "read_trace",
     "regime_rates",
     "register",
     "solve",
+    "solve_carriers",
     "solve_weighted",
     "tasks",
     "wrappers",

@@ -1,6 +1,6 @@
 """What the single and the vector environment offer alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,13 @@ class TaskFace(Settable):
 
     def _for_caller(self, actions: NDArray[Any]) -> Any:
         return actions
+
+    @property
+    def action_masks(self) -> Callable[[], Any]:
+        """`action_masks()` says which choices make sense now. Libraries test for it, so it may be absent."""
+        if not self.task.defines("action_masks"):
+            raise AttributeError(f"{type(self.task).__name__} has no action_masks")
+        return lambda: self._for_caller(self.running().action_masks())
 
     def oracle_action(self) -> Any:
         """The optimal action for the state last observed, rounded to the safe side of outage."""

@@ -1,5 +1,6 @@
 """Which task each environment id is."""
 
+import importlib.util
 import inspect
 import re
 from collections.abc import Mapping
@@ -109,9 +110,23 @@ def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
             )
     if not isinstance(space, Box) or len(space.shape) != 1 or space.dtype != "float32":
         raise ValueError(f"the observation space of {name} must be a flat float32 Box, got {space}")
+    parts = task.parts()
+    if parts.shared + parts.count * parts.each != space.shape[0] if parts else task.defines("team_action"):
+        raise ValueError(
+            f"{name}.parts must add up to the observation's {space.shape[0]} entries, got {parts}"
+        )
     if ("regret" in task.info_keys) != (bool(bounds) and bounds[0].holds != "expectation"):
         raise ValueError(
             f"{name} must have both or neither of regret in info_keys, and a first bound that holds in "
             "each step or episode"
         )
     return task
+
+
+def parallel_env(env_id: str, **arguments: Any) -> Any:
+    """A PettingZoo `ParallelEnv` of a task with a `team_action`, on the same states and costs."""
+    if importlib.util.find_spec("pettingzoo") is None:
+        raise ImportError("parallel_env needs PettingZoo: pip install 'relay-gym[pettingzoo]'")
+    from relay_gym.envs.parallel import RelayParallelEnv
+
+    return RelayParallelEnv(env_id, **arguments)
