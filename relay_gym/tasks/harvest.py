@@ -14,19 +14,20 @@ from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome, Singles
 from relay_gym.link import Gains, snrs
 from relay_gym.oracle.exact import optimum
-from relay_gym.oracle.regimes import OUTAGE
-from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
+from relay_gym.physics import Powers, energies, target_nats
 from relay_gym.tasks.common.actions import action_for, share_of
+from relay_gym.tasks.common.battery import serve
 from relay_gym.tasks.common.planning import PlanningTask
 from relay_gym.tasks.common.safe_rounding import at_least
 from relay_gym.tasks.common.slot import (
     HIGHEST_RATE,
+    PER_EPISODE,
     Rules,
     Slots,
-    energy_cost,
     observation_box,
-    record_slot,
+    record_served,
     served_energy,
+    slot_cost,
 )
 
 
@@ -55,12 +56,10 @@ class HarvestTask(PlanningTask):
     arrival_probability: float = 0.25
     horizon: int = 32
 
-    scores: ClassVar[Mapping[str, str]] = {
-        **dict.fromkeys(("regret", "cost", "energy"), "episode"),
-        "outage": "slot",
-    }
+    scores: ClassVar[Mapping[str, str]] = PER_EPISODE
     # Nothing is valued after the end, so it terminates. Programs written for this id also wait for truncated.
     ending: ClassVar[str] = "both"
+    _stock_label = "battery (watt-slots)"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -115,7 +114,8 @@ class HarvestTask(PlanningTask):
         return self.causal_action()
 
     def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
-        return _serve(self._states[slot, episode], math.inf, self._rules)[0], self.system.theta
+        a, b, c, rate = self._states[slot, episode]
+        return serve(a, b, c, rate, math.inf, self._rules)[0], self.system.theta
 
     def _stock_limits(self) -> tuple[float, float]:
         return self.battery / 2.0, self.battery
@@ -150,29 +150,12 @@ def _spend_mean(task: HarvestTask) -> Singles:
 
 
 @kernel
-def _serve(state: Floats, allowance: float, rules: Rules) -> tuple[Powers, float, float]:
-    """S-EE with `allowance` as the relay's budget: (allocation, source energy or `inf`, relay energy)."""
-    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
-    share = min(allowance / relay_w, 1.0)
-    scaled, regime = optimum(state[0], state[1], state[2] * share, target_nats(state[3]), theta, 1.0, 0.0)
-    powers = (scaled[0], scaled[1], scaled[2], scaled[3], scaled[4] * share)
-    source, relay = energies(theta, powers, source_w, relay_w)
-    if regime == OUTAGE or energy_cost(source, rules) > rules.outage_penalty:
-        return SILENCE, math.inf if regime == OUTAGE else source, 0.0
-    return powers, source, relay
-
-
-@kernel
-def _cost(source_energy: float, rules: Rules) -> float:
-    return min(energy_cost(source_energy, rules), rules.outage_penalty)
-
-
-@kernel
 def _cost_rows(start: int, stop: int, states: Floats, rules: Rules, amounts: Floats) -> None:
     """Replace each allowance in `amounts` by its cost."""
     for i in range(start, stop):
+        a, b, c, rate = states[i]
         for option, allowance in enumerate(amounts[i]):
-            amounts[i, option] = _cost(_serve(states[i], allowance, rules)[1], rules)
+            amounts[i, option] = slot_cost(serve(a, b, c, rate, allowance, rules)[1], rules)
 
 
 @kernel
@@ -205,12 +188,12 @@ def _play(
     rules = Rules(*plain_rules)
     for i, state in enumerate(states):
         a, b, c, rate = state
-        powers, source, relay = _serve(state, min(share_of(actions[i, 0]) * rules.relay_w, charge[i]), rules)
+        powers, source, relay = serve(
+            a, b, c, rate, min(share_of(actions[i, 0]) * rules.relay_w, charge[i]), rules
+        )
         charge[i] = max(charge[i] - relay, 0.0)
-        on_mains = _serve(state, math.inf, rules)[1]
-        achieved, row = achieved_rate(a, b, c, rules.theta, powers), outcome[i]
-        record_slot(row, slots, slot, i, powers, energy_cost(source, rules) > rules.outage_penalty)
-        row.rate, row.achieved_rate, row.theta = rate, achieved, rules.theta
-        row.energy, row.step_cost = served_energy(source, rules), _cost(source, rules)
+        on_mains = serve(a, b, c, rate, math.inf, rules)[1]
+        row, (sd, sr, rd) = outcome[i], slots
+        record_served(row, (sd[slot, i], sr[slot, i], rd[slot, i]), rate, powers, source, rules)
         row.oracle_feasible, row.oracle_energy = on_mains < math.inf, served_energy(on_mains, rules)
-        row.regret = row.step_cost - _cost(on_mains, rules)
+        row.regret = row.step_cost - slot_cost(on_mains, rules)

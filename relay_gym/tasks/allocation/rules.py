@@ -30,6 +30,7 @@ from relay_gym.tasks.common.actions import (
 )
 from relay_gym.tasks.common.slot import (
     HIGHEST_RATE,
+    PER_SLOT,
     SlotTask,
     observation_box,
 )
@@ -55,9 +56,7 @@ class PowerTask(SlotTask):
 
     rate_range: tuple[float, float] = (0.25, 1.5)
 
-    scores: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("gap_db", "excess_outage", "regret", "cost", "outage", "energy"), "slot"
-    )
+    scores: ClassVar[Mapping[str, str]] = PER_SLOT
     sequential: ClassVar[bool] = False
     control: ClassVar[str | None] = "powers"
     _listed_schemes: ClassVar[tuple[str, ...]] = ("g-ee-published", "direct", *_TWO_HOP_SCHEMES)

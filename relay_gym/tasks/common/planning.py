@@ -1,7 +1,6 @@
 """Tasks that spend a stock over an episode, and their causal optimum by dynamic programming."""
 
 import math
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -11,32 +10,39 @@ from gymnasium.spaces import Box
 
 from relay_gym import checks
 from relay_gym.compiled import Floats
-from relay_gym.envs.declarations import Baseline, Bound, InexactWarning
+from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Singles
+from relay_gym.tasks.common.causal import (
+    CAUSAL,
+    causal_baseline,
+    causal_bound,
+    dependent_slots,
+    relative,
+    require_causal,
+    settled_mean,
+    warn_if_inexact,
+)
 from relay_gym.tasks.common.induction import CausalPlan, Options, induce
 from relay_gym.tasks.common.slot import SlotTask
 from relay_gym.tasks.common.stratified import spread_over
 
-_CAUSAL = "causal-optimum"
 _SEARCH_POINTS = 9
 _SEARCH_ROUNDS = 3
 # If only one of `levels` and `samples` is given, the other is this.
 _LEVELS, _SAMPLES = 129, 32_768
 
-TOLERANCE = 0.003  # of the causal cost, relatively: the grid's error and three standard errors together
 _GRID_TOLERANCE = 0.0008
 _GRIDS = [2**power + 1 for power in range(6, 15)]
 _DRAWN, _EXAMINED, _PLANNED = 2**19, 2**16, 2**12  # states, at the stages of one sample
-_LEAST_SAMPLES, _MOST_SAMPLES = 10, 200
-# Comparisons of two options, for one plan and for all of a cost's. A core makes some 3e9 a second.
-_MOST_WORK, _MOST_WORK_IN_ALL = 1e11, 1e12
+_MOST_WORK = 1e11  # comparisons of two options, for one plan
 
 
 @dataclass(kw_only=True, eq=False)
 class PlanningTask(SlotTask):
     """Each slot spends an amount of `stock`, at a cost that depends on the slot's state."""
 
-    reference: ClassVar[str | None] = _CAUSAL
+    reference: ClassVar[str | None] = CAUSAL
+    _stock_label: ClassVar[str]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,15 +53,10 @@ class PlanningTask(SlotTask):
         return Box(-1.0, 1.0, (1,), np.float32)
 
     def bounds(self) -> tuple[Bound, ...]:
-        fails = None if self._has_causal_optimum() else "this channel's slots are not independent"
-        where: dict[str, Any] = {"channels": "independent slots", "fails": fails}
-        return (Bound("The causal optimum", "expectation", policy=_CAUSAL, error=self._cost_error, **where),)
+        return (causal_bound("independent slots", dependent_slots(self), self._cost_error),)
 
     def baselines(self) -> dict[str, Baseline]:
-        causal = Baseline(
-            lambda task: task.causal_action(), listed=self._has_causal_optimum(), uses="solver, plan"
-        )
-        return {**super().baselines(), _CAUSAL: causal}
+        return {**super().baselines(), CAUSAL: causal_baseline(dependent_slots(self))}
 
     @abstractmethod
     def _stock_limits(self) -> tuple[float, float]:
@@ -91,6 +92,9 @@ class PlanningTask(SlotTask):
     def _actions_for(self, amounts: Floats) -> Singles:
         """The actions that spend `amounts` of the current stock."""
 
+    def _gauge(self, episode: int) -> tuple[str, float, float]:
+        return self._stock_label, self._stock[episode], self._stock_limits()[1]
+
     def _fill_stock(self) -> None:
         self._stock = np.full(self.count, self._stock_limits()[0])
 
@@ -99,9 +103,6 @@ class PlanningTask(SlotTask):
         observation[:, -2] = self._stock / self._stock_limits()[1]
         observation[:, -1] = 1.0 - self.slot / self.horizon
         return observation
-
-    def _has_causal_optimum(self) -> bool:
-        return bool(getattr(self.channel, "independent", False))
 
     def _typical_states(self, rng: np.random.Generator) -> Floats:
         """Many slots, thinned evenly by their gains, and then again by what they cost."""
@@ -138,21 +139,18 @@ class PlanningTask(SlotTask):
             if error <= _GRID_TOLERANCE or (error < math.inf and self._work(states, levels) > _MOST_WORK):
                 break
             coarser, plan = plan, self._plan_over(states, levels)
-            error = _relative(abs(coarser.cost - plan.cost), plan.cost)
+            error = relative(abs(coarser.cost - plan.cost), plan.cost)
         return plan, error
 
     def _plan(
         self, levels: int | None = None, samples: int | None = None, seed: int = 0
     ) -> tuple[CausalPlan, float]:
         """With the relative error of its grid, where that was left to be chosen."""
-        if not self._has_causal_optimum():
-            raise ValueError(
-                "the causal optimum holds only for independent slots, and this channel's are not"
-            )
+        require_causal(dependent_slots(self))
         if self._last_plan is None or self._last_plan[0] != (levels, samples, seed):
             if levels is None and samples is None:
                 plan, error = self._refined_plan(seed)
-                _warn_if_inexact("the causal optimum's policy", error)
+                warn_if_inexact("the causal optimum's policy", error)
             else:
                 size = checks.whole_number("levels", _LEVELS if levels is None else levels, 2, _GRIDS[-1])
                 count = _SAMPLES if samples is None else samples
@@ -165,17 +163,13 @@ class PlanningTask(SlotTask):
     def _mean_cost(self, seed: int) -> tuple[float, float]:
         """Over as many new samples as it takes, on the plan's grid; and its relative error."""
         plan, grid_error = self._plan(seed=seed)
-        rng, costs, work = np.random.default_rng(seed).spawn(1)[0], [plan.cost], 0.0
-        while True:
-            states = self._typical_states(rng)
-            costs.append(self._plan_over(states, len(plan.grid)).cost)
-            work += self._work(states, len(plan.grid))
-            mean = float(np.mean(costs))
-            noise = _relative(3.0 * float(np.std(costs, ddof=1)) / math.sqrt(len(costs)), mean)
-            # Past the grid's own error, more samples would not help.
-            settled = len(costs) >= _LEAST_SAMPLES and noise <= abs(TOLERANCE - grid_error)
-            if settled or len(costs) == _MOST_SAMPLES or work > _MOST_WORK_IN_ALL:
-                return mean, grid_error + noise
+        rng = np.random.default_rng(seed).spawn(1)[0]
+
+        def another() -> tuple[float, float]:
+            states, levels = self._typical_states(rng), len(plan.grid)
+            return self._plan_over(states, levels).cost, self._work(states, levels)
+
+        return settled_mean(plan.cost, another, grid_error)
 
     def _cost_error(self, seed: int = 0) -> float:
         """Of `causal_cost(seed=seed)`, relatively."""
@@ -186,7 +180,7 @@ class PlanningTask(SlotTask):
     def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:
         if levels is not None or samples is not None:
             return self._plan(levels, samples, seed)[0].cost
-        _warn_if_inexact("the causal cost", self._cost_error(seed))
+        warn_if_inexact("the causal cost", self._cost_error(seed))
         return self._costs_by_seed[seed][0]
 
     def causal_action(
@@ -209,17 +203,3 @@ class PlanningTask(SlotTask):
             step = (high - low) / (_SEARCH_POINTS - 1)
             low, high = np.maximum(amount - step, least), np.minimum(amount + step, most)
         return self._actions_for(best_of(np.column_stack([np.zeros(self.count), amount, most])))
-
-
-def _relative(error: float, cost: float) -> float:
-    return error / cost if error else 0.0
-
-
-def _warn_if_inexact(what: str, error: float) -> None:
-    if error > TOLERANCE:
-        warnings.warn(
-            f"{what} may be off by {100 * error:.2g} %: this problem is too large to plan to "
-            f"{100 * TOLERANCE:g} %",
-            InexactWarning,
-            stacklevel=4,
-        )

@@ -40,6 +40,7 @@ class DeadlineTask(PlanningTask):
 
     scores: ClassVar[Mapping[str, str]] = dict.fromkeys(("regret", "cost", "outage", "energy"), "episode")
     ending: ClassVar[str] = "terminated"
+    _stock_label = "payload left (bit/s/Hz)"
 
     def __post_init__(self) -> None:
         super().__post_init__()
