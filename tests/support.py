@@ -61,7 +61,14 @@ def oracle(env):
 
 def at_random(seed=0):
     rng = np.random.default_rng(seed)
-    return lambda env: rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
+
+    def act(env):
+        space = getattr(env, "single_action_space", env.action_space)
+        if isinstance(space, gym.spaces.Discrete):
+            return rng.integers(space.n, size=env.action_space.shape)
+        return rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
+
+    return act
 
 
 def gains_of(record):
@@ -76,6 +83,15 @@ class WideChannel:
     def sample(self, rng, slots, episodes):
         gains = random_gains(rng, slots * episodes, rg.System(), -30, 50, dead_share=0.05)
         return gains[np.arange(slots * episodes).reshape(slots, episodes)]
+
+
+def wide_channel(env_id):
+    """As `WideChannel`, in the form that the task takes."""
+    if "Drone" not in env_id:
+        return WideChannel()
+    gains = random_gains(np.random.default_rng(0), 625, rg.System(), -30, 50, dead_share=0.05)
+    links = {"sd": gains.sd[:25], "sr": gains.sr.reshape(25, 5, 5), "rd": gains.rd[:25].reshape(5, 5)}
+    return rg.RadioMap(**links, places=list(np.ndindex(5, 5)), destination=(2, 2))
 
 
 class Grid(gym.ActionWrapper):

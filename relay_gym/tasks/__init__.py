@@ -7,6 +7,7 @@ from relay_gym.tasks.deadline.forgiving import DeadlineV1Task
 from relay_gym.tasks.deadline.rules import DeadlineTask
 from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask
 from relay_gym.tasks.harvest import HarvestTask
+from relay_gym.tasks.select.rules import SelectTask
 
 __all__ = [
     "CellTask",
@@ -15,6 +16,7 @@ __all__ = [
     "DelayedCsiTask",
     "HarvestTask",
     "PowerTask",
+    "SelectTask",
     "SplitTask",
 ]
 
@@ -26,6 +28,7 @@ _BUILT_IN: dict[str, type[Task]] = {
     "RelayDeadline-v0": DeadlineTask,
     "RelayHarvest-v0": HarvestTask,
     "RelayDeadline-v1": DeadlineV1Task,
+    "RelaySelect-v0": SelectTask,
 }
 ENV_IDS = tuple(_BUILT_IN)
 

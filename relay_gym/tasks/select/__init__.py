@@ -1,0 +1,1 @@
+"""RelaySelect-v0: its rules, planner, baselines and picture."""
