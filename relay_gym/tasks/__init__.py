@@ -6,6 +6,7 @@ from relay_gym.tasks.allocation.rules import CellTask, PowerTask, SplitTask
 from relay_gym.tasks.deadline.forgiving import DeadlineV1Task
 from relay_gym.tasks.deadline.rules import DeadlineTask
 from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask
+from relay_gym.tasks.drone.rules import DroneTask
 from relay_gym.tasks.harvest import HarvestTask
 from relay_gym.tasks.select.rules import SelectTask
 
@@ -14,6 +15,7 @@ __all__ = [
     "DeadlineTask",
     "DeadlineV1Task",
     "DelayedCsiTask",
+    "DroneTask",
     "HarvestTask",
     "PowerTask",
     "SelectTask",
@@ -29,6 +31,7 @@ _BUILT_IN: dict[str, type[Task]] = {
     "RelayHarvest-v0": HarvestTask,
     "RelayDeadline-v1": DeadlineV1Task,
     "RelaySelect-v0": SelectTask,
+    "RelayDrone-v0": DroneTask,
 }
 ENV_IDS = tuple(_BUILT_IN)
 

@@ -1,0 +1,1 @@
+"""RelayDrone-v0: its rules, planners and picture."""

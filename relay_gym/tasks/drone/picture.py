@@ -1,0 +1,36 @@
+"""A frame: the city with the three nodes, and what the slot would cost from each cell."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame
+
+if TYPE_CHECKING:
+    from relay_gym.tasks.drone.rules import DroneTask
+
+_TRAIL = 8  # slots
+
+
+def draw(task: "DroneTask", episode: int) -> NDArray[np.uint8]:
+    frame, radio_map, space = Frame(task, episode, 1, 1), task.channel, task._space
+    (streets, costs), walk = frame.panels, task._walks[max(frame.slot - _TRAIL, 0) : frame.slot + 1, episode]
+    is_street = np.zeros(radio_map.rd.shape)
+    is_street[tuple(radio_map.places.T)] = 1.0
+    streets.imshow(is_street, origin="lower", cmap="gray", vmin=-3.0, vmax=1.0)
+    streets.plot(*radio_map.places[walk].T[::-1], color=ORACLE_COLOUR)
+    own = space.costs[walk[-1], space.is_inside].reshape(is_street.shape)
+    image = costs.imshow(own, origin="lower", cmap="Greens_r", vmin=0.0, vmax=task.outage_penalty or 1.0)
+    frame.figure.colorbar(image, label="cost of the slot from each cell")
+    nodes = {
+        "destination": (radio_map.destination, "^", "black"),
+        "user": (radio_map.places[walk[-1]], "o", ORACLE_COLOUR),
+        "drone": (space.row_and_column(task._cells[episode]), "X", AGENT_COLOUR),
+    }
+    for axes in frame.panels:
+        for name, ((row, column), marker, colour) in nodes.items():
+            axes.plot(column, row, marker, color=colour, markersize=9, markeredgecolor="white", label=name)
+        axes.set(xticks=[], yticks=[])
+    streets.legend(loc="center right", bbox_to_anchor=(0.0, 0.5), frameon=False)
+    return frame.pixels()

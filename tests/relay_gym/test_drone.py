@@ -1,0 +1,175 @@
+"""RelayDrone-v0, its two planners, and radio maps."""
+
+import functools
+import itertools
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import relay_gym as rg
+from relay_gym.channels.city import _in_sight
+from support import at_random, oracle, play
+
+ID = "RelayDrone-v0"
+MOVES = [(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]
+PLACES = [(0, 0), (0, 1), (1, 1), (1, 2)]
+
+
+def arrays(**changes):
+    rng = np.random.default_rng(0)
+    gains = {"sd": (-100, -90, 4), "sr": (-88, -72, (4, 2, 3)), "rd": (-90, -78, (2, 3))}
+    linear = {link: 10 ** (rng.uniform(*limits) / 10) for link, limits in gains.items()}
+    return {**linear, "places": PLACES, "destination": (1, 0), **changes}
+
+
+TINY = rg.RadioMap(**arrays())
+COSTS = np.minimum(rg.solve(rg.Gains(TINY.sd[:, None, None], TINY.sr, TINY.rd), 1.5).energy / 0.3, 1.0)
+
+
+def fly(place, cell, move):
+    """(the new cell, the slot's cost)"""
+    target = (cell[0] + move[0], cell[1] + move[1])
+    target = target if 0 <= target[0] < 2 and 0 <= target[1] < 3 else cell
+    return target, COSTS[place][target] + 0.02 * (target != cell)
+
+
+def next_places(place):
+    return [i for i, other in enumerate(PLACES) if np.abs(np.subtract(other, PLACES[place])).sum() <= 1]
+
+
+def walks_in(record):
+    return (record["gain_sd"][..., None] == TINY.sd).argmax(axis=-1)
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 4, 5])
+def test_the_clairvoyant_path_is_the_cheapest_of_all(horizon):
+    def cost_of(walk, moves):
+        cell, total = (1, 0), 0.0
+        for place, move in zip(walk, moves, strict=True):
+            cell, cost = fly(place, cell, move)
+            total += cost
+        return total
+
+    best, other = (
+        play(ID, act, 6, channel=TINY, horizon=horizon, reward="cost") for act in (oracle, at_random())
+    )
+    least = [
+        min(cost_of(walk, m) for m in itertools.product(MOVES, repeat=horizon)) for walk in walks_in(best).T
+    ]
+    np.testing.assert_allclose(-best["reward"].sum(axis=0), least, rtol=1e-12)
+    np.testing.assert_allclose((-other["reward"] - other["regret"]).sum(axis=0), least, rtol=1e-12)
+    assert not best["regret"].any()
+
+
+@pytest.mark.parametrize("horizon", [9, 10, 11, 64])
+def test_regrets_add_up_whatever_stretches_the_horizon_falls_into(horizon):
+    best, other = (play(ID, act, 20, horizon=horizon, reward="cost") for act in (oracle, at_random()))
+    np.testing.assert_allclose(other["regret"].sum(axis=0), (best["reward"] - other["reward"]).sum(axis=0))
+
+
+def test_the_causal_plan_is_that_of_a_search_over_every_history():
+    @functools.cache
+    def least(slot, place, cell):
+        flights = [fly(place, cell, move) for move in MOVES if slot < 6]
+        later = (cost + np.mean([least(slot + 1, p, to) for p in next_places(place)]) for to, cost in flights)
+        return min(later, default=0.0)
+
+    expected, arguments = (
+        np.mean([least(0, place, (1, 0)) for place in range(4)]),
+        {"channel": TINY, "horizon": 6},
+    )
+    assert gym.make(ID, **arguments).unwrapped.causal_cost() == pytest.approx(expected, rel=1e-12)
+    record = play(ID, lambda env: env.causal_action(), 40_000, reward="cost", **arguments)
+    played = -record["reward"].sum(axis=0)
+    assert played.mean() == pytest.approx(expected, abs=4 * played.std() / 200)
+    assert record["regret"].sum(axis=0).mean() > 0.005  # Knowing the walk is worth something.
+
+
+def test_the_observation_shows_the_positions_and_masks_the_edges():
+    env = gym.make(ID, channel=TINY).unwrapped
+    env.reset(seed=0)
+    assert env.action_masks().tolist() == [True, False, True, True, False]
+    assert not env.step(4)[4]["moved"]
+    observation, _, _, _, info = env.step(2)
+    assert (info["row"], info["column"], info["moved"]) == (1, 1, True)
+    row, column = (observation[8:10].argmax(), observation[10:13].argmax())
+    place = PLACES.index((row, column))
+    snrs = np.log10([TINY.sd[place] * 1e9, TINY.sr[place, 1, 1] * 1e9, TINY.rd[1, 1] * 2e9])
+    positions = [(row + 0.5) / 2, (column + 0.5) / 3, 0.75, 0.5, 62 / 64]
+    np.testing.assert_allclose(observation[:8], [*snrs, *positions], rtol=1e-6)
+    assert observation[13:].tolist() == [0, 1, 0, 1, 0]
+
+
+def test_a_map_too_large_to_plan_runs_with_the_other_bound_and_says_so():
+    env = gym.make(ID, horizon=3000).unwrapped
+    env.reset(seed=0)
+    assert "at most 100,000,000 can be planned" in str(env.task.bounds()[1])
+    assert env.step(env.oracle_action())[1] == 0
+    with pytest.raises(ValueError, match="places × cells × horizon"):
+        env.causal_cost()
+
+
+def test_the_city_has_free_space_loss_and_1_or_20_db_more():
+    city = gym.make(ID).unwrapped.channel
+    offsets = city.places[:, None, None] - np.indices((16, 16)).transpose(1, 2, 0)
+    metres = np.sqrt(625 * (offsets**2).sum(axis=-1) + 48.5**2)
+    extra_db = -10 * np.log10(city.sr) - (20 * np.log10(metres) + 20 * np.log10(2e9) - 147.55)
+    assert set(extra_db.round(1).ravel()) == {1.0, 20.0}
+    assert (
+        extra_db[(offsets[..., 0] == 0) & (city.places[:, :1, None] % 3 == 0)] < 2
+    ).all()  # Along a street.
+    assert city != gym.make(ID, channel={"city": {"seed": 1}}).unwrapped.channel
+
+
+def test_line_of_sight_is_that_of_many_points_along_the_ray():
+    rng, share = np.random.default_rng(0), (np.arange(20_000) + 0.37) / 20_000
+    heights, seen = rng.uniform(0, 45, (8, 8)) * (rng.random((8, 8)) < 0.4), []
+    for start, end in rng.integers(8, size=(300, 2, 2)):
+        cells = np.rint(start + share[:, None] * (end - start)).astype(int)
+        blocked = (heights[tuple(cells.T)] > 1.5 + 48.5 * share) & (cells != start).any(axis=1)
+        seen.append(_in_sight(*start, 1.5, *(end - start), 48.5, heights))
+        assert seen[-1] == (not blocked.any())
+    assert 0.2 < np.mean(seen) < 0.8
+
+
+def test_a_map_is_saved_as_plain_arrays_and_never_over_a_file():
+    TINY.save("map.npz")
+    assert set(np.load("map.npz")) == {*arrays(), "format_version"}
+    assert gym.make(ID, channel={"map": "map.npz"}).unwrapped.channel == TINY
+    with pytest.raises(FileExistsError):
+        TINY.save("map.npz")
+    np.savez("own.npz", **arrays(sr=np.asfortranarray(TINY.sr)), note="mine")
+    assert rg.RadioMap.load("own.npz") == TINY
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sd": [-90] * 4}, "linear"),
+        ({"rd": np.full((2, 3), 85)}, "not losses"),
+        ({"sd": [np.nan] * 4}, "NaN"),
+        ({"sr": TINY.sr.T}, "shapes"),
+        ({"places": np.multiply(PLACES, 25)}, "within the grid"),
+        ({"places": [(0, 0)] * 4}, "twice"),
+        ({"destination": (0.5, 0)}, "whole"),
+        ({"format_version": 2}, "later relay-gym"),
+        ({"sd": np.array([{}] * 4)}, "allow_pickle"),
+    ],
+)
+def test_a_bad_map_is_refused_with_its_cause(changes, message):
+    np.savez("bad.npz", **arrays(**changes))
+    with pytest.raises(ValueError, match=f"bad.npz is no radio map: .*{message}"):
+        rg.RadioMap.load("bad.npz")
+
+
+def test_damaged_files_and_other_channels_are_refused():
+    TINY.save("map.npz")
+    whole = Path("map.npz").read_bytes()
+    for content in (b"", b"sd,sr,rd", whole[:-40], whole[:300] + bytes(30) + whole[330:]):
+        Path("bad.npz").write_bytes(content)
+        with pytest.raises(ValueError, match="is no radio map"):
+            rg.RadioMap.load("bad.npz")
+    with pytest.raises(ValueError, match="must be a RadioMap"):
+        gym.make(ID, channel={"fading": "rayleigh"})
