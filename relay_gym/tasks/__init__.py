@@ -3,6 +3,7 @@
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
 from relay_gym.tasks.allocation.rules import CellTask, PowerTask, SplitTask
+from relay_gym.tasks.carriers.rules import CarriersTask
 from relay_gym.tasks.deadline.forgiving import DeadlineV1Task
 from relay_gym.tasks.deadline.rules import DeadlineTask
 from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask
@@ -11,6 +12,7 @@ from relay_gym.tasks.harvest import HarvestTask
 from relay_gym.tasks.select.rules import SelectTask
 
 __all__ = [
+    "CarriersTask",
     "CellTask",
     "DeadlineTask",
     "DeadlineV1Task",
@@ -32,6 +34,7 @@ _BUILT_IN: dict[str, type[Task]] = {
     "RelayDeadline-v1": DeadlineV1Task,
     "RelaySelect-v0": SelectTask,
     "RelayDrone-v0": DroneTask,
+    "RelayCarriers-v0": CarriersTask,
 }
 ENV_IDS = tuple(_BUILT_IN)
 

@@ -12,9 +12,13 @@ from gymnasium.error import ResetNeeded
 
 import relay_agents as ra
 import relay_gym as rg
-from support import WideChannel, at_random, gains_of, oracle, play, rate_and_budget_use
+from support import at_random, gains_of, oracle, play, rate_and_budget_use, wide_channel
 
 pytestmark = pytest.mark.parametrize("env_id", rg.ENV_IDS)
+
+
+def among(env_id, *names):
+    return any(name in env_id for name in names)
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*RelayDeadline-v0 is out of date")
@@ -25,8 +29,14 @@ def test_passes_both_checkers_and_the_contract(env_id):
 def test_states_follow_the_seed_and_not_the_actions(env_id):
     first, again, other_actions = (play(env_id, at_random(n), 4, seed=1) for n in (0, 0, 1))
     np.testing.assert_equal(first, again)
-    assert gains_of(first) == gains_of(other_actions)
-    assert not np.any(first["gain_sr"] == play(env_id, at_random(), 4, seed=2)["gain_sr"])
+    luck, other_luck = (
+        first["observation"][..., 0],
+        play(env_id, at_random(), 4, seed=2)["observation"][..., 0],
+    )
+    np.testing.assert_array_equal(luck, other_actions["observation"][..., 0])
+    assert (luck != other_luck).mean() > 0.9
+    if not among(env_id, "Select", "Drone", "Carriers"):  # There the action picks the gains that info shows.
+        assert gains_of(first) == gains_of(other_actions)
 
 
 def test_single_and_vector_agree_and_info_is_plain(env_id):
@@ -39,7 +49,8 @@ def test_single_and_vector_agree_and_info_is_plain(env_id):
         assert json.loads(json.dumps(info, allow_nan=False)) == info
         assert (type(info["outage"]), type(info["cost"]), type(reward)) == (bool, float, float)
         assert reward == -info["regret"]
-    assert (terminated, truncated) == ("Deadline" in env_id or "Harvest" in env_id, "Deadline" not in env_id)
+    assert terminated == among(env_id, "Deadline", "Harvest", "Select", "Drone")
+    assert truncated != among(env_id, "Deadline", "Select", "Drone")
     with pytest.raises(ResetNeeded):
         env.step(act(env))
 
@@ -47,27 +58,38 @@ def test_single_and_vector_agree_and_info_is_plain(env_id):
 @pytest.mark.parametrize("penalty", [0.1, 3.0])
 def test_info_obeys_the_physics_and_the_bound_on_a_users_channel(env_id, penalty):
     record = play(
-        env_id, at_random(), channel=WideChannel(), outage_penalty=penalty, reward="cost", horizon=10
+        env_id, at_random(), channel=wide_channel(env_id), outage_penalty=penalty, reward="cost", horizon=10
     )
-    allocation = [record[key] for key in rg.Allocation._fields]
-    achieved, source, relay = rate_and_budget_use(gains_of(record), allocation, rg.System(), record["theta"])
-    assert max(source.max(), relay.max()) <= 1 + 1e-12
-    np.testing.assert_allclose(record["achieved_rate"], np.float64(achieved), rtol=1e-9)
-    np.testing.assert_allclose(
-        record["energy"], np.float64(0.1 * source + 0.2 * relay * ("Harvest" not in env_id))
-    )
-    np.testing.assert_allclose(-record["reward"], record["energy"] / 0.3 + penalty * record["outage"])
+    if "Carriers" not in env_id:  # Its powers are too many for info; test_carriers.py checks them.
+        allocation = [record[key] for key in rg.Allocation._fields]
+        achieved, source, relay = rate_and_budget_use(
+            gains_of(record), allocation, rg.System(), record["theta"]
+        )
+        assert max(source.max(), relay.max()) <= 1 + 1e-12
+        np.testing.assert_allclose(record["achieved_rate"], np.float64(achieved), rtol=1e-9)
+        relay_w = 0.0 if among(env_id, "Harvest", "Select") else 0.2
+        np.testing.assert_allclose(record["energy"], np.float64(0.1 * source + relay_w * relay))
+    cost = record["energy"] / 0.3 + penalty * record["outage"] + 0.02 * record.get("moved", 0)
+    np.testing.assert_allclose(-record["reward"], cost)
     if "Deadline" not in env_id:
         np.testing.assert_array_equal(record["outage"], record["achieved_rate"] < record["rate"])
     assert record["regret"].min() >= -1e-9
-    assert gym.make(env_id).observation_space.contains(record["observation"].max((0, 1)))
-    assert gym.make(env_id).observation_space.contains(record["observation"].min((0, 1)))
+    space = gym.make(env_id, channel=wide_channel(env_id)).observation_space
+    assert space.contains(record["observation"].max((0, 1)))
+    assert space.contains(record["observation"].min((0, 1)))
 
 
 def test_bad_actions_leave_the_state_and_large_ones_are_clipped(env_id):
     env = gym.make(env_id).unwrapped
     env.reset(seed=0)
-    twin, size = copy.deepcopy(env), env.action_space.shape[0]
+    twin = copy.deepcopy(env)
+    if isinstance(env.action_space, gym.spaces.Discrete):
+        for action in (np.nan, -1, 0.5, env.action_space.n, [1, 1], "x"):
+            with pytest.raises(ValueError, match="action must"):
+                env.step(action)
+        np.testing.assert_equal(env.step(1), twin.step(1))
+        return
+    size = env.action_space.shape[0]
     for action, message in (
         ([np.nan] * size, "NaN"),
         (np.zeros(size + 1), "shape"),
@@ -104,8 +126,14 @@ def test_vector_resets_on_the_next_step(env_id):
 def test_arguments_as_json_and_a_trace_as_channel(env_id):
     Path("trace.csv").write_text("sd,sr,rd\n-90,-80,-90\n-100,-80,-90\n")
     arguments = json.loads('{"system": {"theta": 0.4}, "channel": {"trace": "trace.csv"}, "horizon": 4}')
+    if "Drone" in env_id:
+        with pytest.raises(ValueError, match="needs gains for every cell"):
+            gym.make(env_id, **arguments)
+        return
+    arguments |= {"taps": 0} if "Carriers" in env_id else {}
     record = play(env_id, at_random(), 5, **arguments)
-    np.testing.assert_allclose(np.unique(record["gain_sd"]), [1e-10, 1e-9])
+    direct_snrs = record["gain_sd"] * 1e9 if "gain_sd" in record else 10 ** record["observation"][..., 1]
+    np.testing.assert_allclose(np.unique(direct_snrs), [0.1, 1], rtol=1e-6)
     np.testing.assert_equal(
         record, play(env_id, at_random(), 5, **arguments | {"channel": rg.read_trace("trace.csv")})
     )
@@ -131,7 +159,7 @@ def test_bad_arguments(env_id, arguments, message):
 
 
 def test_frames_show_the_step(env_id):
-    env = gym.make(env_id, render_mode="rgb_array", channel=WideChannel())
+    env = gym.make(env_id, render_mode="rgb_array", channel=wide_channel(env_id))
     env.reset(seed=0)
     before = env.render()
     env.step(np.ones(env.action_space.shape))

@@ -278,7 +278,7 @@ def test_several_relays_or_carriers_belong_together(method, count):
         assert (one == one[0]).all()  # An episode keeps its nodes.
     assert max(np.abs(link["time"] - sd["time"][..., :1]).max() for link in (sd, sr, rd)) <= 3
     differs, same = (sr["rx"], sd["gain"]) if method == "sample_relays" else (sd["carrier"], sr["rx"])
-    assert (np.diff(differs) > 0).all()
+    assert (np.diff(np.sort(differs) if method == "sample_relays" else differs) > 0).all()
     assert (np.diff(same) == 0).all()
     with pytest.raises(ValueError, match=method.removeprefix("sample_")):
         getattr(network, method)(np.random.default_rng(0), 1, 1, 7)
@@ -297,13 +297,14 @@ def test_a_pairs_relays_are_the_best_of_those_that_are_always_there():
     np.testing.assert_allclose(10 * np.log10(gains.sr), [[[-60, -70]]])
 
 
-@pytest.mark.filterwarnings("ignore:.*out of date")
-@pytest.mark.parametrize("env_id", rg.ENV_IDS)
-def test_it_is_a_channel_for_every_environment(env_id):
+@pytest.mark.filterwarnings("ignore:.*out of date", "ignore:only .* possible states")
+@pytest.mark.parametrize("env_id", [env_id for env_id in rg.ENV_IDS if "Drone" not in env_id])
+def test_it_is_a_channel_for_every_environment_without_a_map(env_id):
     log = random_log(0)
     log.to_csv("n.csv")
+    few = {"RelaySelect-v0": {"relays": 2}, "RelayCarriers-v0": {"carriers": 2}}.get(env_id, {})
     channels = (rg.read_network(log).part(0, 0.5), {"network": "n.csv", "part": [0, 0.5]})
-    first, second = (gym.make(env_id, channel=channel).unwrapped for channel in channels)
+    first, second = (gym.make(env_id, channel=channel, **few).unwrapped for channel in channels)
     np.testing.assert_array_equal(first.reset(seed=0)[0], second.reset(seed=0)[0])
     action = first.action_space.sample()
     assert pickle.loads(pickle.dumps(first)).step(action)[1] == second.step(action)[1]

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import relay_agents as ra
 import relay_gym as rg
+from support import at_random
 
 ID, FAST = "RelaySplit-v0", [3, 4]
 
@@ -83,7 +84,8 @@ def test_every_route_sets_an_argument_or_refuses_it(make, change):
 def test_a_change_waits_for_the_reset_and_equals_the_argument(env_id):
     changes = {"system": {"theta": 0.5}, "horizon": 2, "reward": "cost", "channel": {"fading": "rayleigh"}}
     env, unchanged = (gym.make_vec(env_id, 2, horizon=3) for _ in range(2))
-    action = np.full(env.action_space.shape, 0.5)
+    changes |= {"channel": {"city": {"seed": 1}}} if "Drone" in env_id else {}
+    action = at_random()(env)
     env.reset(seed=0), unchanged.reset(seed=0)
     for name, value in changes.items():
         env.set_attr(name, value)

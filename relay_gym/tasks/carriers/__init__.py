@@ -1,0 +1,1 @@
+"""RelayCarriers-v0: its rules, baselines and picture."""

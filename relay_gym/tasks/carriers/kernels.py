@@ -1,0 +1,108 @@
+"""From shares of the rate and a weight to powers on every carrier, and the best weight for given shares."""
+
+import math
+
+import numpy as np
+
+from relay_gym.compiled import Floats, kernel
+from relay_gym.envs.task import Outcome
+from relay_gym.oracle.carriers.filling import Carriers, mean_use
+from relay_gym.oracle.carriers.solve import Rows
+from relay_gym.oracle.exact import ignoring_budgets
+from relay_gym.physics import BUDGET, achieved_rate, budget_use, target_nats
+from relay_gym.tasks.common.slot import Rules, energy_cost, served_energy, slot_cost
+
+# Stands in for the infinite power that a dead carrier would need, until it is cut back.
+_BEYOND_ANY_BUDGET = 1e100
+_GRID = 2**23  # Every multiple of its inverse in [-1, 1] is a float32.
+
+
+@kernel
+def _nats_of(action: Floats, rate: float) -> Floats:
+    shares = action[:-1] + 1.0
+    total = shares.sum()
+    # The margin is for the rounding of a sum over the carriers.
+    return (
+        shares * (target_nats(rate) * (1.0 + len(shares) * 2.0**-51) * len(shares) / total)
+        if total
+        else shares
+    )
+
+
+@kernel
+def _prices_of(weight: float, rules: Rules) -> tuple[float, float]:
+    return (1.0 - weight) * rules.source_w, (1.0 + weight) * rules.relay_w
+
+
+@kernel
+def _powers_of(carriers: Carriers, nats: Floats, weight: float, rules: Rules) -> Floats:
+    """[carrier, the five powers], cut back by one factor for each node that overspends."""
+    (a, b, c), powers, source, relay = carriers, np.zeros((len(nats), 5)), 0.0, 0.0
+    prices = _prices_of(weight, rules)
+    for k in range(len(nats)):
+        wanted = ignoring_budgets(a[k], b[k], c[k], nats[k], rules.theta, prices[0], prices[1])[0]
+        for entry, power in enumerate(wanted):
+            powers[k, entry] = power if power < _BEYOND_ANY_BUDGET else _BEYOND_ANY_BUDGET
+        use = budget_use(rules.theta, _as_tuple(powers, k))
+        source, relay = source + use[0] / len(nats), relay + use[1] / len(nats)
+    if source > 1.0:
+        powers[:, :4] *= BUDGET / source
+    if relay > 1.0:
+        powers[:, 4] *= BUDGET / relay
+    return powers
+
+
+@kernel
+def _as_tuple(powers: Floats, k: int) -> tuple[float, float, float, float, float]:
+    return powers[k, 0], powers[k, 1], powers[k, 2], powers[k, 3], powers[k, 4]
+
+
+@kernel
+def play(
+    actions: Floats, rows: Rows, least_energy: Floats, plain_rules: tuple[float, ...], outcome: Outcome
+) -> None:
+    rules, (a, b, c, rates), count = Rules(*plain_rules), rows, rows[0].shape[1]
+    for i in range(len(actions)):
+        powers = _powers_of((a[i], b[i], c[i]), _nats_of(actions[i], rates[i]), actions[i, -1], rules)
+        row, source, relay, achieved = outcome[i], 0.0, 0.0, 0.0
+        for k in range(count):
+            use = budget_use(rules.theta, _as_tuple(powers, k))
+            source, relay = source + use[0], relay + use[1]
+            achieved += achieved_rate(a[i, k], b[i, k], c[i, k], rules.theta, _as_tuple(powers, k))
+        row.rate, row.achieved_rate = rates[i], achieved / count
+        row.source_energy, row.relay_energy = source / count * rules.source_w, relay / count * rules.relay_w
+        row.energy, row.outage = row.source_energy + row.relay_energy, row.achieved_rate < row.rate
+        row.cost = 1.0 if row.outage else 0.0
+        row.step_cost = energy_cost(row.energy, rules) + rules.outage_penalty * row.cost
+        row.oracle_feasible, row.oracle_energy = (
+            least_energy[i] < math.inf,
+            served_energy(least_energy[i], rules),
+        )
+        row.regret = row.step_cost - slot_cost(least_energy[i], rules)
+
+
+@kernel
+def fit_weights(rows: Rows, limit: float, rules: Rules, actions: Floats) -> None:
+    """Give each row of shares the float32 weight that is cheapest within `limit` of both budgets.
+
+    Where none is, or it costs more than an outage, the row becomes silence.
+    """
+    a, b, c, rates = rows
+    for i in range(len(actions)):
+        carriers, nats, fits = (a[i], b[i], c[i]), _nats_of(actions[i], rates[i]), 0
+        use = mean_use(carriers, rules.theta, nats, _prices_of(0.0, rules))
+        if (use[0] <= limit) != (use[1] <= limit):
+            node, overspends = int(use[0] <= limit), 0
+            fits = _GRID if node else -_GRID
+            use = mean_use(carriers, rules.theta, nats, _prices_of(fits / _GRID, rules))
+            while use[node] <= limit and abs(fits - overspends) > 1:
+                middle = (fits + overspends) // 2
+                tried = mean_use(carriers, rules.theta, nats, _prices_of(middle / _GRID, rules))
+                if tried[node] <= limit:
+                    fits, use = middle, tried
+                else:
+                    overspends = middle
+        actions[i, -1] = fits / _GRID
+        cost = energy_cost(use[0] * rules.source_w + use[1] * rules.relay_w, rules)
+        if not (use[0] <= limit and use[1] <= limit and cost <= rules.outage_penalty and nats.any()):
+            actions[i] = -1.0
