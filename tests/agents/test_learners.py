@@ -15,8 +15,8 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_agents.learners import formulas
 from relay_agents.learners.exploration import _Gaussian
-from relay_agents.learners.off_policy import Sac, Td3
-from relay_agents.learners.ppo import Ppo
+from relay_agents.learners.off_policy import Dqn, Sac, Td3
+from relay_agents.learners.ppo import Ppo, ppo
 from relay_agents.learners.settings import settings_for
 from relay_gym.link import snrs
 from relay_gym.tasks.allocation import rules as allocation
@@ -51,10 +51,17 @@ def test_equal_seeds_give_equal_agents(learner):
     assert (first != other).any()
 
 
-@pytest.mark.parametrize("env_id", rg.ENV_IDS)
-@pytest.mark.parametrize(("learner", "kind"), [("ppo", Ppo), ("sac", Sac), ("td3", Td3)])
+@pytest.mark.parametrize(
+    ("learner", "kind", "env_id"),
+    [
+        *(("ppo", ppo, env_id) for env_id in rg.ENV_IDS),
+        *(("sac", Sac, f"Relay{name}") for name in ("Power-v0", "Deadline-v1", "Harvest-v0", "Carriers-v0")),
+        *(("td3", Td3, f"Relay{name}") for name in ("Cell-v0", "DelayedCsi-v0", "Harvest-v0")),
+        *(("dqn", Dqn, f"Relay{name}") for name in ("Select-v0", "Drone-v0")),
+    ],
+)
 def test_the_exported_network_acts_as_the_model_does(learner, kind, env_id):
-    small = {"steps": 256, "envs": 8, "batch_size": 32} | ({} if kind is Ppo else {"warmup_steps": 200})
+    small = {"steps": 256, "envs": 8, "batch_size": 32} | ({} if kind is ppo else {"warmup_steps": 200})
     run = kind(env_id, None, settings_for(learner, env_id, small), 0)
     run.learn(lambda steps: None)
     record = dict(learner=learner, env_id=env_id, env_args={}, seed=0, config={}, steps_done=0, versions={})  # noqa: C408

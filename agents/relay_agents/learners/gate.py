@@ -8,8 +8,17 @@ import torch
 from torch import nn
 
 from relay_agents.environments import GATE_SEEDS, EnvArgs, rules, vector_env
-from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
-from relay_agents.stored.network import Gate, forward
+from relay_agents.learners.network import (
+    Optimiser,
+    export,
+    mlp,
+    of_one_part,
+    sample_observations,
+    statistics_of,
+)
+from relay_agents.learners.shared_weights import SharedLayers
+from relay_agents.stored.network import Gate
+from relay_agents.stored.sharing import Sharing
 from relay_gym.envs.task import Singles
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -34,7 +43,15 @@ class GateLearner:
     States at the edge save next to nothing by being served, so `caution` is the least that they weigh.
     """
 
-    def __init__(self, env_id: str, env_args: EnvArgs, states: int, caution: float, seed: int) -> None:
+    def __init__(
+        self,
+        env_id: str,
+        env_args: EnvArgs,
+        states: int,
+        caution: float,
+        seed: int,
+        sharing: Sharing | None = None,
+    ) -> None:
         batch = min(max(states // _LEAST_STEPS, 16), _STATES_A_STEP)
         batch = min(batch, max(_MOST_STATES_HELD // rules(env_id, env_args).states_held(), 1))
         self._env, self._steps, self._done = (
@@ -44,15 +61,21 @@ class GateLearner:
         )
         self._env.reset(seed=GATE_SEEDS + seed)
         self._rng, self._caution = np.random.default_rng(seed), caution
-        self._statistics = input_statistics(sample_observations(env_id, env_args, seed))
+        self._sharing, self._statistics = (
+            sharing,
+            statistics_of(sample_observations(env_id, env_args, seed), sharing),
+        )
         with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
             torch.manual_seed(seed)
-            self._network = mlp(len(self._statistics["mean"]), _LAYERS, torch.tensor([-1.0]))
+            inputs, start = len(self._statistics["mean"]), torch.tensor([-1.0])
+            self._network = SharedLayers(sharing, _LAYERS, start) if sharing else mlp(inputs, _LAYERS, start)
         self._optimiser = Optimiser(self._network, _LEARNING_RATE)
 
     def gate(self) -> Gate:
-        silence: Any = self._env.task.silent_action()
-        return Gate(export(self._network, self._statistics), tuple(map(float, silence)))
+        task, sharing = self._env.task, self._sharing
+        silence: Any = task.silent_action()
+        layers = export(self._network.modules(), self._statistics, sharing.entries if sharing else None)
+        return Gate(layers, of_one_part(task, silence) if sharing else tuple(map(float, silence)), sharing)
 
     def learn(self, savings: Savings, until: float) -> None:
         """Go on until the share `until` of the states has been played."""
@@ -64,7 +87,7 @@ class GateLearner:
             self._done += 1
 
     def _loss(self, observations: Singles, saved: Any) -> torch.Tensor:
-        logits = forward(self.gate().layers, observations)[:, 0]
+        logits = self.gate().logits(observations)[:, 0]
         chance = np.where(logits * np.sign(saved) > _CLEAR_LOGIT, _CLEAR_SHARE, 1.0)
         kept = self._rng.random(len(chance)) < chance
         inputs = (torch.from_numpy(observations[kept]) - self._statistics["mean"]) / self._statistics["scale"]
@@ -72,5 +95,5 @@ class GateLearner:
         weights = stakes / chance / max(stakes.sum(), 1e-30)
         labels, weights = (torch.from_numpy(np.float32(values[kept])) for values in (saved > 0.0, weights))
         return nn.functional.binary_cross_entropy_with_logits(
-            self._network(inputs)[:, 0], labels, weights, reduction="sum"
+            self._network(inputs).flatten(1).mean(1), labels, weights, reduction="sum"
         )

@@ -14,6 +14,8 @@ from torch import nn
 
 from relay_agents.environments import EnvArgs, rules, vector_env
 from relay_agents.stored.network import Layer
+from relay_agents.stored.sharing import Sharing
+from relay_gym import Task
 
 _SAMPLE_STATES = 20_000
 # SOAP is Adam in the eigenbasis of each layer's gradients. These networks must be accurate to a
@@ -63,6 +65,29 @@ def input_statistics(inputs: torch.Tensor) -> dict[str, torch.Tensor]:
     return {"mean": inputs.mean(0), "scale": inputs.std(0).clamp(min=0.05)}
 
 
+def sharing_of(task: Task) -> Sharing:
+    parts = task.parts()
+    assert parts is not None
+    return Sharing(parts.shared, parts.each)
+
+
+def of_one_part(task: Task, action: Any) -> tuple[float, ...]:
+    """The entries of `action` for the last part, and those that the parts share."""
+    parts = task.parts()
+    return tuple(map(float, action[parts.count - 1 if parts else 0 :]))
+
+
+def statistics_of(observations: torch.Tensor, sharing: Sharing | None) -> dict[str, torch.Tensor]:
+    """With `sharing`, all parts get the same."""
+    if sharing is None:
+        return input_statistics(observations)
+    rows = sharing.rows(torch, observations)
+    return {
+        name: torch.cat([values[: sharing.shared], values[sharing.shared :].repeat(rows.shape[1])])
+        for name, values in input_statistics(rows.flatten(0, 1)).items()
+    }
+
+
 def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:
     return torch.tensor(rules(env_id, env_args).first_action(), dtype=torch.float32)
 
@@ -87,8 +112,13 @@ def decayed(first_and_last: Sequence[float], done: float) -> float:
     return first * (last / first) ** min(max(done, 0.0), 1.0) ** 1.5
 
 
-def export(modules: Iterable[nn.Module], statistics: dict[str, torch.Tensor]) -> tuple[Layer, ...]:
+def export(
+    modules: Iterable[nn.Module], statistics: dict[str, torch.Tensor], entries: int | None = None
+) -> tuple[Layer, ...]:
+    """With `entries`, the first layer takes only so many: one part's row, and perhaps the rows' mean."""
     layers = [(m.weight.detach(), m.bias.detach()) for m in modules if isinstance(m, nn.Linear)]
-    weight = layers[0][0] / statistics["scale"]
-    layers[0] = (weight, layers[0][1] - weight @ statistics["mean"])
+    mean, scale = (statistics[name][:entries] for name in ("mean", "scale"))
+    mean, scale = (values.repeat(layers[0][0].shape[1] // len(values)) for values in (mean, scale))
+    weight = layers[0][0] / scale
+    layers[0] = (weight, layers[0][1] - weight @ mean)
     return tuple((weight.numpy().copy(), bias.numpy().copy()) for weight, bias in layers)

@@ -1,23 +1,23 @@
-"""Stable-Baselines3's SAC and TD3, with exploration that falls on a schedule."""
+"""Stable-Baselines3's SAC, TD3 and DQN, with exploration that falls on a schedule."""
 
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import SAC, TD3
+from stable_baselines3 import DQN, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from torch import nn
 
 from relay_agents.environments import EnvArgs
 from relay_agents.learners.network import decayed, start_at
 from relay_agents.learners.reinforcement import Reinforcement
-from relay_agents.learners.settings import OffPolicySettings, SacSettings, Td3Settings
+from relay_agents.learners.settings import DqnSettings, OffPolicySettings, SacSettings, Td3Settings
 
 
 class _OffPolicy(Reinforcement):
     output = "tanh"
 
-    def _arguments(self, settings: OffPolicySettings) -> dict[str, Any]:
+    def _arguments(self, settings: OffPolicySettings, **for_the_policy: Any) -> dict[str, Any]:
         return {
             "policy": "MlpPolicy",
             **self.model_arguments,
@@ -25,20 +25,19 @@ class _OffPolicy(Reinforcement):
             "learning_starts": settings.warmup_steps,
             "train_freq": 1,
             "gradient_steps": settings.updates,
-            # A second critic guards against errors that bootstrapping compounds; γ = 0 has none.
-            "policy_kwargs": {
-                **self.policy_arguments,
-                "net_arch": settings.layers,
-                "n_critics": 2 if settings.gamma > 0.0 else 1,
-            },
+            "policy_kwargs": {**self.policy_arguments, "net_arch": settings.layers, **for_the_policy},
         }
+
+    def _with_critics(self, settings: OffPolicySettings) -> dict[str, Any]:
+        # A second critic guards against errors that bootstrapping compounds; γ = 0 has none.
+        return self._arguments(settings, n_critics=2 if settings.gamma > 0.0 else 1)
 
 
 class Sac(_OffPolicy):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: SacSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
         self.entropy = settings.entropy
-        self.model = SAC(**self._arguments(settings), ent_coef=settings.entropy[0])
+        self.model = SAC(**self._with_critics(settings), ent_coef=settings.entropy[0])
         start_at(self.model.actor.mu, self.start.atanh())
 
     def _actor(self) -> list[nn.Module]:
@@ -64,7 +63,7 @@ class Td3(_OffPolicy):
         super().__init__(env_id, env_args, settings, seed)
         self.noise = settings.noise
         self.model = TD3(
-            **self._arguments(settings), action_noise=_BatchNoise(settings.envs, len(self.start), seed)
+            **self._with_critics(settings), action_noise=_BatchNoise(settings.envs, len(self.start), seed)
         )
         start_at(self.model.actor.mu[-2], self.start.atanh())
 
@@ -73,3 +72,28 @@ class Td3(_OffPolicy):
 
     def set_exploration(self, done: float) -> None:
         self.model.action_noise.deviation = decayed(self.noise, done)
+
+
+class _Dqn(DQN):
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> Any:
+        """Each episode explores by its own chance. Stable-Baselines3 tosses one coin for the whole batch."""
+        actions, _ = self.policy.predict(observation)
+        explores = np.random.random(actions.shape) < self.exploration_rate * (not deterministic)
+        return np.where(explores, np.random.randint(self.action_space.n, size=actions.shape), actions), state  # type: ignore[attr-defined]
+
+
+class Dqn(_OffPolicy):
+    output = "argmax"
+
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: DqnSettings, seed: int) -> None:
+        super().__init__(env_id, env_args, settings, seed)
+        self.model = _Dqn(**self._arguments(settings), target_update_interval=settings.target_interval)
+        self.epsilon = settings.epsilon
+
+    def _actor(self) -> list[nn.Module]:
+        return list(self.model.q_net.q_net)
+
+    def set_exploration(self, done: float) -> None:
+        self.model.exploration_schedule = lambda _: decayed(self.epsilon, done)

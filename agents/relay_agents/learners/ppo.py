@@ -1,17 +1,22 @@
 """Stable-Baselines3's PPO, with an entropy bonus that falls on a schedule."""
 
 import math
+from typing import Any
 
+import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3 import PPO
 from torch import nn
 
-from relay_agents.environments import EnvArgs
+from relay_agents.environments import EnvArgs, rules
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
-from relay_agents.learners.network import decayed, start_at
+from relay_agents.learners.network import decayed, export, of_one_part, sharing_of, start_at
 from relay_agents.learners.reinforcement import Reinforcement
 from relay_agents.learners.settings import PpoSettings
+from relay_agents.learners.shared_weights import Bidders, SharedLayers, SharedPolicy, TeamPolicy, WithMasks
 from relay_agents.learners.twins import TwinBuffer
+from relay_agents.stored.network import BID, Network
+from relay_agents.stored.sharing import Sharing
 
 
 class Ppo(Reinforcement):
@@ -19,11 +24,11 @@ class Ppo(Reinforcement):
         twins = math.gcd(settings.twins, settings.envs)
         super().__init__(env_id, env_args, settings, seed, twins)
         self.entropy = settings.entropy
-        chooses = isinstance(self.model_arguments["env"].action_space, Discrete)
-        self.output = "argmax" if chooses else "clip"
+        torch.manual_seed(seed)  # For the layers that are made before the model.
+        policy, own_arguments = self._policy(settings)
         architecture = {"pi": settings.layers, "vf": settings.value_layers}
         self.model = PPO(
-            "MlpPolicy" if chooses else CorrelatedNoisePolicy,
+            policy,
             **self.model_arguments,
             n_steps=settings.rollout,
             n_epochs=settings.epochs,
@@ -32,11 +37,18 @@ class Ppo(Reinforcement):
             rollout_buffer_kwargs={"twins": twins},
             policy_kwargs={
                 **self.policy_arguments,
+                **own_arguments,
                 "net_arch": architecture,
                 "log_std_init": math.log(settings.first_noise),
             },
         )
         start_at(self.model.policy.action_net, self.start)
+
+    def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
+        """Stable-Baselines3's policy class, and its arguments."""
+        chooses = isinstance(self.model_arguments["env"].action_space, Discrete)
+        self.output = "argmax" if chooses else "clip"
+        return "MlpPolicy" if chooses else CorrelatedNoisePolicy, {}
 
     def _actor(self) -> list[nn.Module]:
         return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
@@ -44,3 +56,51 @@ class Ppo(Reinforcement):
     def set_exploration(self, done: float) -> None:
         # A policy keeps a few standard deviations away from outage, so its gap falls with its noise.
         self.model.ent_coef = decayed(self.entropy, done)
+
+
+class SharedPpo(Ppo):
+    """For `Box` actions: layers that treat all parts alike, and see the mean over them."""
+
+    sharing: Sharing
+
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
+        task = rules(env_id, env_args)
+        self.sharing, self._start_of_a_part = sharing_of(task), of_one_part(task, task.first_action())
+        super().__init__(env_id, env_args, settings, seed)
+
+    def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
+        start = torch.tensor([*self._start_of_a_part, *[0.0] * len(self._start_of_a_part)])
+        self._layers = SharedLayers(self.sharing, settings.layers, start)
+        return SharedPolicy, {"actor": self._layers}
+
+    def network(self) -> Network:
+        *hidden, (weight, bias) = export(self._layers.layers, self.statistics, self.sharing.entries)
+        means = len(bias) // 2
+        return Network((*hidden, (weight[:means], bias[:means])), "clip", sharing=self.sharing)
+
+
+class TeamPpo(Ppo):
+    """One bidder for all members, trained with a critic that sees everything."""
+
+    sharing: Sharing
+
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
+        self.sharing = sharing_of(rules(env_id, env_args))
+        super().__init__(env_id, env_args, settings, seed)
+
+    def _as_seen(self, env: Any) -> Any:
+        choices = (0, len(self.start))
+        self.statistics["mean"] = nn.functional.pad(self.statistics["mean"], choices)
+        self.statistics["scale"] = nn.functional.pad(self.statistics["scale"], choices, value=1.0)
+        return WithMasks(env)
+
+    def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
+        self._bidders = Bidders(self.sharing, settings.layers, len(self.start))
+        return TeamPolicy, {"actor": self._bidders}
+
+    def network(self) -> Network:
+        return Network(export(self._bidders.layers, self.statistics, self.sharing.entries), BID)
+
+
+def ppo(env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> Ppo:
+    return (SharedPpo if settings.share_weights else Ppo)(env_id, env_args, settings, seed)

@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.environments import EnvArgs, vector_env
+from relay_agents.environments import EnvArgs, face_of, vector_env
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import (
     OPTIMISER,
@@ -17,12 +17,13 @@ from relay_agents.learners.network import (
     decayed,
     export,
     first_action,
-    input_statistics,
     sample_observations,
+    statistics_of,
 )
 from relay_agents.learners.settings import ReinforcementSettings
 from relay_agents.learners.twins import Twins
 from relay_agents.stored.network import Network
+from relay_agents.stored.sharing import Sharing
 from relay_gym.wrappers import shaped_reward
 
 
@@ -37,17 +38,18 @@ def _rewarding(env_id: str, count: int, env_args: EnvArgs, settings: Reinforceme
 class Reinforcement(ABC):
     model: Any
     output: str
+    sharing: Sharing | None = None  # Set before `__init__`, by a learner that treats all parts alike.
 
     def __init__(
         self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int, twins: int = 1
     ) -> None:
         self.steps = settings.steps
-        self.statistics = input_statistics(sample_observations(env_id, env_args, seed))
+        self.statistics = statistics_of(sample_observations(env_id, env_args, seed), self.sharing)
         self.start = first_action(env_id, env_args)
-        copies = [_rewarding(env_id, settings.envs // twins, env_args, settings) for _ in range(twins)]
-        env: Any = Twins(copies) if twins > 1 else copies[0]
+        env = self._as_seen(_rewarding(env_id, settings.envs // twins, env_args, settings))
+        env = Twins(env, twins) if twins > 1 else env
         self.model_arguments: dict[str, Any] = {
-            "env": VecEnvAdapter(env, bootstrap=env.unwrapped.task.sequential),
+            "env": VecEnvAdapter(env, bootstrap=face_of(env).task.sequential),
             "learning_rate": lambda remaining: decayed(settings.learning_rate, 1.0 - remaining),
             "batch_size": settings.batch_size,
             "gamma": settings.gamma,
@@ -60,6 +62,9 @@ class Reinforcement(ABC):
             "features_extractor_kwargs": self.statistics,
             **OPTIMISER,
         }
+
+    def _as_seen(self, env: Any) -> Any:
+        return env
 
     @abstractmethod
     def _actor(self) -> list[nn.Module]: ...

@@ -1,10 +1,10 @@
 """The settings of each learner. The values, and what they mean, are in configs/<learner>.toml."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from gymnasium.spaces import Discrete
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -57,6 +57,7 @@ class PpoSettings(ReinforcementSettings):
     entropy: Decay
     value_layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
     twins: int = Field(1, ge=1, le=64)
+    share_weights: bool = False
 
 
 class OffPolicySettings(ReinforcementSettings):
@@ -71,6 +72,11 @@ class SacSettings(OffPolicySettings):
 
 class Td3Settings(OffPolicySettings):
     noise: Decay
+
+
+class DqnSettings(OffPolicySettings):
+    epsilon: Decay
+    target_interval: int = Field(ge=1, le=10**10)
 
 
 class ImitationSettings(Settings):
@@ -96,27 +102,71 @@ class UntrainedSettings(UniversalSettings):
     steps: int = Field(ge=0, le=0)
 
 
+class Need(NamedTuple):
+    """What a learner needs of a task, and the end of the sentence that refuses another."""
+
+    is_met: Callable[[Task], bool]
+    refusal: str
+
+
+def _chooses(task: Task) -> bool:
+    return isinstance(task.action_space(), Discrete)
+
+
+def can_share_weights(task: Task) -> bool:
+    return task.parts() is not None and not _chooses(task)
+
+
+def _is_an_auction(task: Task) -> bool:
+    parts = task.parts()
+    return (
+        task.defines("team_action")
+        and task.defines("action_masks")
+        and parts is not None
+        and task.action_space() == Discrete(parts.count + 1)
+    )
+
+
+_TO_SET = ": it needs the true state, and powers or a split to set"
+_ANY_TASK = Need(lambda task: True, "")
+_LEVELS = Need(lambda task: not _chooses(task), ", whose actions are discrete; ppo and dqn can")
+_CHOICES = Need(_chooses, ", whose actions are not discrete; ppo, sac and td3 can")
+_ALLOCATIONS = Need(lambda task: task.control in (*CONTROLS, "split-and-theta"), _TO_SET)
+_AT_A_FIXED_THETA = Need(lambda task: task.control in CONTROLS, f"{_TO_SET} at a fixed θ")
+_A_TEAM = Need(
+    _is_an_auction, ": it needs team_action, action_masks, and a choice of nobody or one of the parts"
+)
+
+
 @dataclass(frozen=True)
 class Learner:
-    code: str  # module:class, imported only to train
+    code: str  # module:name of what makes a run, imported only to train
     settings: type[Settings]
     sees: str | None = None  # in training, beyond observations; None for what its reward shows
-    controls: Collection[str] | None = None  # those of the tasks that it can learn; None for any task
+    needs: Need = _ANY_TASK
     is_wide: bool = False
     inherits: str | None = None  # the learner whose config lies under its own
 
 
-_ALLOCATIONS = (*CONTROLS, "split-and-theta")
 LEARNERS = {
-    "ppo": Learner("ppo:Ppo", PpoSettings),
-    "sac": Learner("off_policy:Sac", SacSettings),
-    "td3": Learner("off_policy:Td3", Td3Settings),
+    "ppo": Learner("ppo:ppo", PpoSettings),
+    "sac": Learner("off_policy:Sac", SacSettings, None, _LEVELS),
+    "td3": Learner("off_policy:Td3", Td3Settings, None, _LEVELS),
+    "dqn": Learner("off_policy:Dqn", DqnSettings, None, _CHOICES),
+    "ppo-team": Learner("ppo:TeamPpo", PpoSettings, None, _A_TEAM, inherits="ppo"),
     "imitation": Learner("imitation:Imitation", ImitationSettings, "oracle's actions", _ALLOCATIONS),
     "primal-dual": Learner("primal_dual:PrimalDual", PrimalDualSettings, "rate formulas", _ALLOCATIONS),
-    "ppo-wide": Learner("ppo:Ppo", PpoSettings, None, _ALLOCATIONS, is_wide=True, inherits="ppo"),
-    "universal": Learner("universal:Universal", UniversalSettings, "rate formulas", CONTROLS, is_wide=True),
+    "ppo-wide": Learner("ppo:ppo", PpoSettings, None, _ALLOCATIONS, is_wide=True, inherits="ppo"),
+    "universal": Learner(
+        "universal:Universal", UniversalSettings, "rate formulas", _AT_A_FIXED_THETA, is_wide=True
+    ),
     "universal-untrained": Learner(
-        "universal:Universal", UntrainedSettings, "nothing", CONTROLS, is_wide=True, inherits="universal"
+        "universal:Universal",
+        UntrainedSettings,
+        "nothing",
+        _AT_A_FIXED_THETA,
+        is_wide=True,
+        inherits="universal",
     ),
 }
 WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
@@ -138,6 +188,7 @@ _KINDS: dict[str, Callable[[Task], bool]] = {
     "unbounded": lambda task: "regret" not in task.info_keys,
     "sequential": lambda task: task.sequential,
     "can-be-silent": can_be_gated,
+    "has-parts": can_share_weights,
 }
 
 
@@ -173,14 +224,9 @@ def for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, Any
 
 
 def _require_learnable(learner: str, env_id: str, task: Task) -> None:
-    kind = LEARNERS[checks.choice("learner", learner, LEARNERS)]
-    if kind.controls is not None and task.control not in kind.controls:
-        fixed = " at a fixed θ" * (kind.controls == CONTROLS)
-        raise ValueError(
-            f"{learner} cannot learn {env_id}: it needs the true state, and powers or a split to set{fixed}"
-        )
-    if issubclass(kind.settings, OffPolicySettings) and isinstance(task.action_space(), Discrete):
-        raise ValueError(f"{learner} cannot learn {env_id}, whose actions are discrete; ppo can")
+    need = LEARNERS[checks.choice("learner", learner, LEARNERS)].needs
+    if not need.is_met(task):
+        raise ValueError(f"{learner} cannot learn {env_id}{need.refusal}")
 
 
 def settings_for(
@@ -206,6 +252,10 @@ def settings_for(
         raise ValueError(f"{learner} config: {env_id} has no {values['reward']} reward; use {choices}")
     if settings.silence_share and not can_be_gated(task):
         raise ValueError(f"{learner} config: {env_id} cannot be gated, so silence_share must be 0")
+    if values.get("share_weights") and not can_share_weights(task):
+        raise ValueError(
+            f"{learner} config: share_weights needs parts and Box actions, and {env_id} lacks them"
+        )
     return settings
 
 

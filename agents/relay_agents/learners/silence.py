@@ -54,10 +54,11 @@ def learn_silence(
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
     act = stateless_actions(entrant, env_id, env)
 
+    sharing = agent._network.sharing if isinstance(agent, Agent) else None
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        learner = GateLearner(env_id, env.task.arguments(), states, caution, seed)
+        learner = GateLearner(env_id, env.task.arguments(), states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
     finally:
         torch.set_num_threads(threads)

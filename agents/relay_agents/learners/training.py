@@ -91,7 +91,9 @@ def train(
         problem = (env_id, training_args(learner, ready_args))
         run, gate_states = learner_class(*problem, settings, seed), settings.silence_share * settings.steps
         gate = (
-            GateLearner(*problem, round(gate_states), settings.silence_caution, seed) if gate_states else None
+            GateLearner(*problem, round(gate_states), settings.silence_caution, seed, run.network().sharing)
+            if gate_states
+            else None
         )
         try:
             run.learn(report)

@@ -4,7 +4,7 @@ Luck follows the seed and never the actions. So the mean advantage of an episode
 on its own action, and taking it off leaves the policy gradient unbiased.
 """
 
-from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,15 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from stable_baselines3.common.buffers import RolloutBuffer
 
+from relay_agents.environments import face_of
+
 
 class Twins(VectorWrapper):
-    """Copies of one vector environment, one after another in the batch and seeded alike."""
+    """Copies of one vector environment, one after another in the batch."""
 
-    def __init__(self, copies: Sequence[VectorEnv]) -> None:
-        super().__init__(copies[0])
-        self._copies = copies
+    def __init__(self, env: VectorEnv, twins: int) -> None:
+        super().__init__(env)
+        self._copies = [env] * twins
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -27,7 +29,11 @@ class Twins(VectorWrapper):
         return len(self._copies) * self.env.num_envs
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
-        return np.concatenate([copy.reset(seed=seed, options=options)[0] for copy in self._copies]), {}
+        """Drawing the luck and solving for it is most of the work, so it is done once and copied."""
+        observations, task = self.env.reset(seed=seed, options=options)[0], face_of(self.env).task
+        others = (deepcopy(self.env, {id(task.channel): task.channel}) for _ in self._copies[1:])
+        self._copies = [self.env, *others]
+        return np.concatenate([observations] * len(self._copies)), {}
 
     def step(self, actions: Any) -> Any:
         shares = zip(self._copies, np.split(actions, len(self._copies)), strict=True)

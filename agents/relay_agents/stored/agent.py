@@ -31,12 +31,17 @@ class Agent:
     ) -> tuple[Any, None]:
         """The action for one observation or a batch. An agent keeps no exploration noise."""
         values: Any = np.asarray(observation, np.float32)
-        inputs = self._network.observation_size
-        if values.ndim not in (1, 2) or values.shape[-1] != inputs:
+        network = self._network
+        if values.ndim not in (1, 2) or not network.takes(values.shape[-1]):
+            inputs = (
+                f"{network.sharing.shared} + {network.sharing.each}·n"
+                if network.sharing
+                else network.observation_size
+            )
             raise ValueError(
                 f"this {self.env_id} agent takes observations of {inputs} values, got shape {values.shape}"
             )
-        return self._network.act(values), None
+        return network.act(values), None
 
     def require_env(self, env_id: str) -> None:
         if env_id.rpartition(":")[2] != self.env_id:

@@ -16,14 +16,16 @@ from safetensors import SafetensorError
 from relay_agents import files
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.completion import CONTROLS, Completion
-from relay_agents.stored.network import OUTPUTS, Gate, Layer, Network
+from relay_agents.stored.network import BID, OUTPUTS, Gate, Layer, Network
+from relay_agents.stored.sharing import Sharing
 from relay_gym import System, checks
 from relay_gym.envs.registry import resolve
 
 RECORD, WEIGHTS, _SEEN = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
-# Format 2 has a gate or a completion. An agent with neither is written as format 1, which more releases open.
-_NEWEST_FORMAT = 2
+# Format 2 has a gate or a completion, and 3 shared weights or bids. An agent is written in the oldest
+# format that holds it, which more releases open.
+_NEWEST_FORMAT = 3
 _GATE = "gate."
 _FIELDS = {
     "learner": str,
@@ -46,13 +48,20 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     if network.gate:
         tensors |= _tensors(network.gate.layers, _GATE)
         described["silent_action"] = network.gate.silent_action
+    if network.sharing:
+        described["sharing"] = dataclasses.asdict(network.sharing)
     weights = safetensors.numpy.save(tensors)
     record = {name: getattr(agent, name) for name in _FIELDS}
     record["network"] = {**described, "sha256": _digest(weights)}
-    version = 1 if isinstance(network.output, str) and not network.gate else _NEWEST_FORMAT
     seen = {} if agent._seen is None else {_SEEN: safetensors.numpy.save(dict(agent._seen))}
     record |= {"seen_sha256": _digest(seen[_SEEN])} if seen else {}
-    return {WEIGHTS: weights, **seen, RECORD: files.json_text(record, version).encode()}
+    return {WEIGHTS: weights, **seen, RECORD: files.json_text(record, _format_of(network)).encode()}
+
+
+def _format_of(network: Network) -> int:
+    if network.sharing or network.output == BID:
+        return 3
+    return 1 if isinstance(network.output, str) and not network.gate else 2
 
 
 def _tensors(layers: tuple[Layer, ...], prefix: str = "") -> dict[str, Any]:
@@ -130,12 +139,19 @@ def _network(described: dict[str, Any], tensors: dict[str, Any]) -> Network:
         )
     else:
         checks.choice("output", output, OUTPUTS)
+    sizes = described.get("sharing")
+    sharing = sizes and Sharing(
+        *(
+            checks.whole_number(name, sizes[name], least, 10**6)
+            for name, least in (("shared", 0), ("each", 1))
+        )
+    )
     if any(name.startswith(_GATE) for name in tensors):
         silence = tuple(checks.number("silent_action", x, -1.0, 1.0) for x in described["silent_action"])
         if len(silence) != (len(layers[-1][1]) if isinstance(output, str) else CONTROLS[output.control]):
             raise ValueError("silent_action has the wrong length")
-        gate = Gate(_layers(tensors, _GATE), silence)
-    return Network(layers, output, gate)
+        gate = Gate(_layers(tensors, _GATE), silence, sharing)
+    return Network(layers, output, gate, sharing)
 
 
 def _layers(tensors: dict[str, Any], prefix: str = "") -> tuple[Layer, ...]:

@@ -14,6 +14,8 @@ from relay_gym.oracle.regimes import NAMES as REGIMES
 
 _LEARNER_LOOKS = {
     "ppo": (style.BLUE, "o"),
+    "ppo-team": (style.SKY, "D"),
+    "dqn": (style.ORANGE, "s"),
     "sac": (style.ORANGE, "s"),
     "td3": (style.GREEN, "^"),
     "imitation": (style.PURPLE, "D"),

@@ -1,0 +1,112 @@
+"""PPO policies with one set of weights for all of a task's parts."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from gymnasium.vector import VectorObservationWrapper
+from gymnasium.vector.utils import batch_space
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import Tensor, nn
+
+from relay_agents.environments import face_of
+from relay_agents.learners.exploration import log_deviation_of
+from relay_agents.learners.network import mlp, start_at
+from relay_agents.stored.sharing import Sharing
+
+
+class SharedLayers(nn.Module):
+    """From observations to [..., part, output], which begins near `start`."""
+
+    def __init__(self, sharing: Sharing, hidden: Sequence[int], start: Tensor) -> None:
+        super().__init__()
+        sizes = [sharing.entries, *hidden, len(start)]
+        layers = [nn.Linear(2 * inputs, outputs) for inputs, outputs in itertools.pairwise(sizes)]
+        start_at(layers[-1], start)
+        self.sharing = sharing
+        self.layers: Any = nn.ModuleList(layers)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        rows = self.sharing.rows(torch, observations)
+        for layer in self.layers[:-1]:
+            rows = nn.functional.silu(self.sharing.layer(rows, layer.weight, layer.bias))
+        return self.sharing.layer(rows, self.layers[-1].weight, self.layers[-1].bias)
+
+
+class _Actor(nn.Module):
+    """In the place of Stable-Baselines3's `MlpExtractor`, whose critic it keeps."""
+
+    def __init__(self, actor: nn.Module, plain: Any) -> None:
+        super().__init__()
+        self.policy_net, self.value_net = actor, plain.value_net
+        self.latent_dim_pi, self.latent_dim_vf = 1, plain.latent_dim_vf
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(features), self.forward_critic(features)
+
+    def forward_actor(self, features: Tensor) -> Tensor:
+        return self.policy_net(features)
+
+    def forward_critic(self, features: Tensor) -> Tensor:
+        return self.value_net(features)
+
+
+class _OwnActorPolicy(ActorCriticPolicy):
+    def __init__(self, *arguments: Any, actor: nn.Module, **options: Any) -> None:
+        self._own_actor = [actor]  # A module cannot be assigned yet.
+        options["ortho_init"] = False  # It would undo the actor's start.
+        super().__init__(*arguments, **options)
+
+    def _build_mlp_extractor(self) -> None:
+        super()._build_mlp_extractor()
+        self.mlp_extractor = _Actor(self._own_actor.pop(), self.mlp_extractor)  # type: ignore[assignment]
+
+
+class SharedPolicy(_OwnActorPolicy):
+    """`actor` is `SharedLayers` that give the action's means, and then as many sizes of its noise."""
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+        mean, noise = (Sharing.actions(torch, half) for half in latent_pi.chunk(2, -1))
+        self.action_dist.distribution = torch.distributions.Normal(
+            mean, log_deviation_of(noise + self.log_std_init).exp(), validate_args=False
+        )
+        return self.action_dist
+
+
+class Bidders(nn.Module):
+    """Each part's bid, from its own view alone, as the logit of serving; that of nobody serving is 0."""
+
+    def __init__(self, sharing: Sharing, hidden: Sequence[int], choices: int) -> None:
+        super().__init__()
+        self.sharing, self.choices = sharing, choices
+        self.layers = mlp(sharing.entries, hidden, torch.zeros(1))
+
+    def forward(self, features: Tensor) -> Tensor:
+        observations, allowed = features[:, : -self.choices], features[:, -self.choices :] > 0.5
+        logits = nn.functional.pad(self.layers(self.sharing.rows(torch, observations))[..., 0], (1, 0))
+        return logits.masked_fill(~allowed, -1e4)
+
+
+class TeamPolicy(_OwnActorPolicy):
+    """`actor` is `Bidders`. The likeliest choice is then the highest bid that counts."""
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+        return self.action_dist.proba_distribution(latent_pi)
+
+
+class WithMasks(VectorObservationWrapper):
+    """Appends `action_masks()`, so that training ignores the bids that the task does."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        own, choices = env.single_observation_space, env.single_action_space.n
+        self.single_observation_space = Box(
+            np.pad(own.low, (0, choices)), np.pad(own.high, (0, choices), constant_values=1)
+        )
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def observations(self, observations: Any) -> Any:
+        return np.hstack([observations, face_of(self.env).action_masks()])
