@@ -1,8 +1,8 @@
 """A policy together with all that is known of how it was trained."""
 
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from relay_agents.environments import EnvArgs, merged, warn_if_foreign
 from relay_agents.leaks import rows_in_files
 from relay_agents.scoring.stages import Wrap
 from relay_agents.stored.agent import Agent
-from relay_gym.channels.overlap import Fingerprint
+from relay_gym.channels.overlap import Fingerprint, united
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +30,8 @@ class Entrant:
     is_stored: bool = False
     env_id: str | None = None
     env_args: EnvArgs = None
+    is_team: bool = False  # Whether each member of the task's team plays `policy`, on its own view.
+    members: Mapping[str, "Entrant"] = field(default_factory=dict)  # Or these, by their names.
     seen: Fingerprint | None = None  # The measured rows that it was fitted to.
 
     @property
@@ -55,6 +57,8 @@ class Entrant:
 
     def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
+        for member in self.members.values():
+            member.check_problem(env_id, env_args, who)
         if isinstance(self.policy, Agent):
             self.policy.require_env(env_id)
             self.policy._warn_if_other_penalty(env_args)
@@ -64,6 +68,8 @@ class Entrant:
             warn_if_foreign(self.env_args, env_args, who)
 
     def rows_seen(self, env_id: str) -> Fingerprint | None:
+        if self.members:
+            return united(member.rows_seen(env_id) for member in self.members.values())
         return self.seen or rows_in_files(env_id, self.env_args)
 
 

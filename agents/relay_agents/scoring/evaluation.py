@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -27,11 +27,14 @@ from relay_agents.scoring.entrant import Entrant, require_space, same_space
 from relay_agents.scoring.intervals import Sampling
 from relay_agents.scoring.policy import FittedPolicy, FunctionPolicy
 from relay_agents.scoring.scores import Scores
-from relay_agents.scoring.specs import entrant_of
-from relay_agents.scoring.stages import Watched, Wrap, stage_for
+from relay_agents.scoring.specs import entrant_of, options_of
+from relay_agents.scoring.stages import Setting, Watched, Wrap, stage_for
 from relay_agents.scoring.tally import Tally
+from relay_agents.scoring.teams import Seat, TeamActor
+from relay_gym import checks
 from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.team import Team
 from relay_gym.envs.vector import RelayVectorEnv
 
 _SAMPLED_STATES = 5000
@@ -46,6 +49,7 @@ def evaluate(
     env_args: EnvArgs = None,
     wrap: Wrap | None = None,
     vec_normalize: Any = None,
+    team: bool = False,
 ) -> Scores:
     """Score `policy` on at least `states` slots, in whole episodes that no training seed gives.
 
@@ -59,11 +63,14 @@ def evaluate(
         wrap: Puts an environment in the Gymnasium wrappers that the policy was trained in.
         vec_normalize: The `VecNormalize` of its training or that one's file, where it is not found by
             itself; False says that observations were not normalised.
+        team: Whether `policy` is that of every agent of `relay_gym.parallel_env`. A dict with a policy for
+            each agent's name is a team too.
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
-    options = {"wrap": wrap, "vec_normalize": vec_normalize}
-    spec = dict(policy) if isinstance(policy, Mapping) else {"policy": policy}
-    entrant = entrant_of(spec | {k: v for k, v in options.items() if v is not None}, env_id, env_args)
+    options = {"wrap": wrap, "vec_normalize": vec_normalize, "team": checks.flag("team", team) or None}
+    entrant = entrant_of(
+        options_of(policy) | {k: v for k, v in options.items() if v is not None}, env_id, env_args
+    )
     env_args = entrant.arguments_with(env_args)
     env_args = with_files_read(env_id, env_args)
     entrant.check_problem(env_id, env_args)
@@ -98,7 +105,11 @@ def score(
             watch(outcome)
 
     batch = Watched(RelayVectorEnv(task, columns), on_start, on_slot)
-    actor = _actor(entrant, env_id, batch, training_env_args)
+    actor = (
+        _team(entrant, env_id, batch)
+        if entrant.is_team
+        else _actor(entrant, env_id, batch, training_env_args)
+    )
     for index in range(rounds):
         actor.play(env_seed if index == 0 else None, lambda: batch.finished)
     episodes = columns * rounds
@@ -117,7 +128,7 @@ def stateless_actions(entrant: Entrant, env_id: str, env: RelayVectorEnv) -> Cal
     is_wrapped = (
         entrant.wrap or entrant.needed_wrappers or not same_space(own_space, env.single_observation_space)
     )
-    if is_wrapped or isinstance(entrant.policy, str):
+    if is_wrapped or entrant.is_team or isinstance(entrant.policy, str):
         raise refusal
     actor = _actor(entrant, env_id, Watched(env, lambda observations: None, lambda outcome: None), None)
     actor.actions(env.reset(seed=0)[0], True)
@@ -134,20 +145,40 @@ def _problem(env_id: str, task: rg.Task) -> bytes:
 
 
 def _actor(entrant: Entrant, env_id: str, batch: Watched, training_env_args: EnvArgs) -> playing.Actor:
-    policy, wrapped = entrant.policy, entrant.wrap is not None
-    stage = stage_for(batch, env_id, entrant.wrap)
+    policy, stage = entrant.policy, stage_for(batch, env_id, entrant.wrap)
     if isinstance(policy, str):
         made = baseline(policy, batch, training_env_args=training_env_args)
         if isinstance(made, FittedPolicy):
             remedy = "" if training_env_args else "; tune it elsewhere with baseline(training_env_args=...)"
             warn_if_seen(made.seen, face_of(batch).task, f"{policy} was", remedy)
         return playing.Actor(made, stage)
+    return _on_stage(entrant, stage, partial(_seen_at_random, batch, env_id, entrant.wrap))
+
+
+def _team(entrant: Entrant, env_id: str, batch: Watched) -> TeamActor:
+    team = Team(face_of(batch).task)
+    members = entrant.members or dict.fromkeys(team.names, entrant)
+    if members.keys() != set(team.names):
+        raise ValueError(f"a team needs a policy for each of {', '.join(team.names)}; got {list(members)}")
+
+    def actor(seat: int, name: str) -> playing.Actor:
+        def sample(seed: int) -> Any:
+            return team.views(_seen_at_random(batch, env_id, None, seed))[seat]
+
+        return _on_stage(members[name], Seat(team, seat), sample)
+
+    return TeamActor(team, [actor(*pair) for pair in enumerate(team.names)], batch)
+
+
+def _on_stage(entrant: Entrant, stage: Setting, sample: Callable[[int], Any]) -> playing.Actor:
+    """`sample(seed)` gives what it sees under random actions."""
+    policy, wrapped = entrant.policy, entrant.wrap is not None
     require_space("action_space", getattr(policy, "action_space", None), stage.action_space, wrapped)
     filters = []
     if entrant.vec_normalize or entrant.is_stable_baselines:
         from relay_agents.scoring.models.filters import filters_for
 
-        filters = filters_for(entrant, stage, partial(_seen_at_random, batch, env_id, entrant.wrap))
+        filters = filters_for(entrant, stage, sample)
     else:
         require_space(
             "observation_space", getattr(policy, "observation_space", None), stage.observation_space, wrapped

@@ -4,15 +4,16 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.spaces import Box
 
 import relay_gym as rg
 from relay_agents.scoring.policy import Policy, rows_in
-from relay_agents.scoring.stages import Stage
+from relay_agents.scoring.stages import Setting, Stage
 from relay_gym import checks
+from relay_gym.envs.task import MOST_STATES as MOST_HELD
 
 # Changes a batch of observations on its way to the policy. The flag says that the episodes have just begun.
 Filter = Callable[[Any, bool], Any]
@@ -20,19 +21,23 @@ Filter = Callable[[Any, bool], Any]
 MOST_STATES = 10**10
 _MOST_EPISODES_AT_ONCE = 2000
 _STATES_AT_ONCE = 500_000
+_WIDE_STATES_AT_ONCE = 4_000_000  # counting each relay or carrier
 
 
 def batches(task: rg.Task, states: int) -> tuple[int, int]:
     """How many episodes to play side by side, and how many times, to meet `states` slots."""
     episodes = math.ceil(checks.whole_number("states", states, 1, MOST_STATES) / task.horizon)
-    rounds = math.ceil(episodes / min(_MOST_EPISODES_AT_ONCE, max(_STATES_AT_ONCE // task.horizon, 1)))
+    _, width = task.extra_axis() or ("", 1)
+    at_once = min(_STATES_AT_ONCE, _WIDE_STATES_AT_ONCE // width) // task.horizon
+    at_once = min(at_once, _MOST_EPISODES_AT_ONCE, MOST_HELD // task.states_held())
+    rounds = math.ceil(episodes / max(at_once, 1))
     return math.ceil(episodes / rounds), rounds
 
 
 class Actor:
     """Calls `predict` as Stable-Baselines3's `evaluate_policy` does, with all that it takes of that."""
 
-    def __init__(self, policy: Policy, stage: Stage, filters: Sequence[Filter] = ()) -> None:
+    def __init__(self, policy: Policy, stage: Setting, filters: Sequence[Filter] = ()) -> None:
         self._predict: Callable[..., Any] = policy.predict
         self._stage, self._filters, self._memory = stage, filters, None
         parameters = inspect.signature(policy.predict).parameters
@@ -45,10 +50,11 @@ class Actor:
         return self._memory is not None
 
     def play(self, seed: int | None, finished: Callable[[], bool]) -> None:
-        """One batch of episodes."""
-        observations, first = self._stage.reset(seed), True
+        """One batch of episodes, if the setting is a whole stage."""
+        stage = cast(Stage, self._stage)
+        observations, first = stage.reset(seed), True
         while not finished():
-            observations, first = self._stage.step(self.actions(observations, first)), False
+            observations, first = stage.step(self.actions(observations, first)), False
 
     def actions(self, observations: Any, first: bool) -> Any:
         if not self._stage.all_ask and (self._filters or self._memory is not None):

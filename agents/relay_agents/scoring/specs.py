@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,19 +13,39 @@ from relay_agents.scoring.entrant import Entrant
 from relay_agents.scoring.policy import FittedPolicy, StateReader
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
+from relay_agents.stored.network import BID
 from relay_gym import checks, importing
 
-_KEYS = ("policy", "wrap", "vec_normalize")
+_KEYS = ("policy", "wrap", "vec_normalize", "team")
+
+
+def options_of(spec: Any) -> dict[str, Any]:
+    """A dict whose keys all end in a number, such as `relay_0`, is a team and no dict of options."""
+    if not isinstance(spec, Mapping) or (spec and all(re.search(r"_\d+$", str(key)) for key in spec)):
+        return {"policy": spec}
+    return dict(spec)
 
 
 def entrant_of(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> Entrant:
-    """`spec` is a policy, a path, `module:name` or a name; or a dict of that `policy` and its options."""
+    """`spec` is a policy, a path, `module:name` or a name; or a dict of that `policy` and its options.
+
+    A policy may be a dict with one of those for each member of a team.
+    """
     if isinstance(spec, Entrant):
         return spec
-    options = dict(spec) if isinstance(spec, Mapping) else {"policy": spec}
+    options = options_of(spec)
     for key in options:
         checks.choice("key of a policy", key, _KEYS)
     entrant = _bare(options.get("policy"), env_id, env_args)
+    has_bids = isinstance(entrant.policy, Agent) and entrant.policy._network.output == BID
+    if checks.flag("team", options.get("team", False)) or has_bids:
+        entrant = dataclasses.replace(entrant, is_team=True)
+    if entrant.is_team and (isinstance(entrant.policy, str) or options.get("wrap") is not None):
+        raise ValueError("a member of a team acts on its own view as it is: no baseline, and no wrap")
+    if entrant.members and options.get("vec_normalize") is not None:
+        raise ValueError(
+            "give each member's vec_normalize with its policy: {'policy': ..., 'vec_normalize': ...}"
+        )
     if (wrap := options.get("wrap")) is not None:
         wrap = importing.object_of(wrap) if isinstance(wrap, str) and ":" in wrap else wrap
         if not callable(wrap):
@@ -54,6 +75,12 @@ def entrant_of(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> Entra
 def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> Entrant:
     if isinstance(policy, Entrant):
         return policy
+    if isinstance(policy, Mapping):
+        each = {
+            name: entrant_of(options_of(own) | {"team": True}, env_id, env_args)
+            for name, own in policy.items()
+        }
+        return Entrant(policy=None, is_team=True, members=each)
     if isinstance(policy, os.PathLike):
         return dataclasses.replace(_stored(Path(policy)), is_stored=True)
     if isinstance(policy, str):

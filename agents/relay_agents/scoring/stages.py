@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import gymnasium
 import numpy as np
 from greenlet import getcurrent, greenlet
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, iterate
 
 from relay_agents.scoring.policy import stacked
@@ -55,17 +55,21 @@ class Watched(VectorWrapper):
         return result
 
 
-class Stage(Protocol):
-    observation_space: gymnasium.Space[Any]  # of one episode
-    action_space: gymnasium.Space[Any]
+class Setting(Protocol):
+    """What a policy sees and may do."""
+
+    observation_space: Any  # of one episode
+    action_space: Any
     all_ask: bool  # Whether every episode waits for an action.
     wrappers: list[Any]  # of one episode, or of the batch
 
+    def action_masks(self) -> Any: ...
+
+
+class Stage(Setting, Protocol):
     def reset(self, seed: int | None) -> Any: ...
 
     def step(self, actions: Any) -> Any: ...
-
-    def action_masks(self) -> Any: ...
 
 
 class _Batch:
@@ -86,17 +90,27 @@ class _Batch:
         return observations
 
     def action_masks(self) -> Any:
-        return self._env.action_masks() if hasattr(self._env, "action_masks") else None
+        """Those of the outermost wrapper that has any, unless one above it changes the actions."""
+        for env in (*self.wrappers, self._env.unwrapped):
+            if hasattr(env, "action_masks"):
+                return env.action_masks()
+            if isinstance(env, VectorActionWrapper):
+                break
+        return None
 
 
 class _Lane(gymnasium.Env[Any, Any]):
     """One episode of the batch, as a single environment. It shows the arguments, and not the oracle."""
+
+    masks: Any
 
     def __init__(self, env: RelayVectorEnv, env_id: str) -> None:
         self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
         self.spec, self._arguments = gymnasium.spec(env_id), env.task.arguments()
         self.start: Singles | None = None
         self.ended = False
+        if hasattr(env, "action_masks"):
+            self.action_masks = lambda: self.masks.copy()
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_arguments", ()):
@@ -147,6 +161,7 @@ class _Lanes:
         self._episodes = [greenlet(_episode) for _ in self._envs]
         self._waits, self._observations = [], [None] * len(self._envs)
         starts = self._batch.reset(seed=seed)[0]
+        self._share_masks()
         for index, (env, episode) in enumerate(zip(self._envs, self._episodes, strict=True)):
             env.unwrapped.start, env.unwrapped.ended = starts[index], False
             self._waits.append(episode.switch(env, None if seed is None else seed + index))
@@ -161,9 +176,15 @@ class _Lanes:
                 self._waits[index] = self._episodes[index].switch(action)
         return self._until_an_action_is_needed()
 
+    def _share_masks(self) -> None:
+        if own := getattr(self._batch.unwrapped, "action_masks", None):
+            for env, masks in zip(self._envs, own(), strict=True):
+                env.unwrapped.masks = masks
+
     def _until_an_action_is_needed(self) -> Any:
         while all(kind == _WAITS_FOR_BATCH for kind, _ in self._waits):
             observations, *values, info = self._batch.step([action for _, action in self._waits])
+            self._share_masks()
             keys = [key for key in info if not key.startswith("_")]
             columns = [column.tolist() for column in (*values, *(info[key] for key in keys))]
             self._waits = [

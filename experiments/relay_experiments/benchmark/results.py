@@ -15,12 +15,13 @@ from relay_agents.learners.settings import knowledge
 from relay_agents.scoring.baselines import listed
 from relay_agents.scoring.scores import NAMES, Scores
 from relay_agents.scoring.tally import REGRET_PARTS, periods_of
+from relay_agents.stored.network import BID
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored import Scored
 from relay_experiments.benchmark.tables import Record
-from relay_gym import Network, TraceChannel, __version__
+from relay_gym import Task, TraceChannel, __version__
 
 _MARKER, _LOCK = "sweep.json", ".lock"
 _NO_BOUND = "None is known, so policies are ranked by cost."
@@ -53,16 +54,21 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     task = entry.scoring_task
     policies: dict[str, Agent | str] = {name: name for name in listed(task)}
     shipped = shipped_learners(entry.id) if plan.shipped else []
-    if shipped and task.observation_space() == rules(entry.id).observation_space():
-        agents = [pretrained(name, entry.id) for name in shipped]
-        # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
-        policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in agents}
+    fitting = [agent for name in shipped if _fits(agent := pretrained(name, entry.id), task)]
+    # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
+    policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in fitting}
     for learner in entry.our_learners:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / jobs.run_folder(entry, learner, seed), entry.id)
     for agent in (policy for policy in policies.values() if isinstance(policy, Agent)):
         agent._warn_if_other_penalty(entry.scoring_args)
     return policies
+
+
+def _fits(agent: Agent, task: Task) -> bool:
+    """Shared weights fit any number of parts."""
+    shares = agent._network.sharing or agent._network.output == BID
+    return bool(shares) or task.observation_space() == rules(agent.env_id).observation_space()
 
 
 def gather(plan: Plan, out: Path) -> Record:
@@ -105,7 +111,7 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
     if leaked:
         warn_of_leak(f"in {entry.name}, {', '.join(leaked)} {'were' if leaked[1:] else 'was'}")
         caveats.append(f"Caution: these states are not unseen by {', '.join(leaked)}.")
-    channel = task.channel
+    extent = task.channel._extent(0, task.extra_axis()) if isinstance(task.channel, TraceChannel) else None
     return {
         "id": entry.id,
         "name": entry.name,
@@ -113,8 +119,8 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         "test_args": as_json(entry.test_args),
         "periods": periods_of(task),
         "states": entries[0][1][0].scores.states,
-        "distinct_rows": channel._distinct_rows if isinstance(channel, TraceChannel) else None,
-        "pairs": len(channel._rows_by_pair) if isinstance(channel, Network) else None,
+        "distinct_rows": extent and extent.distinct_rows,
+        "pairs": extent and extent.pairs,
         "has_seen": leaked,
         "bound": " ".join([*(list(map(str, task.bounds())) or [_NO_BOUND]), *caveats]),
         "reference": reference,

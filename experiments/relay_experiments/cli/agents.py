@@ -14,7 +14,8 @@ _DEFAULT_ENV = "RelaySplit-v0"
 
 def train(
     learner: Annotated[
-        str, typer.Argument(help="ppo, sac, td3, imitation, primal-dual, ppo-wide or universal.")
+        str,
+        typer.Argument(help="ppo, ppo-team, sac, td3, dqn, imitation, primal-dual, ppo-wide or universal."),
     ] = "ppo",
     env: Annotated[str, typer.Option(help="An environment's id, or module:id.")] = _DEFAULT_ENV,
     config: Annotated[Path | None, typer.Option(help="A TOML file laid over the shipped settings.")] = None,
@@ -79,6 +80,9 @@ def evaluate(
             metavar="FILE", help="The saved VecNormalize, or none if observations were not normalised."
         ),
     ] = None,
+    team: Annotated[
+        bool, typer.Option("--team", help="The policy is that of every member of a team.")
+    ] = False,
     output: common.FormatOption = common.Format.TEXT,
 ) -> None:
     """Score a policy against the oracle on unseen states."""
@@ -93,7 +97,7 @@ def evaluate(
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     statistics = False if vec_normalize == "none" else vec_normalize
     spec = {"policy": Path(policy) if is_stored else policy, "wrap": wrap, "vec_normalize": statistics}
-    entrant = entrant_of(spec, env, arguments)
+    entrant = entrant_of(spec | {"team": team}, env, arguments)
     if not (env := env or entrant.env_id):
         raise ValueError(f"{policy} does not say what it was trained on: give --env")
     arguments = entrant.arguments_with(arguments)

@@ -13,7 +13,7 @@ from relay_agents.scoring.entrant import Entrant, require_space, same_space
 from relay_agents.scoring.models.normalisation import was_normalised
 from relay_agents.scoring.playing import Filter
 from relay_agents.scoring.policy import rows_in
-from relay_agents.scoring.stages import Stage
+from relay_agents.scoring.stages import Setting
 
 _NO_STATISTICS = (
     "this model was trained under VecNormalize, and its statistics are missing. Save them with env.save, "
@@ -22,7 +22,7 @@ _NO_STATISTICS = (
 )
 
 
-def filters_for(entrant: Entrant, stage: Stage, sample: Callable[[int], Any]) -> list[Filter]:
+def filters_for(entrant: Entrant, stage: Setting, sample: Callable[[int], Any]) -> list[Filter]:
     """`sample(seed)` plays the stage at random."""
     model, statistics = entrant.policy, entrant.vec_normalize
     trained = getattr(model, "observation_space", None) or statistics.observation_space
