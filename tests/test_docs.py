@@ -19,7 +19,7 @@ from relay_experiments.benchmark import jobs
 from relay_gym import importing
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SMALL = {
     **dict.fromkeys(("benchmark", "evaluate"), "--states 500"),
     "transfer": "--scale 0.002",
