@@ -2,14 +2,20 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
+from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -28,7 +34,9 @@ def _cache_digest() -> str:
     Numba notices a change only in a function's own file, not in what it calls, so an upgrade could
     run a stale solver. And venvs or cluster nodes that share a folder could swap each other's files.
     """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    # Editors leave locks and backups beside a source, under names that cannot be imported.
+    modules = (path for path in Path(__file__).parent.rglob("*.py") if path.stem.isidentifier())
+    sources = (path.read_bytes() for path in sorted(modules) if path.is_file())
     compiler = f"{numba.__version__} {get_host_cpu_name()}".encode()
     return hashlib.sha256(b"".join([compiler, *sources])).hexdigest()[:12]
 
@@ -36,13 +44,48 @@ def _cache_digest() -> str:
 _DIGEST = _cache_digest()
 
 
+class _Kernel(CPUDispatcher):
+    """What `numba.njit` gives, with two differences."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """A constant argument gets no copy of its own, which would double the time to compile."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        """NUMBA_DISABLE_JIT is ignored: as plain Python, a kernel would raise where it counts on infinity."""
+        with global_compiler_lock:
+            host_setting, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(sig)
+            finally:
+                config.DISABLE_JIT = host_setting
+
+
+class _Notice(event.Listener):
+    """Says on a terminal why nothing happens, once. Kernels that come from the cache raise no such event."""
+
+    is_given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.is_given and isinstance(started.data["dispatcher"], _Kernel):
+            self.is_given = True
+            if sys.stderr and sys.stderr.isatty():
+                print("relay-gym is compiling for this machine; later runs start at once", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
 def _compile(function: _Function, **extra: Any) -> _Function:
     function.__qualname__ += f"_{_DIGEST}"  # The cache's files are named after it.
-    options = {"nogil": True, "error_model": "numpy", **extra}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return numba.njit(**options)(function)
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
+    compiled = _Kernel(function, targetoptions=options)
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
+        compiled.enable_caching()
+    return compiled
 
 
 def kernel(function: _Function) -> _Function:

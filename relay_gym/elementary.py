@@ -5,7 +5,7 @@ library is Intel's. These let the compiler solve several states in each instruct
 """
 
 import math
-from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from numba import types
@@ -15,7 +15,7 @@ from relay_gym.compiled import kernel_in_lanes
 
 # ln 2 in two parts, the first so short that its product with an exponent is exact.
 _LN2_HIGH = round(math.log(2.0) * 2**32) / 2**32
-_LN2_LOW = float(Decimal(2).ln() - Decimal(_LN2_HIGH))
+_LN2_LOW = float(sum(Fraction(1, n * 2**n) for n in range(1, 100)) - Fraction(_LN2_HIGH))
 _LOG2_E = 1.0 / math.log(2.0)
 # Adding this rounds a float to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52

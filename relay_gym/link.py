@@ -65,7 +65,7 @@ class Gains:
     def from_db(cls, sd: ArrayLike, sr: ArrayLike, rd: ArrayLike) -> "Gains":
         """From gains in dB, such as -87.9. A path loss is the negative of a gain; `-inf` is no link."""
         decibels = (checks.real_array(f"gain {n}", db) for n, db in zip(LINKS, (sd, sr, rd), strict=True))
-        with np.errstate(over="ignore"):  # The constructor refuses what overflows.
+        with np.errstate(over="ignore", under="ignore"):  # The constructor refuses what overflows.
             return cls(*(10.0 ** (db / 10.0) for db in decibels))
 
     @classmethod
