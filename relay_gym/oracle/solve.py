@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.compiled import LANES, Floats, kernel, over_states
+from relay_gym.compiled import LANES, Floats, kernel, kernel_inlined, over_states
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.oracle.exact import relaxed
+from relay_gym.oracle.exact import optimum, relaxed
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, prices_of
 from relay_gym.oracle.solution import Allocation, Solution
@@ -43,8 +43,17 @@ def _relax_lanes(scratch: Floats, count: int, prices: tuple[float, float]) -> No
         scratch[5 * LANES + j] = regime if within_budgets(theta, powers) else OUTAGE
 
 
+@kernel_inlined
+def _write(out: Floats, i: int, powers: Powers, source: float, relay: float) -> None:
+    """`out` has rows for the three energies and the five powers, or just one for the total energy."""
+    out[0, i] = source + relay
+    if len(out) > 1:
+        out[1, i], out[2, i] = source, relay
+        out[3, i], out[4, i], out[5, i], out[6, i], out[7, i] = powers
+
+
 @kernel
-def _solve_rows(
+def _optimal_rows(
     start: int,
     stop: int,
     states: tuple[Floats, Floats, Floats, Floats],
@@ -53,32 +62,52 @@ def _solve_rows(
     out: Floats,
     codes: NDArray[np.int8],
 ) -> None:
-    """Most states are settled in SIMD lanes by the solver's first stage; the rest go one by one.
-
-    `out` has rows for the three energies and the five powers, or just one for the total energy.
-    """
+    """Most states are settled in SIMD lanes by the solver's first stage; the rest go one by one."""
     a, b, c, rate = states
     scheme, source_w, relay_w, source_weight, relay_weight = setting
     prices = prices_of(scheme, source_weight * source_w, relay_weight * relay_w)
-    lanes = np.zeros((6, LANES))
+    lanes = np.empty(6 * LANES)
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
-        if scheme <= N_EE:
-            for j, i in enumerate(range(first, first + count)):
-                lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = a[i], b[i], c[i], rate[i]
-                lanes[4, j] = thetas[i if thetas.size > 1 else 0]
-            _relax_lanes(lanes.reshape(-1), count, prices)
-        for j, i in enumerate(range(first, first + count)):
-            theta, regime = thetas[i if thetas.size > 1 else 0], int(lanes[5, j])
+        for j in range(count):
+            i = first + j
+            lanes[j], lanes[LANES + j], lanes[2 * LANES + j] = a[i], b[i], c[i]
+            lanes[3 * LANES + j], lanes[4 * LANES + j] = rate[i], thetas[i if thetas.size > 1 else 0]
+        _relax_lanes(lanes, count, prices)
+        for j in range(count):
+            i = first + j
+            theta, regime = thetas[i if thetas.size > 1 else 0], int(lanes[5 * LANES + j])
+            powers = (
+                lanes[j],
+                lanes[LANES + j],
+                lanes[2 * LANES + j],
+                lanes[3 * LANES + j],
+                lanes[4 * LANES + j],
+            )
             if regime == OUTAGE:
-                powers, source, relay, regime = _solve_state(a[i], b[i], c[i], rate[i], theta, setting)
-            else:
-                powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
-                source, relay = energies(theta, powers, source_w, relay_w)
-            out[0, i], codes[i] = source + relay, regime
-            if len(out) > 1:
-                out[1, i], out[2, i] = source, relay
-                out[3, i], out[4, i], out[5, i], out[6, i], out[7, i] = powers
+                powers, regime = optimum(a[i], b[i], c[i], target_nats(rate[i]), theta, prices[0], prices[1])
+            source, relay = (
+                (math.inf, math.inf) if regime == OUTAGE else energies(theta, powers, source_w, relay_w)
+            )
+            _write(out, i, powers, source, relay)
+            codes[i] = regime
+
+
+@kernel
+def _scheme_rows(
+    start: int,
+    stop: int,
+    states: tuple[Floats, Floats, Floats, Floats],
+    thetas: Floats,
+    setting: _Setting,
+    out: Floats,
+    codes: NDArray[np.int8],
+) -> None:
+    """Apart from `_optimal_rows`, so that an environment's first step does not compile every scheme."""
+    a, b, c, rate = states
+    for i in range(start, stop):
+        powers, source, relay, codes[i] = _solve_state(a[i], b[i], c[i], rate[i], thetas[0], setting)
+        _write(out, i, powers, source, relay)
 
 
 def solve(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Solution:
@@ -131,7 +160,15 @@ def solve_states(gains: Gains, states: States, system: System, theta: Any, setti
     """Solve flattened states, with one `theta` for all or one each."""
     count = states.a.size
     out, codes = np.empty((8, count)), np.empty(count, np.int8)
-    over_states(_solve_rows, count, states[1:], np.ravel(theta), setting, out, codes)
+    over_states(
+        _optimal_rows if setting[0] < N_EE else _scheme_rows,
+        count,
+        states[1:],
+        np.ravel(theta),
+        setting,
+        out,
+        codes,
+    )
     energy, source, relay, *powers = map(states.shaped, out)
     code = states.shaped(codes)
     problem = (gains, states.shaped(states.rate), system)
@@ -145,5 +182,5 @@ def least_energy(
     out, codes = np.empty((1, rate.size)), np.empty(rate.size, np.int8)
     states = tuple(values.reshape(-1) for values in (*snrs, rate))
     setting = (G_EE, system.source_power_w, 0.0 if source_only else system.relay_power_w, 1.0, 1.0)
-    over_states(_solve_rows, rate.size, states, np.array([system.theta]), setting, out, codes)
+    over_states(_optimal_rows, rate.size, states, np.array([system.theta]), setting, out, codes)
     return out.reshape(rate.shape)
