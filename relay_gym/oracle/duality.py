@@ -80,7 +80,7 @@ def dual_value(link: Link, nats: float, prices: Prices) -> float:
 
 
 @kernel
-def _prices(link: Link, plan: Plan) -> Prices:
+def multipliers(link: Link, plan: Plan) -> Prices:
     """The multipliers that make `plan` a stationary point."""
     a, b, c, _, source_price, relay_price = link
     (eta1, rho1, eta2, rho2, rho_r), regime = plan
@@ -110,7 +110,7 @@ def marginal(link: Link, rate: float) -> float:
     plan = optimum(a, b, c, target_nats(max(rate, 1e-30)), theta, source_w, relay_w)
     if plan[1] == OUTAGE:
         return math.inf
-    _, _, joint, split = _prices(link, plan)
+    _, _, joint, split = multipliers(link, plan)
     return (joint + split) * LN2
 
 
@@ -129,7 +129,7 @@ def _bound_beyond_max_rate(link: Link, rate: float) -> float:
     if a > 0.0 and c == 0.0:
         suggested = (1.0, 0.0, (1.0 + a) / a, 0.0)
     else:
-        suggested = _prices((a, b, c, theta, 1.0, 0.0), least_source)
+        suggested = multipliers((a, b, c, theta, 1.0, 0.0), least_source)
     if dual_value(no_objective, rate * LN2, suggested) > 0.0:
         return math.inf
     if (
@@ -138,7 +138,7 @@ def _bound_beyond_max_rate(link: Link, rate: float) -> float:
     ):
         return math.inf  # With no direct link, the relay's budget alone can be the limit.
     plan = optimum(a, b, c, top * (1.0 - 1e-12), theta, source_w, relay_w)
-    return max(dual_value(link, rate * LN2, _prices(link, plan)), 0.0)
+    return max(dual_value(link, rate * LN2, multipliers(link, plan)), 0.0)
 
 
 @kernel
@@ -149,11 +149,11 @@ def _lower_bound(link: Link, rate: float) -> float:
     plan = optimum(a, b, c, target_nats(rate), theta, source_w, relay_w)
     if plan[1] == OUTAGE:
         return _bound_beyond_max_rate(link, rate)
-    bound = dual_value(link, rate * LN2, _prices(link, plan))
+    bound = dual_value(link, rate * LN2, multipliers(link, plan))
     if bound < (1.0 - 1e-9) * sum(energies(theta, plan[0], source_w, relay_w)):
         # The multipliers can diverge at R_max; those of a slightly lower rate then do better.
         plan = optimum(a, b, c, target_nats(rate) * (1.0 - 1e-11), theta, source_w, relay_w)
-        bound = max(bound, dual_value(link, rate * LN2, _prices(link, plan)))
+        bound = max(bound, dual_value(link, rate * LN2, multipliers(link, plan)))
     return max(bound, 0.0)
 
 

@@ -17,11 +17,27 @@ def find_root(
 ) -> float:
     """The zero of `function(x, state)` between `near` and `far`, approached from `near`'s side.
 
-    Chandrupatla's method: inverse quadratic steps where they are safe, and bisection elsewhere.
     `tolerance` is relative. Without a change of sign, the end with the smaller value is returned.
     """
-    x1, f1 = near, function(near, state)
-    x2, f2 = far, function(far, state)
+    return root_between(
+        function, (near, function(near, state)), (far, function(far, state)), state, tolerance
+    )
+
+
+@kernel_inlined
+def root_between(
+    function: Callable[[float, Any], float],
+    one: tuple[float, float],
+    other: tuple[float, float],
+    state: Any,
+    tolerance: float,
+) -> float:
+    """As `find_root`, for ends that come with their values.
+
+    Chandrupatla's method: inverse quadratic steps where they are safe, and bisection elsewhere.
+    """
+    (near, f1), (far, f2) = one, other
+    x1, x2 = near, far
     near_is_positive = f1 > 0.0
     if f1 == 0.0 or f2 == 0.0 or near_is_positive == (f2 > 0.0):
         return near if abs(f1) <= abs(f2) else far

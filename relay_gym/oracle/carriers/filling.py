@@ -46,7 +46,7 @@ def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float
 
 
 @kernel
-def _fill(problem: Problem, price: float) -> bool:
+def fill(problem: Problem, price: float) -> bool:
     """Spread the rate at least cost, whatever that spends. False if no level is high enough."""
     (a, b, c), _, nats, work, logs = problem
     cheapest, lowest = 0, math.inf
@@ -84,7 +84,7 @@ def mean_use(
 @kernel
 def _use_at(problem: Problem, log_price: float) -> tuple[float, float]:
     price = math.exp(log_price)
-    if not _fill(problem, price):
+    if not fill(problem, price):
         return math.inf, math.inf
     return mean_use(problem[0], problem[1], problem[3][NATS], (1.0, price))
 
@@ -123,11 +123,17 @@ def _meet_budget(problem: Problem, node: int) -> tuple[float, bool]:
 
 
 @kernel
+def beyond_both_budgets(use: tuple[float, float], log_price: float) -> bool:
+    """Whether the cheapest `use` at that price proves an outage, by a margin that rounding cannot make."""
+    return not (use[0] - 1.0 - 1e-9) + math.exp(log_price) * (use[1] - 1.0 - 1e-9) <= 0.0
+
+
+@kernel
 def settle(problem: Problem, own_price: float) -> tuple[float, bool]:
     """The optimum's price, and whether it is feasible. Its filling is left in `problem`.
 
     As the price rises, the source spends more and the relay less. So an overspent budget moves the price
-    until it is just met, and nothing is feasible if at any price both are overspent.
+    until it is just met, unless on the way the least cost is above that of both budgets.
     """
     log_price = math.log(own_price)
     use = _use_at(problem, log_price)
@@ -136,7 +142,7 @@ def settle(problem: Problem, own_price: float) -> tuple[float, bool]:
     node = 0 if use[1] <= BUDGET else 1
     step, overspent_at = 2.0 * node - 1.0, log_price
     while not use[node] <= _AIM:
-        if abs(step) > _WIDEST_LOG_PRICE or not use[1 - node] <= BUDGET:
+        if abs(step) > _WIDEST_LOG_PRICE or beyond_both_budgets(use, log_price):
             return math.exp(log_price), False
         _keep(problem, log_price, False)
         overspent_at, log_price, step = log_price, log_price + step, 2.0 * step
