@@ -17,7 +17,7 @@ from relay_gym.physics import Powers
 from relay_gym.tasks.common.planning import PlanningTask
 from relay_gym.tasks.common.safe_rounding import round_up
 from relay_gym.tasks.common.slot import Rules, Slots, energy_cost, observation_box, record_slot
-from relay_gym.tasks.deadline.water_filling import carry, fill, most_rate
+from relay_gym.tasks.deadline.water_filling import carry, carry_at_most, fill, limit_of
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,11 +60,7 @@ class DeadlineTask(PlanningTask):
         return np.array([0.95])  # A policy that seldom delivers everything learns to send nothing.
 
     def _states_for(self, slots: Floats) -> Floats:
-        """Rows of (a, b, c, R_max)."""
-        states = np.concatenate([slots, np.empty((*slots.shape[:-1], 1))], axis=-1)
-        rows = np.ascontiguousarray(states).reshape(-1, 4)
-        over_states(_most_rate_rows, len(rows), rows, self.system.theta, solves_each=20)
-        return rows.reshape(states.shape)
+        return np.concatenate([slots, np.full((*slots.shape[:-1], 1), np.nan)], axis=-1)
 
     def draw(self, rng: np.random.Generator) -> None:
         self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
@@ -80,7 +76,7 @@ class DeadlineTask(PlanningTask):
         """The best rates from `slot` on for what is left, and their energy."""
         rates, energy = np.zeros((self.count, self.horizon + 1)), np.empty(self.count)
         arguments = (self._states, slot, self._stock, self._rules, rates, energy)
-        over_states(_clairvoyant_rows, self.count, *arguments, solves_each=100 * self.horizon)
+        over_states(_clairvoyant_rows, self.count, *arguments, solves_each=10 * self.horizon)
         return rates, energy
 
     def observe(self) -> Singles:
@@ -114,6 +110,7 @@ class DeadlineTask(PlanningTask):
         return costs
 
     def _useful_amounts(self, states: Floats) -> Floats:
+        over_states(_limit_rows, len(states), states, self.system.theta, solves_each=20)
         return np.column_stack([np.zeros(len(states)), states[:, 3]])
 
     def _final_cost(self, stock: Floats) -> Floats:
@@ -144,9 +141,9 @@ def _rounded_shares(parts: Floats, wholes: Floats) -> Floats:
 
 
 @kernel
-def _most_rate_rows(start: int, stop: int, states: Floats, theta: float) -> None:
+def _limit_rows(start: int, stop: int, states: Floats, theta: float) -> None:
     for state in states[start:stop]:
-        state[3] = most_rate(state[0], state[1], state[2], theta)
+        limit_of(state, theta)
 
 
 @kernel
@@ -171,8 +168,8 @@ def _cost_rows(start: int, stop: int, states: Floats, rules: Rules, amounts: Flo
     """Replace each rate in `amounts` by its cost."""
     for i in range(start, stop):
         for option, rate in enumerate(amounts[i]):
-            fits = rate <= states[i, 3]
-            amounts[i, option] = energy_cost(carry(states[i], rate, rules)[1], rules) if fits else math.inf
+            carried, _, energy = carry_at_most(states[i], rate, rules)
+            amounts[i, option] = energy_cost(energy, rules) if carried == rate else math.inf
 
 
 @kernel
@@ -190,8 +187,7 @@ def _play(
     best_rates, least_energy, unspent = oracle
     for i in range(len(actions)):
         state = states[i, slot]
-        rate = min(0.5 * (actions[i, 0] + 1.0) * left[i], state[3])
-        powers, energy = carry(state, rate, rules)
+        rate, powers, energy = carry_at_most(state, 0.5 * (actions[i, 0] + 1.0) * left[i], rules)
         left[i] -= rate
         outage = slot == states.shape[1] - 2 and left[i] > 0.0
         cost = energy_cost(energy, rules) + rules.outage_penalty * outage

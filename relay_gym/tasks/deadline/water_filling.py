@@ -1,22 +1,25 @@
 """The clairvoyant optimum: the least G-EE energy that delivers a payload over known slots.
 
 Each slot's energy is convex in its rate, so at the optimum all slots in use share one marginal
-energy: the price. A state is a row (a, b, c, the most rate that the slot carries).
+energy: the price. A state is a row (a, b, c, the most rate that the slot carries). That last is slow
+to find and seldom needed, so it is NaN until `limit_of` is asked.
 """
 
 import math
 
 from relay_gym.compiled import Floats, kernel
 from relay_gym.elementary import log1p
+from relay_gym.oracle.carriers import filling
 from relay_gym.oracle.duality import Link, marginal
-from relay_gym.oracle.exact import budget_needed, optimum
+from relay_gym.oracle.exact import budget_needed, ignoring_budgets, optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
-from relay_gym.physics import LN2, Powers, energies, target_nats
+from relay_gym.physics import LN2, Powers, budget_use, energies, target_nats
 from relay_gym.tasks.common.slot import Rules
 
 # The marginal energy can diverge at R_max, so a slot stops this far short of it.
 _SHORT_OF_MAX_RATE = 1.0 - 1e-9
+_CLEAR_USE = 1.0 - 1e-6
 
 
 @kernel
@@ -32,6 +35,31 @@ def most_rate(a: float, b: float, c: float, theta: float) -> float:
         return 0.0
     ceiling = log1p(max(a, b)) / LN2
     return find_root(_overspending, 0.0, ceiling, (a, b, c, theta), 1e-11) * _SHORT_OF_MAX_RATE
+
+
+@kernel
+def limit_of(state: Floats, theta: float) -> float:
+    if math.isnan(state[3]):
+        state[3] = most_rate(state[0], state[1], state[2], theta)
+    return state[3]
+
+
+@kernel
+def _is_clear(powers: Powers, theta: float) -> bool:
+    """Whether G-EE's `powers` are so far inside both budgets that their rate is under the limit."""
+    source, relay = budget_use(theta, powers)
+    return source < _CLEAR_USE and relay < _CLEAR_USE
+
+
+@kernel
+def carry_at_most(state: Floats, rate: float, rules: Rules) -> tuple[float, Powers, float]:
+    """The rate, cut back to the slot's limit, with G-EE's allocation and energy."""
+    a, b, c, theta, watts = state[0], state[1], state[2], rules.theta, (rules.source_w, rules.relay_w)
+    powers = ignoring_budgets(a, b, c, target_nats(rate), theta, *watts)[0]
+    if _is_clear(powers, theta):
+        return rate, powers, sum(energies(theta, powers, *watts))
+    rate = min(rate, limit_of(state, theta))
+    return (rate, *carry(state, rate, rules))
 
 
 @kernel
@@ -75,14 +103,40 @@ def _excess_rate(log_price: float, problem: tuple[Floats, float, Rules, Floats])
 
 
 @kernel
+def _fill_without_budgets(states: Floats, payload: float, rules: Rules, rates: Floats) -> float:
+    """Slots are then carriers, with a closed form for the rate at a price. NaN if a budget comes near."""
+    theta, watts, energy = rules.theta, (rules.source_w, rules.relay_w), 0.0
+    problem = filling.problem_of(
+        (states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()), theta, payload * LN2 / len(states)
+    )
+    if not filling.fill(problem, rules.relay_w / rules.source_w):
+        return math.nan
+    for slot in range(len(states)):
+        rates[slot] = problem[3][filling.NATS, slot] / LN2
+        a, b, c = states[slot, 0], states[slot, 1], states[slot, 2]
+        powers = ignoring_budgets(a, b, c, target_nats(rates[slot]), theta, *watts)[0]
+        energy += sum(energies(theta, powers, *watts)) if _is_clear(powers, theta) else math.nan
+    return energy
+
+
+@kernel
 def fill(states: Floats, payload: float, rules: Rules, rates: Floats) -> float:
     """Write the optimal `rates`, and return the least energy: `inf` if the payload does not fit.
 
-    The value is the Lagrange dual's, so an inexact price can only lower it.
+    Where a budget binds, the value is the Lagrange dual's, so an inexact price can only lower it.
     """
+    energy = (
+        _fill_without_budgets(states, payload, rules, rates) if payload > 0.0 and len(states) else math.nan
+    )
+    if not math.isnan(energy):
+        return energy
     rates[:] = 0.0
-    if payload == 0.0 or states[:, 3].sum() < payload:
-        return 0.0 if payload == 0.0 else math.inf
+    if payload == 0.0:
+        return 0.0
+    for state in states:
+        limit_of(state, rules.theta)
+    if states[:, 3].sum() < payload:
+        return math.inf
     # The marginal energies of any plan that delivers the payload bracket the price.
     load, cheapest, dearest = payload / states[:, 3].sum(), math.inf, -math.inf
     for state in states:
