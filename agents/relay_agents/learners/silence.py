@@ -4,11 +4,11 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import torch
 
 from relay_agents.environments import EnvArgs, as_json, checked_seed, merged, vector_env
 from relay_agents.learners.gate import GateLearner, own_savings
 from relay_agents.learners.settings import can_be_gated
+from relay_agents.learners.torch_settings import own_torch_settings
 from relay_agents.scoring.evaluation import stateless_actions
 from relay_agents.scoring.playing import MOST_STATES
 from relay_agents.scoring.policy import FittedPolicy, Policy
@@ -55,13 +55,9 @@ def learn_silence(
     act = stateless_actions(entrant, env_id, env)
 
     sharing = agent._network.sharing if isinstance(agent, Agent) else None
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    with own_torch_settings():
         learner = GateLearner(env_id, env.task.arguments(), states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
-    finally:
-        torch.set_num_threads(threads)
     gate, seen = learner.gate(), united([entrant.rows_seen(env_id), rows_of(env.task)])
     if isinstance(agent, Agent):
         settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}

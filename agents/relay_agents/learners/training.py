@@ -5,6 +5,7 @@ import importlib
 import importlib.metadata
 import os
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from typing import Any
 
 from relay_agents import files
@@ -48,14 +49,13 @@ def train(
     settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
     folder = None if out is None else files.new_folder(out)
 
-    import torch
-
     from relay_agents.learners.gate import GateLearner
+    from relay_agents.learners.torch_settings import own_torch_settings
 
     module, name = LEARNERS[learner].code.split(":")
     learner_class = getattr(importlib.import_module(f"relay_agents.learners.{module}"), name)
     log = ScoreLog(env_id, ready_args, _SCORED_STATES, folder)
-    threads, steps_done, stops = torch.get_num_threads(), 0, 0
+    steps_done, stops = 0, 0
     versions = {"relay-gym": __version__, **{name: importlib.metadata.version(name) for name in _LIBRARIES}}
 
     def agent_so_far() -> Agent:
@@ -86,8 +86,7 @@ def train(
         if progress:
             progress(min(done, settings.steps), settings.steps)
 
-    torch.set_num_threads(1)  # Faster for such small networks, and the same result on any number of cores.
-    try:
+    with own_torch_settings(), closing(log):
         problem = (env_id, training_args(learner, ready_args))
         run, gate_states = learner_class(*problem, settings, seed), settings.silence_share * settings.steps
         gate = (
@@ -102,6 +101,3 @@ def train(
             if folder:
                 save(agent_so_far(), folder)
         return agent_so_far()
-    finally:
-        log.close()
-        torch.set_num_threads(threads)

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from relay_gym.link import LINKS
 from relay_gym.oracle.carriers.solve import solve_carriers
-from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame
+from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
 from relay_gym.tasks.common.slot import as_observed
 
 if TYPE_CHECKING:
     from relay_gym.tasks.carriers.rules import CarriersTask
 
 
+@plain_style
 def draw(task: "CarriersTask", episode: int) -> NDArray[np.uint8]:
     frame, carriers = Frame(task, episode, 1, 1), np.arange(task.carriers)
     (links, rates), rate = frame.panels, task.rates[frame.slot, episode]

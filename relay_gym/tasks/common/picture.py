@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 _NODES = {"s": (0.1, 0.25), "r": (0.5, 0.8), "d": (0.9, 0.25)}
 AGENT_COLOUR, ORACLE_COLOUR, STOCK_COLOUR, IDLE_COLOUR = "#0072B2", "#E69F00", "#009E73", "#BBBBBB"
+# A program's own settings, such as TeX for all text, could spoil or stop a drawing.
+plain_style = style.context("default")
 
 
 class Frame:
@@ -44,6 +47,7 @@ class Frame:
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
+@plain_style
 def draw(task: "SlotTask", episode: int) -> NDArray[np.uint8]:
     gauge, system = task._gauge(episode), task.system
     frame = Frame(task, episode, 1.0, 1.0, *[0.1] * bool(gauge))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame
+from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
 
 if TYPE_CHECKING:
     from relay_gym.tasks.drone.rules import DroneTask
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _TRAIL = 8  # slots
 
 
+@plain_style
 def draw(task: "DroneTask", episode: int) -> NDArray[np.uint8]:
     frame, radio_map, space = Frame(task, episode, 1, 1), task.channel, task._space
     (streets, costs), walk = frame.panels, task._walks[max(frame.slot - _TRAIL, 0) : frame.slot + 1, episode]

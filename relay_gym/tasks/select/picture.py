@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.tasks.common.picture import AGENT_COLOUR, IDLE_COLOUR, STOCK_COLOUR, Frame
+from relay_gym.tasks.common.picture import AGENT_COLOUR, IDLE_COLOUR, STOCK_COLOUR, Frame, plain_style
 
 if TYPE_CHECKING:
     from relay_gym.tasks.select.rules import SelectTask
 
 
+@plain_style
 def draw(task: "SelectTask", episode: int) -> NDArray[np.uint8]:
     frame = Frame(task, episode, 1, 1)
     (costs, batteries), relays = frame.panels, np.arange(1, task.charges.shape[1] + 1)
