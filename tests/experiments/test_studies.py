@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import relay_gym as rg
+
 
 def test_reproduce(cli):
     _, output, _ = cli("reproduce --scale 0.1 --out paper")
@@ -24,22 +26,14 @@ def test_verify(cli):
     assert 0 < float(row[3]) <= float(row[4]) < 1e-7
 
 
-def test_speed_reports_every_peer(cli, monkeypatch):
-    monkeypatch.setattr("relay_experiments.speed._REPEATS", 1)
-    code, output, _ = cli("speed --scale 0.002")
-    assert code == 0
-    assert all(
-        peer in output
-        for peer in (
-            "Clarabel",
-            "Pendulum-v1",
-            "CartPole-v1",
-            "DummyVecEnv",
-            "read_csv",
-            "to_csv",
-            "warm cache",
-        )
-    )
+def test_speed_reports_every_peer_and_task(cli, monkeypatch):
+    monkeypatch.setattr("relay_experiments.speed.timing.REPEATS", 1)
+    monkeypatch.setattr("relay_experiments.speed.start.in_new_process", lambda code, **cache: (1.0, 0.0))
+    assert cli("speed --scale 0.002 --save speed.md")[0] == 0
+    peers = ("Clarabel", "Pendulum-v1", "CartPole-v1", "DummyVecEnv", "read_csv", "to_csv", "the first ever")
+    for name in (*peers, "solve_carriers", *set(rg.ENV_IDS) - {"RelayDeadline-v0"}):
+        assert name in Path("speed.md").read_text()
+    assert "did you mean 'solvers'" in cli("speed solver")[2]
 
 
 def test_transfer_maps_regret_where_it_arises(cli):

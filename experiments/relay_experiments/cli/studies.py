@@ -64,8 +64,18 @@ def verify(save: Save = None, scale: Scale = 1.0) -> None:
     _show(tables(scale), save)
 
 
-def speed(save: Save = None, scale: Scale = 1.0) -> None:
+def speed(
+    parts: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PART]...",
+            help="solvers, environments, start, training, growth or files; by default all.",
+        ),
+    ] = None,
+    save: Save = None,
+    scale: Scale = 1.0,
+) -> None:
     """Time the solver and the environments beside their peers, in one run."""
     from relay_experiments.speed import tables
 
-    _show(tables(scale), save)
+    _show(tables(parts or [], scale), save)
