@@ -144,6 +144,30 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_scores(cli, undisturbed):
     assert scores_in("cluster") == undisturbed
 
 
+def test_a_lost_scheduler_is_one_line_that_says_how_to_go_on(cli, monkeypatch):
+    Path("slow.py").write_text(
+        "import pathlib, time\ndef train(env_id, env_args, seed):\n"
+        "    pathlib.Path('begun').touch()\n    time.sleep(2)\n"
+    )
+    Path("slow.toml").write_text('[[environments]]\nid = "RelaySplit-v0"\nlearners = ["slow:train"]\n')
+    monkeypatch.setattr(sweep, "_CONNECTING_S", 1)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+
+        def stop():
+            while not Path("begun").exists():
+                time.sleep(0.02)
+            cluster.sync(cluster.scheduler.close)
+
+        line = f"benchmark --config slow.toml --scheduler {cluster.scheduler_address} --out cluster"
+        threading.Thread(target=stop, daemon=True).start()
+        lost, gone = cli(line), cli(line)
+    for (code, _, errors), fault in ((lost, "lost"), (gone, "cannot reach")):
+        assert code == 1
+        assert errors.splitlines()[-1].startswith(f"error: {fault} the Dask scheduler")
+        assert errors.endswith("repeat with --out cluster to go on\n")
+
+
 def test_a_local_worker_that_dies_is_replaced(tmp_path):
     def work(marker, progress):
         if not marker.exists():

@@ -4,11 +4,13 @@ A job's files land in a folder by one rename. So a folder that exists is a finis
 running the sweep again does only the others.
 """
 
+import logging
 import os
 import pickle
 import shutil
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
 from pathlib import Path
 
 from relay_agents import files
@@ -16,7 +18,7 @@ from relay_experiments.benchmark.jobs import Files, Job, differs_only_in_stress,
 from relay_experiments.benchmark.kept_settings import IDENTITY
 from relay_experiments.benchmark.user_code import packed
 
-_ATTEMPTS = 3
+_ATTEMPTS, _CONNECTING_S = 3, 15
 # Told of the job, and of how far it has come, as a share.
 Report = Callable[[Job, float], None]
 
@@ -42,7 +44,7 @@ def run_jobs(jobs: list[Job], out: Path, workers: int, scheduler: str | None, re
         if not pending:
             return
         if scheduler:
-            results = _on_cluster(pending, scheduler)
+            results = _on_cluster(pending, scheduler, out)
         elif min(workers, len(pending)) > 1:
             results = _in_processes(pending, workers)
         else:
@@ -88,21 +90,46 @@ def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
     yield from parallel(delayed(_in_worker)(index, packed(job, job.code())) for index, job in enumerate(jobs))
 
 
-def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[int, Files]]:
+def _on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple[int, Files]]:
     """The scheduler gives a lost worker's job to another."""
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise ValueError("--scheduler needs the cluster extra: pip install '.[cluster]'") from None
 
-    with Client(scheduler, timeout=15, set_as_default=False) as client:
-        futures = [
-            client.submit(_in_worker, index, packed(job, job.code()), pure=False)
-            for index, job in enumerate(jobs)
-        ]
-        try:
+    client = None
+    try:
+        with (
+            _quiet("distributed"),
+            _quiet("distributed.client"),
+            Client(scheduler, timeout=_CONNECTING_S, set_as_default=False) as client,
+        ):
+            futures = [
+                client.submit(_in_worker, index, packed(job, job.code()), pure=False)
+                for index, job in enumerate(jobs)
+            ]
             for future in as_completed(futures, loop=client.loop):
                 yield future.result()
                 future.release()  # Or the scheduler would compute it again if its worker were lost.
-        except KilledWorker as error:
-            raise BrokenExecutor from error
+    except KilledWorker as error:
+        raise BrokenExecutor from error
+    except Exception as error:
+        # Dask's own errors for this differ between versions, and with the moment of the loss.
+        is_dasks = isinstance(error, CancelledError) or type(error).__module__.startswith("distributed.")
+        if not is_dasks and not (client is None and isinstance(error, OSError)):
+            raise
+        fault = f"{'lost' if client else 'cannot reach'} the Dask scheduler at {scheduler}"
+        remedy = f"once a scheduler is up, repeat with --out {out} to go on"
+        raise ConnectionError(f"{fault}. Finished runs are kept: {remedy}") from None
+
+
+@contextmanager
+def _quiet(library: str) -> Iterator[None]:
+    """Dask logs a lost connection with its tracebacks, and then raises as well."""
+    logger = logging.getLogger(library)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
