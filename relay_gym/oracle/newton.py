@@ -1,11 +1,13 @@
-"""Newton's method for compiled code, where a derivative is known."""
+"""Newton's method for compiled code, with a derivative that is known or with secants."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
-from relay_gym.compiled import kernel_inlined
+from relay_gym.compiled import kernel_in_lanes, kernel_inlined
 
 _MOST_STEPS = 2200  # Bisection alone could cross the whole range of a float in this many.
+_MOST_SECANTS = 200
 
 
 @kernel_inlined
@@ -37,3 +39,38 @@ def rising_root(
                 break
         x, last, before_last = following, abs(following - x), last
     return x
+
+
+@kernel_in_lanes
+def secant_step(value: float, secant: float, last_slope: float, longest: float) -> tuple[float, float]:
+    """The step towards a rising function's zero, and the slope that it takes. On a plateau, steps double."""
+    slope = secant if 0.0 < secant < math.inf else 0.5 * last_slope if secant == 0.0 else last_slope
+    return -min(max(value / slope, -longest), longest), slope
+
+
+@kernel_inlined
+def rising_secant_root(
+    function: Callable[[float, Any], float],
+    start: tuple[float, float],
+    state: Any,
+    longest_step: float,
+    tolerance: float,
+) -> tuple[float, float, bool]:
+    """From a guess of the zero and of the slope there, better ones; and whether the tolerance was met.
+
+    It needs no bracket. Once it has seen both signs, it bisects where `rising_root` would.
+    """
+    (x, slope), low, high, last, before_last = start, -math.inf, math.inf, math.inf, math.inf
+    tried, tried_value = math.nan, math.nan
+    for _ in range(_MOST_SECANTS):
+        value = function(x, state)
+        step, slope = secant_step(value, (value - tried_value) / (x - tried), slope, longest_step)
+        if not abs(value) > tolerance:
+            return x + step, slope, abs(value) <= tolerance
+        low, high = (x, high) if value < 0.0 else (low, x)
+        if high - low < math.inf and not (low < x + step < high and abs(step) <= 0.5 * before_last):
+            step = 0.5 * (low + high) - x
+        if x + step == x:
+            break
+        tried, tried_value, x, last, before_last = x, value, x + step, abs(step), last
+    return x, slope, False

@@ -160,15 +160,8 @@ def solve_states(gains: Gains, states: States, system: System, theta: Any, setti
     """Solve flattened states, with one `theta` for all or one each."""
     count = states.a.size
     out, codes = np.empty((8, count)), np.empty(count, np.int8)
-    over_states(
-        _optimal_rows if setting[0] < N_EE else _scheme_rows,
-        count,
-        states[1:],
-        np.ravel(theta),
-        setting,
-        out,
-        codes,
-    )
+    rows = _optimal_rows if setting[0] < N_EE else _scheme_rows
+    over_states(rows, count, states[1:], np.ravel(theta), setting, out, codes)
     energy, source, relay, *powers = map(states.shaped, out)
     code = states.shaped(codes)
     problem = (gains, states.shaped(states.rate), system)

@@ -10,12 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, kernel, over_states
-from relay_gym.elementary import log1p
+from relay_gym.compiled import LANES, Floats, kernel, kernel_in_lanes, over_states
+from relay_gym.elementary import exp, expm1, log, log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.carriers.filling import beyond_both_budgets
 from relay_gym.oracle.duality import multipliers
-from relay_gym.oracle.exact import DEAD_LINK, budget_needed, ignoring_budgets, optimum
+from relay_gym.oracle.exact import (
+    DEAD_LINK,
+    Plan,
+    budget_needed,
+    full_decoding_power,
+    ignoring_budgets,
+    optimum,
+)
+from relay_gym.oracle.newton import rising_secant_root, secant_step
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.schemes import G_EE
 from relay_gym.oracle.search import find_minimum, root_between
@@ -25,59 +33,107 @@ from relay_gym.oracle.states import flatten
 from relay_gym.physics import BUDGET, budget_use, energies, target_nats
 
 _WIDEST_RANGE = (1e-4, 1.0 - 1e-4)
-# (a, b, c, nats, the price of the relay's budget over the source's)
-_Priced = tuple[float, float, float, float, float]
-# (a, b, c, nats, the least and the greatest theta, `found`: the latest one)
+# (a, b, c, nats, the least and the greatest theta, `latest`)
 _Search = tuple[float, float, float, float, float, float, Floats]
+# The entries of `latest`: the guesses for the next search, and what came of the theta that was tried last.
+_LOG_ODDS, _SLOPE, _SPLITS, _THETA, _SOURCE_USE, _RELAY_USE = range(6)
 _FOUND, _INFEASIBLE, _UNSETTLED = range(3)
 
-_FIRST_STEP, _WIDEST_STEP, _THETA_TOLERANCE, _PRICE_TOLERANCE = 1.6, 32.0, 1e-9, 1e-8
+_USUAL_SLOPE, _LONGEST_STRIDE = 2.7, 2.0  # in the log of theta's odds
+_WIDEST_STEP = 32.0  # in the log of the price
+# The energy's error is at most about the first, and the square of the second.
+_IMBALANCE_TOLERANCE, _USE_TOLERANCE = 2e-12, 2e-7
+_GUESS_TOLERANCE = 1e-7  # The step that follows it mostly meets the tolerance above.
+_GUESSING_STEPS = 7
 _SOLVES_EACH = 8
 _GOLDEN_STEPS = 42  # Theta to 2e-9, where the energy is flat to rounding.
 
 
 @kernel
-def _slope(theta: float, priced: _Priced) -> float:
-    """Of the least cost without budgets: the Lagrangian's value in phase 1, less that in phase 2."""
-    a, b, c, nats, price = priced
-    plan = ignoring_budgets(a, b, c, nats, theta, 1.0, price)
+def _time_worth(a: float, b: float, c: float, theta: float, price: float, plan: Plan) -> tuple[float, float]:
+    """What the Lagrangian without budgets gains from time in phase 1, and in phase 2."""
     _, _, joint, split = multipliers((a, b, c, theta, 1.0, price), plan)
     _, x, eta2, rho2, rho_r = plan[0]
     total = a * eta2 + (math.sqrt(a * rho2) + math.sqrt(c * rho_r)) ** 2
-    first = x - joint * log1p(a * x) - split * log1p(b * x)
-    second = eta2 + rho2 + price * rho_r - joint * log1p(total) - split * log1p(a * eta2)
-    return (first - second) / -(first + second)  # Both are negative. As a share, it is nearly linear.
+    first = joint * log1p(a * x) + split * log1p(b * x) - x
+    return first, joint * log1p(total) + split * log1p(a * eta2) - (eta2 + rho2 + price * rho_r)
+
+
+@kernel_in_lanes
+def _time_worth_if_full(
+    a: float, b: float, nats: float, theta: float, beam_cost: float
+) -> tuple[float, float]:
+    """The same if the relay decodes just everything, as it mostly does at the best theta. No kinks."""
+    x = full_decoding_power(b, nats, theta)
+    heard = log1p(a * x)
+    beamed = (nats - theta * heard) / (1.0 - theta)
+    beam = expm1(beamed)
+    joint = beam_cost * (1.0 + beam)
+    split = max(1.0 - joint * a / (1.0 + a * x), 0.0) * (x + 1.0 / b)
+    return joint * heard + split * nats / theta - x, joint * beamed - beam_cost * beam
+
+
+@kernel
+def _guess_lanes(scratch: Floats, count: int) -> None:
+    """One secant step with full decoding. The rows: a, b, nats, the beam's cost, and the search so far."""
+    for j in range(count):
+        a, b, nats, beam_cost = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
+        log_odds, slope = scratch[4 * LANES + j], scratch[5 * LANES + j]
+        first, second = _time_worth_if_full(a, b, nats, 1.0 / (1.0 + exp(-log_odds)), beam_cost)
+        value = log(second / first)
+        secant = (value - scratch[6 * LANES + j]) / scratch[7 * LANES + j]
+        step, slope = secant_step(value, secant, slope, _LONGEST_STRIDE)
+        if abs(value) > _IMBALANCE_TOLERANCE:
+            scratch[4 * LANES + j], scratch[5 * LANES + j] = log_odds + step, slope
+            scratch[6 * LANES + j], scratch[7 * LANES + j] = value, step
+
+
+@kernel
+def _imbalance(log_odds: float, priced: tuple[_Search, float, bool]) -> float:
+    """Time's worth in phase 2 over that in phase 1, as a log that rises through 0 at the best theta."""
+    (a, b, c, nats, low, high, latest), price, if_full = priced
+    theta = min(max(1.0 / (1.0 + exp(-log_odds)), low), high)
+    if if_full:
+        first, second = _time_worth_if_full(a, b, nats, theta, 1.0 / (a + c / price))
+    else:
+        plan = ignoring_budgets(a, b, c, nats, theta, 1.0, price)
+        first, second = _time_worth(a, b, c, theta, price, plan)
+        latest[_THETA], latest[_SPLITS] = theta, plan[0][2] > 0.0
+        latest[_SOURCE_USE], latest[_RELAY_USE] = budget_use(theta, plan[0])
+    value = math.log(second / first)
+    return 0.0 if (theta == low and value > 0.0) or (theta == high and value < 0.0) else value
+
+
+@kernel
+def _balance(search: _Search, price: float, if_full: bool, tolerance: float) -> bool:
+    latest, priced = search[6], (search, price, if_full)
+    guess = (latest[_LOG_ODDS], latest[_SLOPE])
+    found = rising_secant_root(_imbalance, guess, priced, _LONGEST_STRIDE, tolerance)
+    latest[_LOG_ODDS], latest[_SLOPE], is_balanced = found
+    return is_balanced
 
 
 @kernel
 def _free_theta(log_price: float, search: _Search) -> tuple[float, float]:
-    """Leaves the best theta without budgets in `found`, and gives its use of both."""
-    a, b, c, nats, low, high, found = search
-    priced, step = (a, b, c, nats, math.exp(log_price)), _FIRST_STEP
-    theta = found[0]
-    slope = _slope(theta, priced)
-    while True:  # Steps of growing odds, since powers saturate near the ends.
-        odds = step if slope < 0.0 else 1.0 / step
-        beyond = min(max(theta * odds / (theta * odds + 1.0 - theta), low), high)
-        slope_beyond = _slope(beyond, priced)
-        if beyond == theta or not slope * slope_beyond > 0.0:
-            break
-        theta, slope, step = beyond, slope_beyond, step * _FIRST_STEP
-    if math.isnan(slope * slope_beyond):
+    """The use of both budgets at the best theta without them, which is left in `latest`. NaN on failure."""
+    price, latest = math.exp(log_price), search[6]
+    if not latest[_SPLITS]:
+        _balance(search, price, True, _GUESS_TOLERANCE)
+    if not _balance(search, price, False, _IMBALANCE_TOLERANCE):
         return math.nan, math.nan
-    found[0] = root_between(_slope, (theta, slope), (beyond, slope_beyond), priced, _THETA_TOLERANCE)
-    return budget_use(found[0], ignoring_budgets(a, b, c, nats, found[0], 1.0, priced[4])[0])
+    return latest[_SOURCE_USE], latest[_RELAY_USE]
 
 
 @kernel
 def _overspending(log_price: float, bound: tuple[_Search, int]) -> float:
-    return math.log(_free_theta(log_price, bound[0])[bound[1]] + 1e-300)
+    excess = math.log(_free_theta(log_price, bound[0])[bound[1]] + 1e-300)
+    return excess if abs(excess) > _USE_TOLERANCE else 0.0  # NaN ends the search too.
 
 
 @kernel
 def _by_slopes(search: _Search, source_w: float, relay_w: float) -> int:
-    """_FOUND leaves the best theta in `found`."""
-    log_price, (a, b, c, nats, _, _, found) = math.log(relay_w / source_w), search
+    """_FOUND leaves the best theta in `latest`."""
+    log_price, (a, b, c, nats, _, _, latest) = math.log(relay_w / source_w), search
     use = _free_theta(log_price, search)
     if use[0] <= BUDGET and use[1] <= BUDGET:
         return _FOUND
@@ -91,17 +147,17 @@ def _by_slopes(search: _Search, source_w: float, relay_w: float) -> int:
         overspent, log_price, step = (log_price, math.log(use[node])), log_price + step, 2.0 * step
         use = _free_theta(log_price, search)
     bound, inside = (search, node), (log_price, math.log(use[node] + 1e-300))
-    log_price = root_between(_overspending, inside, overspent, bound, _PRICE_TOLERANCE)
+    log_price = root_between(_overspending, inside, overspent, bound, 1e-12)
     use, price = _free_theta(log_price, search), math.exp(log_price)
-    powers, regime = optimum(a, b, c, nats, found[0], source_w, relay_w)
+    powers, regime = optimum(a, b, c, nats, latest[_THETA], source_w, relay_w)
     if regime == OUTAGE:
-        return _INFEASIBLE if use[node] <= 1.0 and beyond_both_budgets(use, log_price) else _UNSETTLED
+        is_proved = not math.isnan(use[node]) and beyond_both_budgets(use, log_price)
+        return _INFEASIBLE if is_proved else _UNSETTLED
     # The dual value shows whether this theta is as good as any.
     extra = (relay_w / price - source_w, source_w * price - relay_w)[node] * (use[node] - 1.0)
     least = source_w * use[0] + relay_w * use[1] + extra
-    return (
-        _FOUND if sum(energies(found[0], powers, source_w, relay_w)) <= least * (1.0 + 1e-12) else _UNSETTLED
-    )
+    energy = sum(energies(latest[_THETA], powers, source_w, relay_w))
+    return _FOUND if energy <= least * (1.0 + 1e-12) else _UNSETTLED
 
 
 @kernel
@@ -121,6 +177,17 @@ def _merit(theta: float, state: tuple[float, float, float, float, float, float])
 
 
 @kernel
+def _best_theta(search: _Search, source_w: float, relay_w: float) -> float:
+    """NaN in an outage."""
+    a, b, c, nats, low, high, latest = search
+    verdict = _by_slopes(search, source_w, relay_w)
+    if verdict != _UNSETTLED:
+        return latest[_THETA] if verdict == _FOUND else math.nan
+    theta, merit = find_minimum(_merit, low, high, (a, b, c, nats, source_w, relay_w), _GOLDEN_STEPS)
+    return theta if merit <= source_w + relay_w else math.nan
+
+
+@kernel
 def _theta_rows(
     start: int,
     stop: int,
@@ -130,17 +197,22 @@ def _theta_rows(
 ) -> None:
     a, b, c, rate = states
     low, high, source_w, relay_w = setting
-    found = np.empty(1)
-    for i in range(start, stop):
-        if b[i] > a[i] and c[i] >= DEAD_LINK and rate[i] > 0.0:
-            nats, found[0] = target_nats(rate[i]), min(max(0.5, low), high)
-            verdict = _by_slopes((a[i], b[i], c[i], nats, low, high, found), source_w, relay_w)
-            if verdict == _UNSETTLED:
-                state = (a[i], b[i], c[i], nats, source_w, relay_w)
-                found[0], merit = find_minimum(_merit, low, high, state, _GOLDEN_STEPS)
-                verdict = _FOUND if merit <= source_w + relay_w else _INFEASIBLE
-            if verdict == _FOUND:
-                theta[i] = found[0]
+    least_log_odds, most_log_odds = math.log(low / (1.0 - low)), math.log(high / (1.0 - high))
+    latest, lanes = np.empty(6), np.empty((8, LANES))
+    for first in range(start, stop, LANES):
+        count = min(LANES, stop - first)
+        for j, i in enumerate(range(first, first + count)):
+            lanes[0, j], lanes[1, j], lanes[2, j] = a[i], b[i], target_nats(rate[i])
+            lanes[3, j] = 1.0 / (a[i] + c[i] * source_w / relay_w)
+            lanes[4, j], lanes[5, j], lanes[6, j], lanes[7, j] = 0.0, _USUAL_SLOPE, math.nan, math.nan
+        for _ in range(_GUESSING_STEPS):
+            _guess_lanes(lanes.reshape(-1), count)
+        for j, i in enumerate(range(first, first + count)):
+            if b[i] > a[i] and c[i] >= DEAD_LINK and rate[i] > 0.0:
+                latest[_LOG_ODDS] = min(max(lanes[4, j], least_log_odds), most_log_odds)
+                latest[_SLOPE], latest[_SPLITS] = lanes[5, j], False
+                best = _best_theta((a[i], b[i], c[i], lanes[2, j], low, high, latest), source_w, relay_w)
+                theta[i] = theta[i] if math.isnan(best) else best
 
 
 def best_time_split(
