@@ -22,11 +22,8 @@ def _nats_of(action: Floats, rate: float) -> Floats:
     shares = action[:-1] + 1.0
     total = shares.sum()
     # The margin is for the rounding of a sum over the carriers.
-    return (
-        shares * (target_nats(rate) * (1.0 + len(shares) * 2.0**-51) * len(shares) / total)
-        if total
-        else shares
-    )
+    nats = target_nats(rate) * (1.0 + len(shares) * 2.0**-51) * len(shares)
+    return shares * (nats / total) if total else shares
 
 
 @kernel
@@ -74,10 +71,8 @@ def play(
         row.energy, row.outage = row.source_energy + row.relay_energy, row.achieved_rate < row.rate
         row.cost = 1.0 if row.outage else 0.0
         row.step_cost = energy_cost(row.energy, rules) + rules.outage_penalty * row.cost
-        row.oracle_feasible, row.oracle_energy = (
-            least_energy[i] < math.inf,
-            served_energy(least_energy[i], rules),
-        )
+        row.oracle_feasible = least_energy[i] < math.inf
+        row.oracle_energy = served_energy(least_energy[i], rules)
         row.regret = row.step_cost - slot_cost(least_energy[i], rules)
 
 

@@ -34,14 +34,14 @@ class Airspace:
         targets = cells[:, None] + self.moves
         return targets, self.costs[places[:, None], targets] + self._move_costs
 
-    def step_back(self, walks: Indices, later: Floats, every: int = 1) -> Floats:
+    def step_back(self, walks: Indices, later: Floats, every: int = 1, into: Floats | None = None) -> Floats:
         """The least cost from each cell before the slots of `walks`, given the cost `later` after them.
 
         `walks` are indexed [slot, walker] and `later` [walker, cell]. The result is for every so many slots.
         """
-        values = np.empty((math.ceil(len(walks) / every), *later.shape))
+        values = np.empty((math.ceil(len(walks) / every), *later.shape)) if into is None else into
         problem = (self.costs, self.width, self.move_cost)
-        over_states(_step_back, len(later), problem, walks, later, every, values, solves_each=len(walks))
+        over_states(_step_back, len(later), problem, walks, later, every, values, solves_each=2 * len(walks))
         return values
 
 
@@ -55,7 +55,7 @@ class Hindsight:
         self._space, self._walks, self._span = space, walks, math.isqrt(len(walks))
         self._at_the_end = np.zeros((walks.shape[1], space.costs.shape[1]))
         self._marks = space.step_back(walks[1:], self._at_the_end, self._span)
-        self._stretch: tuple[int, Floats] = (-1, self._marks)
+        self._stretch, self._mark_before_it = np.empty((self._span - 1, *self._at_the_end.shape)), -1
 
     def after(self, slot: int) -> Floats:
         """[episode, cell]: the least cost of the slots after this one."""
@@ -64,13 +64,13 @@ class Hindsight:
             return self._at_the_end
         if offset == 0:
             return self._marks[mark]
-        if self._stretch[0] != mark:
+        if self._mark_before_it != mark:
             later = self._marks[mark + 1] if mark + 1 < len(self._marks) else self._at_the_end
-            self._stretch = (
-                mark,
-                self._space.step_back(self._walks[slot - offset + 2 :][: self._span - 1], later),
+            self._space.step_back(
+                self._walks[slot - offset + 2 :][: self._span - 1], later, into=self._stretch
             )
-        return self._stretch[1][offset - 1]
+            self._mark_before_it = mark
+        return self._stretch[offset - 1]
 
 
 class CausalPlan:

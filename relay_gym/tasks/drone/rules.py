@@ -13,32 +13,25 @@ from numpy.typing import NDArray
 from relay_gym import checks
 from relay_gym.channels import RadioMap
 from relay_gym.channels.radio_map import STEPS, Indices
-from relay_gym.compiled import Floats, kernel
+from relay_gym.compiled import Floats
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome, Singles
 from relay_gym.link import Gains, snrs
-from relay_gym.oracle.exact import optimum
-from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.solve import least_energy
-from relay_gym.physics import SILENCE, energies, target_nats
 from relay_gym.tasks.common import causal
 from relay_gym.tasks.common.slot import (
     HIGHEST_RATE,
     PER_EPISODE,
     SLOT_KEYS,
     CompiledTask,
-    Rules,
     as_observed,
     observation_box,
-    record_served,
-    served_energy,
 )
-from relay_gym.tasks.drone import baselines
+from relay_gym.tasks.drone import baselines, kernels
 from relay_gym.tasks.drone.planning import Airspace, CausalPlan, Hindsight
 
 _MOST_PLANNED = 100_000_000  # places × cells × slots, at 8 bytes each
 _CELLS_A_STATE = 12  # as much memory as one of the states that a batch is limited to
-_PLAIN_ENTRIES = 8
 
 
 @dataclass(kw_only=True, eq=False)
@@ -86,7 +79,7 @@ class DroneTask(CompiledTask):
         self.move_cost = checks.number("move_cost", self.move_cost, 0.0, 1e9)
 
     def observation_space(self) -> Box:
-        return observation_box(3, *[1.0] * (_PLAIN_ENTRIES - 3 + 2 * sum(self.channel.rd.shape)))
+        return observation_box(3, *[1.0] * (kernels.PLAIN_ENTRIES - 3 + 2 * sum(self.channel.rd.shape)))
 
     def action_space(self) -> Discrete:
         return Discrete(len(STEPS))
@@ -120,20 +113,23 @@ class DroneTask(CompiledTask):
         self._cells = np.full(self.count, self._space.cell_of(self.channel.destination))
         self._hindsight = Hindsight(self._space, self._walks[:-1])
 
-    def _gains_now(self) -> tuple[Floats, Floats, Floats]:
-        places, (row, column) = self._walks[self.slot], self._space.row_and_column(self._cells)
-        return self.channel.sd[places], self.channel.sr[places, row, column], self.channel.rd[row, column]
-
     def observe(self) -> Singles:
-        sizes = np.array(self.channel.rd.shape * 2)
-        user, drone = self.channel.places[self._walks[self.slot]], self._space.row_and_column(self._cells)
-        positions = np.column_stack([user, *drone])
-        observation = np.zeros((self.count, _PLAIN_ENTRIES + sizes.sum()), np.float32)
-        budgets = np.array([self._rules.source_w, self._rules.source_w, self._rules.relay_w])
-        observation[:, :3] = as_observed(np.column_stack(self._gains_now()) * (budgets / self._rules.noise_w))
-        observation[:, 3:7], observation[:, 7] = (positions + 0.5) / sizes, 1.0 - self.slot / self.horizon
-        np.put_along_axis(observation, positions + (_PLAIN_ENTRIES + sizes.cumsum() - sizes), 1.0, axis=1)
+        observation = np.zeros(
+            (self.count, kernels.PLAIN_ENTRIES + 2 * sum(self.channel.rd.shape)), np.float32
+        )
+        observation[:, 7] = 1.0 - self.slot / self.horizon
+        kernels.observe(self._positions(), self.channel.places, self._log_snrs, observation)
         return observation
+
+    def _positions(self) -> kernels.Positions:
+        return self._walks[self.slot], self._cells, self._space.width
+
+    @cached_property
+    def _log_snrs(self) -> tuple[Singles, Singles, Singles]:
+        source, relay = (power / self.system.noise_w for power in self._rules[:2])
+        links = (self.channel.sd * source, self.channel.sr * source, self.channel.rd * relay)
+        a, b, c = (as_observed(snr).astype(np.float32) for snr in links)
+        return a, b, c
 
     def _positions_in(self, observations: Singles) -> tuple[Indices, Indices]:
         """The user's places and the drone's cells."""
@@ -145,28 +141,19 @@ class DroneTask(CompiledTask):
     def action_masks(self) -> NDArray[np.bool_]:
         return self._space.is_inside[self._cells[:, None] + self._space.moves]
 
-    def _costs_to_the_end(self, later: Floats, rows: Indices) -> tuple[Indices, Floats]:
+    def _best_moves(self, later: Floats, rows: Indices) -> NDArray[Any]:
         targets, costs = self._space.options(self._walks[self.slot], self._cells)
-        return targets, costs + later[rows[:, None], targets]
+        return (costs + later[rows[:, None], targets]).argmin(axis=1)
 
     def play(self, actions: NDArray[Any]) -> Outcome:
-        outcome, rows = self.blank_outcome(), np.arange(self.count)
-        targets, totals = self._costs_to_the_end(self._hindsight.after(self.slot), rows)
-        actions = np.where(np.isfinite(totals[rows, actions]), actions, 0)
-        self._cells = targets[rows, actions]
-        _carry(self._gains_now(), self.rate, self._plain_rules, outcome)
-        outcome["moved"], (outcome["row"], outcome["column"]) = (
-            actions > 0,
-            self._space.row_and_column(self._cells),
-        )
-        outcome["step_cost"] += self.move_cost * outcome["moved"]
-        outcome["regret"] = totals[rows, actions] - totals.min(axis=1)
+        outcome, space, radio_map = self.blank_outcome(), self._space, self.channel
+        flight = (space.costs, self._hindsight.after(self.slot), space.moves, self.move_cost)
+        gains = (radio_map.sd, radio_map.sr, radio_map.rd)
+        kernels.play(actions, self._positions(), flight, gains, self.rate, self._plain_rules, outcome)
         return outcome
 
     def oracle_action(self) -> NDArray[Any]:
-        return self._costs_to_the_end(self._hindsight.after(self.slot), np.arange(self.count))[1].argmin(
-            axis=1
-        )
+        return self._best_moves(self._hindsight.after(self.slot), np.arange(self.count))
 
     def _unplannable(self) -> str | None:
         if (size := self.channel.sr.size * self.horizon) > _MOST_PLANNED:
@@ -183,27 +170,9 @@ class DroneTask(CompiledTask):
 
     def causal_action(self) -> NDArray[Any]:
         later = self._plan.after[min(self.slot, self.horizon - 1)]
-        return self._costs_to_the_end(later, self._walks[self.slot])[1].argmin(axis=1)
+        return self._best_moves(later, self._walks[self.slot])
 
     def picture(self, episode: int) -> NDArray[np.uint8]:
         from relay_gym.tasks.drone.picture import draw  # Matplotlib is slow to import.
 
         return draw(self, episode)
-
-
-@kernel
-def _carry(
-    gains: tuple[Floats, Floats, Floats], rate: float, plain_rules: tuple[float, ...], outcome: Outcome
-) -> None:
-    rules, (sd, sr, rd) = Rules(*plain_rules), gains
-    source, relay = rules.source_w / rules.noise_w, rules.relay_w / rules.noise_w
-    for i in range(len(outcome)):
-        a, b, c = sd[i] * source, sr[i] * source, rd[i] * relay
-        powers, regime = optimum(a, b, c, target_nats(rate), rules.theta, rules.source_w, rules.relay_w)
-        energy = (
-            math.inf
-            if regime == OUTAGE
-            else sum(energies(rules.theta, powers, rules.source_w, rules.relay_w))
-        )
-        sent = powers if served_energy(energy, rules) > 0.0 else SILENCE
-        record_served(outcome[i], (sd[i], sr[i], rd[i]), rate, sent, energy, rules)

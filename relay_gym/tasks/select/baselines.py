@@ -52,7 +52,7 @@ def tuned(merit: Merit, task: "SelectTask", training: "SelectTask") -> Callable[
     """With the threshold that costs least over training episodes, which all candidates play side by side."""
     budget = min(_TUNING_STATES, 16 * _TUNING_STATES // training._relay_count)
     training.reset(np.random.default_rng(_TUNING_SEED), max(budget // training.horizon, 1))
-    merits, costs = merit(training, training._features), training._as_costs(training._energies)
+    merits, costs = merit(training, training._features), training._costs_in(slice(None))
     thresholds = np.quantile(merits.max(axis=-1), np.linspace(0.0, 1.0, _CANDIDATES))[:, None]
     charges, total = np.tile(training.charges, (_CANDIDATES, 1, 1)), np.zeros(_CANDIDATES)
     for slot in range(training.horizon):

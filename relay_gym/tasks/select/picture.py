@@ -18,7 +18,7 @@ def draw(task: "SelectTask", episode: int) -> NDArray[np.uint8]:
     colours = [IDLE_COLOUR] * (len(relays) + 1)
     if frame.played is not None:
         colours[frame.played["choice"]] = AGENT_COLOUR
-    costs.bar([0, *relays], task._as_costs(task._energies[frame.slot, episode]), color=colours)
+    costs.bar([0, *relays], task._costs_in(frame.slot)[episode], color=colours)
     costs.set(xlabel="choice (0 is direct); the agent's is blue", ylabel="cost of the slot", yscale="log")
     costs.set_ylim(1e-3 * task.outage_penalty or None, task.outage_penalty or None)
     batteries.bar(relays, task.battery, fill=False, edgecolor=IDLE_COLOUR)

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from relay_gym import checks
 from relay_gym.channels import ModelChannel
 from relay_gym.channels.several import Axis, PlacedRelays, in_a_row
-from relay_gym.compiled import Floats, kernel
+from relay_gym.compiled import Floats, over_states
 from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome, Singles
 from relay_gym.link import snrs
 from relay_gym.oracle.solve import least_energy
 from relay_gym.tasks.common import causal
-from relay_gym.tasks.common.battery import serve
 from relay_gym.tasks.common.slot import (
     HIGHEST_RATE,
     LOG_SNR_LIMIT,
@@ -26,16 +25,10 @@ from relay_gym.tasks.common.slot import (
     PER_EPISODE,
     SLOT_KEYS,
     CompiledTask,
-    Rules,
-    Slots,
     as_observed,
-    record_served,
-    served_energy,
-    slot_cost,
-    snrs_at,
 )
 from relay_gym.tasks.common.stratified import spread_over
-from relay_gym.tasks.select import baselines, induction
+from relay_gym.tasks.select import baselines, induction, kernels
 
 _MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
 _DRAWN, _PLANNED = 2**18, 2**12  # states of one sample, before and after thinning
@@ -146,6 +139,18 @@ class SelectTask(CompiledTask):
         states[1, ..., 1:], states[2, ..., 1:] = b, c * self._quantum_share
         return least_energy((states[0], states[1], states[2]), states[3], self.system, source_only=True)
 
+    def _least_of(self, a: Floats, b: Floats, c: Floats) -> Floats:
+        """The least of `_energies_of`, [slot, episode], for the slots that are played."""
+        rows = [np.ascontiguousarray(snr[:-1]).reshape(-1, self._relay_count) for snr in (a, b, c)]
+        least = np.empty(len(rows[0]))
+        states = (*rows, self.rates[:-1].reshape(-1))
+        over_states(kernels.least_rows, len(least), states, self.quantum, self._rules, least, solves_each=8)
+        return least.reshape(self.horizon, self.count)
+
+    def _costs_in(self, slot: int | slice) -> Floats:
+        """Of each choice."""
+        return self._as_costs(self._energies_of(*snrs(self.gains[slot], self.system), self.rates[slot]))
+
     def draw(self, rng: np.random.Generator) -> None:
         self.gains = gains = self.sample_gains(rng, self.horizon + 1, self.count)
         if (gains.sd != gains.sd[..., :1]).any():
@@ -154,7 +159,7 @@ class SelectTask(CompiledTask):
         self._harvests = rng.random(gains.shape) < self._chances
         self.charges = np.full(gains.shape[1:], self.battery)
         a, b, c = snrs(gains, self.system)
-        self._energies = self._energies_of(a, b, c, self.rates)
+        self._least_energy = self._least_of(a, b, c)
         self._features = features = np.empty((*self.rates.shape, 3 + 3 * self._relay_count), np.float32)
         features[..., 0], features[..., 1] = as_observed(a[..., 0]), self.rates
         features[..., 2] = 1.0 - np.arange(self.horizon + 1)[:, None] / self.horizon
@@ -179,8 +184,8 @@ class SelectTask(CompiledTask):
     def play(self, actions: NDArray[Any]) -> Outcome:
         outcome, slot, gains = self.blank_outcome(), self.slot, self.gains
         sd, sr, rd = (np.ascontiguousarray(link[slot]) for link in (gains.sd, gains.sr, gains.rd))
-        states = ((sd, sr, rd), self.rates[slot], self._energies[slot])
-        _play(actions, states, self.charges, self.quantum, self._plain_rules, outcome)
+        states = ((sd, sr, rd), self.rates[slot], self._least_energy[slot])
+        kernels.play(actions, states, self.charges, self.quantum, self._plain_rules, outcome)
         self.charges = self._charges_after(self.charges, outcome["choice"], slot)
         return outcome
 
@@ -234,7 +239,7 @@ class SelectTask(CompiledTask):
         return self._costs_by_seed[seed][0]
 
     def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
-        costs = self._as_costs(self._energies[self.slot])
+        costs = self._costs_in(self.slot)
         return self._plan(samples, seed).choices(min(self.slot, self.horizon - 1), costs, self.charges)
 
     def oracle_action(self) -> NDArray[Any]:
@@ -255,27 +260,3 @@ def _chances_of(given: Any, relays: int) -> Floats:
             f"relays; got {len(chances)}"
         )
     return np.array(chances) if len(chances) == relays else np.linspace(chances[0], chances[1], relays)
-
-
-@kernel
-def _play(
-    actions: NDArray[Any],
-    states: tuple[Slots, Floats, Floats],
-    charges: NDArray[Any],
-    quantum: float,
-    plain_rules: tuple[float, ...],
-    outcome: Outcome,
-) -> None:
-    rules, ((sd, sr, rd), rates, source_energies) = Rules(*plain_rules), states
-    for i, action in enumerate(actions):
-        relay, row = max(action - 1, 0), outcome[i]
-        row.choice = action if charges[i, relay] > 0 else 0
-        a, b, c = snrs_at((sd, sr, rd), i, relay, rules)
-        powers = serve(a, b, c, rates[i], quantum if row.choice else 0.0, rules)[0]
-        gains = (sd[i, relay], sr[i, relay], rd[i, relay]) if row.choice else (sd[i, relay], 0.0, 0.0)
-        record_served(row, gains, rates[i], powers, source_energies[i, row.choice], rules)
-        least = np.inf
-        for choice in range(source_energies.shape[1]):
-            least = min(least, source_energies[i, choice])
-        row.oracle_feasible, row.oracle_energy = least < np.inf, served_energy(least, rules)
-        row.regret = row.step_cost - slot_cost(least, rules)

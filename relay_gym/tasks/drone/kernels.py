@@ -1,0 +1,65 @@
+"""Observing and playing a batch of drones."""
+
+import math
+from typing import Any
+
+from numpy.typing import NDArray
+
+from relay_gym.channels.radio_map import Indices
+from relay_gym.compiled import Floats, kernel
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.oracle.exact import optimum
+from relay_gym.physics import SILENCE, energies, target_nats
+from relay_gym.tasks.common.slot import Rules, record_served
+
+# Each episode's place of the user and cell of the drone, and the width of `planning.Airspace`.
+Positions = tuple[Indices, Indices, int]
+PLAIN_ENTRIES = 8  # of an observation, before the one-hot ones
+
+
+@kernel
+def observe(
+    positions: Positions, places: Indices, log_snrs: tuple[Singles, Singles, Singles], observation: Singles
+) -> None:
+    (users, cells, width), (a, b, c) = positions, log_snrs
+    for i, user in enumerate(users):
+        row, column = divmod(cells[i] - width, width)
+        observation[i, 0], observation[i, 1] = a[user], b[user, row, column]
+        observation[i, 2] = c[row, column]
+        first = PLAIN_ENTRIES
+        for entry, position in enumerate((places[user, 0], places[user, 1], row, column)):
+            size = c.shape[entry % 2]
+            observation[i, 3 + entry], observation[i, first + position] = (position + 0.5) / size, 1.0
+            first += size
+
+
+@kernel
+def play(
+    actions: NDArray[Any],
+    positions: Positions,
+    flight: tuple[Floats, Floats, Indices, float],
+    gains: tuple[Floats, Floats, Floats],
+    rate: float,
+    plain_rules: tuple[float, ...],
+    outcome: Outcome,
+) -> None:
+    """`flight` is the slot's costs, the least cost after it, the moves and one's cost. Cells are updated."""
+    rules, (users, cells, width), (costs, later, moves, move_cost) = Rules(*plain_rules), positions, flight
+    (sd, sr, rd), source, relay = gains, rules.source_w / rules.noise_w, rules.relay_w / rules.noise_w
+    for i, user in enumerate(users):
+        action = actions[i] if costs[user, cells[i] + moves[actions[i]]] < math.inf else 0
+        own = least = math.inf
+        for option, move in enumerate(moves):
+            total = costs[user, cells[i] + move] + later[i, cells[i] + move] + move_cost * (option > 0)
+            own, least = total if option == action else own, min(least, total)
+        cells[i] += moves[action]
+        out, (row, column) = outcome[i], divmod(cells[i] - width, width)
+        links, powers, energy = (sd[user], sr[user, row, column], rd[row, column]), SILENCE, math.inf
+        if costs[user, cells[i]] < rules.outage_penalty or rate == 0.0:
+            a, b, c = links[0] * source, links[1] * source, links[2] * relay
+            watts = rules.source_w, rules.relay_w
+            powers = optimum(a, b, c, target_nats(rate), rules.theta, *watts)[0]
+            energy = sum(energies(rules.theta, powers, *watts))
+        record_served(out, links, rate, powers, energy, rules)
+        out.row, out.column, out.moved, out.regret = row, column, action > 0, own - least
+        out.step_cost += move_cost * out.moved

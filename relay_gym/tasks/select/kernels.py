@@ -1,0 +1,59 @@
+"""The best relay of each state, and playing a batch of choices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_gym.compiled import Floats, kernel
+from relay_gym.envs.task import Outcome
+from relay_gym.tasks.common.battery import serve
+from relay_gym.tasks.common.slot import Rules, Slots, record_served, served_energy, slot_cost, snrs_at
+
+
+@kernel
+def least_rows(
+    start: int,
+    stop: int,
+    states: tuple[Floats, Floats, Floats, Floats],
+    quantum: float,
+    rules: Rules,
+    least: Floats,
+) -> None:
+    """From the best SR link down, a relay can win only with a better RD link than all before it."""
+    a, b, c, rates = states
+    for i in range(start, stop):
+        least[i], reached = serve(a[i, 0], 0.0, 0.0, rates[i], 0.0, rules)[1], 0.0
+        while True:
+            best, strongest = -1, a[i, 0]
+            for k in range(b.shape[1]):
+                if c[i, k] > reached and b[i, k] > strongest:
+                    best, strongest = k, b[i, k]
+            if best < 0:
+                break
+            _, source, relay = serve(a[i, 0], strongest, c[i, best], rates[i], quantum, rules)
+            least[i], reached = min(least[i], source), c[i, best]
+            if 0.0 < relay < 0.999 * min(quantum, rules.relay_w):
+                break  # With energy to spare, a better RD link would not help.
+
+
+@kernel
+def play(
+    actions: NDArray[Any],
+    states: tuple[Slots, Floats, Floats],
+    charges: NDArray[Any],
+    quantum: float,
+    plain_rules: tuple[float, ...],
+    outcome: Outcome,
+) -> None:
+    rules, ((sd, sr, rd), rates, least_energy) = Rules(*plain_rules), states
+    for i, action in enumerate(actions):
+        relay, row = max(action - 1, 0), outcome[i]
+        row.choice = action if charges[i, relay] > 0 else 0
+        a, b, c = snrs_at((sd, sr, rd), i, relay, rules)
+        powers, source, _ = serve(a, b, c, rates[i], quantum if row.choice else 0.0, rules)
+        gains = (sd[i, relay], sr[i, relay], rd[i, relay]) if row.choice else (sd[i, relay], 0.0, 0.0)
+        record_served(row, gains, rates[i], powers, source, rules)
+        least = least_energy[i]
+        row.oracle_feasible, row.oracle_energy = least < np.inf, served_energy(least, rules)
+        row.regret = row.step_cost - slot_cost(least, rules)
