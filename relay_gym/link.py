@@ -71,7 +71,7 @@ class Gains:
     @classmethod
     def _without_copy(cls, sd: Floats, sr: Floats, rd: Floats) -> "Gains":
         """From arrays of one shape that nobody else holds, and that have no negative value."""
-        gains = cls(sd.max(), sr.max(), rd.max())
+        gains = cls(*(link.max(initial=0.0) for link in (sd, sr, rd)))
         gains.__dict__.update(sd=sd, sr=sr, rd=rd)
         return gains
 

@@ -129,7 +129,9 @@ class ModelChannel:
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains of shape (slots, episodes)."""
         source = self._place_source(rng, slots, episodes)
-        return Gains(*(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS))
+        return Gains._without_copy(
+            *(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS)
+        )
 
     def _shadowing_along_paths(
         self, rng: np.random.Generator, slots: int, episodes: int

@@ -108,9 +108,8 @@ class RadioMap:
         numbers = np.full(np.add(self.rd.shape, 2), -1)
         numbers[tuple(self.places.T + 1)] = np.arange(len(self.places))
         near = numbers[tuple(np.moveaxis(self.places[:, None] + STEPS + 1, -1, 0))]
-        return np.take_along_axis(near, np.argsort(near < 0, axis=1, kind="stable"), 1), (near >= 0).sum(
-            axis=1
-        )
+        open_first = np.argsort(near < 0, axis=1, kind="stable")
+        return np.take_along_axis(near, open_first, 1), (near >= 0).sum(axis=1)
 
     def _walks(self, rng: np.random.Generator, slots: int, episodes: int) -> Indices:
         """The user's places, indexed [slot, episode]. Each is equally likely at the start."""
