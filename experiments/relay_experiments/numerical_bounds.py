@@ -9,12 +9,13 @@ from relay_agents.environments import TEST_SEEDS, rules, vector_env
 from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.states import scaled
 
-# With the levels of a plan that is finer than the chosen one.
-_PLANNED: list[tuple[str, dict[str, Any], int]] = [
-    ("RelayDeadline-v1", {}, 513),
-    ("RelayHarvest-v0", {}, 513),
-    ("RelayDeadline-v1", {"payload": 40.0, "horizon": 64}, 1025),
-    ("RelayHarvest-v0", {"battery": 16.0, "horizon": 400}, 2049),
+# With the levels of a plan that is finer than the chosen one, where its stock has a grid.
+_PLANNED: list[tuple[str, dict[str, Any], dict[str, int]]] = [
+    ("RelayDeadline-v1", {}, {"levels": 513}),
+    ("RelayHarvest-v0", {}, {"levels": 513}),
+    ("RelaySelect-v0", {}, {}),
+    ("RelayDeadline-v1", {"payload": 40.0, "horizon": 64}, {"levels": 1025}),
+    ("RelayHarvest-v0", {"battery": 16.0, "horizon": 400}, {"levels": 2049}),
 ]
 _DELAYED: list[dict[str, Any]] = [
     {},
@@ -46,11 +47,11 @@ def _per_cent(differences: Any, whole: float) -> str:
 def planners(scale: float) -> TitledTable:
     header = ["Problem", "Planned cost", "Its own error (%)", "Played above planned (%)"]
     rows, slots = [[*header, "Played above a finer plan (%)"]], scaled(2_000_000, scale)
-    for env_id, arguments, levels in _some(_PLANNED, scale):
+    for env_id, arguments, grid in _some(_PLANNED, scale):
         horizon = rules(env_id, arguments).horizon
         env = vector_env(env_id, max(slots // horizon, 2), arguments, reward="cost")
         planned, error, costs = env.causal_cost(), _own_error(env.task), []
-        for accuracy in ({}, {"levels": levels, "samples": scaled(32_768, scale, 200), "seed": 1}):
+        for accuracy in ({}, {**grid, "samples": scaled(32_768, scale, 200), "seed": 1}):
             env.reset(seed=TEST_SEEDS + 1)
             costs.append(-sum(env.step(env.causal_action(**accuracy))[1] for _ in range(horizon)))
         played = (_per_cent(costs[0] - other, planned) for other in (planned, costs[1]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 import relay_gym as rg
+from relay_agents.environments import rules
 from relay_gym.compiled import Floats
 
 
@@ -19,3 +20,9 @@ def gains_for_snrs(a: Floats | float, b: Floats | float, c: Floats | float, syst
 
 def scaled(count: int, scale: float, least: int = 10) -> int:
     return max(round(count * scale), least)
+
+
+def carrier_states(count: int, carriers: int) -> tuple[rg.Gains, Floats]:
+    """As RelayCarriers-v0 draws them."""
+    rng, task = np.random.default_rng(0), rules("RelayCarriers-v0", {"carriers": carriers})
+    return task.sample_gains(rng, 1, count)[0], rng.uniform(0.25, 1.5, count)

@@ -63,6 +63,21 @@ def _extreme_gaps(scale: float) -> TitledTable:
     return "The same for SNRs from -60 to 100 dB, Pr/Ps from 1e-6 to 1e6, and rates up to 0.999 R_max", rows
 
 
+def _carrier_gaps(scale: float) -> TitledTable:
+    rng = np.random.default_rng(0)
+    rows = [["Carriers", "States", "Outages (%)", "Not proved", "Least gap", "Greatest gap"]]
+    for carriers in (2, 16, 1024):
+        count = scaled(1_000_000 // carriers, scale, 4)
+        snrs = 10.0 ** rng.uniform(-2.0, 3.0, (3, count, 1)) * rng.exponential(size=(3, count, carriers))
+        gains, rate = gains_for_snrs(snrs[0], snrs[1], snrs[2], rg.System()), rng.uniform(0.0, 4.0, count)
+        best, bound = rg.solve_carriers(gains, rate), rg.certify_carriers(gains, rate)
+        served = np.asarray(best.feasible)
+        gap, unproved = 1.0 - bound[served] / best.energy[served], np.isfinite(bound[~served]).sum()
+        gaps = (f"{value:.1e}" for value in (gap.min(initial=np.inf), gap.max(initial=-np.inf)))
+        rows.append([f"{carriers:,}", f"{count:,}", f"{100 * (~served).mean():.1f}", str(unproved), *gaps])
+    return "The same for solve_carriers: Rayleigh carriers, mean SNRs from -20 to 30 dB, rates up to 4", rows
+
+
 def _ids_where(wanted: Callable[[rg.Bound], bool]) -> list[str]:
     return [env_id for env_id in rg.ENV_IDS if any(map(wanted, rules(env_id).bounds()))]
 
@@ -87,6 +102,7 @@ def _oracle_actions(scale: float) -> TitledTable:
 def tables(scale: float) -> Iterator[TitledTable]:
     yield _duality_gaps(scale)
     yield _extreme_gaps(scale)
+    yield _carrier_gaps(scale)
     yield _oracle_actions(scale)
     yield numerical_bounds.planners(scale)
     yield numerical_bounds.bayes(scale)

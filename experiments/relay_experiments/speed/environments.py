@@ -8,11 +8,7 @@ import gymnasium
 
 import relay_gym as rg
 from relay_experiments.benchmark.tables import TitledTable
-from relay_experiments.speed.timing import (
-    RACE_HEADER,
-    Work,
-    race,
-)
+from relay_experiments.speed.timing import RACE_HEADER, Work, race
 from relay_experiments.states import scaled
 
 _ENV, _BATCH = "RelayPower-v0", 4096

@@ -11,10 +11,7 @@ from relay_agents.environments import rules, vector_env
 from relay_experiments.benchmark.tables import TitledTable
 from relay_experiments.speed import files
 from relay_experiments.speed.environments import latest_ids
-from relay_experiments.speed.timing import (
-    in_new_process,
-    time_and_memory,
-)
+from relay_experiments.speed.timing import in_new_process, time_and_memory
 from relay_experiments.states import default_states, scaled
 
 Measure = Callable[[int], tuple[float, float]]  # Seconds and MB, at so many times the size.
@@ -81,8 +78,7 @@ def tables(scale: float) -> Iterator[TitledTable]:
 
     measures = {"solve": solving, "evaluate": evaluating, "read_trace, whole process": reading}
     rows = [_row(f"{name}, {count:,} states", measure) for name, measure in measures.items()]
-    for env_id in latest_ids()[
-        : scaled(len(rg.ENV_IDS), min(scale, 1.0), 1)
-    ]:  # A small scale takes the first.
+    tasks = scaled(len(rg.ENV_IDS), min(scale, 1.0), 1)  # A small scale takes only the first.
+    for env_id in latest_ids()[:tasks]:
         rows += _task_rows(env_id, scaled(256, min(scale, 1.0), 1))
     yield "Growth", [["Work and size", "At that size", "At ten times", "Time ratio", "Memory ratio"], *rows]

@@ -5,37 +5,21 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 import relay_gym as rg
-from relay_agents.environments import rules
 from relay_experiments.benchmark.tables import TitledTable
-from relay_experiments.speed.timing import (
-    RACE_HEADER,
-    Work,
-    duration,
-    race,
-    seconds_each,
-)
-from relay_experiments.states import default_states, scaled
+from relay_experiments.speed.timing import RACE_HEADER, Work, duration, race, seconds_each
+from relay_experiments.states import carrier_states, default_states, scaled
 
 
 def tables(scale: float) -> Iterator[TitledTable]:
     yield "Solvers", [RACE_HEADER, *_solver_races(scale)]
     rows = [["Carriers", "States", "A state", "A carrier"]]
     for carriers in (16, 64, 256, 1024):
-        gains, rates = _carrier_states(scaled(1_000_000, scale, 2048) // carriers, carriers)
+        gains, rates = carrier_states(scaled(1_000_000, scale, 2048) // carriers, carriers)
         work = _solving(gains, rates)
         seconds = statistics.median(seconds_each(work) for _ in range(3))
         rows.append([f"{carriers:,}", f"{len(rates):,}", duration(seconds), duration(seconds / carriers)])
     yield "solve_carriers by size", rows
-
-
-def _carrier_states(count: int, carriers: int) -> tuple[rg.Gains, Any]:
-    rng = np.random.default_rng(0)
-    return rules("RelayCarriers-v0", {"carriers": carriers}).sample_gains(rng, 1, count)[0], rng.uniform(
-        0.25, 1.5, count
-    )
 
 
 def _solving(gains: rg.Gains, rates: Any) -> Work:
@@ -45,10 +29,8 @@ def _solving(gains: rg.Gains, rates: Any) -> Work:
 def _carrier_races(scale: float) -> Iterator[list[str]]:
     from relay_experiments.convex import ConvexProblem
 
-    (gains, rates), problem = (
-        _carrier_states(scaled(20_000, scale, 500), 16),
-        ConvexProblem(rg.System(), carriers=16),
-    )
+    gains, rates = carrier_states(scaled(20_000, scale, 500), 16)
+    problem = ConvexProblem(rg.System(), carriers=16)
     singles = [(gains[i], float(rates[i])) for i in range(500)]
 
     def one_by_one() -> int:

@@ -5,9 +5,7 @@ import tempfile
 from collections.abc import Iterator
 
 from relay_experiments.benchmark.tables import TitledTable
-from relay_experiments.speed.timing import (
-    in_new_process,
-)
+from relay_experiments.speed.timing import in_new_process
 from relay_experiments.states import scaled
 
 _FIRST_STEP = (
