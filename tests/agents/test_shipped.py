@@ -50,6 +50,26 @@ def test_within_one_per_cent_of_the_reference(env_id, reference, states):
     assert 0.997 * best < ours <= 1.01 * best
 
 
+@pytest.mark.parametrize("env_id", ["RelaySelect-v0", "RelayDrone-v0"])
+def test_discrete_agents_come_near_the_causal_optimum_and_do_not_beat_it(env_id):
+    ppo, dqn, best = (ra.evaluate(policy, env_id).cost for policy in ("ppo", "dqn", "causal-optimum"))
+    assert best < ppo <= 1.03 * best
+    assert best < dqn
+
+
+def test_the_team_beats_the_tuned_threshold():
+    team, rule = (ra.evaluate(policy, "RelaySelect-v0", states=50_000) for policy in ("ppo-team", "threshold"))
+    assert team.cost_above(rule)[1][1] < 0.0
+
+
+def test_on_carriers_ppo_beats_every_baseline():
+    rules = ("water-filling-energy", "water-filling-direct", "equal-rates")
+    ours, *others = (ra.evaluate(policy, "RelayCarriers-v0", states=10_000) for policy in ("ppo", *rules))
+    assert ours.gap_db <= 0.15
+    assert ours.excess_outage <= 0.5
+    assert 0.0 < ours.regret < min(scores.regret for scores in others)
+
+
 def test_all_are_seed_0_and_act_without_torch():
     code = f"""
 import pathlib, sys, numpy, relay_agents as ra
