@@ -9,7 +9,7 @@ import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, rules
 from relay_agents.scoring.evaluation import score
 from relay_experiments import coverage, numerical_bounds
-from relay_experiments.benchmark.tables import TitledTable
+from relay_experiments.benchmark.tables import NO_VALUE, TitledTable
 from relay_experiments.states import gains_for_snrs, scaled
 from relay_gym.envs.task import Outcome
 
@@ -93,9 +93,11 @@ def _oracle_actions(scale: float) -> TitledTable:
                 policy, env_id, scaled(100_000, scale), TEST_SEEDS, None, watch=infos.append
             ).states
         greatest = max(info["regret"].max() for info in seen["oracle"])
-        missed = sum((info["outage"] & (info["oracle_energy"] > 0.0)).sum() for info in seen["oracle"])
+        missed = NO_VALUE
+        if "oracle_energy" in rules(env_id).info_keys:
+            missed = str(sum((i["outage"] & (i["oracle_energy"] > 0.0)).sum() for i in seen["oracle"]))
         best = 0.0 - min(info["regret"].min() for info in seen["random"])
-        rows.append([env_id, f"{states:,}", f"{greatest:.1e}", str(missed), f"{best:.1e}"])
+        rows.append([env_id, f"{states:,}", f"{greatest:.1e}", missed, f"{best:.1e}"])
     return "Float32 actions against the bound", rows
 
 
