@@ -1,5 +1,6 @@
 import itertools
 import pickle
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -297,9 +298,10 @@ def test_a_pairs_relays_are_the_best_of_those_that_are_always_there():
     np.testing.assert_allclose(10 * np.log10(gains.sr), [[[-60, -70]]])
 
 
-@pytest.mark.filterwarnings("ignore:.*out of date", "ignore:only .* possible states")
+@pytest.mark.filterwarnings("ignore:.*out of date")
 @pytest.mark.parametrize("env_id", [env_id for env_id in rg.ENV_IDS if "Drone" not in env_id])
 def test_it_is_a_channel_for_every_environment_without_a_map(env_id):
+    warnings.filterwarnings("ignore", "only .* possible states")  # Few random samples meet on two carriers.
     log = random_log(0)
     log.to_csv("n.csv")
     few = {"RelaySelect-v0": {"relays": 2}, "RelayCarriers-v0": {"carriers": 2}}.get(env_id, {})

@@ -123,7 +123,7 @@ def test_playing_the_plan_costs_what_it_says(env_id):
 
 @pytest.mark.parametrize("env_id", [*DEADLINES, "RelayHarvest-v0"])
 def test_there_is_no_causal_bound_on_a_correlated_channel(env_id):
-    with pytest.raises(ValueError, match="only for independent slots"):
+    with pytest.raises(ValueError, match="slots are not independent"):
         gym.make(env_id, channel={"step_m": 0.5}).unwrapped.causal_cost()
 
 
@@ -187,7 +187,7 @@ def test_the_sample_is_large_enough_for_rare_outages():
 
 def test_a_planner_says_when_it_cannot_be_exact(monkeypatch):
     monkeypatch.setattr("relay_gym.tasks.common.planning._MOST_WORK", 0)
-    monkeypatch.setattr("relay_gym.tasks.common.planning._MOST_WORK_IN_ALL", 0)
+    monkeypatch.setattr("relay_gym.tasks.common.causal._MOST_WORK", 0)
     env = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped
     with pytest.warns(UserWarning, match="may be off by .* too large to plan to 0.3 %") as caught:
         env.causal_cost(seed=None)

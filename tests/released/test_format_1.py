@@ -36,6 +36,10 @@ def test_episodes(env_id):
             if (env_id, key) == ("RelayHarvest-v0", "oracle_action"):
                 np.testing.assert_allclose(played[key], recorded, atol=0.02)
                 continue
+            if (env_id, key) == ("RelayCell-v0", "oracle_action"):
+                # Rounding picks among thetas up to 1e-5 either side of the best, whose energies are alike.
+                np.testing.assert_allclose(played[key], recorded, atol=5e-5)
+                continue
             assert np.array(played[key]).dtype == np.array(recorded).dtype
             np.testing.assert_allclose(played[key], recorded, 1e-6, FLOORS.get(key, 1e-15), err_msg=key)
 
