@@ -83,10 +83,8 @@ def test_given_agents_are_in_every_table_and_figure(cli):
     )
     assert_row_is(rows["solo"], each[0])
     assert_row_is(rows["pair"], ra.combine(each))
-    for text in (
-        output,
-        *(Path("runs/c", name).read_text() for name in ("results.md", "results.tex", "report.html")),
-    ):
+    assert all(word in Path("runs/c/results.tex").read_text() for word in ("solo", "pair (2 seeds)"))
+    for text in (output, *(Path("runs/c", name).read_text() for name in ("results.md", "report.html"))):
         assert all(word in text for word in ("solo", "pair (2 seeds)", "Overspent", "Missed", "Wasted"))
     lines = csv.DictReader(Path("runs/c/results.csv").read_text().splitlines())
     assert len({line["scenario"] for line in lines if line["policy"] == "pair"}) == 3

@@ -23,6 +23,7 @@ from relay_agents.scoring.log import CSV_NAME
 from relay_agents.scoring.specs import entrant_of
 from relay_agents.stored import storage
 from relay_experiments.benchmark.fingerprint import source_digest
+from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.kept_settings import GIVEN, kept_settings
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
 from relay_experiments.benchmark.scored import GROUPS, Exam
@@ -74,9 +75,8 @@ def _portable(task: Task, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     elif not isinstance(args.get("channel"), Mapping | None) and type(task.channel) is not ModelChannel:
         draws = task.sample_gains(np.random.default_rng(0), 64, 64)
         described["draws_sha256"] = _digest([draws.sd, draws.sr, draws.rd])
-    return {**args, "channel": task.channel} if from_a_map or isinstance(
-        task.channel, TraceChannel
-    ) else args, described
+    is_read = from_a_map or isinstance(task.channel, TraceChannel)
+    return ({**args, "channel": task.channel} if is_read else args), described
 
 
 def _is_generated(channel: Any) -> bool:
@@ -100,17 +100,13 @@ def exam_of(plan: Plan, entry: Entry) -> tuple[Exam, dict[str, Any]]:
     return Exam(entry.id, plan.states, plan.test_seed, portable, training), identity
 
 
-def run_folder(entry: Entry, learner: str, seed: int) -> str:
-    return f"agents/{entry.name}/{learner.replace(':', '.')}/seed-{seed}"
-
-
 def training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
     (portable, described), jobs = _portable(entry.training_task, entry.args), []
-    task = entry.training_task
+    task, folders = entry.training_task, Folders(plan, entry, out)
     for learner in entry.our_learners:
         given = for_env(entry.settings.get(learner, {}), entry.id, task)
         settings = (
-            kept_settings((out / run_folder(entry, learner, 0)).parent, entry.id, task, given)
+            kept_settings((out / folders.run(learner, 0)).parent, entry.id, task, given)
             or settings_for(learner, entry.id, given, env_args=portable).model_dump()
         )
         complete = LEARNERS[learner].settings(**settings).model_dump()
@@ -118,16 +114,14 @@ def training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
         for seed in entry.seeds:
             identity = {"args": described, "settings": settings, "seed": seed}
             arguments = (learner, entry.id, seed, complete, given, portable, recorded_args)
-            jobs.append(_job(entry, run_folder(entry, learner, seed), identity, _train, *arguments))
+            jobs.append(_job(entry, folders.run(learner, seed), identity, _train, *arguments))
     if not entry.own_learners:
         return jobs
     exam, shared = exam_of(plan, entry)
     for learner, function in entry.own_learners.items():
         for seed in entry.seeds:
             identity = {**shared, "learner_sha256": source_digest(function), "seed": seed}
-            jobs.append(
-                _job(entry, run_folder(entry, learner, seed), identity, _train_own, function, seed, exam)
-            )
+            jobs.append(_job(entry, folders.run(learner, seed), identity, _train_own, function, seed, exam))
     return jobs
 
 
@@ -202,13 +196,13 @@ def learning_curve(folder: Path) -> list[list[float]]:
         ]
 
 
-def scoring_jobs(plan: Plan, entry: Entry, policies: dict[str, Agent | str]) -> list[Job]:
+def scoring_jobs(plan: Plan, entry: Entry, out: Path, policies: dict[str, Agent | str]) -> list[Job]:
     """`policies` are agents or baselines' names, by the name of the folder for their scores."""
     exam, shared = exam_of(plan, entry)
     jobs = []
     for name, policy in policies.items():
         identity = {**shared, "policy": digest_of(policy)}
-        job = _job(entry, f"scores/{entry.name}/{name}", identity, _score, policy, exam)
+        job = _job(entry, Folders(plan, entry, out).scores(name), identity, _score, policy, exam)
         jobs.append(dataclasses.replace(job, needs=GROUPS))
     return jobs
 

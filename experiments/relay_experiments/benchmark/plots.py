@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from relay_experiments import style
-from relay_experiments.benchmark.tables import Record, has_gap, label
+from relay_experiments.benchmark.tables import Record, has_gap, label, rows_of
 from relay_gym.oracle.regimes import NAMES as REGIMES
+from relay_gym.tasks.common.picture import plain_style
 
 _LEARNER_LOOKS = {
     "ppo": (style.BLUE, "o"),
@@ -41,7 +43,7 @@ def _shown(environment: Record) -> Shown:
     others, shown = itertools.cycle(_BASELINE_LOOKS), []
     own = itertools.cycle(_OWN_LOOKS)
     bounds = itertools.cycle([("-", style.BLACK), ("--", "white")])
-    for row in environment["rows"]:
+    for row in rows_of(environment):
         if row["is_bound"]:
             dashes, face = next(bounds)
             look = {"color": style.BLACK, "marker": "*", "linestyle": dashes, "markerfacecolor": face}
@@ -60,30 +62,49 @@ def _shown(environment: Record) -> Shown:
     return shown
 
 
-def _learning_curves(axes: Axes, shown: Shown) -> None:
-    """Validation regret on top of the test states' bound, so that the two sets' luck cancels."""
-    first = shown[0][0]["scores"]
-    has_bound = first["regret"]["value"] is not None
-    bound = first["cost"]["value"] - first["regret"]["value"] if has_bound else 0.0
+def _curves_of(row: Record) -> list[Any]:
+    """A control that takes no steps has none."""
+    return [curve for curve in row.get("curves", ()) if curve[-1][0] > 0]
+
+
+def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
+    name = "cost" if shown[0][0]["scores"]["regret"]["value"] is None else "regret"
+    rule = next((row for row, _ in shown if row["kind"] == "baseline" and not row["is_bound"]), None)
     for row, look in shown:
-        if row["is_bound"] or _is_the_users(row):
-            axes.axhline(row["scores"]["cost"]["value"], color=look["color"], linestyle=look["linestyle"])
-        for curve in row.get("curves", ()):
+        for curve in _curves_of(row):
             steps, _, regret = np.array(curve).T
+            # The first score is the untrained policy's, whose few steps would take up most of a log axis.
+            kept = slice(len(steps) > 2, None)
             axes.plot(
-                100.0 * steps / max(steps[-1], 1),
-                bound + regret,
+                steps[kept].clip(min=1),
+                regret[kept],
                 color=look["color"],
-                linewidth=1.0,
-                alpha=0.8,
+                linewidth=1.2,
+                marker=look["marker"],
+                markevery=[-1],
+                markersize=5,
             )
-    finals = [bound + curve[-1][2] for row, _ in shown for curve in row.get("curves", ())]
-    finals += [row["scores"]["cost"]["value"] for row, _ in shown if _is_the_users(row)]
-    if has_bound and finals and max(finals) > bound:
-        reach = max(finals) - bound
-        axes.set_ylim(bound - 0.1 * reach, bound + 2.5 * reach)
-    axes.set(title="Learning curves, a line for each seed", xlabel="training done (%)", ylabel="cost")
-    axes.set_xlim(0.0, 100.0)
+        is_level = not _curves_of(row) and (
+            row["kind"] != "baseline" or row is rule or row["policy"] == reference
+        )
+        if is_level and (name == "cost" or row["scores"][name]["value"] > 0.0):
+            axes.axhline(
+                row["scores"][name]["value"], color=look["color"], linestyle=look["linestyle"], linewidth=1.0
+            )
+    axes.set(title="Learning curves, a line for each seed", xlabel="steps", ylabel=name)
+    if any(_curves_of(row) for row, _ in shown):
+        axes.set_xscale("log")
+        low, high = axes.get_xlim()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high < 100.0 * low else (1.0,)))
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set(title="No learning curves: nothing was trained", xticks=[], xlabel="")
+    if name == "regret":
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("{x:g}" if high < 10.0 * low else NullFormatter())
 
 
 def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) -> None:
@@ -135,10 +156,15 @@ def figure_of(environment: Record) -> Figure:
     if has_trade_off:
         _energy_against_outage(panels.pop(0), shown, gaps, periods.get("energy", "slot"))
     curves, legend, *gap_panels = panels
-    _learning_curves(curves, shown)
+    _learning_curves(curves, shown, environment["reference"])
     if has_breakdown:
         _gap_panels(gap_panels, shown)
     legend.set_axis_off()
     handles = [Line2D([], [], label=label(row), **look) for row, look in shown]
     legend.legend(handles=handles, loc="center", frameon=False, handlelength=4, title=environment["name"])
     return figure
+
+
+@plain_style
+def picture_of(environment: Record) -> bytes:
+    return style.encoded(figure_of(environment), "png", dpi=100)

@@ -10,8 +10,7 @@ from typing import Any
 import jinja2
 
 from relay_agents import files
-from relay_experiments import style
-from relay_experiments.benchmark import plots, tables
+from relay_experiments.benchmark import folders, latex, plots, tables
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,13 @@ def write_all(results: tables.Record, folder: Path) -> Report:
     files.write_atomically(folder / "results.json", record + "\n")
     files.write_atomically(folder / "results.csv", tables.as_csv(results))
     files.write_atomically(folder / "results.md", tables.as_markdown(results))
-    files.write_atomically(folder / "results.tex", tables.as_latex(results))
-    sections = []
+    files.write_atomically(folder / "results.tex", latex.as_latex(results))
+    sections, names = [], [environment["name"] for environment in results["environments"]]
     for environment in results["environments"]:
-        picture = style.encoded(plots.figure_of(environment), "png", dpi=100)
-        files.write_atomically(folder / f"{environment['name']}.png", picture)
+        picture = plots.picture_of(environment)
+        files.write_atomically(
+            folder / f"{folders.of_environment(environment['name'], names, folder)}.png", picture
+        )
         arguments = {key: environment[key] for key in ("args", "test_args") if environment[key]}
         sections.append(
             {
@@ -61,6 +62,8 @@ def write_all(results: tables.Record, folder: Path) -> Report:
             }
         )
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    page = templates.get_template("report.html").render(sections=sections, versions=results["versions"])
+    page = templates.get_template("report.html").render(
+        summary=tables.summary(results), sections=sections, versions=results["versions"]
+    )
     files.write_atomically(folder / "report.html", page)
     return Report(folder, results)

@@ -11,13 +11,14 @@ from scipy import stats
 from relay_agents import Agent, combine, files, load, pretrained
 from relay_agents.environments import as_json, rules
 from relay_agents.leaks import warn_of_leak
-from relay_agents.learners.settings import knowledge
+from relay_agents.learners.settings import LEARNERS, knowledge
 from relay_agents.scoring.baselines import listed
 from relay_agents.scoring.scores import NAMES, Scores
 from relay_agents.scoring.tally import REGRET_PARTS, periods_of
 from relay_agents.stored.network import BID
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
+from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored import Scored
 from relay_experiments.benchmark.tables import Record
@@ -47,7 +48,9 @@ def training_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
 
 
 def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
-    return [job for e in plan.environments for job in jobs.scoring_jobs(plan, e, _policies(plan, e, out))]
+    return [
+        job for e in plan.environments for job in jobs.scoring_jobs(plan, e, out, _policies(plan, e, out))
+    ]
 
 
 def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
@@ -59,7 +62,9 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in fitting}
     for learner in entry.our_learners:
         for seed in entry.seeds:
-            policies[f"{learner}-seed-{seed}"] = load(out / jobs.run_folder(entry, learner, seed), entry.id)
+            policies[f"{learner}-seed-{seed}"] = load(
+                out / Folders(plan, entry, out).run(learner, seed), entry.id
+            )
     for agent in (policy for policy in policies.values() if isinstance(policy, Agent)):
         agent._warn_if_other_penalty(entry.scoring_args)
     return policies
@@ -142,18 +147,23 @@ def _require_one_bound(entry: Entry, scored: list[Scores]) -> None:
 
 def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, list[Scored]]]:
     """Who has a row, and the scores of each seed."""
-    scores, baselines = out / "scores" / entry.name, entry.scoring_task.baselines()
-    for name, policy in _policies(plan, entry, out).items():
+    where, baselines = Folders(plan, entry, out), entry.scoring_task.baselines()
+    policies = _policies(plan, entry, out)
+    trained = [
+        run for name, run in policies.items() if isinstance(run, Agent) and not name.startswith("shipped-")
+    ]
+    for name, policy in policies.items():
         if isinstance(policy, str):
-            facts = {"saw": None, "uses": baselines[name].uses}
-            yield {"policy": name, "kind": "baseline", **facts}, [Scored.read(scores / name)]
+            facts: Record = {"saw": None, "uses": baselines[name].uses}
+            yield {"policy": name, "kind": "baseline", **facts}, [Scored.read(out / where.scores(name))]
         elif name.startswith("shipped-"):
+            facts = {**_facts([policy]), "is_repeat": any(_trained_alike(policy, run) for run in trained)}
             yield (
-                {"policy": policy.learner, "kind": "shipped", **_facts([policy])},
-                [Scored.read(scores / name)],
+                {"policy": policy.learner, "kind": "shipped", **facts},
+                [Scored.read(out / where.scores(name))],
             )
     for learner in (*entry.our_learners, *entry.own_learners):
-        folders = [out / jobs.run_folder(entry, learner, seed) for seed in entry.seeds]
+        folders = [out / where.run(learner, seed) for seed in entry.seeds]
         longest = max(files.read_json(folder / jobs.TIMING)["seconds"] for folder in folders)
         who: Record = {
             "policy": learner,
@@ -165,7 +175,7 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
             yield who | _described(entry, learner), [Scored.read(folder) for folder in folders]
         else:
             who |= _facts([load(f) for f in folders]) | {"curves": [jobs.learning_curve(f) for f in folders]}
-            yield who, [Scored.read(scores / f"{learner}-seed-{seed}") for seed in entry.seeds]
+            yield who, [Scored.read(out / where.scores(f"{learner}-seed-{seed}")) for seed in entry.seeds]
     if not entry.entrants:
         return
     # A given agent may have changed in any way since the last run, so its scores are never kept.
@@ -175,6 +185,14 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
         ours = [entrant.policy for entrant in entrants if isinstance(entrant.policy, Agent)]
         who |= _described(entry, name, _facts(ours) if len(ours) == len(entrants) else None)
         yield who, [exam.take(entrant) for entrant in entrants]
+
+
+def _trained_alike(one: Agent, other: Agent) -> bool:
+    """But for the seed. An older agent's config lacks the keys that have a default."""
+    if (one.learner, one.env_args) != (other.learner, other.env_args):
+        return False
+    settings = LEARNERS[one.learner].settings
+    return settings(**one.config) == settings(**other.config)
 
 
 def _facts(agents: list[Agent]) -> Record:

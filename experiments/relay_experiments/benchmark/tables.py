@@ -1,4 +1,4 @@
-"""The leaderboard as rows of text, and as CSV, Markdown and LaTeX."""
+"""The leaderboard as rows of text, and as CSV and Markdown."""
 
 import csv
 import io
@@ -48,11 +48,21 @@ def _columns(environment: Record) -> dict[str, tuple[str, int]]:
     return {name: _TITLES[name] for name in names if name in environment["periods"]}
 
 
+def main_columns(environment: Record) -> dict[str, tuple[str, int]]:
+    above = {"above_reference": (f"Cost above {environment['reference']} (%)", 2)}
+    return _columns(environment) | (above if environment["reference"] else {})
+
+
+def rows_of(environment: Record) -> list[Record]:
+    """Without a shipped agent that is one of the runs of its learner's row. The JSON and CSV keep that."""
+    return [row for row in environment["rows"] if not row.get("is_repeat")]
+
+
 def number(value: float | None, digits: int) -> str:
     return NO_VALUE if value is None else f"{value:z.{digits}f}"
 
 
-def _cell(score: Record, digits: int, intervals: bool) -> str:
+def cell(score: Record, digits: int, intervals: bool = True) -> str:
     text = number(score["value"], digits)
     if intervals and score["interval"]:
         low, high = (number(end, digits) for end in score["interval"])
@@ -62,18 +72,31 @@ def _cell(score: Record, digits: int, intervals: bool) -> str:
 
 def leaderboard(environment: Record, intervals: bool = True) -> list[list[str]]:
     """A header, and a row for each policy from the least cost up."""
-    columns = _columns(environment)
-    columns |= {name: (title, 4) for name, title in _REGRET_PARTS.items() if name in environment["periods"]}
-    if environment["reference"]:
-        columns["above_reference"] = (f"Cost above {environment['reference']} (%)", 2)
+    parts = {name: (title, 4) for name, title in _REGRET_PARTS.items() if name in environment["periods"]}
+    columns = _columns(environment) | parts | main_columns(environment)
     table = [["Policy", *(title for title, _ in columns.values()), "Saw in training", "Uses when acting"]]
-    for row in environment["rows"]:
+    for row in rows_of(environment):
         # The parts of regret would make the table too wide with their intervals, which the CSV has.
         cells = (
-            _cell(row["scores"][name], digits, intervals and name not in _REGRET_PARTS)
+            cell(row["scores"][name], digits, intervals and name not in _REGRET_PARTS)
             for name, (_, digits) in columns.items()
         )
         table.append([label(row), *cells, row["saw"] or NO_VALUE, row["uses"]])
+    return table
+
+
+def summary(results: Record) -> list[list[str]]:
+    """For each environment, the cheapest agent and the cheapest baseline that is no bound."""
+    table = [["Environment", "Score", "Best agent", "Its score", "Best hand-made rule", "Its score"]]
+    for environment in results["environments"]:
+        columns, cells = main_columns(environment), []
+        name = next(name for name in ("above_reference", "regret", "cost") if name in columns)
+        title, digits = columns[name]
+        rows = [row for row in rows_of(environment) if not row["is_bound"] and row["policy"] != "random"]
+        for is_rule in (False, True):
+            best = next((row for row in rows if (row["kind"] == "baseline") == is_rule), None)
+            cells += [label(best), cell(best["scores"][name], digits)] if best else [NO_VALUE] * 2
+        table.append([environment["name"], title, *cells])
     return table
 
 
@@ -88,7 +111,7 @@ def stress_table(environment: Record) -> list[list[str]]:
             *(f"{s.capitalize()}: {t[0].lower()}{t[1:]}" for s in scenarios for t, _ in columns.values()),
         ]
     ]
-    for row in environment["rows"]:
+    for row in rows_of(environment):
         cells = (number(row["stress"][s][name], d) for s in scenarios for name, (_, d) in columns.items())
         table.append([label(row), *cells])
     return table
@@ -125,19 +148,7 @@ def as_markdown(results: Record) -> str:
         for e in results["environments"]
     )
     version = results["versions"]["relay-gym"]
-    return "\n".join([*sections, f"Made by relay-gym {version}, unless a row names another version.\n"])
-
-
-def as_latex(results: Record) -> str:
-    """Tables that need the booktabs package."""
-    plain = str.maketrans({"%": r"\%", "_": r"\_", NO_VALUE: "--"})
-    lines = [r"% Needs \usepackage{booktabs}"]
-    for environment in results["environments"]:
-        table = leaderboard(environment)
-        header, *rows = (" & ".join(cell.translate(plain) for cell in row) + r" \\" for row in table)
-        caption = f"{environment['name']}, {states_of(environment)}. Brackets are 95 % intervals."
-        caption += " Some policies were fitted to these states." * bool(environment["has_seen"])
-        lines += [r"\begin{table*}", r"\centering\small", rf"\caption{{{caption.translate(plain)}}}"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 3)}ll}}", r"\toprule", header, r"\midrule"]
-        lines += [*rows, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]
-    return "\n".join(lines)
+    opening = [markdown_table(summary(results))] * (len(results["environments"]) > 1)
+    return "\n".join(
+        [*opening, *sections, f"Made by relay-gym {version}, unless a row names another version.\n"]
+    )
