@@ -42,7 +42,7 @@ DEFAULT_SYSTEM = System()
 
 @dataclass(frozen=True, init=False, eq=False)
 class Gains:
-    """Linear power gains |h|² from source to destination, source to relay, and relay to destination.
+    """Linear power gains `|h|²` from source to destination, source to relay, and relay to destination.
 
     Each is a number or an array. They are broadcast to one `shape`, and `gains[index]` indexes all three.
     """

@@ -25,7 +25,7 @@ _MOST_BYTES = 2_000_000_000
 
 
 class RadioMap:
-    """Linear power gains |h|² over a grid of cells. Its arrays are copies, and read-only.
+    """Linear power gains `|h|²` over a grid of cells. Its arrays are copies, and read-only.
 
     In each slot the user stays or steps to a neighbouring place, all with equal chance. As a channel for
     other tasks than RelayDrone-v0, the relay hovers over a random cell for each episode.

@@ -39,7 +39,7 @@ def read_trace(
             .npz or .mat.
         columns: For each of `sd`, `sr` and `rd`, its column's name, or its number from 0. By default
             the columns have those names. `sd_im` and so on add a coefficient's imaginary part.
-        unit: `db` for gains in dB, `path-loss-db` for their negatives, or `linear` for |h|².
+        unit: `db` for gains in dB, `path-loss-db` for their negatives, or `linear` for `|h|²`.
             Complex values are coefficients h, and need none.
         offset_db: Added to every gain, to calibrate received power or an arbitrary scale.
         missing: For a row with a missing cell: `error`, `drop` it, or `hold` the link's last value.
