@@ -8,8 +8,9 @@ SETTINGS = $(firstword $(shell cat agents/relay_agents/learners/configs/*.toml |
 RUNS = runs/results-$(SETTINGS)
 CREDIT_measured = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Micheli (2016), doi:10.24432/C5SS33.
 CREDIT_grenoble = Data: the IoT-LAB testbed in Grenoble, January 2018, from the 6TiSCH simulator. Copyright Inria, BSD licence.
+CREDIT_munich = Scene: Munich in Sionna RT, made from OpenStreetMap's data (Open Database License).
 
-.PHONY: run test lint test-lowest test-install examples results results-measured
+.PHONY: run test lint docs test-lowest test-install examples results results-measured
 
 run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
@@ -21,6 +22,11 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	rm -rf build/site
+	$(BIN)/sphinx-build -q -W --keep-going -c docs . build/site
+	@echo "Open build/site/index.html"
 
 # The tests on the oldest versions that pyproject.toml allows. Those need Python 3.11 or 3.12.
 test-lowest:
@@ -47,7 +53,7 @@ results: $(VENV)/.run
 	  mkdir -p $$shipped && cp $$run/agent.json $$run/weights.safetensors $$shipped || exit; \
 	done
 	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out $(RUNS)
-	cp $(RUNS)/results.* $(RUNS)/report.html $(RUNS)/RelayPower-v0.png $(RESULTS)
+	cp $(RUNS)/results.json $(RUNS)/results.md $(RUNS)/RelayPower-v0.png $(RESULTS)
 	rm -rf $(RUNS)-transfer
 	for task in Split Power; do \
 	  $(BIN)/relay-gym transfer --env Relay$$task-v0 --out $(RUNS)-transfer/$$task || exit; \
@@ -62,8 +68,8 @@ results-measured: results-on-measured results-on-grenoble
 results-on-%: $(VENV)/.run
 	cd $(DATA) && $(abspath $(BIN))/relay-gym benchmark --config $(CURDIR)/experiments/$*.toml \
 	  --out $(CURDIR)/runs/$*-$(SETTINGS)
-	for kind in csv json md; do cp runs/$*-$(SETTINGS)/results.$$kind $(RESULTS)/$*.$$kind; done
-	printf '\n%s\n' '$(CREDIT_$*)' >> $(RESULTS)/$*.md
+	for kind in json md; do cp runs/$*-$(SETTINGS)/results.$$kind $(RESULTS)/$*.$$kind; done
+	printf '\n%s\n' "$(CREDIT_$*)" >> $(RESULTS)/$*.md
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
@@ -75,4 +81,8 @@ $(VENV)/.run: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 
 $(VENV)/.test: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(BIN)/python -m pip install -c $(CONSTRAINTS) -e '.[test,lint]'
+	touch $@ $(VENV)/.run
+
+$(VENV)/.docs: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(BIN)/python -m pip install -c $(CONSTRAINTS) -e '.[docs]'
 	touch $@ $(VENV)/.run

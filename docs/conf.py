@@ -1,0 +1,27 @@
+"""Sphinx's settings for `make docs`. The site's root is the project's, so links work as in the files."""
+
+import sys
+from pathlib import Path
+
+import relay_gym
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+project, release = "relay-gym", relay_gym.__version__
+root_doc = "README"
+include_patterns = ["README.md", "docs/**.md", "experiments/results/*.md"]
+exclude_patterns = [".*", "build", "runs", "tests"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_pages"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "literal"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+html_theme, html_title = "furo", f"relay-gym {release}"
+html_math_renderer = "mathml"
+html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["style"], ["site.css"]

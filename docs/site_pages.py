@@ -1,0 +1,139 @@
+"""What the site adds to the plain pages: contents, animations, leaderboards, reports and the reference."""
+
+import json
+import re
+import shutil
+from functools import cached_property
+from pathlib import Path
+
+import gymnasium
+from docutils import nodes
+from latex2mathml.converter import convert
+from PIL import Image
+from pygments.lexers.shell import BashLexer
+
+import relay_agents
+import relay_gym
+from relay_experiments.benchmark import report, tables
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "experiments/results"
+PUBLIC = ("relay_gym", "relay_gym.wrappers", "relay_gym.tasks", "relay_agents", "relay_experiments")
+TABLES = {
+    "results": "All tasks",
+    "transfer": "Unseen channels",
+    "measured": "AReM",
+    "grenoble": "Grenoble",
+    "munich": "Munich",
+}
+MOST_FRAMES = 24
+
+
+def contents(pages):
+    return "\n\n```{toctree}\n:hidden:\n\n" + "".join(f"/{page}\n" for page in pages) + "```\n"
+
+
+def linked(text, pattern):
+    return list(dict.fromkeys(re.findall(rf"\]\(({pattern})\.md\)", text)))
+
+
+def animation(env_id, path):
+    """An episode of the shipped `ppo`."""
+    env, agent = gymnasium.make(env_id, render_mode="rgb_array"), relay_agents.pretrained("ppo", env_id)
+    observation, frames = env.reset(seed=1)[0], []
+    for _ in range(min(env.unwrapped.horizon, MOST_FRAMES)):
+        observation = env.step(agent.predict(observation)[0])[0]
+        frames.append(Image.fromarray(env.render()))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frames[0].save(path, save_all=True, append_images=frames[1:], duration=700, loop=0)
+
+
+def leaderboard(environment):
+    columns = tables.main_columns(environment)
+    rows = [["Policy", *(title for title, _ in columns.values()), "Saw in training"]]
+    for row in tables.rows_of(environment):
+        cells = (tables.cell(row["scores"][name], digits) for name, (_, digits) in columns.items())
+        rows.append([row["policy"], *cells, row["saw"] or tables.NO_VALUE])
+    arguments = "".join(f" with `{name} = {value}`" for name, value in environment["args"].items())
+    return f"\nOn {tables.states_of(environment)}{arguments}:\n\n{tables.markdown_table(rows)}"
+
+
+def task_page(app, name, text):
+    env_id = text.split("\n", 1)[0].removeprefix("# ")
+    animation(env_id, Path(app.outdir, f"{name}.gif"))
+    picture = f'<img src="{Path(name).name}.gif" alt="The shipped ppo plays {env_id}">'
+    published = json.loads((RESULTS / "results.json").read_text())["environments"]
+    boards = "".join(leaderboard(environment) for environment in published if environment["id"] == env_id)
+    return text.replace("\n", f"\n\n{picture}\n", 1).replace("## Leaderboard\n", f"## Leaderboard\n{boards}")
+
+
+def tables_page(app, name, text):
+    """With the report and the other forms that can be made again from the JSON."""
+    stem, links = Path(name).name, ""
+    if (record := RESULTS / f"{stem}.json").exists():
+        report.write_all(json.loads(record.read_text()), Path(app.outdir, name))
+        forms = {
+            "report.html": "Report with figures",
+            "results.csv": "CSV",
+            "results.tex": "LaTeX",
+            "results.json": "JSON",
+        }
+        links = " · ".join(f'<a href="{stem}/{file}">{title}</a>' for file, title in forms.items())
+    return f"# {TABLES[stem]}\n\n<p>{links}</p>\n\n{text}"
+
+
+def reference_page(text):
+    for module in PUBLIC:
+        directive = f".. automodule:: {module}\n   :members:\n   :undoc-members:"
+        text += f"\n## {module}\n\n```{{eval-rst}}\n{directive}\n```\n"
+    return text
+
+
+def is_repeated(app, what, name, thing, skip, options):
+    """A class's fields are in its signature or its docstring, and a built-in task's methods are `Task`'s."""
+    is_field = what == "class" and not (
+        callable(thing) or isinstance(thing, property | cached_property | classmethod)
+    )
+    is_a_tasks = app.env.temp_data.get("autodoc:class") in relay_gym.tasks.__all__
+    return True if is_field or is_a_tasks else None
+
+
+def complete(app, name, source):
+    text = source[0]
+    if name == "README":
+        text += contents(linked(text[text.index("## Manual") :], r"docs/\w+"))
+    elif name == "docs/environments":
+        text += contents(f"docs/{page}" for page in linked(text, r"environments/[\w-]+"))
+    elif name == "docs/results":
+        text += contents(f"experiments/results/{stem}" for stem in TABLES)
+    elif name == "docs/reference":
+        text = reference_page(text)
+    elif name.startswith("docs/environments/"):
+        text = task_page(app, name, text)
+    elif name.startswith("experiments/"):
+        text = tables_page(app, name, text)
+    source[0] = text
+
+
+def as_mathml(display):
+    """Browsers typeset it themselves, so the site needs no script from elsewhere."""
+
+    def visit(writer, node):
+        formula = convert(node.astext(), display=display)
+        writer.body.append(f'<p style="overflow-x: auto">{formula}</p>' if display == "block" else formula)
+        raise nodes.SkipNode
+
+    return visit, None
+
+
+def make_home_page(app, error):
+    if error is None:
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app):
+    app.add_lexer("sbatch", BashLexer)
+    app.add_html_math_renderer("mathml", as_mathml("inline"), as_mathml("block"))
+    app.connect("source-read", complete)
+    app.connect("autodoc-skip-member", is_repeated)
+    app.connect("build-finished", make_home_page)
