@@ -58,7 +58,9 @@ def test_discrete_agents_come_near_the_causal_optimum_and_do_not_beat_it(env_id)
 
 
 def test_the_team_beats_the_tuned_threshold():
-    team, rule = (ra.evaluate(policy, "RelaySelect-v0", states=50_000) for policy in ("ppo-team", "threshold"))
+    team, rule = (
+        ra.evaluate(policy, "RelaySelect-v0", states=50_000) for policy in ("ppo-team", "threshold")
+    )
     assert team.cost_above(rule)[1][1] < 0.0
 
 
