@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.normals import standard_normals
 from relay_gym.channels.scenarios import SCENARIOS, breakpoint_m
 from relay_gym.compiled import Floats, kernel
 from relay_gym.link import LINKS, Gains
@@ -206,7 +207,7 @@ class ModelChannel:
         self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
     ) -> Floats:
         mean_db, deviation_db, correlation = self._shadowing(link, source)
-        gain = rng.standard_normal(shape)
+        gain = standard_normals(rng, shape)
         if self.step_m is not None:
             _correlate(gain, correlation)
         gain *= _NEPERS_PER_DB * deviation_db
@@ -215,7 +216,7 @@ class ModelChannel:
         if self.fading[link] != "none":
             k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]
             k = 10.0 ** (k_db / 10.0) if self.fading[link] == "rician" else 0.0
-            real, imaginary = rng.standard_normal((2, *shape)) * math.sqrt(0.5)
+            real, imaginary = standard_normals(rng, (2, *shape)) * math.sqrt(0.5)
             gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
         return gain
 

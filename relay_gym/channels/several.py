@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.channels.model import ModelChannel
+from relay_gym.channels.normals import standard_normals
 from relay_gym.link import LINKS, Gains
 
 Axis = tuple[str, int]  # `relays` or `carriers`, and how many
@@ -79,9 +80,8 @@ class Multipath:
         powers = np.bincount(np.arange(self.taps) % carriers) / self.taps
 
         def faded(gain: Any) -> Any:
-            taps = rng.standard_normal((slots, episodes, 2 * len(powers))).view(complex) * np.sqrt(
-                powers / 2.0
-            )
+            taps = standard_normals(rng, (slots, episodes, 2 * len(powers))).view(complex)
+            taps *= np.sqrt(powers / 2.0)
             response = np.fft.fft(taps, carriers)
             return gain[..., None] * (response.real**2 + response.imag**2)
 

@@ -1,9 +1,12 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 
 import relay_gym as rg
+from relay_gym.channels.normals import standard_normals
 from relay_gym.channels.scenarios import SCENARIOS, breakpoint_m
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -181,3 +184,12 @@ def test_the_wide_channel_is_uniform_in_the_snrs_of_any_system(system):
 def test_a_bad_wide_channel(channel, message):
     with pytest.raises((ValueError, TypeError), match=message):
         gym.make("RelaySplit-v0", channel=channel)
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+def test_large_batches_draw_numpys_own_normals(bits):
+    ours, numpys = (np.random.Generator(bits(3)) for _ in range(2))
+    np.testing.assert_allclose(
+        standard_normals(ours, (500, 1000)), numpys.standard_normal((500, 1000)), 1e-15
+    )
+    assert pickle.loads(pickle.dumps(ours)).random() == numpys.random()
