@@ -222,14 +222,20 @@ def ignoring_budgets(
 def optimum(
     a: float, b: float, c: float, nats: float, theta: float, source_price: float, relay_price: float
 ) -> Plan:
-    """As `relaxed`, within both budgets.
+    """As `relaxed`, within both budgets."""
+    powers, regime = ignoring_budgets(a, b, c, nats, theta, source_price, relay_price)
+    return (
+        (powers, regime) if within_budgets(theta, powers) else held_to_budgets(a, b, c, nats, theta, powers)
+    )
+
+
+@kernel
+def held_to_budgets(a: float, b: float, c: float, nats: float, theta: float, powers: Powers) -> Plan:
+    """The optimum, given that the `powers` of `relaxed` overspend.
 
     As p rises, the source spends more and the relay less. So an overspent budget moves p until
     that budget is just met, and the state is infeasible if the other is then overspent.
     """
-    powers, regime = ignoring_budgets(a, b, c, nats, theta, source_price, relay_price)
-    if within_budgets(theta, powers):
-        return powers, regime
     source, relay = budget_use(theta, powers)
     if b <= a or min(a, c) < DEAD_LINK or not (source <= BUDGET or relay <= BUDGET):
         return SILENCE, OUTAGE
