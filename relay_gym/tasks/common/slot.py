@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from relay_gym.compiled import Floats, kernel, kernel_inlined
 from relay_gym.envs.task import Singles, Task
-from relay_gym.link import Gains, snrs
+from relay_gym.link import Gains
 from relay_gym.oracle.solution import Allocation
 from relay_gym.physics import Powers, achieved_rate
 
@@ -78,8 +78,10 @@ class SlotTask(CompiledTask):
     def _log_snrs(self, gains: Gains, spare_columns: int) -> Singles:
         """log10 of the three SNRs along a new last axis, followed by columns for the caller to fill."""
         features = np.empty((*gains.shape, 3 + spare_columns), np.float32)
-        for column, snr in enumerate(snrs(gains, self.system)):
-            features[..., column] = as_observed(snr)
+        rules, snr = self._rules, np.empty(gains.shape)  # One array for all links stays in the cache.
+        budgets = (rules.source_w, rules.source_w, rules.relay_w)
+        for column, (gain, budget_w) in enumerate(zip((gains.sd, gains.sr, gains.rd), budgets, strict=True)):
+            features[..., column] = as_observed(np.multiply(gain, budget_w / rules.noise_w, out=snr))
         return features
 
     @abstractmethod
