@@ -8,6 +8,7 @@ import logging
 import os
 import pickle
 import shutil
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
@@ -87,7 +88,10 @@ def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
 
     # One job to a batch: a finished one must not wait for another before it is stored.
     parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from parallel(delayed(_in_worker)(index, packed(job, job.code())) for index, job in enumerate(jobs))
+    with warnings.catch_warnings():
+        # Joblib replaces a worker that has grown, as one does by importing torch. No job is lost by that.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+        yield from parallel(delayed(_in_worker)(i, packed(job, job.code())) for i, job in enumerate(jobs))
 
 
 def _on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple[int, Files]]:
