@@ -6,7 +6,9 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import update_wrapper
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
@@ -45,7 +47,14 @@ _DIGEST = _cache_digest()
 
 
 class _Kernel(CPUDispatcher):
-    """What `numba.njit` gives, with two differences."""
+    """What `numba.njit` gives, with a few differences."""
+
+    callee: "_Kernel | None" = None
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Other kernels call a twin that Python cannot call, since that entry takes long to compile."""
+        return numba.types.Dispatcher(self.callee or self)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """A constant argument gets no copy of its own, which would double the time to compile."""
@@ -79,12 +88,22 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
-def _compile(function: _Function, **extra: Any) -> _Function:
-    function.__qualname__ += f"_{_DIGEST}"  # The cache's files are named after it.
-    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
-    compiled = _Kernel(function, targetoptions=options)
+def _cached(function: Any, role: str, options: dict[str, Any]) -> _Kernel:
+    own = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    update_wrapper(own, function)
+    own.__qualname__ += f"_{role}_{_DIGEST}"  # The cache's files are named after it.
+    compiled = _Kernel(own, targetoptions=options)
     with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
         compiled.enable_caching()
+    return compiled
+
+
+def _compile(function: _Function, **extra: Any) -> _Function:
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
+    compiled = _cached(function, "entry", options)
+    compiled.callee = _cached(function, "callee", {**options, "no_cpython_wrapper": True})
     return compiled
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from relay_gym import checks
 from relay_gym.compiled import LANES, Floats, kernel, kernel_inlined, over_states
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.oracle.exact import held_to_budgets, optimum, relaxed
+from relay_gym.oracle.exact import held_to_budgets, ignoring_budgets, relaxed
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, prices_of
 from relay_gym.oracle.solution import Allocation, Solution
@@ -87,8 +87,8 @@ def _optimal_rows(
             if regime == OUTAGE:
                 state = (a[i], b[i], c[i], target_nats(rate[i]), theta)
                 if math.isnan(sum(powers)):
-                    powers, regime = optimum(*state, *prices)
-                else:
+                    powers, regime = ignoring_budgets(*state, *prices)
+                if not within_budgets(theta, powers):
                     powers, regime = held_to_budgets(*state, powers)
             source, relay = (
                 (math.inf, math.inf) if regime == OUTAGE else energies(theta, powers, source_w, relay_w)

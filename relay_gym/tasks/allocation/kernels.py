@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relay_gym.compiled import LANES, Floats, kernel, kernel_in_lanes
+from relay_gym.compiled import LANES, Floats, kernel, kernel_inlined
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
@@ -26,7 +26,7 @@ from relay_gym.tasks.common.slot import (
 )
 
 
-@kernel_in_lanes
+@kernel_inlined
 def _decode_lanes(control: int, scratch: Floats, count: int, fixed_theta: float) -> None:
     """Replace rows (a, b, c, rate, four action entries) by the five powers, theta and the achieved rate."""
     for j in range(count):
