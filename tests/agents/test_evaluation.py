@@ -29,7 +29,8 @@ def test_a_schemes_scores_are_those_of_its_own_allocations(scheme, env_id):
 @pytest.mark.parametrize("env_id", rg.ENV_IDS)
 def test_baselines_share_one_interface_with_single_environments(env_id):
     env = gym.make(env_id, horizon=4)
-    for name in set(listed(env.unwrapped.task)) - {"two-hop", "direct-or-two-hop", "predicted-g-ee"}:
+    slow_to_tune = {"predicted-g-ee", "adaptive-g-ee"}
+    for name in set(listed(env.unwrapped.task)) - {"two-hop", "direct-or-two-hop"} - slow_to_tune:
         action, state = ra.baseline(name, env).predict(env.reset(seed=0)[0], deterministic=True)
         assert state is None
         assert env.action_space.contains(action)

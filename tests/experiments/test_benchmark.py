@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -152,7 +153,8 @@ def test_a_lost_scheduler_is_one_line_that_says_how_to_go_on(cli, monkeypatch):
     Path("slow.toml").write_text('[[environments]]\nid = "RelaySplit-v0"\nlearners = ["slow:train"]\n')
     monkeypatch.setattr(sweep, "_CONNECTING_S", 1)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "1s"})
+    with impatient, LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
 
         def stop():
             while not Path("begun").exists():
