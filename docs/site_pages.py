@@ -112,7 +112,9 @@ def complete(app, name, source):
         text = task_page(app, name, text)
     elif name.startswith("experiments/"):
         text = tables_page(app, name, text)
-    source[0] = text
+    source[0] = re.sub(
+        r"(?<=\d )(\[-?[\d.]+,) (?=-?[\d.]+\] \|)", "\\1\N{NO-BREAK SPACE}", text
+    )  # in intervals
 
 
 def as_mathml(display):
