@@ -10,6 +10,7 @@ import pytest
 
 import relay_gym as rg
 from relay_gym.channels.city import _in_sight
+from relay_gym.tasks.drone import baselines
 from support import at_random, oracle, play
 
 ID = "RelayDrone-v0"
@@ -173,3 +174,24 @@ def test_damaged_files_and_other_channels_are_refused():
             rg.RadioMap.load("bad.npz")
     with pytest.raises(ValueError, match="must be a RadioMap"):
         gym.make(ID, channel={"fading": "rayleigh"})
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"move_cost": 0.3}, {"move_cost": 5.0}, {"horizon": 1}, {"rate": 0.0}]
+)
+def test_the_best_fixed_place_is_the_cheapest_of_all_cells(arguments, monkeypatch):
+    monkeypatch.setattr(baselines, "_TUNING_STATES", 600)
+    arguments = {"channel": {"city": {"size": 7}}, "horizon": 12, "reward": "cost"} | arguments
+    env = gym.make_vec("RelayDrone-v0", 600 // arguments["horizon"], **arguments)
+    task = env.task
+
+    def cost_of(act):
+        observations, total = env.reset(seed=0)[0], 0.0  # The walks that it was tuned on.
+        for _ in range(task.horizon):
+            observations, rewards, *_ = env.step(act(observations))
+            total -= rewards.sum()
+        return total
+
+    goals = (np.full(len(task.channel.sd), cell) for cell in np.flatnonzero(task._space.is_inside))
+    least = min(cost_of(baselines._flying_to(task, goal)) for goal in goals)
+    assert cost_of(baselines.best_fixed_place(task, task)) == pytest.approx(least)

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from relay_gym.tasks.drone.rules import DroneTask
 
 _TUNING_STATES, _TUNING_SEED = 64_000, 0
-_FIXED_CANDIDATES = 16
 
 
 def greedy_step(task: "DroneTask") -> NDArray[Any]:
@@ -24,10 +23,8 @@ def _towards(task: "DroneTask", places: Indices, cells: Indices, goals: Indices)
     """Of the moves that lead nearer to the goal, the one that costs least now."""
     space = task._space
     targets, costs = space.options(places, cells)
-    (row, column), (goal_row, goal_column) = (
-        space.row_and_column(targets),
-        space.row_and_column(goals[:, None]),
-    )
+    row, column = space.row_and_column(targets)
+    goal_row, goal_column = space.row_and_column(goals[:, None])
     distance = np.where(np.isfinite(costs), np.abs(row - goal_row) + np.abs(column - goal_column), np.inf)
     return np.where(distance == distance.min(axis=1, keepdims=True), costs, np.inf).argmin(axis=1)
 
@@ -44,12 +41,26 @@ def _flying_to(task: "DroneTask", goals: Indices) -> Callable[[Singles], Any]:
 
 def best_fixed_place(task: "DroneTask", training: "DroneTask") -> Callable[[Singles], Any]:
     """Flies to the cell that costs least over the user's walks, the flight included, and hovers."""
-    space = task._space
-    visits = task.channel._walks(np.random.default_rng(_TUNING_SEED), task.horizon, _episodes(task))
-    hovering = np.bincount(visits.ravel(), minlength=len(space.costs)) / visits.size
-    mean = np.where(space.is_inside, hovering @ np.where(space.is_inside, space.costs, 0.0), np.inf)
-    candidates = np.argsort(mean, kind="stable")[: min(_FIXED_CANDIDATES, space.is_inside.sum())]
-    return _cheapest(task, [np.full(len(space.costs), cell) for cell in candidates], visits)
+    space, episodes = task._space, max(_TUNING_STATES // task.horizon, 1)
+    walks = task.channel._walks(np.random.default_rng(_TUNING_SEED), task.horizon, episodes)
+    goals = np.flatnonzero(space.is_inside)
+    costs, (row, column) = space.costs[:, goals], space.row_and_column(goals)
+    take_off = task.channel.destination
+    flights = np.minimum(np.abs(row - take_off[0]) + np.abs(column - take_off[1]), task.horizon)
+    hovering, least_flying = np.zeros(len(goals)), flights * task.move_cost * episodes
+    for slot, places in enumerate(walks):
+        visits = np.bincount(places, minlength=len(costs))
+        hovering += (slot >= flights) * (visits @ costs)
+        if slot < flights.max():
+            least_flying += (slot < flights) * (visits @ costs.min(axis=1))
+    # Only flights that could still win are played.
+    best, least = goals[0], np.inf
+    for k in np.argsort(hovering + least_flying, kind="stable"):
+        if hovering[k] + least_flying[k] >= least:
+            break
+        if (total := hovering[k] + _flight_cost(task, goals[k], walks[: flights[k]])) < least:
+            best, least = goals[k], total
+    return _flying_to(task, np.full(len(costs), best))
 
 
 def best_cell(task: "DroneTask", training: "DroneTask") -> Callable[[Singles], Any]:
@@ -57,23 +68,11 @@ def best_cell(task: "DroneTask", training: "DroneTask") -> Callable[[Singles], A
     return _flying_to(task, task._space.costs.argmin(axis=1))
 
 
-def _episodes(task: "DroneTask") -> int:
-    return max(_TUNING_STATES // task.horizon, 1)
-
-
-def _cheapest(task: "DroneTask", candidates: list[Indices], walks: Indices) -> Callable[[Singles], Any]:
-    def cost_of(goals: Indices) -> float:
-        space, total = task._space, 0.0
-        cells, rows = (
-            np.full(walks.shape[1], space.cell_of(task.channel.destination)),
-            np.arange(walks.shape[1]),
-        )
-        for places in walks:
-            (targets, costs), actions = (
-                space.options(places, cells),
-                _towards(task, places, cells, goals[places]),
-            )
-            cells, total = targets[rows, actions], total + costs[rows, actions].sum()
-        return total
-
-    return _flying_to(task, min(candidates, key=cost_of))
+def _flight_cost(task: "DroneTask", goal: int, walks: Indices) -> float:
+    space, total, rows = task._space, 0.0, np.arange(walks.shape[1])
+    cells, goals = np.full(len(rows), space.cell_of(task.channel.destination)), np.full(len(rows), goal)
+    for places in walks:
+        targets, costs = space.options(places, cells)
+        actions = _towards(task, places, cells, goals)
+        cells, total = targets[rows, actions], total + costs[rows, actions].sum()
+    return total
