@@ -14,7 +14,8 @@ class Team:
     def __init__(self, task: Task) -> None:
         parts = task.parts()
         if parts is None or not task.defines("team_action"):
-            raise ValueError(f"{type(task).__name__} is no task for a team: it has no team_action")
+            name = type(task).__name__
+            raise ValueError(f"{name} is no task for a team, as RelaySelect-v0 is: it has no team_action")
         self.names = [f"{parts.name}_{number}" for number in range(parts.count)]
         own = parts.shared + np.arange(parts.count * parts.each).reshape(parts.count, parts.each)
         self._entries = np.hstack([np.tile(np.arange(parts.shared), (parts.count, 1)), own])
@@ -32,5 +33,10 @@ class Team:
 
     def actions(self, task: Task, bids: list[Any], batch: tuple[int, ...]) -> NDArray[Any]:
         """The task's, from each member's actions, which have the leading shape `batch`."""
-        checked = action_check(self.action_space(), batch)
-        return task.team_action(np.hstack([checked(own) for own in bids]))
+        check, columns = action_check(self.action_space(), batch), []
+        for name, own in zip(self.names, bids, strict=True):
+            try:
+                columns.append(check([own] if np.isscalar(own) else own))
+            except ValueError as error:
+                raise ValueError(f"{name}'s {error}") from None
+        return task.team_action(np.hstack(columns))

@@ -168,3 +168,11 @@ def test_the_team_refuses_bad_bids_and_other_tasks():
         team.reset(options={"quantun": 0.1})
     with pytest.raises(ValueError, match="no task for a team"):
         rg.parallel_env("RelayPower-v0")
+
+
+def test_a_bid_may_be_a_bare_number_and_a_bad_one_names_its_relay():
+    env = rg.parallel_env("RelaySelect-v0", relays=2)
+    env.reset(seed=0)
+    assert env.step({"relay_0": 0.5, "relay_1": 0.6})[4]["relay_0"]["choice"] == 2
+    with pytest.raises(ValueError, match="relay_1's action contains NaN"):
+        env.step({"relay_0": 0.5, "relay_1": np.nan})
