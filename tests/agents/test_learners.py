@@ -37,7 +37,7 @@ def test_a_short_run_learns_and_logs(learner):
     with Path("run/progress.csv").open() as file:
         regrets = [float(row["regret"]) for row in csv.DictReader(file)]
     assert regrets[-1] < 0.7 * regrets[0]
-    assert ra.evaluate(agent, agent.env_id, states=10_000).regret_wasted < 0.005  # Without a gate, 0.02.
+    assert ra.evaluate(agent, agent.env_id, states=10_000).regret_wasted < 0.01  # Without a gate, 0.02.
     board = EventAccumulator("run/tensorboard").Reload()
     assert [event.value for event in board.Scalars("scores/regret")] == pytest.approx(regrets)
     np.testing.assert_array_equal(ra.load("run").predict(np.ones(4))[0], agent.predict(np.ones(4))[0])

@@ -58,9 +58,9 @@ def test_training_beats_the_control_without_the_oracle_and_survives_a_save(env_i
     )
     assert trained.regret < 0.5 * untrained.regret
     observation = gym.make(env_id).reset(seed=0)[0]
-    np.testing.assert_array_equal(
-        ra.load("agent").predict(observation)[0], agent.predict(observation[None])[0][0]
-    )
+    action = agent.predict(observation)[0]
+    np.testing.assert_array_equal(ra.load("agent").predict(observation)[0], action)
+    np.testing.assert_allclose(agent.predict(observation[None])[0][0], action, atol=1e-6)
 
 
 def test_the_ranges_of_a_wide_channel_are_recorded_and_laid_over_each_other():

@@ -136,6 +136,7 @@ def test_unclear_times_are_asked_about():
     with pytest.raises(ValueError, match="order of day, month and year is unclear; give time_format"):
         read(days)
     assert read(days, time_format="%d/%m/%Y").tolerance == 86_400
+    without_a_year = "start again" if int(pd.__version__[0]) > 2 else "give time_format"  # 2 cannot read it.
     for times, message in (
         (["1", "2", "soon", "1", "1", "2"], "line 4 has 'soon' where a time"),
         ([f"t{i}" for i in range(6)], "line 2 has 't0' where a time"),
@@ -143,7 +144,7 @@ def test_unclear_times_are_asked_about():
             (TIMES.strftime(clock), "start again")
             for clock in ("%H:%M:%S", "%I:%M:%S %p", "%H:%M:%SZ", "%M:%S.0")
         ),
-        ((TIMES - pd.Timedelta("31D")).strftime("%b %d %H:%M:%S"), "start again"),
+        ((TIMES - pd.Timedelta("31D")).strftime("%b %d %H:%M:%S"), without_a_year),
         (TIMES.strftime("%y-%m-%d %H:%M:%S"), "order of day, month and year"),
         (
             [f"{time}{'Z' * (i > 2)}" for i, time in enumerate(TIMES)],
