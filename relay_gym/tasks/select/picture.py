@@ -21,6 +21,7 @@ def draw(task: "SelectTask", episode: int) -> NDArray[np.uint8]:
     costs.bar([0, *relays], task._costs_in(frame.slot)[episode], color=colours)
     costs.set(xlabel="choice (0 is direct); the agent's is blue", ylabel="cost of the slot", yscale="log")
     costs.set_ylim(1e-3 * task.outage_penalty or None, task.outage_penalty or None)
+    costs.yaxis.set_major_formatter("{x:g}")
     batteries.bar(relays, task.battery, fill=False, edgecolor=IDLE_COLOUR)
     batteries.bar(relays, task.charges[episode], color=STOCK_COLOUR)
     batteries.set(xlabel="relay of each choice", ylabel="charge left (quanta)")
