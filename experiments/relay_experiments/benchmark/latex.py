@@ -30,7 +30,7 @@ def _table(environment: Record) -> list[str]:
     ]
     numbers = {note: number for number, note in enumerate(dict.fromkeys(notes), 1)}
     titles = (
-        re.sub(r" (?=\(| ?causal|bayes|predicted)", r"\\\\", title.translate(_PLAIN), count=1)
+        re.sub(r"(?<=above) | (?=\()", r"\\\\", title.translate(_PLAIN), count=1)
         for title, _ in columns.values()
     )
     lines = [
