@@ -199,10 +199,10 @@ def learning_curve(folder: Path) -> list[list[float]]:
 def scoring_jobs(plan: Plan, entry: Entry, out: Path, policies: dict[str, Agent | str]) -> list[Job]:
     """`policies` are agents or baselines' names, by the name of the folder for their scores."""
     exam, shared = exam_of(plan, entry)
-    jobs = []
+    jobs, folders = [], Folders(plan, entry, out)
     for name, policy in policies.items():
         identity = {**shared, "policy": digest_of(policy)}
-        job = _job(entry, Folders(plan, entry, out).scores(name), identity, _score, policy, exam)
+        job = _job(entry, folders.scores(name), identity, _score, policy, exam)
         jobs.append(dataclasses.replace(job, needs=GROUPS))
     return jobs
 

@@ -54,7 +54,7 @@ def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
 
 
 def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
-    task = entry.scoring_task
+    task, folders = entry.scoring_task, Folders(plan, entry, out)
     policies: dict[str, Agent | str] = {name: name for name in listed(task)}
     shipped = shipped_learners(entry.id) if plan.shipped else []
     fitting = [agent for name in shipped if _fits(agent := pretrained(name, entry.id), task)]
@@ -62,9 +62,7 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in fitting}
     for learner in entry.our_learners:
         for seed in entry.seeds:
-            policies[f"{learner}-seed-{seed}"] = load(
-                out / Folders(plan, entry, out).run(learner, seed), entry.id
-            )
+            policies[f"{learner}-seed-{seed}"] = load(out / folders.run(learner, seed), entry.id)
     for agent in (policy for policy in policies.values() if isinstance(policy, Agent)):
         agent._warn_if_other_penalty(entry.scoring_args)
     return policies
