@@ -14,7 +14,7 @@ from pygments.lexers.shell import BashLexer
 
 import relay_agents
 import relay_gym
-from relay_experiments.benchmark import report, tables
+from relay_experiments.reporting import report, tables
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "experiments/results"

@@ -10,7 +10,7 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
-from relay_gym.envs.actions import action_check
+from relay_gym.envs.action_spaces import action_check
 from relay_gym.envs.task import Task
 
 __all__ = ["shaped_reward", "silence_switch"]

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 
 import relay_gym as rg
-from relay_experiments.states import gains_for_snrs
+from relay_experiments.studies.states import gains_for_snrs
 
 HALF = rg.System(theta=0.5)
 PAPER_GAINS = rg.ModelChannel().mean_gains()

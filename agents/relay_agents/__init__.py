@@ -6,19 +6,19 @@ Loading and scoring an agent needs no torch; the names that do import it on firs
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from relay_agents.evaluation.contract import check_contract
+from relay_agents.evaluation.scores import Scores, combine
+from relay_agents.evaluation.scoring import evaluate
 from relay_agents.learners.training import train
-from relay_agents.scoring.baselines import baseline
-from relay_agents.scoring.contract import check_contract
-from relay_agents.scoring.evaluation import evaluate
-from relay_agents.scoring.policy import Policy
-from relay_agents.scoring.scores import Scores, combine
+from relay_agents.policies.baselines import baseline
+from relay_agents.policies.interface import Policy
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import load, pretrained, save
 
 if TYPE_CHECKING:
     from relay_agents.adapter import make_vec_env
+    from relay_agents.evaluation.callback import ScoreCallback
     from relay_agents.learners.silence import learn_silence
-    from relay_agents.scoring.callback import ScoreCallback
 
 __all__ = [
     "Agent",
@@ -39,7 +39,7 @@ __all__ = [
 _NEED_TORCH = {
     "learn_silence": "relay_agents.learners.silence",
     "make_vec_env": "relay_agents.adapter",
-    "ScoreCallback": "relay_agents.scoring.callback",
+    "ScoreCallback": "relay_agents.evaluation.callback",
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from relay_gym import ModelChannel, System, Task, WideChannel, checks
-from relay_gym.envs.face import TaskFace
+from relay_gym.envs.base import TaskFace
 from relay_gym.envs.vector import RelayVectorEnv
 
 EnvArgs = Mapping[str, Any] | None

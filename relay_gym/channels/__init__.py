@@ -10,13 +10,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.city import city
-from relay_gym.channels.model import ModelChannel
-from relay_gym.channels.network import Network
-from relay_gym.channels.radio_map import RadioMap
-from relay_gym.channels.reading import read_network, read_trace
-from relay_gym.channels.trace import TraceChannel
-from relay_gym.channels.wide import WideChannel
+from relay_gym.channels.io import read_network, read_trace
+from relay_gym.channels.measured.network import Network
+from relay_gym.channels.measured.radio_map import RadioMap
+from relay_gym.channels.measured.trace import TraceChannel
+from relay_gym.channels.models.city import city
+from relay_gym.channels.models.model import ModelChannel
+from relay_gym.channels.models.wide import WideChannel
 from relay_gym.link import Gains, System
 
 __all__ = [

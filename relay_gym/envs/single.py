@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium
 from numpy.typing import NDArray
 
-from relay_gym.envs.actions import action_check
-from relay_gym.envs.face import RENDERING, TaskFace
+from relay_gym.envs.action_spaces import action_check
+from relay_gym.envs.base import RENDERING, TaskFace
 from relay_gym.envs.task import Singles
 
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.channels import as_channel
-from relay_gym.channels.several import AXES, Axis, checked_gains, sample_along
-from relay_gym.envs.actions import random_actions
+from relay_gym.channels.multi_link import AXES, Axis, checked_gains, sample_along
+from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.declarations import Baseline, Bound, Parts, check_scores
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from relay_gym.envs.actions import action_check
+from relay_gym.envs.action_spaces import action_check
 from relay_gym.envs.task import Singles, Task
 
 

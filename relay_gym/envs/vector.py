@@ -7,8 +7,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
-from relay_gym.envs.actions import action_check
-from relay_gym.envs.face import RENDERING, TaskFace
+from relay_gym.envs.action_spaces import action_check
+from relay_gym.envs.base import RENDERING, TaskFace
 from relay_gym.envs.task import Singles, Task
 
 

@@ -2,14 +2,14 @@
 
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
-from relay_gym.tasks.allocation.rules import CellTask, PowerTask, SplitTask
-from relay_gym.tasks.carriers.rules import CarriersTask
-from relay_gym.tasks.deadline.forgiving import DeadlineV1Task
-from relay_gym.tasks.deadline.rules import DeadlineTask
-from relay_gym.tasks.delayed_csi.rules import DelayedCsiTask
-from relay_gym.tasks.drone.rules import DroneTask
+from relay_gym.tasks.allocation.task import CellTask, PowerTask, SplitTask
+from relay_gym.tasks.carriers.task import CarriersTask
+from relay_gym.tasks.deadline.v0 import DeadlineTask
+from relay_gym.tasks.deadline.v1 import DeadlineV1Task
+from relay_gym.tasks.delayed_csi.task import DelayedCsiTask
+from relay_gym.tasks.drone.task import DroneTask
 from relay_gym.tasks.harvest import HarvestTask
-from relay_gym.tasks.select.rules import SelectTask
+from relay_gym.tasks.select.task import SelectTask
 
 __all__ = [
     "CarriersTask",

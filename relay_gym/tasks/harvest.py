@@ -9,17 +9,16 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
+from relay_gym.actions.decoding import action_for, share_of
+from relay_gym.actions.encoding import at_least
 from relay_gym.compiled import Floats, kernel, over_states
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome, Singles
 from relay_gym.link import Gains, snrs
+from relay_gym.oracle.battery import serve
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import Powers, energies, target_nats
-from relay_gym.tasks.common.actions import action_for, share_of
-from relay_gym.tasks.common.battery import serve
-from relay_gym.tasks.common.planning import PlanningTask
-from relay_gym.tasks.common.safe_rounding import at_least
-from relay_gym.tasks.common.slot import (
+from relay_gym.tasks.base import (
     HIGHEST_RATE,
     PER_EPISODE,
     Rules,
@@ -29,6 +28,7 @@ from relay_gym.tasks.common.slot import (
     served_energy,
     slot_cost,
 )
+from relay_gym.tasks.stock import PlanningTask
 
 
 @dataclass(kw_only=True, eq=False)

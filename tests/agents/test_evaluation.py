@@ -8,8 +8,8 @@ from stable_baselines3.common.evaluation import evaluate_policy
 import relay_agents as ra
 import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, merged
-from relay_agents.scoring import evaluation, playing
-from relay_agents.scoring.baselines import listed
+from relay_agents.evaluation import playing, scoring
+from relay_agents.policies.baselines import listed
 from support import at_random, gains_of, play
 
 
@@ -73,7 +73,7 @@ def test_paired_comparisons_need_the_same_states():
 def test_evaluation_streams(monkeypatch):
     monkeypatch.setattr(playing, "_STATES_AT_ONCE", 1000)
     widths = set()
-    scores = evaluation.score(
+    scores = scoring.score(
         "random", "RelayPower-v0", 20_000, 0, None, watch=lambda i: widths.add(len(i["rate"]))
     )
     assert (widths, scores.states) == ({10}, 20_000)

@@ -4,8 +4,8 @@ from scipy import signal, stats
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.scoring.intervals import Estimate, Sampling
-from relay_gym.channels.trace import _memory
+from relay_agents.evaluation.intervals import Estimate, Sampling
+from relay_gym.channels.measured.trace import _memory
 
 ID, MODEL = "RelaySplit-v0", Sampling(1.0, 1.0)
 

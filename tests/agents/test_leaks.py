@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_gym.channels import overlap
+from relay_gym.channels.measured import leakage
 
 SPLIT, DELAYED = "RelaySplit-v0", "RelayDelayedCsi-v0"
 # (step in dB, deviation in dB, correlation in time, correlation between links)
@@ -32,7 +32,7 @@ def measured(rows, seed, step=0.01, deviation=3, memory=0, between=0):
 
 
 def share(trained, scored, most=None):
-    return overlap.overlaps(overlap.fingerprint(10 ** (trained / 10), most), 10 ** (scored / 10))
+    return leakage.overlaps(leakage.fingerprint(10 ** (trained / 10), most), 10 ** (scored / 10))
 
 
 @pytest.mark.parametrize("process", PROCESSES)

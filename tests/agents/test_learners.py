@@ -19,7 +19,7 @@ from relay_agents.learners.off_policy import Dqn, Sac, Td3
 from relay_agents.learners.ppo import Ppo, ppo
 from relay_agents.learners.settings import settings_for
 from relay_gym.link import snrs
-from relay_gym.tasks.allocation import rules as allocation
+from relay_gym.tasks.allocation import task as allocation
 from support import at_random, gains_of, oracle, play
 
 SMALL = {

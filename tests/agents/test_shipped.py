@@ -7,7 +7,7 @@ import pytest
 
 import relay_agents as ra
 from relay_agents.stored.storage import SHIPPED
-from relay_experiments.transfer import CHANNELS
+from relay_experiments.studies.transfer import CHANNELS
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_gym.tasks.allocation import rules as allocation
+from relay_gym.tasks.allocation import task as allocation
 from support import play
 
 SPLIT = "RelaySplit-v0"

@@ -6,7 +6,7 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.stored.completion import Completion
+from relay_agents.stored.closed_form import Completion
 from support import WideChannel, gains_of, play
 
 IDS = {"powers": "RelayPower-v0", "split": "RelaySplit-v0"}

@@ -7,7 +7,7 @@ from gymnasium import wrappers
 
 import relay_agents as ra
 from relay_agents.environments import TEST_SEEDS
-from relay_agents.scoring import playing
+from relay_agents.evaluation import playing
 from support import Grid, Named
 
 ID, STATES = "RelaySplit-v0", {"states": 600}

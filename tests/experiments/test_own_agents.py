@@ -14,8 +14,8 @@ from stable_baselines3 import PPO
 import relay_agents as ra
 import relay_gym as rg
 from relay_experiments import run_benchmark
-from relay_experiments.benchmark import plots
 from relay_experiments.benchmark.fingerprint import source_digest
+from relay_experiments.reporting import plots
 from relay_gym import importing
 from support import Grid
 

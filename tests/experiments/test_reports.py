@@ -11,7 +11,8 @@ import pytest
 import relay_agents as ra
 from relay_agents.stored import storage
 from relay_experiments import run_benchmark
-from relay_experiments.benchmark import folders, latex, plots, tables
+from relay_experiments.benchmark import folders
+from relay_experiments.reporting import latex, plots, tables
 
 PUBLISHED = json.loads((Path(__file__).parents[2] / "experiments/results/results.json").read_text())
 SMALL = {"steps": 2000, "silence_share": 0.0}

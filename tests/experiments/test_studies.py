@@ -31,8 +31,10 @@ def test_verify(cli):
 
 
 def test_speed_reports_every_peer_and_task(cli, monkeypatch):
-    monkeypatch.setattr("relay_experiments.speed.timing.REPEATS", 1)
-    monkeypatch.setattr("relay_experiments.speed.start.in_new_process", lambda code, **cache: (1.0, 0.0))
+    monkeypatch.setattr("relay_experiments.studies.speed.timing.REPEATS", 1)
+    monkeypatch.setattr(
+        "relay_experiments.studies.speed.start.in_new_process", lambda code, **cache: (1.0, 0.0)
+    )
     assert cli("speed --scale 0.002 --save speed.md")[0] == 0
     peers = ("Clarabel", "Pendulum-v1", "CartPole-v1", "DummyVecEnv", "read_csv", "to_csv", "the first ever")
     for name in (*peers, "solve_carriers", *set(rg.ENV_IDS) - {"RelayDeadline-v0"}):

@@ -7,7 +7,7 @@ from scipy import optimize
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_experiments.states import gains_for_snrs
+from relay_experiments.studies.states import gains_for_snrs
 from relay_gym.envs.declarations import InexactWarning
 from relay_gym.link import snrs
 from relay_gym.tasks.delayed_csi.bayes import Bayes

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
-from relay_experiments.convex import ConvexProblem
+from relay_experiments.studies.convex import ConvexProblem
 from relay_gym.tasks.carriers.baselines import water_filling
 from support import at_random, oracle, play, random_gains, rate_and_budget_use
 

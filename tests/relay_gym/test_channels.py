@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import relay_gym as rg
-from relay_gym.channels.normals import standard_normals
-from relay_gym.channels.scenarios import SCENARIOS, breakpoint_m
+from relay_gym.channels.models.normals import standard_normals
+from relay_gym.channels.models.scenarios import SCENARIOS, breakpoint_m
 
 pytestmark = pytest.mark.filterwarnings("error")
 

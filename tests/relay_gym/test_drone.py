@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
-from relay_gym.channels.city import _in_sight
+from relay_gym.channels.models.city import _in_sight
 from relay_gym.tasks.drone import baselines
 from support import at_random, oracle, play
 

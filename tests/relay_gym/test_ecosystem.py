@@ -12,7 +12,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import relay_gym as rg
-from relay_experiments.states import default_states
+from relay_experiments.studies.states import default_states
 
 ID = "relay_gym:RelayPower-v0"
 

@@ -20,7 +20,7 @@ import pytest
 import scipy.io
 
 import relay_gym as rg
-from relay_gym.channels.reading import sheets, table
+from relay_gym.channels.io import sheets, table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import relay_gym as rg
-from relay_gym.channels import joining
+from relay_gym.channels.measured import joining
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

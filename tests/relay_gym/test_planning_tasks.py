@@ -186,8 +186,8 @@ def test_the_sample_is_large_enough_for_rare_outages():
 
 
 def test_a_planner_says_when_it_cannot_be_exact(monkeypatch):
-    monkeypatch.setattr("relay_gym.tasks.common.planning._MOST_WORK", 0)
-    monkeypatch.setattr("relay_gym.tasks.common.causal._MOST_WORK", 0)
+    monkeypatch.setattr("relay_gym.tasks.stock._MOST_WORK", 0)
+    monkeypatch.setattr("relay_gym.planning.causal._MOST_WORK", 0)
     env = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped
     with pytest.warns(UserWarning, match="may be off by .* too large to plan to 0.3 %") as caught:
         env.causal_cost(seed=None)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
-from relay_experiments.states import gains_for_snrs
+from relay_experiments.studies.states import gains_for_snrs
 from support import HALF, PAPER_GAINS, random_gains
 
 

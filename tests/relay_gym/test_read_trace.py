@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 import relay_gym as rg
-from relay_gym.channels.reading import blocks, table, text
+from relay_gym.channels.io import blocks, table, text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
-from relay_experiments.convex import ConvexProblem
-from relay_experiments.states import gains_for_snrs
+from relay_experiments.studies.convex import ConvexProblem
+from relay_experiments.studies.states import gains_for_snrs
 from relay_gym.oracle.regimes import NAMES
 from support import HALF, PAPER_GAINS, assert_meets_constraints, random_gains, rate_and_budget_use
 

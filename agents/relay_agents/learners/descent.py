@@ -10,7 +10,7 @@ from relay_agents.environments import EnvArgs, vector_env
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
 from relay_agents.learners.settings import Settings
-from relay_agents.stored.completion import Completion
+from relay_agents.stored.closed_form import Completion
 from relay_agents.stored.network import Network
 
 

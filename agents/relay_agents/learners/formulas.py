@@ -5,10 +5,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from relay_agents.stored.completion import phase2_snr
+from relay_agents.stored.closed_form import phase2_snr
 from relay_gym import System
+from relay_gym.actions.decoding import SCALE_NEPERS, SCALE_RANGE, THETA_RANGE
 from relay_gym.physics import LN2
-from relay_gym.tasks.common.actions import SCALE_NEPERS, SCALE_RANGE, THETA_RANGE
 
 _TINY = 1e-12  # Keeps the slope of a square root finite at 0.
 

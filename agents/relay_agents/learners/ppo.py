@@ -9,12 +9,12 @@ from stable_baselines3 import PPO
 from torch import nn
 
 from relay_agents.environments import EnvArgs, rules
+from relay_agents.learners.common_random_numbers import TwinBuffer
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
 from relay_agents.learners.network import decayed, export, of_one_part, sharing_of, start_at
 from relay_agents.learners.reinforcement import Reinforcement
 from relay_agents.learners.settings import PpoSettings
 from relay_agents.learners.shared_weights import Bidders, SharedLayers, SharedPolicy, TeamPolicy, WithMasks
-from relay_agents.learners.twins import TwinBuffer
 from relay_agents.stored.network import BID, Network
 from relay_agents.stored.sharing import Sharing
 

@@ -10,6 +10,7 @@ from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
 from relay_agents.environments import EnvArgs, face_of, vector_env
+from relay_agents.learners.common_random_numbers import Twins
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import (
     OPTIMISER,
@@ -21,7 +22,6 @@ from relay_agents.learners.network import (
     statistics_of,
 )
 from relay_agents.learners.settings import ReinforcementSettings
-from relay_agents.learners.twins import Twins
 from relay_agents.stored.network import Network
 from relay_agents.stored.sharing import Sharing
 from relay_gym.wrappers import shaped_reward

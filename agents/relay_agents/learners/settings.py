@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from relay_agents import files
 from relay_agents.environments import EnvArgs, rules
-from relay_agents.stored.completion import CONTROLS
+from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids, resolve
 from relay_gym.wrappers import can_be_shaped

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from relay_agents.environments import EnvArgs, as_json, checked_seed, merged, vector_env
+from relay_agents.evaluation.playing import MOST_STATES
+from relay_agents.evaluation.scoring import stateless_actions
 from relay_agents.learners.gate import GateLearner, own_savings
 from relay_agents.learners.settings import can_be_gated
 from relay_agents.learners.torch_settings import own_torch_settings
-from relay_agents.scoring.evaluation import stateless_actions
-from relay_agents.scoring.playing import MOST_STATES
-from relay_agents.scoring.policy import FittedPolicy, Policy
-from relay_agents.scoring.specs import entrant_of
+from relay_agents.policies.interface import FittedPolicy, Policy
+from relay_agents.policies.loading import entrant_of
 from relay_agents.stored.agent import Agent
 from relay_gym import checks
-from relay_gym.channels.overlap import united
+from relay_gym.channels.measured.leakage import united
+from relay_gym.envs.leakage import rows_of
 from relay_gym.envs.registry import resolve
-from relay_gym.envs.seen import rows_of
 
 
 def learn_silence(

@@ -10,13 +10,13 @@ from typing import Any
 
 from relay_agents import files
 from relay_agents.environments import EnvArgs, as_json, checked_seed, rules, with_files_read
+from relay_agents.evaluation.log import ScoreLog
 from relay_agents.learners.settings import LEARNERS, settings_for, training_args
-from relay_agents.scoring.log import ScoreLog
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import save
 from relay_gym import __version__
+from relay_gym.envs.leakage import rows_of
 from relay_gym.envs.registry import resolve
-from relay_gym.envs.seen import rows_of
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _SCORINGS, _SCORED_STATES = 20, 10_000

@@ -7,7 +7,7 @@ import torch
 from relay_agents.environments import EnvArgs, rules
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.settings import UniversalSettings
-from relay_agents.stored.completion import Completion
+from relay_agents.stored.closed_form import Completion
 
 _FIRST_PLACE = 0.5
 # States that need this much more than the source's budget, relatively, are taken to be hopeless.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relay_agents.stored.network import Network
-from relay_gym.channels.overlap import Fingerprint
+from relay_gym.channels.measured.leakage import Fingerprint
 from relay_gym.envs.registry import class_of
 
 

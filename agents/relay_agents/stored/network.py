@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_agents.stored.completion import Completion
+from relay_agents.stored.closed_form import Completion
 from relay_agents.stored.sharing import Sharing
 
 Layer = tuple[NDArray[np.float32], NDArray[np.float32]]  # (weight [out, in], bias [out])

@@ -15,7 +15,7 @@ from safetensors import SafetensorError
 
 from relay_agents import files
 from relay_agents.stored.agent import Agent
-from relay_agents.stored.completion import CONTROLS, Completion
+from relay_agents.stored.closed_form import CONTROLS, Completion
 from relay_agents.stored.network import BID, OUTPUTS, Gate, Layer, Network
 from relay_agents.stored.sharing import Sharing
 from relay_gym import System, checks

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.scoring.tally import gaps_db
+from relay_agents.evaluation.tally import gaps_db
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.regimes import NAMES
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from relay_agents import Agent, files, train
 from relay_agents.environments import as_json, rules
+from relay_agents.evaluation.log import CSV_NAME
 from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
-from relay_agents.scoring.entrant import Entrant
-from relay_agents.scoring.log import CSV_NAME
-from relay_agents.scoring.specs import entrant_of
+from relay_agents.policies.loaded import Entrant
+from relay_agents.policies.loading import entrant_of
 from relay_agents.stored import storage
 from relay_experiments.benchmark.fingerprint import source_digest
 from relay_experiments.benchmark.folders import Folders
@@ -28,7 +28,7 @@ from relay_experiments.benchmark.kept_settings import GIVEN, kept_settings
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
 from relay_experiments.benchmark.scored import GROUPS, Exam
 from relay_gym import ModelChannel, RadioMap, Task, TraceChannel, register
-from relay_gym.channels.radio_map import ARRAYS
+from relay_gym.channels.measured.radio_map import ARRAYS
 from relay_gym.envs.registry import class_of
 
 Files = dict[str, bytes]
@@ -175,7 +175,7 @@ def _saved(entrant: Entrant) -> Files:
         return storage.serialise(model)
     if not entrant.is_stable_baselines:
         return {}
-    from relay_agents.scoring.models.training import NEEDS_WRAPPERS
+    from relay_agents.policies.sb3.live_models import NEEDS_WRAPPERS
 
     if entrant.wrap:
         setattr(model, NEEDS_WRAPPERS, [*entrant.needed_wrappers, *entrant.other_wrappers])

@@ -18,18 +18,18 @@ from relay_agents.environments import (
     rules,
     warn_if_foreign,
 )
-from relay_agents.leaks import warn_of_leak
+from relay_agents.evaluation.playing import MOST_STATES
+from relay_agents.evaluation.scoring import score
+from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import Strict, settings_for, validated
-from relay_agents.scoring.entrant import Entrant
-from relay_agents.scoring.evaluation import score
-from relay_agents.scoring.playing import MOST_STATES
-from relay_agents.scoring.specs import entrant_of
+from relay_agents.policies.loaded import Entrant
+from relay_agents.policies.loading import entrant_of
 from relay_agents.stored.storage import shipped_learners
 from relay_gym import ModelChannel, Task, checks, importing
 from relay_gym.channels import trace_paths
 from relay_gym.envs.declarations import NOT_STATED, PHRASE
+from relay_gym.envs.leakage import has_seen, rows_of
 from relay_gym.envs.registry import resolve
-from relay_gym.envs.seen import has_seen, rows_of
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
 Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]

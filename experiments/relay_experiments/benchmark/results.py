@@ -10,18 +10,18 @@ from scipy import stats
 
 from relay_agents import Agent, combine, files, load, pretrained
 from relay_agents.environments import as_json, rules
-from relay_agents.leaks import warn_of_leak
+from relay_agents.evaluation.scores import NAMES, Scores
+from relay_agents.evaluation.tally import REGRET_PARTS, periods_of
+from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import LEARNERS, knowledge
-from relay_agents.scoring.baselines import listed
-from relay_agents.scoring.scores import NAMES, Scores
-from relay_agents.scoring.tally import REGRET_PARTS, periods_of
+from relay_agents.policies.baselines import listed
 from relay_agents.stored.network import BID
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
 from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored import Scored
-from relay_experiments.benchmark.tables import Record
+from relay_experiments.reporting.tables import Record
 from relay_gym import Task, TraceChannel, __version__
 
 _MARKER, _LOCK = "sweep.json", ".lock"

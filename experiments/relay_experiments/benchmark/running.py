@@ -10,7 +10,7 @@ from relay_agents import files
 from relay_experiments.benchmark import results, sweep
 from relay_experiments.benchmark.jobs import Job
 from relay_experiments.benchmark.plan import Plan, make_plan
-from relay_experiments.benchmark.report import Report, write_all
+from relay_experiments.reporting.report import Report, write_all
 from relay_gym import checks
 from relay_gym.compiled import thread_limit
 

@@ -13,11 +13,11 @@ from safetensors import SafetensorError
 
 from relay_agents import Scores, files
 from relay_agents.environments import TEST_SEEDS, rules
-from relay_agents.leaks import LeakWarning, warn_if_seen
-from relay_agents.scoring.evaluation import score
-from relay_agents.scoring.intervals import Sampling
-from relay_agents.scoring.scores import NAMES
-from relay_agents.scoring.specs import entrant_of
+from relay_agents.evaluation.intervals import Sampling
+from relay_agents.evaluation.scores import NAMES
+from relay_agents.evaluation.scoring import score
+from relay_agents.leakage import LeakWarning, warn_if_seen
+from relay_agents.policies.loading import entrant_of
 from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL
 from relay_gym import __version__

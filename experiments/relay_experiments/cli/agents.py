@@ -87,8 +87,8 @@ def evaluate(
 ) -> None:
     """Score a policy against the oracle on unseen states."""
     import relay_agents
-    from relay_agents.scoring.scores import NAMES
-    from relay_agents.scoring.specs import entrant_of
+    from relay_agents.evaluation.scores import NAMES
+    from relay_agents.policies.loading import entrant_of
     from relay_gym.envs.registry import resolve
 
     env, arguments = env and resolve(env), common.parse_env_args(env_args)
@@ -125,6 +125,6 @@ def export(
 
 
 def _print_scores(scores: Any, title: str) -> None:
-    from relay_agents.scoring.scores import states_in_words
+    from relay_agents.evaluation.scores import states_in_words
 
     common.print_table(scores._table(), f"{title}, {states_in_words(scores.states, scores.distinct_rows)}")

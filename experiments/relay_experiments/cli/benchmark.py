@@ -136,7 +136,8 @@ def _progress_bar(title: str, jobs: list[Any]) -> Iterator[Any]:
 
 
 def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
-    from relay_experiments.benchmark import running, tables
+    from relay_experiments.benchmark import running
+    from relay_experiments.reporting import tables
 
     try:
         report = running.run_plan(plan, out, workers, scheduler, _progress_bar)

@@ -62,7 +62,7 @@ def inspect(
         raise errors[0]
     if plot:
         from relay_agents.files import write_atomically
-        from relay_experiments import style
+        from relay_experiments.reporting import style
 
         write_atomically(plot, style.encoded(picture.of(whole, system), plot.suffix[1:]))
 

@@ -68,8 +68,8 @@ def kind_of(file: Path, reading: dict[str, Any]) -> str:
 
 
 def _has_network_columns(file: Path, reading: dict[str, Any]) -> bool:
-    from relay_gym.channels.reading.formats import header_of
-    from relay_gym.channels.reading.table import find_name
+    from relay_gym.channels.io.formats import header_of
+    from relay_gym.channels.io.table import find_name
     from relay_gym.link import LINKS
 
     header = header_of(file, reading.get("encoding"), reading.get("sheet"))

@@ -14,7 +14,7 @@ Save = Annotated[Path | None, typer.Option(help="A new Markdown file for the tab
 
 def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> None:
     from relay_agents import files
-    from relay_experiments.benchmark.tables import markdown_table
+    from relay_experiments.reporting.tables import markdown_table
 
     if save and save.exists():
         raise FileExistsError(f"{save} already exists; choose another file")
@@ -29,7 +29,7 @@ def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> N
 def reproduce(out: common.Out = None, scale: Scale = 1.0) -> None:
     """Draw the paper's figures as PNG, PDF and CSV, and print its claims beside what we compute."""
     from relay_agents import files
-    from relay_experiments.paper import reproduce_all
+    from relay_experiments.studies.paper import reproduce_all
 
     folder = files.new_folder(out or common.unused_folder("paper"))
     _show(reproduce_all(folder, scale), folder / "claims.md")
@@ -47,7 +47,7 @@ def transfer(
 ) -> None:
     """Score policies on other channels, and map their regret over the wide channel and beyond it."""
     from relay_agents import files
-    from relay_experiments.transfer import entrants, study
+    from relay_experiments.studies.transfer import entrants, study
     from relay_gym.envs.registry import resolve
 
     env_id = resolve(env)
@@ -59,7 +59,7 @@ def transfer(
 
 def verify(save: Save = None, scale: Scale = 1.0) -> None:
     """Measure duality gaps, the oracle's actions, the errors of numerical bounds, and intervals' coverage."""
-    from relay_experiments.verification import tables
+    from relay_experiments.studies.verification import tables
 
     _show(tables(scale), save)
 
@@ -76,6 +76,6 @@ def speed(
     scale: Scale = 1.0,
 ) -> None:
     """Time the solver and the environments beside their peers, in one run."""
-    from relay_experiments.speed import tables
+    from relay_experiments.studies.speed import tables
 
     _show(tables(parts or [], scale), save)

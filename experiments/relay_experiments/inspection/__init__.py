@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_gym.channels import overlap
-from relay_gym.channels.joining import Joiner
-from relay_gym.channels.reading import naming
-from relay_gym.channels.reading.links import network_table, samples_of
-from relay_gym.channels.reading.options import Options
-from relay_gym.channels.reading.roles import RowForEachLink
-from relay_gym.channels.reading.traces import trace_of, trace_table
+from relay_gym.channels.io import naming
+from relay_gym.channels.io.links import network_table, samples_of
+from relay_gym.channels.io.options import Options
+from relay_gym.channels.io.roles import RowForEachLink
+from relay_gym.channels.io.traces import trace_of, trace_table
+from relay_gym.channels.measured import leakage
+from relay_gym.channels.measured.joining import Joiner
 
 
 class Inspection:
@@ -68,10 +68,10 @@ class Inspection:
         return rg.Gains(*self.channel._gains)
 
     @cached_property
-    def _fingerprint(self) -> overlap.Fingerprint:
+    def _fingerprint(self) -> leakage.Fingerprint:
         assert self.channel
-        return overlap.fingerprint(self.channel._gains)
+        return leakage.fingerprint(self.channel._gains)
 
     def shares_rows_with(self, other: "Inspection") -> bool:
         assert other.channel
-        return overlap.overlaps(self._fingerprint, other.channel._gains)
+        return leakage.overlaps(self._fingerprint, other.channel._gains)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import relay_gym as rg
-from relay_experiments import style
 from relay_experiments.inspection import Inspection
+from relay_experiments.reporting import style
 from relay_gym.link import LINKS
 
 _MOST_FILES, _ROWS_SHOWN = 12, 1000

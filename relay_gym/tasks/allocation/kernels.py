@@ -4,26 +4,13 @@ import math
 
 import numpy as np
 
+from relay_gym.actions.decoding import POWERS, SPLIT, SPLIT_AND_THETA, decode, theta_of
+from relay_gym.actions.encoding import encode, theta_action
 from relay_gym.compiled import LANES, Floats, kernel, kernel_inlined
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
-from relay_gym.tasks.common.actions import (
-    POWERS,
-    SPLIT,
-    SPLIT_AND_THETA,
-    decode,
-    theta_of,
-)
-from relay_gym.tasks.common.safe_rounding import encode, theta_action
-from relay_gym.tasks.common.slot import (
-    Rules,
-    Slots,
-    energy_cost,
-    record_slot,
-    served_energy,
-    snrs_at,
-)
+from relay_gym.tasks.base import Rules, Slots, energy_cost, record_slot, served_energy, snrs_at
 
 
 @kernel_inlined

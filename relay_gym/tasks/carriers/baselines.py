@@ -10,10 +10,10 @@ from relay_gym.envs.task import Singles
 from relay_gym.oracle.carriers.solve import Rows
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import LN2, energies
-from relay_gym.tasks.common.slot import Rules
+from relay_gym.tasks.base import Rules
 
 if TYPE_CHECKING:
-    from relay_gym.tasks.carriers.rules import CarriersTask
+    from relay_gym.tasks.carriers.task import CarriersTask
 
 _TUNING_CARRIERS, _TUNING_SEED = 64_000, 0
 _PROBES = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)  # times the target rate

@@ -10,7 +10,7 @@ from relay_gym.oracle.carriers.filling import Carriers, mean_use
 from relay_gym.oracle.carriers.solve import Rows
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import BUDGET, achieved_rate, budget_use, target_nats
-from relay_gym.tasks.common.slot import Rules, energy_cost, served_energy, slot_cost
+from relay_gym.tasks.base import Rules, energy_cost, served_energy, slot_cost
 
 # Stands in for the infinite power that a dead carrier would need, until it is cut back.
 _BEYOND_ANY_BUDGET = 1e100

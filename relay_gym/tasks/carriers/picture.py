@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from relay_gym.link import LINKS
 from relay_gym.oracle.carriers.solve import solve_carriers
-from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
-from relay_gym.tasks.common.slot import as_observed
+from relay_gym.rendering import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
+from relay_gym.tasks.base import as_observed
 
 if TYPE_CHECKING:
-    from relay_gym.tasks.carriers.rules import CarriersTask
+    from relay_gym.tasks.carriers.task import CarriersTask
 
 
 @plain_style

@@ -15,7 +15,7 @@ from relay_gym.oracle.exact import budget_needed, ignoring_budgets, optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
 from relay_gym.physics import LN2, Powers, budget_use, energies, target_nats
-from relay_gym.tasks.common.slot import Rules
+from relay_gym.tasks.base import Rules
 
 # The marginal energy can diverge at R_max, so a slot stops this far short of it.
 _SHORT_OF_MAX_RATE = 1.0 - 1e-9

@@ -10,7 +10,7 @@ from relay_gym.envs.task import Singles
 from relay_gym.link import Gains
 from relay_gym.oracle.solution import Solution
 from relay_gym.oracle.solve import solve
-from relay_gym.tasks.allocation.rules import PowerTask
+from relay_gym.tasks.allocation.task import PowerTask
 
 Policy = Callable[[Singles], Singles]
 # From the task, the predicted log-SNRs, the observations and the tuned numbers: [state, link], in dB.

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
+from relay_gym.actions.decoding import action_for, share_of
 from relay_gym.compiled import Floats, kernel
 from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
 from relay_gym.physics import phase2_snr, target_nats
-from relay_gym.tasks.common.actions import action_for, share_of
-from relay_gym.tasks.common.slot import Rules, energy_cost
+from relay_gym.tasks.base import Rules, energy_cost
 
 # (mean and deviation of each log-SNR, the rate in nats, the rules, Gauss-Legendre nodes and weights)
 Problem = tuple[Floats, Floats, float, Rules, Floats]

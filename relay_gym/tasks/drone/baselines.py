@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.channels.radio_map import Indices
+from relay_gym.channels.measured.radio_map import Indices
 from relay_gym.envs.task import Singles
 
 if TYPE_CHECKING:
-    from relay_gym.tasks.drone.rules import DroneTask
+    from relay_gym.tasks.drone.task import DroneTask
 
 _TUNING_STATES, _TUNING_SEED = 64_000, 0
 

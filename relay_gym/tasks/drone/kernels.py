@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from relay_gym.channels.radio_map import Indices
+from relay_gym.channels.measured.radio_map import Indices
 from relay_gym.compiled import Floats, kernel
 from relay_gym.envs.task import Outcome, Singles
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, energies, target_nats
-from relay_gym.tasks.common.slot import Rules, record_served
+from relay_gym.tasks.base import Rules, record_served
 
 # Each episode's place of the user and cell of the drone, and the width of `planning.Airspace`.
 Positions = tuple[Indices, Indices, int]

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.tasks.common.picture import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
+from relay_gym.rendering import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
 
 if TYPE_CHECKING:
-    from relay_gym.tasks.drone.rules import DroneTask
+    from relay_gym.tasks.drone.task import DroneTask
 
 _TRAIL = 8  # slots
 

@@ -10,7 +10,7 @@ from relay_gym.compiled import Floats
 from relay_gym.envs.task import Singles
 
 if TYPE_CHECKING:
-    from relay_gym.tasks.select.rules import SelectTask
+    from relay_gym.tasks.select.task import SelectTask
 
 # From the task and observations, with any leading axes, to a merit for each relay.
 Merit = Callable[["SelectTask", Singles], Floats]

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from relay_gym.compiled import Floats, kernel
 from relay_gym.envs.task import Outcome
-from relay_gym.tasks.common.battery import serve
-from relay_gym.tasks.common.slot import Rules, Slots, record_served, served_energy, slot_cost, snrs_at
+from relay_gym.oracle.battery import serve
+from relay_gym.tasks.base import Rules, Slots, record_served, served_energy, slot_cost, snrs_at
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.tasks.common.picture import AGENT_COLOUR, IDLE_COLOUR, STOCK_COLOUR, Frame, plain_style
+from relay_gym.rendering import AGENT_COLOUR, IDLE_COLOUR, STOCK_COLOUR, Frame, plain_style
 
 if TYPE_CHECKING:
-    from relay_gym.tasks.select.rules import SelectTask
+    from relay_gym.tasks.select.task import SelectTask
 
 
 @plain_style

@@ -1,0 +1,76 @@
+"""The scores of `relay-gym train`, for a user's own Stable-Baselines3 training."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from relay_agents.environments import EnvArgs, rules
+from relay_agents.evaluation.log import LOGGED, ScoreLog
+from relay_agents.evaluation.playing import MOST_STATES
+from relay_agents.evaluation.rollouts import Wrap
+from relay_agents.leakage import warn_if_seen
+from relay_agents.policies.loaded import Entrant
+from relay_agents.policies.loading import entrant_of
+from relay_gym import checks
+from relay_gym.envs.registry import resolve
+
+
+class ScoreCallback(BaseCallback):
+    """Scores the model on `states` validation states every `every` steps, and at the end.
+
+    Gap, outage and regret go to `rows`, to the model's logger under `scores/`, and with `log_dir`
+    to `progress.csv` and `tensorboard/` there. `wrap` is as in `evaluate`.
+    """
+
+    def __init__(
+        self,
+        env_id: str,
+        *,
+        every: int = 50_000,
+        states: int = 10_000,
+        env_args: EnvArgs = None,
+        log_dir: str | os.PathLike[str] | None = None,
+        wrap: Wrap | None = None,
+    ) -> None:
+        super().__init__()
+        env_id = resolve(env_id)
+        states = checks.whole_number("states", states, 1, MOST_STATES)
+        self._every = checks.whole_number("every", every, 1, 10**12)
+        self._log = ScoreLog(env_id, env_args, states, None if log_dir is None else Path(log_dir))
+        self._scored_at, self._wrap, self._problem = 0, wrap, (env_id, env_args)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return self._log.rows
+
+    def predict(
+        self, observation: Any, deterministic: bool = True, state: Any = None, episode_start: Any = None
+    ) -> tuple[Any, Any]:
+        """The model's action for a raw observation, which it may have been trained on normalised."""
+        normaliser = self.model.get_vec_normalize_env()
+        seen = normaliser.normalize_obs(observation) if normaliser else observation
+        return self.model.predict(seen, state, episode_start, deterministic=deterministic)
+
+    def _score(self) -> None:
+        self._scored_at = self.num_timesteps
+        row = self._log.add(self._entrant, self.num_timesteps)
+        for name in LOGGED:
+            if row[name] is not None:
+                self.logger.record(f"scores/{name}", row[name])
+
+    def _on_training_start(self) -> None:
+        self._entrant: Entrant = entrant_of({"policy": self.model, "wrap": self._wrap}, *self._problem)
+        self._entrant.check_problem(*self._problem)
+        warn_if_seen(self._entrant.seen, rules(*self._problem), "this model is being")
+        self._scored_at = self.num_timesteps
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps - self._scored_at >= self._every:
+            self._score()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._score()
+        self._log.close()

@@ -1,0 +1,203 @@
+"""What scores rely on in a task, as checks that run on any registered one."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils.env_checker import check_env, data_equivalence
+
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, rules, vector_env
+from relay_agents.evaluation.scoring import score
+from relay_agents.policies.baselines import listed
+from relay_gym.envs.action_spaces import random_actions
+from relay_gym.envs.registry import resolve
+from relay_gym.envs.task import Outcome
+from relay_gym.envs.vector import RelayVectorEnv
+
+_EPISODES = 64
+_ROUNDING = 1e-9
+_ATTAINED = 1e-4  # A float32 action costs a little more than the optimum.
+Act = Callable[[RelayVectorEnv], Any]
+
+
+def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
+    """Raise an `AssertionError` that names the first promise that the task breaks.
+
+    It tries the bounds with random actions, the baselines and actions near the oracle's. That finds many
+    a wrong bound, but proves none right.
+    """
+    from stable_baselines3.common.env_checker import check_env as check_for_stable_baselines
+
+    env_id, arguments = resolve(env_id), dict(env_args or {})
+    for check in (_luck, _independence, _batches, _copies, _bounds):
+        check(env_id, arguments)
+    check_env(gymnasium.make(env_id, **arguments).unwrapped)
+    check_for_stable_baselines(gymnasium.make(env_id, **arguments))
+
+
+def _require(holds: Any, promise: str) -> None:
+    if not np.all(holds):
+        raise AssertionError(promise)
+
+
+def _at_random(seed: int) -> Act:
+    rng = np.random.default_rng(seed)
+    return lambda env: random_actions(env.single_action_space, rng, env.num_envs)
+
+
+def _episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple[Any, Outcome]:
+    """Observations and outcomes, indexed [slot, episode]."""
+    seen, outcomes = [env.reset(seed=seed)[0]], []
+    for _ in range(env.task.horizon):
+        try:
+            seen.append(env.step(act(env))[0])
+        except IndexError as error:
+            if env.task.slot < env.task.horizon:
+                raise
+            raise AssertionError("the slot after the last is observed too: draw horizon + 1 slots") from error
+        outcomes.append(copy.copy(env.task.outcome))
+    for observations in seen:
+        _require(
+            isinstance(observations, np.ndarray) and observations.dtype == np.float32,
+            "observe() must return a float32 array",
+        )
+        _require(
+            env.observation_space.contains(observations),
+            "observe() must return a row for each episode, within observation_space()",
+        )
+    return np.array(seen), np.array(outcomes)
+
+
+def _luck(env_id: str, arguments: dict[str, Any]) -> None:
+    env = vector_env(env_id, _EPISODES, arguments)
+    runs = []
+    for action_seed in (0, 0, 1):
+        observations, outcomes = _episodes(env, _at_random(action_seed))
+        runs.append((observations, outcomes, env.reset()[0]))
+    for name in outcomes.dtype.names or ():
+        _require(np.isfinite(outcomes[name]), f"play() must give finite values, and {name} is not")
+    _require(
+        all(map(np.array_equal, runs[0], runs[1])),
+        "equal seeds and actions must give equal episodes: draw only from rng, and start afresh in draw()",
+    )
+    _require(runs[0][2] == runs[2][2], "luck must not depend on actions: use rng in draw() alone")
+    if not env.task.sequential:
+        _require(runs[0][0] == runs[2][0], "actions change later observations, so sequential must be True")
+
+
+def _independence(env_id: str, arguments: dict[str, Any]) -> None:
+    """Intervals count episodes as independent, so those of one batch must be no more alike than any."""
+    from scipy import stats
+
+    env = vector_env(env_id, 16, arguments)
+    batches = [_episodes(env, _alike(), seed) for seed in range(16)]
+    costs = np.array([outcomes["step_cost"].sum(axis=0) for _, outcomes in batches])
+    seen = np.array([observations.mean(axis=0) for observations, _ in batches])
+    for values in (costs, *np.moveaxis(seen, -1, 0)):
+        if np.ptp(values) > 0.0:
+            _require((values != values[0]).any(), "luck must follow the seed: draw it from rng")
+            _require(
+                stats.kruskal(*values).pvalue > 1e-7,
+                "episodes side by side share some of their luck: draw each value count times",
+            )
+
+
+def _alike() -> Act:
+    """The same actions in every episode, so that they differ by luck alone."""
+    rng = np.random.default_rng(0)
+    return lambda env: random_actions(env.single_action_space, rng, 1).repeat(env.num_envs, axis=0)
+
+
+def _batches(env_id: str, arguments: dict[str, Any]) -> None:
+    """Episodes side by side must not touch each other."""
+
+    def others_differ(seed: int) -> Act:
+        own, others = _at_random(0), _at_random(seed)
+        return lambda env: np.concatenate([own(env)[:1], others(env)[1:]])
+
+    env = vector_env(env_id, 4, arguments)
+    first, second = (_episodes(env, others_differ(seed)) for seed in (1, 2))
+    _require(
+        all(np.array_equal(one[:, 0], other[:, 0]) for one, other in zip(first, second, strict=True)),
+        "an episode must not depend on the actions of those beside it",
+    )
+
+
+def _copies(env_id: str, arguments: dict[str, Any]) -> None:
+    env, act = vector_env(env_id, 2, arguments), _at_random(0)
+    settled = env.task.arguments()
+    _require(
+        as_json(rules(env_id, settled).arguments()) == as_json(settled),
+        "__post_init__ must leave checked arguments as they are, since a task is rebuilt from them",
+    )
+    env.reset(seed=0)
+    _require(
+        not np.shares_memory(env.task.observe(), env.task.observe()),
+        "observe() must return a new array, since the caller may change it",
+    )
+    env.step(act(env))
+    twin, action = cloudpickle.loads(cloudpickle.dumps(env)), act(env)
+    _require(
+        data_equivalence(env.step(action), twin.step(action), exact=True),
+        "a pickled environment must go on as the original does: keep all state in the task",
+    )
+
+
+def _near_the_oracle(noise: float) -> Act:
+    rng = np.random.default_rng(0)
+    return lambda env: env.oracle_action() + rng.normal(0.0, noise, env.action_space.shape or ())
+
+
+def _bounds(env_id: str, arguments: dict[str, Any]) -> None:
+    task = rules(env_id, arguments)
+    bounds, baselines = [bound for bound in task.bounds() if not bound.fails], task.baselines()
+    for name in (task.reference, *(bound.policy for bound in bounds)):
+        _require(name is None or name in baselines, f"{name} is named, but is not among baselines()")
+
+    played: dict[str, Outcome] = {}
+    for name in dict.fromkeys([*listed(task), *(bound.policy for bound in bounds if bound.policy)]):
+        steps: list[Outcome] = []
+        score(name, env_id, _EPISODES * task.horizon, VALIDATION_SEEDS, arguments, watch=steps.append)
+        played[name] = np.concatenate(np.split(np.array(steps), len(steps) // task.horizon), axis=1)
+    if any(bound.policy == "oracle" for bound in bounds) and isinstance(task.action_space(), Box):
+        env = vector_env(env_id, _EPISODES, arguments)
+        for noise in (1e-4, 1e-2, 0.3):
+            _, outcomes = _episodes(env, _near_the_oracle(noise), VALIDATION_SEEDS)
+            if outcomes.shape == played["oracle"].shape:
+                played[f"the oracle with noise of {noise:g}"] = outcomes
+
+    for bound in bounds:
+        if bound.holds != "expectation" and bound == task.bounds()[0]:
+            _regrets(played, bound.holds, bound.policy)
+        elif bound.policy:
+            for name, outcomes in played.items():
+                saved = (played[bound.policy]["step_cost"] - outcomes["step_cost"]).sum(axis=0)
+                luck = 4.0 * saved.std() / np.sqrt(saved.size) if bound.holds == "expectation" else 0.0
+                is_bound = any(other.policy == name for other in bounds) or name.startswith("the oracle")
+                _require(is_bound or saved.mean() <= luck + _ATTAINED, f"{name} beats the bound: {bound}")
+
+
+def _regrets(played: dict[str, Outcome], holds: str, attained_by: str | None) -> None:
+    def per_period(values: Any) -> Any:
+        return values if holds == "step" else values.sum(axis=0)
+
+    floors = [per_period(outcomes["step_cost"] - outcomes["regret"]) for outcomes in played.values()]
+    for (name, outcomes), floor in zip(played.items(), floors, strict=True):
+        regret = per_period(outcomes["regret"])
+        _require(regret >= -_ROUNDING, f"{name} beats the bound, with a regret of {regret.min():.3g}")
+        _require(
+            np.isclose(floor, floors[0], rtol=1e-6, atol=1e-6),
+            f"step_cost - regret must be the bound's cost in each {holds}, whatever the policy",
+        )
+        if holds == "step" and {"energy", "outage", "oracle_energy"} <= set(outcomes.dtype.names or ()):
+            below = outcomes["energy"] < outcomes["oracle_energy"] * (1.0 - _ROUNDING)
+            _require(outcomes["outage"] | ~below, f"{name} serves a state with less than oracle_energy")
+    if attained_by:
+        regret = per_period(played[attained_by]["regret"]).mean()
+        _require(
+            regret <= _ATTAINED, f"{attained_by} must attain the bound, but has a regret of {regret:.3g}"
+        )

@@ -1,0 +1,45 @@
+"""Scores on validation states during training, written to CSV and TensorBoard."""
+
+from pathlib import Path
+from typing import Any
+
+from relay_agents import files
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs
+from relay_agents.evaluation.scoring import score
+
+LOGGED = ("gap_db", "excess_outage", "regret", "cost", "outage")
+CSV_NAME = "progress.csv"
+
+
+class ScoreLog:
+    def __init__(self, env_id: str, env_args: EnvArgs, states: int, folder: Path | None) -> None:
+        self._problem = (env_id, states, VALIDATION_SEEDS, env_args)
+        self._folder = folder
+        self._board: Any = None
+        self.rows: list[dict[str, Any]] = []
+        if folder is not None and (folder / CSV_NAME).exists():
+            raise FileExistsError(f"{folder / CSV_NAME} already exists; choose another folder")
+
+    def add(self, policy: Any, steps: int) -> dict[str, Any]:
+        scores = score(policy, *self._problem)
+        row = {"steps": steps, **{name: getattr(scores, name) for name in LOGGED}}
+        self.rows.append(row)
+        if self._folder is not None:
+            self._write(self._folder, row)
+        return row
+
+    def _write(self, folder: Path, row: dict[str, Any]) -> None:
+        from torch.utils.tensorboard import SummaryWriter
+
+        lines = [list(row), *(["" if v is None else repr(v) for v in past.values()] for past in self.rows)]
+        files.write_atomically(folder / CSV_NAME, "".join(",".join(line) + "\n" for line in lines))
+        self._board = self._board or SummaryWriter(str(folder / "tensorboard"))
+        for name in LOGGED:
+            if row[name] is not None:
+                self._board.add_scalar(f"scores/{name}", row[name], row["steps"])
+        self._board.flush()
+
+    def close(self) -> None:
+        if self._board is not None:
+            self._board.close()
+            self._board = None

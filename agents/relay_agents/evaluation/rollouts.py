@@ -1,0 +1,241 @@
+"""What a policy plays against: the batch of test episodes, bare or behind a user's wrappers.
+
+A wrapper for one episode calls `step` and waits for the answer, while the batch moves only when all its
+episodes have an action. So each wrapped episode runs in a greenlet, which pauses inside that call.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import gymnasium
+import numpy as np
+from greenlet import getcurrent, greenlet
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space, iterate
+
+from relay_agents.policies.interface import stacked
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.vector import RelayVectorEnv
+
+Wrap = Callable[[Any], Any]
+_ENDS_EARLY = (
+    "a wrapper ends or resets episodes before their horizon; to shorten them, set horizon in env_args"
+)
+_WAITS_FOR_POLICY, _WAITS_FOR_BATCH, _DONE = range(3)
+
+
+class Watched(VectorWrapper):
+    """Shows each start and outcome to a watcher, whatever the wrappers above make of them."""
+
+    def __init__(
+        self, env: RelayVectorEnv, on_start: Callable[[Singles], None], on_slot: Callable[[Outcome], None]
+    ) -> None:
+        super().__init__(env)
+        self._rules, self._on_start, self._on_slot = env.task, on_start, on_slot
+
+    @property
+    def finished(self) -> bool:
+        return self._rules.slot == self._rules.horizon
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> Any:
+        if not self.finished and self._rules.slot >= 0:
+            raise ValueError(_ENDS_EARLY)
+        observations, info = self.env.reset(seed=seed, options=options)
+        if self.env.task is not self._rules:  # type: ignore[attr-defined]
+            raise ValueError("a wrapper changes the task's arguments; give those as env_args instead")
+        self._on_start(observations)
+        return observations, info
+
+    def step(self, actions: Any) -> Any:
+        if self.finished:
+            raise ValueError("a wrapper plays on past the end of an episode")
+        result = self.env.step(actions)
+        assert self._rules.outcome is not None
+        self._on_slot(self._rules.outcome)
+        return result
+
+
+class Setting(Protocol):
+    """What a policy sees and may do."""
+
+    observation_space: Any  # of one episode
+    action_space: Any
+    all_ask: bool  # Whether every episode waits for an action.
+    wrappers: list[Any]  # of one episode, or of the batch
+
+    def action_masks(self) -> Any: ...
+
+
+class Stage(Setting, Protocol):
+    def reset(self, seed: int | None) -> Any: ...
+
+    def step(self, actions: Any) -> Any: ...
+
+
+class _Batch:
+    all_ask = True
+
+    def __init__(self, env: VectorEnv) -> None:
+        self._env, self.wrappers = env, _wrappers_of(env)
+        self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
+
+    def reset(self, seed: int | None) -> Any:
+        return self._env.reset(seed=seed)[0]
+
+    def step(self, actions: Any) -> Any:
+        observations, _, terminated, truncated, _ = self._env.step(actions)
+        task = self._env.unwrapped.task  # type: ignore[attr-defined]
+        if task.slot < task.horizon and np.any(terminated | truncated):
+            raise ValueError(_ENDS_EARLY)
+        return observations
+
+    def action_masks(self) -> Any:
+        """Those of the outermost wrapper that has any, unless one above it changes the actions."""
+        for env in (*self.wrappers, self._env.unwrapped):
+            if hasattr(env, "action_masks"):
+                return env.action_masks()
+            if isinstance(env, VectorActionWrapper):
+                break
+        return None
+
+
+class _Lane(gymnasium.Env[Any, Any]):
+    """One episode of the batch, as a single environment. It shows the arguments, and not the oracle."""
+
+    masks: Any
+
+    def __init__(self, env: RelayVectorEnv, env_id: str) -> None:
+        self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
+        self.spec, self._arguments = gymnasium.spec(env_id), env.task.arguments()
+        self.start: Singles | None = None
+        self.ended = False
+        if hasattr(env, "action_masks"):
+            self.action_masks = lambda: self.masks.copy()
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("_arguments", ()):
+            raise AttributeError(f"while an agent is scored, its environment has no {name}")
+        return self._arguments[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self).get("_arguments", ()):
+            raise ValueError(f"a wrapper sets {name}; give that in env_args instead")
+        object.__setattr__(self, name, value)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        super().reset(seed=seed)
+        if options:
+            raise ValueError(f"a wrapper sets {min(options)}; give that in env_args instead")
+        if self.start is None:
+            raise ValueError(_ENDS_EARLY)
+        return self.start.copy(), {}
+
+    def step(self, action: Any) -> Any:
+        if self.ended:
+            raise ValueError("a wrapper plays on past the end of an episode")
+        self.start = None
+        result = getcurrent().parent.switch((_WAITS_FOR_BATCH, action))
+        self.ended = result[2] or result[3]
+        return result
+
+
+def _episode(env: Any, seed: int | None) -> tuple[int, Any]:
+    observation, ended = env.reset(seed=seed)[0], False
+    while not ended:
+        action = getcurrent().parent.switch((_WAITS_FOR_POLICY, observation))
+        observation, _, terminated, truncated, _ = env.step(action)
+        ended = terminated or truncated
+    if not env.unwrapped.ended:
+        raise ValueError(_ENDS_EARLY)
+    return _DONE, observation
+
+
+class _Lanes:
+    def __init__(self, batch: Watched, envs: list[Any]) -> None:
+        self._batch, self._envs = batch, envs
+        self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
+        self._actions_space = batch_space(self.action_space, len(envs))
+        self.all_ask, self.wrappers = True, _wrappers_of(envs[0])
+
+    def reset(self, seed: int | None) -> Any:
+        self._episodes = [greenlet(_episode) for _ in self._envs]
+        self._waits, self._observations = [], [None] * len(self._envs)
+        starts = self._batch.reset(seed=seed)[0]
+        self._share_masks()
+        for index, (env, episode) in enumerate(zip(self._envs, self._episodes, strict=True)):
+            env.unwrapped.start, env.unwrapped.ended = starts[index], False
+            self._waits.append(episode.switch(env, None if seed is None else seed + index))
+        return self._until_an_action_is_needed()
+
+    def step(self, actions: Any) -> Any:
+        each = list(iterate(self._actions_space, actions))
+        if len(each) != len(self._envs):
+            raise ValueError(f"the policy gave {len(each)} actions for {len(self._envs)} observations")
+        for index, action in enumerate(each):
+            if self._waits[index][0] == _WAITS_FOR_POLICY:
+                self._waits[index] = self._episodes[index].switch(action)
+        return self._until_an_action_is_needed()
+
+    def _share_masks(self) -> None:
+        if own := getattr(self._batch.unwrapped, "action_masks", None):
+            for env, masks in zip(self._envs, own(), strict=True):
+                env.unwrapped.masks = masks
+
+    def _until_an_action_is_needed(self) -> Any:
+        while all(kind == _WAITS_FOR_BATCH for kind, _ in self._waits):
+            observations, *values, info = self._batch.step([action for _, action in self._waits])
+            self._share_masks()
+            keys = [key for key in info if not key.startswith("_")]
+            columns = [column.tolist() for column in (*values, *(info[key] for key in keys))]
+            self._waits = [
+                episode.switch((seen, reward, terminated, truncated, dict(zip(keys, own, strict=True))))
+                for episode, seen, reward, terminated, truncated, *own in zip(
+                    self._episodes, observations, *columns, strict=True
+                )
+            ]
+        self.all_ask = all(kind != _WAITS_FOR_BATCH for kind, _ in self._waits)
+        for index, (kind, value) in enumerate(self._waits):
+            if kind != _WAITS_FOR_BATCH:
+                self._observations[index] = value
+        known = next(observation for observation in self._observations if observation is not None)
+        rows = [known if observation is None else observation for observation in self._observations]
+        return stacked(self.observation_space, rows)
+
+    def action_masks(self) -> Any:
+        if not self._envs[0].has_wrapper_attr("action_masks"):
+            return None
+        return np.stack([env.get_wrapper_attr("action_masks")() for env in self._envs])
+
+
+def stage_for(batch: Watched, env_id: str, wrap: Wrap | None) -> Stage:
+    """`wrap` may apply wrappers for a single environment, or for a vector one."""
+    if wrap is None:
+        return _Batch(batch)
+    native: Any = batch.unwrapped
+    try:
+        first = wrap(_Lane(native, env_id))
+    except (AssertionError, TypeError, AttributeError) as for_one:
+        try:
+            first = wrap(batch)
+        except (AssertionError, TypeError, AttributeError):
+            raise for_one from None
+    if isinstance(first, VectorEnv) and first.unwrapped is native:
+        _refuse_running_statistics(first)
+        return _Batch(first)
+    if not isinstance(first, gymnasium.Env) or not isinstance(first.unwrapped, _Lane):
+        raise TypeError(f"wrap must return the environment that it is given, in wrappers; got {first!r:.60}")
+    _refuse_running_statistics(first)
+    return _Lanes(batch, [first, *(wrap(_Lane(native, env_id)) for _ in range(batch.num_envs - 1))])
+
+
+def _wrappers_of(env: Any) -> list[Any]:
+    return [env, *_wrappers_of(env.env)] if hasattr(env, "env") else []
+
+
+def _refuse_running_statistics(wrapped: Any) -> None:
+    for env in _wrappers_of(wrapped):
+        if hasattr(env, "obs_rms") and getattr(env, "update_running_mean", False):
+            raise ValueError(
+                f"a new {type(env).__name__} would not have the statistics of training: in wrap, give it the "
+                "trained one's obs_rms and set update_running_mean = False"
+            )

@@ -1,0 +1,137 @@
+"""The scores of a policy, or of a learner over its seeds."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from relay_agents.evaluation.intervals import Estimate, Groups, Interval, Sampling
+
+TITLES = {
+    "gap_db": "energy gap (dB)",
+    "excess_outage": "excess outage (points)",
+    "regret": "regret",
+    "regret_overspent": "regret: overspent",
+    "regret_missed": "regret: missed",
+    "regret_wasted": "regret: wasted",
+    "cost": "cost",
+    "outage": "outage (%)",
+    "energy": "energy",
+}
+NAMES = tuple(TITLES)
+_PER_CENT = ("excess_outage", "outage")
+Run = dict[str, Groups]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scores:
+    """Means over the states scored. A policy can save energy by dropping states: read them together.
+
+    The task says which scores apply, and whether each is a slot's or an episode's. The others are None.
+    """
+
+    gap_db: float | None  # 10·log10(energy / oracle's energy) over the states served; None if there are none
+    excess_outage: float | None  # states that only the oracle serves, in points of all states
+    regret: float | None  # cost above the bound's
+    regret_overspent: float | None  # its part from states that the policy serves
+    regret_missed: float | None  # from states that only the oracle serves
+    regret_wasted: float | None  # from energy spent where the oracle stays silent, in vain
+    cost: float
+    outage: float | None  # per cent
+    energy: float | None  # watt-slots
+    states: int
+    _runs: tuple[Run, ...] = field(repr=False)
+    _states_digest: str = field(repr=False)
+    _sampling: Sampling = field(repr=False)
+
+    @classmethod
+    def _of(cls, runs: Sequence[Run], states: int, states_digest: str, sampling: Sampling) -> "Scores":
+        means: dict[str, Any] = dict.fromkeys(NAMES)
+        for name in runs[0]:
+            if all(run[name][1].any() for run in runs):
+                means[name] = _estimate(runs, name, sampling).value
+        return cls(
+            **means, states=states, _runs=tuple(runs), _states_digest=states_digest, _sampling=sampling
+        )
+
+    @property
+    def distinct_rows(self) -> int | None:
+        """How many different rows of measurements the states were drawn from; None for a model."""
+        return self._sampling.distinct_rows
+
+    @cached_property
+    def intervals(self) -> dict[str, Interval | None]:
+        """The 95 % interval of each score, or None where there is too little data for an honest one."""
+        intervals: dict[str, Interval | None] = dict.fromkeys(NAMES)
+        for name in (name for name in NAMES if getattr(self, name) is not None):
+            # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
+            if name == "gap_db" and self._sampling.of_pairs:
+                continue
+            # A task's own cost may have either sign, and so may the energy that it reports.
+            is_signed = name == "cost" or any(run[name][0].min() < -1e-6 for run in self._runs)
+            limits = (-math.inf if is_signed else 0.0, 100.0 if name in _PER_CENT else math.inf)
+            intervals[name] = _estimate(self._runs, name, self._sampling).interval(self._sampling, limits)
+        return intervals
+
+    def cost_above(self, other: "Scores") -> tuple[float, Interval | None]:
+        """This policy's cost less `other`'s on the same states, and its paired 95 % interval."""
+        difference = Estimate.less(*self._paired_costs(other))
+        return difference.value, difference.interval(self._sampling)
+
+    def _per_cent_above(self, other: "Scores") -> tuple[float, Interval | None]:
+        ratio = Estimate.per_cent_above(*self._paired_costs(other))
+        return ratio.value, None if other is self else ratio.interval(self._sampling)
+
+    def _paired_costs(self, other: "Scores") -> tuple[Estimate, Estimate]:
+        _require_same_states([self, other], "a paired comparison")
+        return _estimate(self._runs, "cost", self._sampling), _estimate(other._runs, "cost", self._sampling)
+
+    def _table(self) -> list[list[str]]:
+        rows = [["Score", "Mean" if len(self._runs) == 1 else "Interquartile mean", "95 % interval"]]
+        for name, title in TITLES.items():
+            value, interval = getattr(self, name), self.intervals[name]
+            if value is not None:
+                rows.append(
+                    [title, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"]
+                )
+        return rows
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._table()
+        seeds = f", {len(self._runs)} seeds" if len(self._runs) > 1 else ""
+        lines = ["<th>" + "</th><th>".join(header) + "</th>"] + [
+            "<td>" + "</td><td>".join(row) + "</td>" for row in rows
+        ]
+        body = "".join(f"<tr>{line}</tr>" for line in lines)
+        caption = states_in_words(self.states, self.distinct_rows) + seeds
+        return f"<table><caption>{caption}</caption>{body}</table>"
+
+
+def combine(scores: Iterable[Scores]) -> Scores:
+    """One learner's `Scores` over its seeds, which were all scored on the same states.
+
+    Each score is the interquartile mean, and its interval counts the luck of both seeds and states.
+    """
+    each = list(scores)
+    if not each or not all(isinstance(one, Scores) for one in each):
+        raise TypeError("combine takes a list of Scores, one for each training seed")
+    _require_same_states(each, "combining")
+    first, runs = each[0], [run for one in each for run in one._runs]
+    return Scores._of(runs, first.states, first._states_digest, first._sampling)
+
+
+def states_in_words(states: int, distinct_rows: int | None, pairs: int | None = None) -> str:
+    rows = f", drawn from {distinct_rows:,} distinct row{'s' * (distinct_rows > 1)}" if distinct_rows else ""
+    return f"{states:,} test states{rows}" + (f" of {pairs:,} node pair{'s' * (pairs > 1)}" if pairs else "")
+
+
+def _require_same_states(scores: Sequence[Scores], what: str) -> None:
+    if len({one._states_digest for one in scores}) > 1:
+        raise ValueError(f"{what} needs the same env_id, env_args, states and seed")
+
+
+def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
+    outage_moves = {"gap_db": 0.0, "energy": 0.0, "regret_overspent": 0.0, **dict.fromkeys(_PER_CENT, 100.0)}
+    size = outage_moves.get(name, sampling.outage_cost) * sampling.outage_slots
+    return Estimate.of([run[name] for run in runs], size)

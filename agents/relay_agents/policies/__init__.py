@@ -1,0 +1,1 @@
+"""From whatever a user hands in as a policy to one `LoadedPolicy`."""

@@ -1,0 +1,49 @@
+"""A task's oracle and hand-made policies, behind the interface of every other policy."""
+
+from typing import Any
+
+import relay_gym as rg
+from relay_agents.environments import EnvArgs, face_of
+from relay_agents.policies.interface import FittedPolicy, Policy, StateReader
+from relay_gym import checks
+from relay_gym.envs.leakage import rows_drawn_by
+from relay_gym.envs.vector import RelayVectorEnv
+
+
+def declared(name: str, task: rg.Task) -> rg.Baseline:
+    baselines = task.baselines()
+    return baselines[checks.choice("baseline", name, baselines)]
+
+
+def listed(task: rg.Task) -> list[str]:
+    """The baselines that have a row in a table."""
+    return [name for name, rule in task.baselines().items() if rule.listed]
+
+
+def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Policy:
+    """The policy `name` for `env`, whose true state it may read.
+
+    `env` is a single or native vector environment, or what `make_vec_env` gives. A baseline that is tuned
+    is first fitted to training seeds of `env`, or of `training_env_args` if given.
+    """
+    face = face_of(env)
+    rule = declared(name, face.task)
+    if rule.played_on:
+        raise ValueError(f"{name} has no action in this environment: use evaluate({name!r}, ...)")
+    fitted = None
+    if rule.fit:
+        arguments = face.task.arguments() if training_env_args is None else training_env_args
+        training = RelayVectorEnv(type(face.task), **arguments).task
+        fitted = rule.fit(face.task, training)
+        shown = getattr(env, "single_observation_space", env.observation_space)
+        if shown == face.task.observation_space() and not hasattr(env, "normalize_obs"):
+            return FittedPolicy(fitted, None, face.task, rows_drawn_by(training))
+
+    def act(observations: Any) -> Any:
+        task = face.running()
+        if len(observations) != task.count:
+            raise ValueError(f"{name} acts for its environment's {task.count} current state(s) only")
+        # Wrappers may have changed the observations, so the task's own are used.
+        return rule.act(task) if rule.act else fitted and fitted(task.observe())
+
+    return StateReader(act)

@@ -1,0 +1,137 @@
+"""How often the 95 % intervals hold the true score, in simulated experiments."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy import signal, stats
+
+import relay_agents as ra
+import relay_gym as rg
+from relay_experiments.reporting.tables import TitledTable
+from relay_experiments.studies.states import scaled
+
+_SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v0", "RelayDeadline-v1"
+_TRUTH_SEED = 10**6
+_NODES, _NETWORK_SIDE_M, _SAMPLES_A_LINK = 20, 100.0, 10
+_SHADOWING_DB = np.array([4.0, 3.0, 8.0])  # The default channel's, so that a trace has its true scores.
+# Each score's value and interval, by name.
+Result = dict[str, tuple[float, Any]]
+Trial = Callable[[int], Result]
+
+
+def _result(scores: ra.Scores, reference: ra.Scores) -> Result:
+    own = {name: (getattr(scores, name), interval) for name, interval in scores.intervals.items()}
+    paired = {"cost above": scores.cost_above(reference), "per cent above": scores._per_cent_above(reference)}
+    return {name: pair for name, pair in (own | paired).items() if pair[0] is not None}
+
+
+@cache
+def _agent(env_id: str) -> ra.Agent:
+    return ra.pretrained("ppo", env_id)
+
+
+def _one_policy(env_id: str, reference: str, states: int, seed: int, channel: Any = None) -> Result:
+    problem: dict[str, Any] = {"states": states, "seed": seed, "env_args": {"channel": channel}}
+    return _result(*(ra.evaluate(policy, env_id, **problem) for policy in (_agent(env_id), reference)))
+
+
+def _learner(errors: Any, states: int, seed: int) -> Result:
+    """Each seed's agent is the shipped one with an error of its own in the first action."""
+
+    def erring(error: float, observations: Any) -> Any:
+        actions = _agent(_SPLIT).predict(observations)[0]
+        return actions + np.array([error, 0.0]) * (actions[..., :1] > -1.0)  # Silence stays silence.
+
+    runs = (ra.evaluate(partial(erring, error), _SPLIT, states=states, seed=seed) for error in errors)
+    return _result(ra.combine(runs), ra.evaluate("g-ee-published", _SPLIT, states=states, seed=seed))
+
+
+def _seeds(errors: Any, count: int, seed: int) -> Result:
+    return _learner(errors.rvs(count, random_state=seed), 5000, seed)
+
+
+def _trace(rows: int, correlation: float, shuffle: bool, seed: int) -> Result:
+    """New measurements of the default channel, each row correlated with the last."""
+    noise = np.random.default_rng(seed).standard_normal((3, rows))
+    noise[:, 1:] *= np.sqrt(1.0 - correlation**2)
+    shadowing = 10.0 ** (_SHADOWING_DB[:, None] * signal.lfilter([1.0], [1.0, -correlation], noise) / 10.0)
+    mean = rg.ModelChannel().mean_gains()
+    gains = rg.Gains(*(shadowing * np.array([[mean.sd], [mean.sr], [mean.rd]])))
+    return _one_policy(_SPLIT, "g-ee-published", 20_000, seed, rg.TraceChannel(gains, shuffle=shuffle))
+
+
+def _network(share: float, states: int, seed: int) -> Result:
+    """A share of the pairs of one simulated network. The seed renames its nodes, and so picks the pairs."""
+    rng = np.random.default_rng(0)
+    places = rng.uniform(0.0, _NETWORK_SIDE_M, (_NODES, 2))
+    tx, rx = np.triu_indices(_NODES, 1)
+    loss_db = 45.0 + 25.0 * np.log10(np.hypot(*(places[tx] - places[rx]).T)) + rng.normal(0.0, 4.0, len(tx))
+    gains_db = rng.normal(-loss_db, 1.0, (_SAMPLES_A_LINK, len(tx))).ravel()
+    names = np.random.default_rng(seed).permutation(1000)
+    log = {
+        "tx": np.tile(names[tx], _SAMPLES_A_LINK),
+        "rx": np.tile(names[rx], _SAMPLES_A_LINK),
+        "gain": gains_db,
+    }
+    network = rg.read_network(log, reciprocal=True).part(0.0, share)
+    return _one_policy(_SPLIT, "g-ee-published", states, seed, network)
+
+
+def cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]]:
+    """(name, an experiment by its seed, the true scores)."""
+    many = scaled(4_000_000, scale, 10_000)
+    truths = {}
+    for env_id, reference, horizon in (
+        (_SPLIT, "g-ee-published", 100),
+        (_DELAYED, "oracle", 100),
+        (_DEADLINE, "equal-rates", 8),
+    ):
+        truths[env_id] = cache(
+            partial(_one_policy, env_id, reference, many // (1 + 3 * (horizon < 10)), _TRUTH_SEED)
+        )
+        for episodes in (3, 20, 200):
+            trial = partial(_one_policy, env_id, reference, episodes * horizon)
+            yield f"{env_id}, {episodes} episodes", trial, truths[env_id]
+    for name, spread in (("alike", 0.001), ("far apart", 0.03)):
+        errors = stats.lognorm(0.7, scale=spread)
+        truth = cache(partial(_learner, errors.ppf((np.arange(16) + 0.5) / 16), many // 4, _TRUTH_SEED))
+        for count in (2, 3, 5):
+            yield f"{count} seeds, {name}", partial(_seeds, errors, count), truth
+    for rows, correlation, shuffle in (
+        (500, 0.0, False),
+        (500, 0.0, True),
+        (5000, 0.9, False),
+        (5000, 0.99, True),
+    ):
+        name = f"A trace of {rows:,} rows, correlation {correlation:g}{', shuffled' * shuffle}"
+        yield name, partial(_trace, rows, correlation, shuffle), truths[_SPLIT]
+    whole = cache(partial(_network, 1.0, many, _TRUTH_SEED))
+    yield f"30 % of the pairs of a network of {_NODES} nodes", partial(_network, 0.3, 20_000), whole
+
+
+def coverage(trial: Trial, truth: Result, trials: int) -> dict[str, list[bool]]:
+    """For each score, whether each interval that was given holds the truth."""
+    held = defaultdict(list)
+    for seed in range(trials):
+        for name, (_, interval) in trial(seed).items():
+            if interval is not None:
+                held[name].append(interval[0] <= truth[name][0] <= interval[1])
+    return held
+
+
+def table(scale: float) -> TitledTable:
+    trials = scaled(300, scale, 1)
+    rows = [["Experiment", "Intervals given (%)", "Coverage of regret (%)", "Least coverage (%)", "Of"]]
+    for name, trial, truth in cases(scale):
+        held = coverage(trial, truth(), trials)
+        if not held:
+            rows.append([name, "0", "–", "–", "–"])
+            continue
+        shares = {score: 100.0 * np.mean(hits) for score, hits in held.items()}
+        worst = min(shares, key=shares.__getitem__)
+        given = 100.0 * len(held["regret"]) / trials
+        rows.append([name, f"{given:.0f}", f"{shares['regret']:.1f}", f"{shares[worst]:.1f}", worst])
+    return f"How often the 95 % intervals of ppo's scores hold the truth, in {trials} trials each", rows

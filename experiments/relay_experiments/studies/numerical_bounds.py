@@ -1,0 +1,65 @@
+"""The errors of the bounds that are computed numerically: the causal optima, and `bayes`."""
+
+from typing import Any
+
+import numpy as np
+
+import relay_gym as rg
+from relay_agents.environments import TEST_SEEDS, rules, vector_env
+from relay_experiments.reporting.tables import TitledTable
+from relay_experiments.studies.states import scaled
+
+# With the levels of a plan that is finer than the chosen one, where its stock has a grid.
+_PLANNED: list[tuple[str, dict[str, Any], dict[str, int]]] = [
+    ("RelayDeadline-v1", {}, {"levels": 513}),
+    ("RelayHarvest-v0", {}, {"levels": 513}),
+    ("RelaySelect-v0", {}, {}),
+    ("RelayDeadline-v1", {"payload": 40.0, "horizon": 64}, {"levels": 1025}),
+    ("RelayHarvest-v0", {"battery": 16.0, "horizon": 400}, {"levels": 2049}),
+]
+_DELAYED: list[dict[str, Any]] = [
+    {},
+    {"delay": 10, "history": 1, "noise_db": 3.0},
+    {"outage_penalty": 10.0},
+    {"channel": {"cell_radius_m": 150.0}},
+]
+
+
+def _some(problems: list[Any], scale: float) -> list[Any]:
+    """A small scale takes only the first, which are the quickest."""
+    return problems[: scaled(len(problems), min(scale, 1.0), 1)]
+
+
+def _name(env_id: str, arguments: dict[str, Any]) -> str:
+    return ", ".join([env_id, *(f"{name} = {value}" for name, value in arguments.items())])
+
+
+def _own_error(task: rg.Task) -> str:
+    (error,) = (bound.error() for bound in task.bounds() if bound.error)
+    return f"{100.0 * error:.2f}"
+
+
+def _per_cent(differences: Any, whole: float) -> str:
+    margin = 2.0 * np.std(differences) / np.sqrt(np.size(differences))
+    return f"{100.0 * np.mean(differences) / whole:z.2f} ± {100.0 * margin / whole:.2f}"
+
+
+def planners(scale: float) -> TitledTable:
+    header = ["Problem", "Planned cost", "Its own error (%)", "Played above planned (%)"]
+    rows, slots = [[*header, "Played above a finer plan (%)"]], scaled(2_000_000, scale)
+    for env_id, arguments, grid in _some(_PLANNED, scale):
+        horizon = rules(env_id, arguments).horizon
+        env = vector_env(env_id, max(slots // horizon, 2), arguments, reward="cost")
+        planned, error, costs = env.causal_cost(), _own_error(env.task), []
+        for accuracy in ({}, {**grid, "samples": scaled(32_768, scale, 200), "seed": 1}):
+            env.reset(seed=TEST_SEEDS + 1)
+            costs.append(-sum(env.step(env.causal_action(**accuracy))[1] for _ in range(horizon)))
+        played = (_per_cent(costs[0] - other, planned) for other in (planned, costs[1]))
+        rows.append([_name(env_id, arguments), f"{planned:.5g}", error, *played])
+    return f"The causal optimum, played on {slots:,} slots; ± two standard errors", rows
+
+
+def bayes(scale: float) -> TitledTable:
+    env_id = "RelayDelayedCsi-v0"
+    rows = ([_name(env_id, own), _own_error(rules(env_id, own))] for own in _some(_DELAYED, scale))
+    return "The expected cost of bayes above that of a thorough search", [["Problem", "Error (%)"], *rows]

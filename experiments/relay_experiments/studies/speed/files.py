@@ -1,0 +1,73 @@
+"""Reading a trace and writing its solutions, beside pandas on the same file and table."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import relay_gym as rg
+from relay_experiments.cli import main
+from relay_experiments.reporting.tables import TitledTable
+from relay_experiments.studies.speed.timing import RACE_HEADER, Work, in_new_process, race
+from relay_experiments.studies.states import default_states, scaled
+
+_DISTINCT_ROWS = 100_000
+
+
+def write_trace(path: Path, count: int) -> Path:
+    """About `count` default states in dB to two decimals, after a column of times."""
+    gains, _ = default_states(min(count, _DISTINCT_ROWS))
+    decibels = pd.DataFrame({link: 10.0 * np.log10(getattr(gains, link)) for link in ("sd", "sr", "rd")})
+    block = decibels.to_csv(header=False, float_format="%.2f", lineterminator="\n")
+    path.write_text("time,sd,sr,rd\n" + block * round(count / len(decibels)))
+    return path
+
+
+def _reading(trace: Path) -> tuple[Work, Work]:
+    return lambda: rg.read_trace(trace).shape[0], lambda: len(pd.read_csv(trace))
+
+
+def _solve_arguments(trace: Path) -> list[str]:
+    return ["solve", str(trace), "--rate", "1", "--format", "csv"]
+
+
+def _writing(trace: Path) -> tuple[Work, Work]:
+    """Ours reads, solves and writes. pandas only writes."""
+
+    def solve_into(path: str | Path) -> None:
+        with open(path, "w") as file, redirect_stdout(file):
+            main(_solve_arguments(trace))
+
+    solve_into(solved := trace.with_suffix(".solved"))
+    table = pd.read_csv(solved)
+
+    def ours() -> int:
+        solve_into(os.devnull)
+        return len(table)
+
+    def theirs() -> int:
+        table.to_csv(os.devnull, index=False)
+        return len(table)
+
+    return ours, theirs
+
+
+def tables(scale: float) -> Iterator[TitledTable]:
+    count = scaled(1_000_000, scale, 1000)
+    with tempfile.TemporaryDirectory() as folder:
+        long, short = (write_trace(Path(folder, f"{n}.csv"), n) for n in (10 * count, count))
+        ours, peer = _reading(long)
+        read = race(f"read_trace, {10 * count:,} rows", ours, "pandas.read_csv", peer, "≥ 0.33 ×")
+        ours, peer = _writing(short)
+        name = f"solve --format csv, {count:,} rows"
+        yield "Files", [RACE_HEADER, read, race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 1)]
+        seconds, memory = in_new_process(
+            "import os, sys, relay_experiments.cli as cli; sys.stdout = open(os.devnull, 'w'); "
+            f"cli.main({_solve_arguments(short)!r}); sys.stdout = sys.__stdout__"
+        )
+    cells = [name, f"{seconds:.1f} s", f"{memory:,.0f} MB", "< 1,000 MB"]
+    yield "The whole process", [["Work", "Time", "Peak memory", "Target"], cells]

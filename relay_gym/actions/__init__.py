@@ -1,0 +1,1 @@
+"""How the numbers of an action stand for transmit powers, in both directions."""

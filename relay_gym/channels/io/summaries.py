@@ -1,0 +1,66 @@
+"""Rows such as `mean,88,80,89`, which sum up measurements and are none themselves."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relay_gym.channels.io.cells import number
+from relay_gym.channels.io.table import Table
+
+# The rows in which a column, by its place, has a word.
+Words = Mapping[tuple[int, str], Sequence[int] | Any]
+_SUMMARY = re.compile(
+    r"(grand |sub|overall )?(mean|average|avg|median|min(imum)?|max(imum)?|sum(mary)?|totals?|count"
+    r"|var(iance)?|std?[ ._]*(dev)?|standard deviation|mittel(wert)?|durchschnitt|summe|gesamt|moyenne|somme"
+    r"|m[eé]dia|promedio|平均值?|合计|合計|среднее|итого|(25|50|75)%)[ ._]*(values?|\(.*\)|\[.*\])?\s*[:=]?"
+)
+_LONGEST_FOOTER = 16
+
+
+def is_summary(cell: Any) -> bool:
+    return isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip().casefold()) is not None
+
+
+def words_in(columns: Mapping[int, pd.Series]) -> Words:
+    found: dict[tuple[int, str], Any] = {}
+    for place, column in columns.items():
+        if column.dtype.kind != "O":
+            continue
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            words = filter(is_summary, column.cat.categories)
+            found |= {
+                (place, word): rows for word in words if len(rows := (column == word).to_numpy().nonzero()[0])
+            }
+            continue
+        # Times and counters sort before letters, which spares matching millions of them.
+        texts = column if isinstance(column.dtype, pd.StringDtype) else column.astype(str)
+        for word in filter(is_summary, {*texts[texts >= "A"].unique(), *texts.iloc[-_LONGEST_FOOTER:]}):
+            found[place, word] = (texts == word).to_numpy(bool, na_value=False).nonzero()[0]
+    return found
+
+
+def leave_out(table: Table, words: Words, first_row: Mapping[int, Any], last_row: Mapping[int, Any]) -> None:
+    """A word counts anywhere in a column of times or counters. Among other text, it must be in a footer."""
+    counters = [
+        place
+        for place, cell in first_row.items()
+        if place not in table.places.values() and re.match(r"\s*-?\d", str(cell))
+    ]
+    summaries = {int(row): word for (place, word), rows in words.items() if place in counters for row in rows}
+    once = {int(rows[0]): word for (_, word), rows in words.items() if len(rows) == 1}
+    row = table.rows - 1
+    while row in once:
+        summaries[row], row = once[row], row - 1
+    if 0 < len(summaries) < table.rows:
+        first, others = min(summaries), f", and {len(summaries) - 1:,} more like it" * (len(summaries) > 1)
+        table.notes.append(f"left out {table.where(first)}, the summary {summaries[first].strip()!r}{others}")
+        table.keep(~np.isin(np.arange(table.rows), list(summaries)))
+        return
+    for cell in (str(last_row.get(place, "")) for place in counters):
+        if number(cell) is None and not re.search(r"\d|^(NaT|<NA>)$", cell):
+            table.notes.append(
+                f"{table.where(table.rows - 1)} is labelled {cell[:40]!r}; if it is a footer, remove it"
+            )

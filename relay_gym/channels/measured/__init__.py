@@ -1,0 +1,1 @@
+"""Channels that replay given gains: traces, networks and radio maps."""

@@ -1,0 +1,90 @@
+"""A channel that replays measured gains."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.channels.measured.leakage import distinct_rows
+from relay_gym.channels.multi_link import Axis
+from relay_gym.compiled import Floats
+from relay_gym.link import LINKS, Gains
+
+_MOST_BLOCKS = 65_536
+
+
+class Extent(NamedTuple):
+    """How much luck a channel's measurements hold."""
+
+    distinct_rows: int
+    stretches: float  # that are independent, and each enough for an episode
+    pairs: int | None = None  # of a network's nodes
+
+
+class TraceChannel:
+    """Replays one or more traces. Every row is equally likely to start an episode.
+
+    An episode takes consecutive rows of one trace, and wraps round at its end. With `shuffle`,
+    each slot is an independent draw from all rows instead.
+    """
+
+    def __init__(self, traces: Gains | Sequence[Gains], *, shuffle: bool = False) -> None:
+        traces = [traces] if isinstance(traces, Gains) else list(traces)
+        if not traces or not all(isinstance(trace, Gains) for trace in traces):
+            raise TypeError("a trace channel needs Gains, such as read_trace returns, or a list of them")
+        if any(len(trace.shape) > 1 or trace.shape == (0,) for trace in traces):
+            raise ValueError(f"a trace must be a row of at least one state, got {[t.shape for t in traces]}")
+        self.independent = checks.flag("shuffle", shuffle)
+        self._gains = [np.hstack([getattr(trace, link) for trace in traces]) for link in LINKS]
+        self._edges = np.cumsum([0, *(np.size(trace.sd) for trace in traces)])
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        """Gains of shape (slots, episodes)."""
+        rows = draw_rows(self._edges, self.independent, rng, slots, episodes)
+        return Gains(*(gains[rows] for gains in self._gains))
+
+    @cached_property
+    def _distinct_rows(self) -> int:
+        return distinct_rows(self._gains)
+
+    def _extent(self, slots: int, axis: Axis | None) -> Extent:
+        """For episodes of so many slots; with 0, for single rows. Each of several relays takes a stretch."""
+        at_once = axis[1] if axis and axis[0] == "relays" else 1
+        return Extent(self._distinct_rows, int(self._edges[-1]) / (slots + self._memory) / at_once)
+
+    @cached_property
+    def _memory(self) -> float:
+        """How many rows in a row are worth one independent row."""
+        # Recordings are taken to be independent of each other, so their order must not count.
+        order = np.random.default_rng(0).permutation(len(self._edges) - 1)
+        series = (
+            np.hstack([gains[self._edges[i] : self._edges[i + 1]] for i in order]) for gains in self._gains
+        )
+        return max(_memory(np.log(gains.clip(min=1e-20))) for gains in series)
+
+
+def draw_rows(
+    edges: NDArray[Any], shuffle: bool, rng: np.random.Generator, slots: int, episodes: int
+) -> NDArray[Any]:
+    """Rows indexed [slot, episode], of traces that start at `edges`."""
+    rows = rng.integers(edges[-1], size=(slots if shuffle else 1, episodes))
+    if shuffle:
+        return rows
+    trace = np.searchsorted(edges, rows, side="right") - 1
+    first, length = edges[trace], np.diff(edges)[trace]
+    return first + (rows - first + np.arange(slots)[:, None]) % length
+
+
+def _memory(series: Floats) -> float:
+    """The integrated autocorrelation time, summed up to the first lag at which the correlation is gone."""
+    if np.ptp(series) == 0.0:
+        return 1.0
+    width = -(-len(series) // _MOST_BLOCKS)
+    blocks = series[: len(series) // width * width].reshape(-1, width).mean(axis=1) - series.mean()
+    spectrum = np.abs(np.fft.rfft(blocks, 2 * len(blocks))) ** 2
+    covariances = np.fft.irfft(spectrum)[: len(blocks)] / len(blocks)
+    lags = int(np.argmax(np.append(covariances, 0.0) <= 0.0))
+    return max(width * (2.0 * covariances[:lags].sum() - covariances[0]) / series.var(), 1.0)

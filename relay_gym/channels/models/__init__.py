@@ -1,0 +1,1 @@
+"""Channels that draw their gains from a propagation model."""

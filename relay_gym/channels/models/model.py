@@ -1,0 +1,244 @@
+"""A channel from standard models: path loss, log-normal shadowing and optional fast fading."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.channels.models.normals import standard_normals
+from relay_gym.channels.models.scenarios import SCENARIOS, breakpoint_m
+from relay_gym.compiled import Floats, kernel
+from relay_gym.link import LINKS, Gains
+
+_PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
+_USUAL_K_DB, _MOST_SHADOWING_DB = 9.0, 40.0
+_NEPERS_PER_DB = math.log(10.0) / 10.0
+# A user placed at random keeps this far from both stations: the models start there.
+_KEEP_OFF_M, _MOST_DRAWS = 10.0, 1000
+# A user who walks through a station must not get an infinite gain.
+_NEAREST_M = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelChannel:
+    """Three nodes on a plane. The defaults are the paper's geometry and WINNER II scenarios.
+
+    An argument marked "per link" is one value for all links, or a dict with any of `sd`, `sr`, `rd`.
+
+    Args:
+        source, relay, destination: (x, y) in metres.
+        scenario: Per link: `winner-b1-los`, `winner-c2-los`, `winner-c2-nlos`, `winner-b5a`,
+            `winner-b5f`, `uma-los`, `uma-nlos`, `umi-los` or `umi-nlos`.
+        carrier_ghz: The carrier frequency.
+        shadowing_db: Per link, the standard deviation; the scenario's by default, and 0 for none.
+            A pair gives it before and past the breakpoint.
+        heights_m: Per link, the two antennas' heights in either order; the scenario's by default.
+        fading: Per link: `none`, `rayleigh` or `rician`, of mean power 1 and new in every slot.
+        rician_k_db: Per link, the K factor of Rician fading; 9 by default.
+        cell_radius_m: If set, the source is uniform in this disc around the destination, at least
+            10 m from both stations: anew in each slot, or once an episode if it moves.
+        step_m: If set, the source walks this far each slot, straight, in a random direction. Its
+            links' shadowing then has the correlation exp(-distance / decorrelation_m), and that of
+            the fixed RD link lasts for the episode. If not set, slots are independent.
+        decorrelation_m: Per link; the scenario's by default.
+    """
+
+    source: tuple[float, float] = (-70.0, 0.0)
+    relay: tuple[float, float] = (0.0, 0.0)
+    destination: tuple[float, float] = (30.0, 0.0)
+    scenario: Any = None
+    carrier_ghz: float = 3.5
+    shadowing_db: Any = None
+    heights_m: Any = None
+    fading: Any = None
+    rician_k_db: Any = None
+    cell_radius_m: float | None = None
+    step_m: float | None = None
+    decorrelation_m: Any = None
+
+    def __post_init__(self) -> None:
+        nodes = {name: checks.pair(name, getattr(self, name)) for name in ("source", "relay", "destination")}
+        checks.set_fields(
+            self, **nodes, carrier_ghz=checks.number("carrier_ghz", self.carrier_ghz, 1e-3, 1e4)
+        )
+        self._settle("scenario", _PAPER_SCENARIOS, checks.choice, SCENARIOS)
+        models = {link: SCENARIOS[name] for link, name in self.scenario.items()}
+        self._settle("shadowing_db", dict.fromkeys(LINKS), _one_or_two, 0.0, _MOST_SHADOWING_DB)
+        self._settle("heights_m", {k: model.heights_m for k, model in models.items()}, checks.pair, 1.01, 1e4)
+        checks.set_fields(self, heights_m={k: models[k].in_order(pair) for k, pair in self.heights_m.items()})
+        self._settle("fading", dict.fromkeys(LINKS, "none"), checks.choice, ("none", "rayleigh", "rician"))
+        self._settle("rician_k_db", dict.fromkeys(LINKS), checks.number, -100.0, 100.0)
+        if "rician" not in self.fading.values() and any(k is not None for k in self.rician_k_db.values()):
+            raise ValueError("rician_k_db has no effect unless fading is 'rician'")
+        decorrelations = {link: model.decorrelation_m for link, model in models.items()}
+        self._settle("decorrelation_m", decorrelations, checks.number, 1e-6)
+        if self.cell_radius_m is not None:
+            checks.number("cell_radius_m", self.cell_radius_m, 2.0 * _KEEP_OFF_M, 1e6)
+        if self.step_m is not None:
+            checks.number("step_m", self.step_m, 0.0, 1e6)
+        for link in LINKS:
+            self._check_link(link)
+
+    def _check_link(self, link: str) -> None:
+        name = self.scenario[link]
+        model = SCENARIOS[name]
+        if self.step_m is not None and link != "rd" and self.decorrelation_m[link] is None:
+            raise ValueError(f"{name} has no decorrelation distance: set decorrelation_m for {link}")
+        if self.step_m is None and self.decorrelation_m[link] != model.decorrelation_m:
+            warnings.warn("decorrelation_m has no effect unless step_m is set", stacklevel=1)
+        values = (self.carrier_ghz, *self.heights_m[link])
+        units = ("GHz", "m in heights_m for the base station", "m in heights_m for the terminal")
+        for value, limits, unit in zip(
+            values, (model.band_ghz, *model.height_ranges_m()), units, strict=True
+        ):
+            if not limits[0] <= value <= limits[1]:
+                _warn_outside(link, name, limits, unit)
+        if link == "rd" or self.cell_radius_m is None:
+            self._distance_m(link, complex(*self.source))
+        elif self._reach_m(link, 0) > model.range_m[1]:
+            _warn_outside(link, name, model.range_m, "m")
+
+    def _settle(
+        self, name: str, defaults: Mapping[str, Any], check: Callable[..., Any], *limits: Any
+    ) -> None:
+        """Turn a per-link argument into a checked dict with all three links."""
+        given = getattr(self, name)
+        given = given if isinstance(given, Mapping) else dict.fromkeys(LINKS, given)
+        settled = dict(defaults)
+        for link, value in given.items():
+            checks.choice(f"link in {name}", link, LINKS)
+            if value is not None:
+                settled[link] = check(name, value, *limits)
+        checks.set_fields(self, **{name: settled})
+
+    @property
+    def independent(self) -> bool:
+        return self.step_m is None
+
+    def mean_gains(self) -> Gains:
+        """The gains from path loss alone, with the source at `source`."""
+        distances = {link: self._distance_m(link, complex(*self.source)) for link in LINKS}
+        return Gains.from_db(
+            *(-SCENARIOS[self.scenario[k]].path_loss_db(d, self.carrier_ghz, self.heights_m[k])
+              for k, d in distances.items())
+        )  # fmt: skip
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        """Gains of shape (slots, episodes)."""
+        source = self._place_source(rng, slots, episodes)
+        return Gains._without_copy(
+            *(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS)
+        )
+
+    def _shadowing_along_paths(
+        self, rng: np.random.Generator, slots: int, episodes: int
+    ) -> list[tuple[Floats, Floats, float]]:
+        """For each link: the gain's mean and deviation in dB, indexed [slot, episode], on paths drawn as
+        `sample` draws them; and the shadowing's correlation between neighbouring slots."""
+        source, shape = self._place_source(rng, slots, episodes), (slots, episodes)
+        each = (self._shadowing(link, source) for link in LINKS)
+        return [
+            (np.broadcast_to(mean, shape), np.broadcast_to(spread, shape), rho) for mean, spread, rho in each
+        ]
+
+    def _reach_m(self, link: str, slots: int) -> float:
+        """The greatest length that `link` can have within so many slots."""
+        if link == "rd":
+            return math.dist(self.relay, self.destination)
+        centre = self.source if self.cell_radius_m is None else self.destination
+        distance = math.dist(centre, self.relay if link == "sr" else self.destination)
+        return distance + (self.cell_radius_m or 0.0) + (self.step_m or 0.0) * slots
+
+    def _scaled_shadowing_db(self, factor: float, slots: int) -> dict[str, Any]:
+        """The `shadowing_db` that is `factor` times this channel's, wherever so many slots may lead."""
+        scaled: dict[str, Any] = {}
+        for link, given in self.shadowing_db.items():
+            both = SCENARIOS[self.scenario[link]].deviations_db(given)
+            near, far = (min(factor * deviation, _MOST_SHADOWING_DB) for deviation in both)
+            gets_far = self._reach_m(link, slots) > breakpoint_m(self.carrier_ghz, self.heights_m[link])
+            scaled[link] = [near, far] if gets_far and far != near else near
+        return scaled
+
+    def _place_source(
+        self, rng: np.random.Generator, slots: int, episodes: int, relays: Sequence[tuple[float, float]] = ()
+    ) -> Any:
+        """The source's positions, as complex numbers. `relays` stand in for the model's one."""
+        stations = np.array([complex(*place) for place in relays or [self.relay]])
+        position: Any = complex(*self.source)
+        if self.cell_radius_m is not None:
+            position = np.empty((slots if self.independent else 1, episodes), complex)
+            pending = np.ones(position.shape, bool)
+            for _ in range(_MOST_DRAWS):
+                if not (count := int(pending.sum())):
+                    break
+                radius = np.sqrt(rng.uniform(_KEEP_OFF_M**2, self.cell_radius_m**2, count))
+                position[pending] = complex(*self.destination) + radius * _headings(rng, count)
+                pending = (np.abs(position[..., None] - stations) < _KEEP_OFF_M).any(axis=-1)
+            else:
+                raise ValueError("the relays leave the source no room in the cell; widen cell_radius_m")
+        if self.step_m is not None:
+            position = position + self.step_m * np.arange(slots)[:, None] * _headings(rng, episodes)
+        return position
+
+    def _distance_m(self, link: str, source: Any) -> Any:
+        sender = complex(*self.relay) if link == "rd" else source
+        distance: Any = abs(sender - complex(*(self.relay if link == "sr" else self.destination)))
+        shortest, longest = SCENARIOS[self.scenario[link]].range_m
+        outside = (distance < shortest * (1.0 - 1e-9)) | (distance > longest)
+        if outside if isinstance(outside, bool) else outside.any():
+            _warn_outside(link, self.scenario[link], (shortest, longest), "m")
+        return np.maximum(distance, _NEAREST_M)
+
+    def _shadowing(self, link: str, source: Any) -> tuple[Any, Any, float]:
+        scenario, distance = SCENARIOS[self.scenario[link]], self._distance_m(link, source)
+        setting = (self.carrier_ghz, self.heights_m[link])
+        correlation = 0.0
+        if self.step_m is not None:
+            correlation = 1.0 if link == "rd" else math.exp(-self.step_m / self.decorrelation_m[link])
+        near, far = scenario.deviations_db(self.shadowing_db[link])
+        deviation = near if near == far else np.where(distance > breakpoint_m(*setting), far, near)
+        return -scenario.path_loss_db(distance, *setting), deviation, correlation
+
+    def _sample_link(
+        self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
+    ) -> Floats:
+        mean_db, deviation_db, correlation = self._shadowing(link, source)
+        gain = standard_normals(rng, shape)
+        if self.step_m is not None:
+            _correlate(gain, correlation)
+        gain *= _NEPERS_PER_DB * deviation_db
+        gain += _NEPERS_PER_DB * mean_db
+        np.exp(gain, out=gain)
+        if self.fading[link] != "none":
+            k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]
+            k = 10.0 ** (k_db / 10.0) if self.fading[link] == "rician" else 0.0
+            real, imaginary = standard_normals(rng, (2, *shape)) * math.sqrt(0.5)
+            gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
+        return gain
+
+
+def _one_or_two(name: str, value: Any, low: float, high: float) -> Any:
+    return (checks.pair if isinstance(value, list | tuple) else checks.number)(name, value, low, high)
+
+
+def _headings(rng: np.random.Generator, count: int) -> Any:
+    return np.exp(2j * np.pi * rng.random(count))
+
+
+def _warn_outside(link: str, scenario: str, limits: tuple[float, float], unit: str) -> None:
+    span = " to ".join(f"{limit:g}" for limit in dict.fromkeys(limits))
+    message = f"link {link} is outside the range of {scenario}, {span} {unit}"
+    warnings.warn(f"{message}; its path loss is extrapolated", stacklevel=2)
+
+
+@kernel
+def _correlate(noise: Floats, correlation: float) -> None:
+    """Turn white noise, in place, into a stationary first-order process down each column."""
+    innovation = math.sqrt(1.0 - correlation * correlation)
+    for slot in range(1, noise.shape[0]):
+        for episode in range(noise.shape[1]):
+            noise[slot, episode] = correlation * noise[slot - 1, episode] + innovation * noise[slot, episode]

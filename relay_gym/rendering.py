@@ -1,0 +1,89 @@
+"""Frames: what all share, and the three nodes with their gains beside the agent's and the oracle's powers."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from relay_gym.envs.task import Task
+from relay_gym.link import LINKS, System
+from relay_gym.oracle.solution import Allocation
+from relay_gym.physics import Powers
+
+if TYPE_CHECKING:
+    from relay_gym.tasks.base import SlotTask
+
+_NODES = {"s": (0.1, 0.25), "r": (0.5, 0.8), "d": (0.9, 0.25)}
+AGENT_COLOUR, ORACLE_COLOUR, STOCK_COLOUR, IDLE_COLOUR = "#0072B2", "#E69F00", "#009E73", "#BBBBBB"
+# A program's own settings, such as TeX for all text, could spoil or stop a drawing.
+plain_style = style.context("default")
+
+
+class Frame:
+    """Shows the slot last acted on; before the first step, the slot that is observed."""
+
+    def __init__(self, task: Task, episode: int, *widths: float) -> None:
+        self.slot, self.played = (
+            max(task.slot - 1, 0),
+            None if task.outcome is None else task.outcome[episode],
+        )
+        self.figure = Figure(figsize=(8.0, 3.2), dpi=100, layout="constrained")
+        self.panels = list(self.figure.subplots(1, len(widths), width_ratios=widths))
+        title = f"slot {self.slot + 1} of {task.horizon}"
+        if self.played is not None:
+            title += (
+                f", {self.played['rate']:.2f} bit/s/Hz: {'outage' if self.played['outage'] else 'no outage'}"
+            )
+        self.figure.suptitle(title)
+
+    def pixels(self) -> NDArray[np.uint8]:
+        canvas = FigureCanvasAgg(self.figure)
+        canvas.draw()
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+@plain_style
+def draw(task: "SlotTask", episode: int) -> NDArray[np.uint8]:
+    gauge, system = task._gauge(episode), task.system
+    frame = Frame(task, episode, 1.0, 1.0, *[0.1] * bool(gauge))
+    (nodes, bars, *others), played = frame.panels, frame.played
+    _draw_nodes(nodes, [getattr(task.gains[frame.slot, episode], link) for link in LINKS])
+    powers, theta = task._oracle_phases(episode, frame.slot)
+    _draw_powers(bars, 0.2, powers, system, f"oracle, θ = {theta:.2f}", ORACLE_COLOUR)
+    if played is not None:
+        powers = Allocation(*(played[key] for key in Allocation._fields))
+        _draw_powers(bars, -0.2, powers, system, f"agent, θ = {played['theta']:.2f}", AGENT_COLOUR)
+    bars.set_xticks(range(3), ["source\nphase 1", "source\nphase 2", "relay\nphase 2"])
+    bars.set(ylabel="transmit power (mW)", xlim=(-0.6, 2.6), ylim=(0.0, max(1.35 * bars.get_ylim()[1], 1.0)))
+    bars.legend(loc="upper center", ncols=2, fontsize=8, frameon=False)
+    if gauge:
+        label, left, most = gauge
+        others[0].bar(0, left, 1.0, color=STOCK_COLOUR)
+        others[0].set(ylabel=label, xticks=[], xlim=(-0.5, 0.5), ylim=(0.0, most))
+    return frame.pixels()
+
+
+def _draw_nodes(axes: Axes, gains: list[float]) -> None:
+    centred: dict[str, Any] = {"ha": "center", "va": "center"}
+    for link, gain in zip(LINKS, gains, strict=True):
+        start, end = _NODES[link[0]], _NODES[link[1]]
+        axes.annotate("", end, start, arrowprops={"arrowstyle": "-|>", "shrinkA": 18, "shrinkB": 18})
+        label = f"{10.0 * math.log10(gain):.1f} dB" if gain > 0.0 else "no link"
+        x, y = np.add(start, end) / 2.0
+        axes.text(x, y, label, bbox={"color": "white"}, **centred)
+    for name, (x, y) in _NODES.items():
+        circle = {"boxstyle": "circle,pad=0.5", "facecolor": "#DDDDDD"}
+        axes.text(x, y, name.upper(), fontsize=13, bbox=circle, **centred)
+    axes.set_axis_off()
+
+
+def _draw_powers(axes: Axes, offset: float, powers: Powers, system: System, label: str, colour: str) -> None:
+    eta1, rho1, eta2, rho2, rho_r = powers
+    source_w = system.source_power_w
+    watts = np.array([(eta1 + rho1) * source_w, (eta2 + rho2) * source_w, rho_r * system.relay_power_w])
+    axes.bar(np.arange(3) + offset, 1e3 * watts, 0.38, label=label, color=colour)

@@ -1,0 +1,191 @@
+"""Tasks in which each slot is one allocation problem. They are contextual bandits: train with γ = 0."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from relay_gym import checks
+from relay_gym.actions.decoding import ACTION_SIZES, POWERS, SPLIT, SPLIT_AND_THETA, THETA_RANGE, action_for
+from relay_gym.compiled import Floats, flat
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.link import Gains, snrs
+from relay_gym.oracle.schemes import SCHEMES
+from relay_gym.oracle.solution import Allocation
+from relay_gym.oracle.solve import least_energy, solve
+from relay_gym.oracle.time_split import best_time_split
+from relay_gym.physics import Powers
+from relay_gym.tasks.allocation import kernels
+from relay_gym.tasks.base import HIGHEST_RATE, PER_SLOT, SlotTask, observation_box
+
+_TWO_HOP_SCHEMES = ("direct-or-two-hop", "two-hop")
+
+
+@dataclass(kw_only=True, eq=False)
+class PowerTask(SlotTask):
+    """RelayPower-v0: choose the transmit powers; too little power is an outage.
+
+    Observation: log10 of the SD, SR and RD SNRs, and the target rate.
+    Action: the shares of a budget for the source's phase 1, its direct and its beamformed message
+    in phase 2, and the relay, each on the scale of `actions.share_of`.
+    Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage. Bound: G-EE, in every step.
+
+    Args:
+        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+
+    Attributes:
+        gains, rates: The true states, indexed [slot, episode].
+    """
+
+    rate_range: tuple[float, float] = (0.25, 1.5)
+
+    scores: ClassVar[Mapping[str, str]] = PER_SLOT
+    sequential: ClassVar[bool] = False
+    control: ClassVar[str | None] = "powers"
+    _listed_schemes: ClassVar[tuple[str, ...]] = ("g-ee-published", "direct", *_TWO_HOP_SCHEMES)
+    _decoding = POWERS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
+
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (ACTION_SIZES[self._decoding],), np.float32)
+
+    def observation_space(self) -> Box:
+        return observation_box(3, HIGHEST_RATE)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return (Bound("G-EE", "step", policy="oracle"),)
+
+    def baselines(self) -> dict[str, Baseline]:
+        baselines = super().baselines()
+        for scheme in SCHEMES:
+            # Two-hop routing spends more than the rate needs, which x and p cannot say.
+            needs_powers = scheme in _TWO_HOP_SCHEMES and self._decoding != POWERS
+            if needs_powers and type(self).play is not PowerTask.play:
+                continue  # A subclass's own `play` would take the powers for x and p.
+            baselines[scheme] = Baseline(
+                partial(PowerTask.scheme_actions, scheme=scheme),
+                listed=scheme in self._listed_schemes,
+                uses="solver",
+                played_on=_with_powers_as_actions if needs_powers else None,
+            )
+        return baselines
+
+    def first_action(self) -> Floats:
+        """A tenth of each budget, and the middle of linear scales."""
+        action = np.zeros(ACTION_SIZES[self._decoding])
+        action[: None if self._decoding == POWERS else 1] = action_for(0.1)
+        return action
+
+    def silent_action(self) -> Floats:
+        return np.full(ACTION_SIZES[self._decoding], -1.0)
+
+    def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Singles]:
+        """The true gains, and observations whose last column is left for the rate."""
+        gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        return gains, self._log_snrs(gains, 1)
+
+    def draw(self, rng: np.random.Generator) -> None:
+        gains, self._observations = self._draw_observed_gains(rng)
+        self._keep(gains)
+        self.rates = rng.uniform(*self.rate_range, gains.shape)
+        self._observations[..., -1] = self.rates
+        self._least_energy = self._solve()
+
+    def _solve(self) -> Floats:
+        return least_energy(snrs(self.gains, self.system), self.rates, self.system)
+
+    def _oracle_theta(self, slot: int) -> Floats:
+        return np.full(self.count, self.system.theta)
+
+    def observe(self) -> Singles:
+        return self._observations[self.slot].copy()
+
+    def play(self, actions: Floats) -> Outcome:
+        outcome = self.blank_outcome()
+        kernels.play(
+            self._decoding,
+            actions,
+            self._slots,
+            self.rates,
+            self._least_energy,
+            self.slot,
+            self._plain_rules,
+            outcome,
+        )
+        return outcome
+
+    def oracle_action(self) -> Singles:
+        actions = np.empty((self.count, ACTION_SIZES[self._decoding]))
+        theta = self._oracle_theta(self.slot)
+        kernels.oracle_actions(
+            self._decoding, self._slots, self.rates, theta, self.slot, self._rules, actions
+        )
+        return actions.astype(np.float32)
+
+    def scheme_actions(self, scheme: str) -> Singles:
+        """The actions with which one of `SCHEMES` serves the current slot, at the system's theta."""
+        gains, rate = self.gains[self.slot], self.rates[self.slot]
+        return self._actions_for(gains, rate, solve(gains, rate, self.system, scheme).allocation)
+
+    def _actions_for(self, gains: Gains, rate: Floats, allocation: Allocation) -> Singles:
+        """The actions for allocations that carry `rate` over `gains`, at the system's theta."""
+        states = np.column_stack([flat(values, gains.shape) for values in (*snrs(gains, self.system), rate)])
+        actions = np.empty((len(states), ACTION_SIZES[self._decoding]))
+        kernels.encode_rows(self._decoding, states, self.system.theta, np.column_stack(allocation), actions)
+        return actions.astype(np.float32)
+
+    def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
+        """Played again rather than solved, so that a subclass's picture shows its own oracle."""
+        replay = copy.copy(self)
+        replay.slot = slot
+        played = replay.play(replay.oracle_action().astype(np.float64))
+        return Allocation(*(played[key][episode] for key in Allocation._fields)), played["theta"][episode]
+
+
+def _with_powers_as_actions(task: PowerTask) -> PowerTask:
+    twin = replace(task)
+    twin._decoding = POWERS
+    return twin
+
+
+class SplitTask(PowerTask):
+    """RelaySplit-v0: choose x and p. The other powers follow from the rate, so only a budget can fail.
+
+    Action: the share of the source's budget for phase 1 (-1 silences both nodes), and the source's
+    share p of the beamformed amplitude, linear from 0 to 1. All else is as in RelayPower-v0.
+    """
+
+    control = "split"
+    _decoding = SPLIT
+
+
+class CellTask(PowerTask):
+    """RelayCell-v0: as RelaySplit-v0, for a user anywhere in the cell, and theta is chosen too.
+
+    Action: that of RelaySplit-v0, and theta, linear over `THETA_RANGE`.
+    Bound: G-EE at the best theta in that range, in every step.
+    """
+
+    control = "split-and-theta"
+    default_channel: ClassVar[Mapping[str, Any]] = {"cell_radius_m": 150.0}
+    _listed_schemes = ("g-ee", *PowerTask._listed_schemes)
+    _decoding = SPLIT_AND_THETA
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return (Bound("G-EE at the best θ", "step", policy="oracle"),)
+
+    def _solve(self) -> Floats:
+        best = best_time_split(self.gains, self.rates, self.system, theta_range=THETA_RANGE)
+        self._best_theta = best.theta
+        return best.energy
+
+    def _oracle_theta(self, slot: int) -> Floats:
+        return self._best_theta[slot]

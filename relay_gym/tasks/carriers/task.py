@@ -1,0 +1,134 @@
+"""The rules of RelayCarriers-v0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.channels.multi_link import Axis, Multipath
+from relay_gym.compiled import Floats
+from relay_gym.envs.declarations import Baseline, Bound, Parts
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.link import snrs
+from relay_gym.oracle.carriers.solve import Rows, least_energy, solve_carriers
+from relay_gym.tasks.base import HIGHEST_RATE, LOG_SNR_LIMIT, ORACLE_KEYS, PER_SLOT, CompiledTask, as_observed
+from relay_gym.tasks.carriers import baselines, kernels
+
+_MOST_CARRIERS = 4096
+_USUAL_TAPS = 16
+
+
+@dataclass(kw_only=True, eq=False)
+class CarriersTask(CompiledTask):
+    """RelayCarriers-v0: spread the rate over the carriers. Rate, energy and budgets are means over them.
+
+    Observation: the target rate; then for each carrier, log10 of its SD, SR and RD SNRs.
+    Action: for each carrier, its part of the rate, in proportion to the entry plus 1; all -1 is silence.
+    Then a weight w: each carrier gets the powers that minimise (1 - w) times the source's energy plus
+    (1 + w) times the relay's. A node that overspends has its powers cut back by one factor.
+    Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage. Bound: `solve_carriers`, in every step.
+
+    Args:
+        carriers: How many.
+        taps: Equal Rayleigh taps, new in each slot, whose response multiplies the channel's gains: 16 unless
+            given, and 0 for a flat channel. A channel with its own carriers, such as a network, takes none.
+        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+
+    Attributes:
+        gains, rates: The true states, indexed [slot, episode, carrier] and [slot, episode].
+    """
+
+    carriers: int = 16
+    taps: int | None = None
+    rate_range: tuple[float, float] = (0.25, 1.5)
+
+    info_keys: ClassVar[Mapping[str, type]] = {
+        **dict.fromkeys(("rate", "achieved_rate", "source_energy", "relay_energy", "energy"), float),
+        "outage": bool,
+        "cost": float,
+        **ORACLE_KEYS,
+    }
+    scores: ClassVar[Mapping[str, str]] = PER_SLOT
+    sequential: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.carriers = checks.whole_number("carriers", self.carriers, 1, _MOST_CARRIERS)
+        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
+        taps = checks.whole_number("taps", _USUAL_TAPS if self.taps is None else self.taps, 0, _MOST_CARRIERS)
+        if hasattr(self.channel, "sample_carriers"):
+            if self.taps:
+                raise ValueError("this channel has its own carriers, so it takes no taps")
+        elif taps:
+            self._gain_source = Multipath(self.channel, taps)
+
+    def extra_axis(self) -> Axis:
+        return "carriers", self.carriers
+
+    def parts(self) -> Parts:
+        return Parts("carrier", count=self.carriers, shared=1, each=3)
+
+    def observation_space(self) -> Box:
+        limits = np.full(3 * self.carriers, LOG_SNR_LIMIT, np.float32)
+        return Box(np.insert(-limits, 0, 0.0), np.insert(limits, 0, HIGHEST_RATE))
+
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (self.carriers + 1,), np.float32)
+
+    def silent_action(self) -> Floats:
+        return np.full(self.carriers + 1, -1.0)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return (Bound("The optimum over all carriers", "step", policy="oracle"),)
+
+    def baselines(self) -> dict[str, Baseline]:
+        return {
+            **super().baselines(),
+            "water-filling-energy": Baseline(fit=baselines.on_energy, uses="solver"),
+            "water-filling-direct": Baseline(baselines.on_the_direct_link, uses="solver"),
+            "equal-rates": Baseline(baselines.equal_rates, uses="solver"),
+        }
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self.gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        self.rates = rng.uniform(*self.rate_range, self.gains.shape[:2])
+        self._least_energy = least_energy(self.gains[:-1], self.rates[:-1], self.system)
+        self._last_actions: Floats | None = None
+
+    def _rows(self, slot: int) -> Rows:
+        a, b, c = (np.ascontiguousarray(snr) for snr in snrs(self.gains[slot], self.system))
+        return a, b, c, self.rates[slot]
+
+    def observe(self) -> Singles:
+        observation = np.empty((self.count, 1 + 3 * self.carriers), np.float32)
+        *links, observation[:, 0] = self._rows(self.slot)
+        for link, snr in enumerate(links, 1):
+            observation[:, link::3] = as_observed(snr)
+        return observation
+
+    def play(self, actions: Floats) -> Outcome:
+        outcome, self._last_actions = self.blank_outcome(), actions
+        kernels.play(
+            actions, self._rows(self.slot), self._least_energy[self.slot], self._plain_rules, outcome
+        )
+        return outcome
+
+    def _actions_for(self, rows: Rows, rates: Floats, limit: float = 1.0) -> Singles:
+        """For rates in these proportions, with the best weight that spends at most `limit` of each budget."""
+        shares = rates / rates.max(axis=1, keepdims=True).clip(min=1e-300)
+        actions = np.pad(2.0 * shares - 1.0, ((0, 0), (0, 1))).astype(np.float32).astype(np.float64)
+        kernels.fit_weights(rows, limit, self._rules, actions)
+        return actions.astype(np.float32)
+
+    def oracle_action(self) -> Singles:
+        best = solve_carriers(self.gains[self.slot], self.rates[self.slot], self.system)
+        return self._actions_for(self._rows(self.slot), best.rates)
+
+    def picture(self, episode: int) -> NDArray[np.uint8]:
+        from relay_gym.tasks.carriers.picture import draw  # Matplotlib is slow to import.
+
+        return draw(self, episode)

@@ -1,0 +1,200 @@
+"""RelayDeadline-v0."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from relay_gym import checks
+from relay_gym.actions.encoding import round_up
+from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.link import snrs
+from relay_gym.physics import Powers
+from relay_gym.tasks.base import Rules, Slots, energy_cost, observation_box, record_slot
+from relay_gym.tasks.deadline.water_filling import carry, carry_at_most, fill, limit_of
+from relay_gym.tasks.stock import PlanningTask
+
+
+@dataclass(kw_only=True, eq=False)
+class DeadlineTask(PlanningTask):
+    """RelayDeadline-v0: deliver a payload within `horizon` slots, choosing the rate that G-EE carries.
+
+    Observation: log10 of the three SNRs, the share of the payload left, and that of the slots left.
+    Action: the share of the remaining payload to send, linear from 0 to 1, cut back to R_max.
+    Cost: energy / (Ps + Pr), plus `outage_penalty` if anything is left at the deadline.
+    Bounds: the clairvoyant optimum, in every episode; for independent slots, the causal optimum, in
+    expectation. `regret` is the part of a step's cost that takes the episode above the former.
+
+    Args:
+        payload: The sum of the slots' rates that is due, in bit/s/Hz.
+    """
+
+    payload: float = 4.0
+    horizon: int = 8
+    outage_penalty: float = 4.0
+
+    scores: ClassVar[Mapping[str, str]] = dict.fromkeys(("regret", "cost", "outage", "energy"), "episode")
+    ending: ClassVar[str] = "terminated"
+    _stock_label = "payload left (bit/s/Hz)"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.horizon = checks.whole_number("horizon", self.horizon, 1, 10_000)
+        self.payload = checks.number("payload", self.payload, 1e-9, 1e6)
+
+    def observation_space(self) -> Box:
+        return observation_box(3, 1.0, 1.0)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return Bound("The clairvoyant optimum (oracle)", "episode", policy="oracle"), *super().bounds()
+
+    def baselines(self) -> dict[str, Baseline]:
+        return {**super().baselines(), "equal-rates": Baseline(_equal_rates, uses="fixed rule")}
+
+    def first_action(self) -> Floats:
+        return np.array([0.95])  # A policy that seldom delivers everything learns to send nothing.
+
+    def _states_for(self, slots: Floats) -> Floats:
+        return np.concatenate([slots, np.full((*slots.shape[:-1], 1), np.nan)], axis=-1)
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
+        self._features = self._log_snrs(self.gains, 2)
+        states = self._states_for(np.stack(snrs(self.gains, self.system), axis=-1))
+        self._states = np.ascontiguousarray(states.swapaxes(0, 1))
+        self._fill_stock()
+        self._best_rates, self._least_energy = self._clairvoyant(0)
+        budgets = self.system.source_power_w + self.system.relay_power_w
+        self._unspent = np.minimum(self._least_energy / budgets, self.outage_penalty)
+
+    def _clairvoyant(self, slot: int) -> tuple[Floats, Floats]:
+        """The best rates from `slot` on for what is left, and their energy."""
+        rates, energy = np.zeros((self.count, self.horizon + 1)), np.empty(self.count)
+        arguments = (self._states, slot, self._stock, self._rules, rates, energy)
+        over_states(_clairvoyant_rows, self.count, *arguments, solves_each=10 * self.horizon)
+        return rates, energy
+
+    def observe(self) -> Singles:
+        return self._observe_with_stock(self._features)
+
+    def play(self, actions: Floats) -> Outcome:
+        outcome, oracle = self.blank_outcome(), (self._best_rates, self._least_energy, self._unspent)
+        _play(actions, self._slots, self._states, self.slot, self._stock, oracle, self._plain_rules, outcome)
+        return outcome
+
+    def oracle_action(self) -> Singles:
+        rates, _ = self._clairvoyant(self.slot)
+        return self._share_actions(rates[:, self.slot].copy(), rates.sum(axis=1))
+
+    def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
+        powers, _ = carry(self._states[episode, slot], self._best_rates[episode, slot], self._rules)
+        return powers, self.system.theta
+
+    def _stock_limits(self) -> tuple[float, float]:
+        return self.payload, self.payload
+
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.stack(snrs(self.sample_gains(rng, 1, count), self.system), axis=-1)[0]
+
+    def _current_states(self) -> Floats:
+        return self._states[:, self.slot].copy()
+
+    def _slot_costs(self, states: Floats, amounts: Floats) -> Floats:
+        costs = np.array(amounts, order="C")
+        over_states(_cost_rows, len(costs), states, self._rules, costs, solves_each=costs.shape[1])
+        return costs
+
+    def _useful_amounts(self, states: Floats) -> Floats:
+        over_states(_limit_rows, len(states), states, self.system.theta, solves_each=20)
+        return np.column_stack([np.zeros(len(states)), states[:, 3]])
+
+    def _final_cost(self, stock: Floats) -> Floats:
+        return np.where(stock > 0.0, self.outage_penalty, 0.0)
+
+    def _before_refill(self, grid: Floats, value: Floats) -> Floats:
+        return value
+
+    def _actions_for(self, amounts: Floats) -> Singles:
+        return self._share_actions(amounts, self._stock)
+
+    def _share_actions(self, parts: Floats, wholes: Floats) -> Singles:
+        return _rounded_shares(parts, wholes).astype(np.float32)
+
+
+def _equal_rates(task: DeadlineTask) -> Singles:
+    return task._actions_for(task._stock / max(task.horizon - task.slot, 1))
+
+
+@kernel
+def _rounded_shares(parts: Floats, wholes: Floats) -> Floats:
+    """Rounded up, so that no crumb of the payload is left for slots that are already full."""
+    actions = np.full((len(parts), 1), -1.0)
+    for i in range(len(parts)):
+        if parts[i] > 0.0:
+            actions[i, 0] = round_up(2.0 * parts[i] / wholes[i] - 1.0 + 1e-7)
+    return actions
+
+
+@kernel
+def _limit_rows(start: int, stop: int, states: Floats, theta: float) -> None:
+    for state in states[start:stop]:
+        limit_of(state, theta)
+
+
+@kernel
+def _clairvoyant_rows(
+    start: int,
+    stop: int,
+    states: Floats,
+    slot: int,
+    left: Floats,
+    rules: Rules,
+    rates: Floats,
+    energy: Floats,
+) -> None:
+    for i in range(start, stop):
+        energy[i] = fill(states[i, slot:-1], left[i], rules, rates[i, slot:-1])
+        if energy_cost(energy[i], rules) > rules.outage_penalty:
+            rates[i] = 0.0
+
+
+@kernel
+def _cost_rows(start: int, stop: int, states: Floats, rules: Rules, amounts: Floats) -> None:
+    """Replace each rate in `amounts` by its cost."""
+    for i in range(start, stop):
+        for option, rate in enumerate(amounts[i]):
+            carried, _, energy = carry_at_most(states[i], rate, rules)
+            amounts[i, option] = energy_cost(energy, rules) if carried == rate else math.inf
+
+
+@kernel
+def _play(
+    actions: Floats,
+    slots: Slots,
+    states: Floats,
+    slot: int,
+    left: Floats,
+    oracle: tuple[Floats, Floats, Floats],
+    plain_rules: tuple[float, ...],
+    outcome: Outcome,
+) -> None:
+    rules = Rules(*plain_rules)
+    best_rates, least_energy, unspent = oracle
+    for i in range(len(actions)):
+        state = states[i, slot]
+        rate, powers, energy = carry_at_most(state, 0.5 * (actions[i, 0] + 1.0) * left[i], rules)
+        left[i] -= rate
+        outage = slot == states.shape[1] - 2 and left[i] > 0.0
+        cost = energy_cost(energy, rules) + rules.outage_penalty * outage
+        row = outcome[i]
+        record_slot(row, slots, slot, i, powers, outage)
+        row.rate, row.achieved_rate, row.theta = rate, rate, rules.theta
+        row.energy, row.step_cost = energy, cost
+        row.oracle_feasible = least_energy[i] < math.inf
+        row.oracle_energy = carry(state, best_rates[i, slot], rules)[1]
+        row.regret, unspent[i] = max(cost - unspent[i], 0.0), max(unspent[i] - cost, 0.0)

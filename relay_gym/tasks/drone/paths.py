@@ -1,0 +1,120 @@
+"""The least cost of flying: against a known walk, and against the law of the walk.
+
+Grids are flat, with a border of infinite cost, so that a move is an offset and needs no test.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relay_gym.channels.measured.radio_map import STEPS, Indices, RadioMap
+from relay_gym.compiled import Floats, kernel, over_states
+
+
+class Airspace:
+    """What a slot costs from each cell, for each place of the user."""
+
+    def __init__(self, costs: Floats, move_cost: float) -> None:
+        """`costs` are indexed [place, row, column]."""
+        self.move_cost, self.width = move_cost, costs.shape[2] + 1  # One border lies between two rows.
+        self.costs = np.pad(costs, ((0, 0), (1, 1), (0, 1)), constant_values=np.inf).reshape(len(costs), -1)
+        self.is_inside = np.isfinite(self.costs[0])
+        self.moves = STEPS @ (self.width, 1)
+        self._move_costs = move_cost * (self.moves != 0)
+
+    def cell_of(self, row_and_column: Any) -> Any:
+        return np.asarray(row_and_column) @ (self.width, 1) + self.width
+
+    def row_and_column(self, cells: Any) -> tuple[Any, Any]:
+        return np.divmod(cells - self.width, self.width)
+
+    def options(self, places: Indices, cells: Indices) -> tuple[Indices, Floats]:
+        """[episode, action]: the cell that it leads to, and the slot's cost; infinite off the grid."""
+        targets = cells[:, None] + self.moves
+        return targets, self.costs[places[:, None], targets] + self._move_costs
+
+    def step_back(self, walks: Indices, later: Floats, every: int = 1, into: Floats | None = None) -> Floats:
+        """The least cost from each cell before the slots of `walks`, given the cost `later` after them.
+
+        `walks` are indexed [slot, walker] and `later` [walker, cell]. The result is for every so many slots.
+        """
+        values = np.empty((math.ceil(len(walks) / every), *later.shape)) if into is None else into
+        problem = (self.costs, self.width, self.move_cost)
+        over_states(_step_back, len(later), problem, walks, later, every, values, solves_each=2 * len(walks))
+        return values
+
+
+class Hindsight:
+    """The shortest paths through known walks.
+
+    The costs from every cell in every slot would be 2 kB a state, so most are made again when needed.
+    """
+
+    def __init__(self, space: Airspace, walks: Indices) -> None:
+        self._space, self._walks, self._span = space, walks, math.isqrt(len(walks))
+        self._at_the_end = np.zeros((walks.shape[1], space.costs.shape[1]))
+        self._marks = space.step_back(walks[1:], self._at_the_end, self._span)
+        self._stretch, self._mark_before_it = np.empty((self._span - 1, *self._at_the_end.shape)), -1
+
+    def after(self, slot: int) -> Floats:
+        """[episode, cell]: the least cost of the slots after this one."""
+        mark, offset = divmod(slot, self._span)
+        if slot >= len(self._walks) - 1:
+            return self._at_the_end
+        if offset == 0:
+            return self._marks[mark]
+        if self._mark_before_it != mark:
+            later = self._marks[mark + 1] if mark + 1 < len(self._marks) else self._at_the_end
+            self._space.step_back(
+                self._walks[slot - offset + 2 :][: self._span - 1], later, into=self._stretch
+            )
+            self._mark_before_it = mark
+        return self._stretch[offset - 1]
+
+
+class CausalPlan:
+    """Backward induction over the user's place and the drone's cell, which is exact for the map."""
+
+    def __init__(self, space: Airspace, radio_map: RadioMap, horizon: int) -> None:
+        (following, choices), everywhere = radio_map._moves, np.arange(len(space.costs))[None]
+        self.after = np.zeros((horizon, *space.costs.shape))  # [slot, the user's place in it, cell]
+        for slot in reversed(range(horizon)):
+            value = space.step_back(everywhere, self.after[slot])[0]
+            if slot:
+                for choice, places in enumerate(following.T):
+                    self.after[slot - 1][choice < choices] += value[places[choice < choices]]
+                self.after[slot - 1] /= choices[:, None]
+        self.cost = float(value[:, space.cell_of(radio_map.destination)].mean())
+
+
+@kernel
+def _step_back(
+    start: int,
+    stop: int,
+    problem: tuple[Floats, int, float],
+    walks: Indices,
+    later: Floats,
+    every: int,
+    values: Floats,
+) -> None:
+    costs, width, move_cost = problem
+    cells = costs.shape[1]
+    value, arrived = np.empty(cells), np.empty(cells)
+    # Slices and not offsets, which could be negative for all that the compiler knows, keep the loop in lanes.
+    inner, here = value[width : cells - width], arrived[width:]
+    north, east, west = arrived[2 * width :], arrived[width + 1 :], arrived[width - 1 :]
+    for walker in range(start, stop):
+        for cell in range(cells):
+            value[cell] = later[walker, cell]
+        for slot in range(len(walks) - 1, -1, -1):
+            own = costs[walks[slot, walker]]
+            for cell in range(cells):
+                arrived[cell] = own[cell] + value[cell]
+            for cell in range(len(inner)):
+                moved = min(min(north[cell], arrived[cell]), min(east[cell], west[cell]))
+                inner[cell] = min(here[cell], moved + move_cost)
+            if slot % every == 0:
+                kept = values[slot // every, walker]
+                for cell in range(cells):
+                    kept[cell] = value[cell]

@@ -1,0 +1,178 @@
+"""The rules of RelayDrone-v0."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.channels import RadioMap
+from relay_gym.channels.measured.radio_map import STEPS, Indices
+from relay_gym.compiled import Floats
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.link import Gains, snrs
+from relay_gym.oracle.solve import least_energy
+from relay_gym.planning import causal
+from relay_gym.tasks.base import (
+    HIGHEST_RATE,
+    PER_EPISODE,
+    SLOT_KEYS,
+    CompiledTask,
+    as_observed,
+    observation_box,
+)
+from relay_gym.tasks.drone import baselines, kernels
+from relay_gym.tasks.drone.paths import Airspace, CausalPlan, Hindsight
+
+_MOST_PLANNED = 100_000_000  # places × cells × slots, at 8 bytes each
+_CELLS_A_STATE = 12  # as much memory as one of the states that a batch is limited to
+
+
+@dataclass(kw_only=True, eq=False)
+class DroneTask(CompiledTask):
+    """RelayDrone-v0: fly the relay over a city while the user walks its streets. G-EE carries each slot.
+
+    Observation: log10 of the three SNRs where the drone is; the user's row and column and the drone's,
+    each as a share of the grid; the share of the slots left; and those four positions again, one-hot.
+    Action: hover, or move a cell north, east, south or west. The slot is carried from the new cell, and
+    then the user moves. A move off the grid is hovering.
+    Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage, plus `move_cost` for a move.
+    Bounds: the clairvoyant path, in every episode; and the causal optimum, in expectation. A step's `regret`
+    is what its action adds to the cost of the best path, so an episode's regrets add up to the difference.
+
+    Args:
+        channel: A `RadioMap`, `{"map": path}`, or `{"city": {"size": 16, "seed": 0}}`.
+        rate: The target rate of every slot, in bit/s/Hz.
+        move_cost: What moving a cell costs.
+    """
+
+    rate: float = 1.5
+    move_cost: float = 0.02
+    horizon: int = 64
+
+    info_keys: ClassVar[Mapping[str, type]] = {
+        **SLOT_KEYS,
+        "regret": float,
+        "row": int,
+        "column": int,
+        "moved": bool,
+    }
+    scores: ClassVar[Mapping[str, str]] = PER_EPISODE
+    ending: ClassVar[str] = "terminated"
+    reference: ClassVar[str | None] = causal.CAUSAL
+
+    def __post_init__(self) -> None:
+        self.channel = {"city": {}} if self.channel is None else self.channel
+        super().__post_init__()
+        if type(self.channel) is not RadioMap:
+            raise ValueError(
+                "a drone needs gains for every cell, so channel must be a RadioMap, {'map': path} or "
+                f"{{'city': {{}}}}; got a {type(self.channel).__name__}"
+            )
+        self.rate = checks.number("rate", self.rate, 0.0, HIGHEST_RATE)
+        self.move_cost = checks.number("move_cost", self.move_cost, 0.0, 1e9)
+
+    def observation_space(self) -> Box:
+        return observation_box(3, *[1.0] * (kernels.PLAIN_ENTRIES - 3 + 2 * sum(self.channel.rd.shape)))
+
+    def action_space(self) -> Discrete:
+        return Discrete(len(STEPS))
+
+    def states_held(self) -> int:
+        return self.horizon + (2 * math.isqrt(self.horizon) + 3) * self.channel.rd.size // _CELLS_A_STATE
+
+    def bounds(self) -> tuple[Bound, ...]:
+        clairvoyant = Bound("The clairvoyant path", "episode", policy="oracle", channels="any map")
+        return clairvoyant, causal.causal_bound("any map", self._unplannable())
+
+    def baselines(self) -> dict[str, Baseline]:
+        common = super().baselines()
+        return {
+            **common,
+            "oracle": replace(common["oracle"], uses="map, future walk"),
+            causal.CAUSAL: causal.causal_baseline(self._unplannable()),
+            "towards-best-cell": Baseline(fit=baselines.best_cell, uses="solver, map"),
+            "greedy-step": Baseline(baselines.greedy_step, uses="solver, map"),
+            "best-fixed-place": Baseline(fit=baselines.best_fixed_place, uses="solver, map"),
+        }
+
+    @cached_property
+    def _space(self) -> Airspace:
+        gains = Gains(self.channel.sd[:, None, None], self.channel.sr, self.channel.rd)
+        energy = least_energy(snrs(gains, self.system), np.full(gains.shape, self.rate), self.system)
+        return Airspace(self._as_costs(energy), self.move_cost)
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self._walks = self.channel._walks(rng, self.horizon + 1, self.count)
+        self._cells = np.full(self.count, self._space.cell_of(self.channel.destination))
+        self._hindsight = Hindsight(self._space, self._walks[:-1])
+
+    def observe(self) -> Singles:
+        observation = np.zeros(
+            (self.count, kernels.PLAIN_ENTRIES + 2 * sum(self.channel.rd.shape)), np.float32
+        )
+        observation[:, 7] = 1.0 - self.slot / self.horizon
+        kernels.observe(self._positions(), self.channel.places, self._log_snrs, observation)
+        return observation
+
+    def _positions(self) -> kernels.Positions:
+        return self._walks[self.slot], self._cells, self._space.width
+
+    @cached_property
+    def _log_snrs(self) -> tuple[Singles, Singles, Singles]:
+        source, relay = (power / self.system.noise_w for power in self._rules[:2])
+        links = (self.channel.sd * source, self.channel.sr * source, self.channel.rd * relay)
+        a, b, c = (as_observed(snr).astype(np.float32) for snr in links)
+        return a, b, c
+
+    def _positions_in(self, observations: Singles) -> tuple[Indices, Indices]:
+        """The user's places and the drone's cells."""
+        space, positions = self._space, (observations[:, 3:7] * (self.channel.rd.shape * 2)).astype(np.intp)
+        place_in = np.zeros(len(space.is_inside), np.intp)
+        place_in[space.cell_of(self.channel.places)] = np.arange(len(self.channel.places))
+        return place_in[space.cell_of(positions[:, :2])], space.cell_of(positions[:, 2:])
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._space.is_inside[self._cells[:, None] + self._space.moves]
+
+    def _best_moves(self, later: Floats, rows: Indices) -> NDArray[Any]:
+        targets, costs = self._space.options(self._walks[self.slot], self._cells)
+        return (costs + later[rows[:, None], targets]).argmin(axis=1)
+
+    def play(self, actions: NDArray[Any]) -> Outcome:
+        outcome, space, radio_map = self.blank_outcome(), self._space, self.channel
+        flight = (space.costs, self._hindsight.after(self.slot), space.moves, self.move_cost)
+        gains = (radio_map.sd, radio_map.sr, radio_map.rd)
+        kernels.play(actions, self._positions(), flight, gains, self.rate, self._plain_rules, outcome)
+        return outcome
+
+    def oracle_action(self) -> NDArray[Any]:
+        return self._best_moves(self._hindsight.after(self.slot), np.arange(self.count))
+
+    def _unplannable(self) -> str | None:
+        if (size := self.channel.sr.size * self.horizon) > _MOST_PLANNED:
+            return f"places × cells × horizon is {size:,}, and at most {_MOST_PLANNED:,} can be planned"
+        return None
+
+    @cached_property
+    def _plan(self) -> CausalPlan:
+        causal.require_causal(self._unplannable())
+        return CausalPlan(self._space, self.channel, self.horizon)
+
+    def causal_cost(self) -> float:
+        return self._plan.cost
+
+    def causal_action(self) -> NDArray[Any]:
+        later = self._plan.after[min(self.slot, self.horizon - 1)]
+        return self._best_moves(later, self._walks[self.slot])
+
+    def picture(self, episode: int) -> NDArray[np.uint8]:
+        from relay_gym.tasks.drone.picture import draw  # Matplotlib is slow to import.
+
+        return draw(self, episode)

@@ -1,0 +1,262 @@
+"""The rules of RelaySelect-v0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.channels import ModelChannel
+from relay_gym.channels.multi_link import Axis, PlacedRelays, in_a_row
+from relay_gym.compiled import Floats, over_states
+from relay_gym.envs.declarations import Baseline, Bound, Parts
+from relay_gym.envs.task import Outcome, Singles
+from relay_gym.link import snrs
+from relay_gym.oracle.solve import least_energy
+from relay_gym.planning import causal
+from relay_gym.planning.sampling import spread_over
+from relay_gym.tasks.base import (
+    HIGHEST_RATE,
+    LOG_SNR_LIMIT,
+    ORACLE_KEYS,
+    PER_EPISODE,
+    SLOT_KEYS,
+    CompiledTask,
+    as_observed,
+)
+from relay_gym.tasks.select import baselines, induction, kernels
+
+_MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
+_DRAWN, _PLANNED = 2**18, 2**12  # states of one sample, before and after thinning
+_MOST_PLANNED = 2**20  # combinations of charges, times slots: a plan then takes about ten seconds
+
+
+@dataclass(kw_only=True, eq=False)
+class SelectTask(CompiledTask):
+    """RelaySelect-v0: go direct, or pick one of several relays that live on harvested energy.
+
+    Observation: log10 of the SD SNR, the target rate and the share of the slots left; then for each relay,
+    log10 of its SR and RD SNRs and its charge as a share of the battery.
+    Action: 0 is direct, and k picks relay k - 1. That spends one quantum as the relay's budget, and S-EE
+    does the rest. Picking an empty relay is going direct.
+    Cost: source energy / (Ps + Pr), plus `outage_penalty` in an outage.
+    Bounds: for independent slots, the causal optimum, in expectation; `oracle_action` is its action.
+    `regret` is measured against a bound that holds in every step: the best choice if no battery were empty.
+
+    Args:
+        relays: How many. With a model channel they stand in a row from its relay to 30 m aside;
+            or give a list of their (x, y).
+        battery: The quanta that a battery holds. It starts full.
+        quantum: Its energy, in watt-slots. No more than Pr can be spent in a slot.
+        harvest_probability: Each relay's chance of a quantum after a slot: one number, the first and
+            the last relay's with the others evenly between, or one for each.
+        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+
+    Attributes:
+        gains, rates: The true states, indexed [slot, episode, relay] and [slot, episode].
+        charges: Whole quanta, indexed [episode, relay].
+    """
+
+    relays: Any = 4
+    battery: int = 3
+    quantum: float = 0.05
+    harvest_probability: Any = (0.04, 0.16)
+    rate_range: tuple[float, float] = (0.25, 1.5)
+    horizon: int = 32
+
+    info_keys: ClassVar[Mapping[str, type]] = {**SLOT_KEYS, **ORACLE_KEYS, "choice": int}
+    scores: ClassVar[Mapping[str, str]] = PER_EPISODE
+    ending: ClassVar[str] = "terminated"
+    reference: ClassVar[str | None] = causal.CAUSAL
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._place_relays()
+        self.battery = checks.whole_number("battery", self.battery, 1, _MOST_QUANTA)
+        self.quantum = checks.number("quantum", self.quantum, 0.0, strict=True)
+        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
+        self._chances = _chances_of(self.harvest_probability, self._relay_count)
+        self._quantum_share = min(self.quantum / self.system.relay_power_w, 1.0)
+        self._last_plan: tuple[Any, induction.ChargePlan] | None = None
+        self._costs_by_seed: dict[int, tuple[float, float]] = {}
+
+    def _place_relays(self) -> None:
+        is_model = type(self.channel) is ModelChannel
+        if isinstance(self.relays, list | tuple | np.ndarray):
+            if not is_model:
+                raise ValueError("only a model channel can place relays; with this one, give their number")
+            self.relays = places = [checks.pair("each of relays", place) for place in self.relays]
+            self._relay_count = checks.whole_number("the number of relays", len(places), 1, _MOST_RELAYS)
+        else:
+            self.relays = self._relay_count = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
+            places = in_a_row(self.channel, self.relays) if is_model else []
+        if places:
+            self._gain_source = PlacedRelays(self.channel, places)
+
+    def extra_axis(self) -> Axis:
+        return "relays", self._relay_count
+
+    def parts(self) -> Parts:
+        return Parts("relay", count=self._relay_count, shared=3, each=3)
+
+    def observation_space(self) -> Box:
+        limit, count = LOG_SNR_LIMIT, self._relay_count
+        low, high = (
+            [-limit, 0, 0, *[-limit, -limit, 0] * count],
+            [limit, HIGHEST_RATE, 1, *[limit, limit, 1] * count],
+        )
+        return Box(np.array(low, np.float32), np.array(high, np.float32))
+
+    def action_space(self) -> Discrete:
+        return Discrete(self._relay_count + 1)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        planned = causal.causal_bound("independent slots", self._unplannable(), self._cost_error)
+        return Bound("The best relay with no battery empty", "step"), planned
+
+    def baselines(self) -> dict[str, Baseline]:
+        common = super().baselines()
+        return {
+            **common,
+            "oracle": replace(common["oracle"], listed=False),  # It is the causal optimum again.
+            causal.CAUSAL: causal.causal_baseline(self._unplannable()),
+            "threshold": Baseline(
+                fit=partial(baselines.tuned, baselines.saving), uses="solver, tuned threshold"
+            ),
+            "max-min": Baseline(fit=partial(baselines.tuned, baselines.weaker_hop), uses="tuned margin"),
+            "greedy": Baseline(fit=baselines.greedy, uses="solver"),
+        }
+
+    def _energies_of(self, a: Floats, b: Floats, c: Floats, rates: Floats) -> Floats:
+        """The source's, or `inf`, for each choice. A relay with nothing to spend leaves the direct link."""
+        shape = (*rates.shape, self._relay_count + 1)
+        states = np.zeros((4, *shape))
+        states[0], states[3] = a[..., :1], rates[..., None]
+        states[1, ..., 1:], states[2, ..., 1:] = b, c * self._quantum_share
+        return least_energy((states[0], states[1], states[2]), states[3], self.system, source_only=True)
+
+    def _least_of(self, a: Floats, b: Floats, c: Floats) -> Floats:
+        """The least of `_energies_of`, [slot, episode], for the slots that are played."""
+        rows = [np.ascontiguousarray(snr[:-1]).reshape(-1, self._relay_count) for snr in (a, b, c)]
+        least = np.empty(len(rows[0]))
+        states = (*rows, self.rates[:-1].reshape(-1))
+        over_states(kernels.least_rows, len(least), states, self.quantum, self._rules, least, solves_each=8)
+        return least.reshape(self.horizon, self.count)
+
+    def _costs_in(self, slot: int | slice) -> Floats:
+        """Of each choice."""
+        return self._as_costs(self._energies_of(*snrs(self.gains[slot], self.system), self.rates[slot]))
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self.gains = gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        if (gains.sd != gains.sd[..., :1]).any():
+            raise ValueError("channel.sample_relays must give all relays of a state the same gain sd")
+        self.rates = rng.uniform(*self.rate_range, gains.shape[:2])
+        self._harvests = rng.random(gains.shape) < self._chances
+        self.charges = np.full(gains.shape[1:], self.battery)
+        a, b, c = snrs(gains, self.system)
+        self._least_energy = self._least_of(a, b, c)
+        self._features = features = np.empty((*self.rates.shape, 3 + 3 * self._relay_count), np.float32)
+        features[..., 0], features[..., 1] = as_observed(a[..., 0]), self.rates
+        features[..., 2] = 1.0 - np.arange(self.horizon + 1)[:, None] / self.horizon
+        features[..., 3::3], features[..., 4::3], features[..., 5::3] = as_observed(b), as_observed(c), 1.0
+
+    def observe(self) -> Singles:
+        observation = self._features[self.slot].copy()
+        observation[:, 5::3] = self.charges / self.battery
+        return observation
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return np.insert(self.charges > 0, 0, True, axis=1)
+
+    def team_action(self, bids: Floats) -> NDArray[Any]:
+        """The highest bid above 0 of a relay with charge serves; among equals, the first."""
+        return np.insert(np.where(self.charges > 0, bids, -1.0), 0, 0.0, axis=1).argmax(axis=1)
+
+    def _charges_after(self, charges: NDArray[Any], choices: NDArray[Any], slot: int) -> NDArray[Any]:
+        spent = choices[..., None] == np.arange(1, self._relay_count + 1)
+        return np.minimum(charges - spent + self._harvests[slot], self.battery)
+
+    def play(self, actions: NDArray[Any]) -> Outcome:
+        outcome, slot, gains = self.blank_outcome(), self.slot, self.gains
+        sd, sr, rd = (np.ascontiguousarray(link[slot]) for link in (gains.sd, gains.sr, gains.rd))
+        states = ((sd, sr, rd), self.rates[slot], self._least_energy[slot])
+        kernels.play(actions, states, self.charges, self.quantum, self._plain_rules, outcome)
+        self.charges = self._charges_after(self.charges, outcome["choice"], slot)
+        return outcome
+
+    def _unplannable(self) -> str | None:
+        if (self.battery + 1) ** self._relay_count * self.horizon > _MOST_PLANNED:
+            return (
+                f"(battery + 1)^relays × horizon is {self.battery + 1}^{self._relay_count} × {self.horizon}, "
+                f"and at most {_MOST_PLANNED:,} can be planned"
+            )
+        return causal.dependent_slots(self)
+
+    def _drawn_costs(self, rng: np.random.Generator, count: int) -> Floats:
+        gains = self.sample_gains(rng, 1, count)
+        return self._as_costs(
+            self._energies_of(*snrs(gains, self.system), rng.uniform(*self.rate_range, (1, count)))
+        )[0]
+
+    def _typical_plan(self, rng: np.random.Generator) -> induction.ChargePlan:
+        costs = self._drawn_costs(rng, _DRAWN)
+        return self._plan_over(costs[spread_over(costs, _PLANNED, rng)])
+
+    def _plan_over(self, costs: Floats) -> induction.ChargePlan:
+        return induction.plan(costs, self.battery, self._chances, self.horizon)
+
+    def _plan(self, samples: int | None, seed: int) -> induction.ChargePlan:
+        causal.require_causal(self._unplannable())
+        if self._last_plan is None or self._last_plan[0] != (samples, seed):
+            rng = np.random.default_rng(seed)
+            if samples is None:
+                plan = self._typical_plan(rng)
+            else:
+                plan = self._plan_over(
+                    self._drawn_costs(rng, checks.whole_number("samples", samples, 1, 2**20))
+                )
+            self._last_plan = (samples, seed), plan
+        return self._last_plan[1]
+
+    def _cost_error(self, seed: int = 0) -> float:
+        if seed not in self._costs_by_seed:
+            plan, rng = self._plan(None, seed), np.random.default_rng(seed).spawn(1)[0]
+            work = plan.later.size * _PLANNED * (self._relay_count + 1)
+            self._costs_by_seed[seed] = causal.settled_mean(
+                plan.cost, lambda: (self._typical_plan(rng).cost, work)
+            )
+        return self._costs_by_seed[seed][1]
+
+    def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
+        if samples is not None:
+            return self._plan(samples, seed).cost
+        causal.warn_if_inexact("the causal cost", self._cost_error(seed))
+        return self._costs_by_seed[seed][0]
+
+    def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
+        costs = self._costs_in(self.slot)
+        return self._plan(samples, seed).choices(min(self.slot, self.horizon - 1), costs, self.charges)
+
+    def oracle_action(self) -> NDArray[Any]:
+        return self.causal_action()
+
+    def picture(self, episode: int) -> NDArray[np.uint8]:
+        from relay_gym.tasks.select.picture import draw  # Matplotlib is slow to import.
+
+        return draw(self, episode)
+
+
+def _chances_of(given: Any, relays: int) -> Floats:
+    each = given if isinstance(given, list | tuple | np.ndarray) else [given] * relays
+    chances = [checks.number("harvest_probability", chance, 0.0, 1.0) for chance in each]
+    if len(chances) not in (2, relays):
+        raise ValueError(
+            f"harvest_probability must be one number, the first and the last, or one for each of {relays} "
+            f"relays; got {len(chances)}"
+        )
+    return np.array(chances) if len(chances) == relays else np.linspace(chances[0], chances[1], relays)
