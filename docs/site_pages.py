@@ -51,11 +51,11 @@ def animation(env_id, path):
 def leaderboard(environment):
     columns = tables.main_columns(environment)
     rows = [["Policy", *(title for title, _ in columns.values()), "Saw in training"]]
-    for row in tables.rows_of(environment):
+    for row in tables.shown_rows(environment):
         cells = (tables.cell(row["scores"][name], digits) for name, (_, digits) in columns.items())
         rows.append([row["policy"], *cells, row["saw"] or tables.NO_VALUE])
     arguments = "".join(f" with `{name} = {value}`" for name, value in environment["args"].items())
-    return f"\nOn {tables.states_of(environment)}{arguments}:\n\n{tables.markdown_table(rows)}"
+    return f"\nOn {tables.describe_states(environment)}{arguments}:\n\n{tables.markdown_table(rows)}"
 
 
 def task_page(app, name, text):

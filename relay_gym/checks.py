@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 
 _Built = TypeVar("_Built")
 
@@ -61,7 +61,7 @@ def interval(name: str, value: Any, low: float, high: float) -> tuple[float, flo
     return first, last
 
 
-def real_array(name: str, value: ArrayLike) -> Floats:
+def real_array(name: str, value: ArrayLike) -> FloatArray:
     """A float64 copy of `value`."""
     try:
         array = np.asarray(value)

@@ -1,10 +1,8 @@
 """How kernels are compiled, cached and spread over threads."""
 
 import hashlib
-import os
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import update_wrapper
 from pathlib import Path
@@ -18,13 +16,12 @@ from numba.core import config, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from relay_gym.array_types import FloatArray
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# About what a thread gets through in the time it takes to start one, several times over.
-_STATES_PER_THREAD = 16_384
 # A vectorised loop works in one scratch array, in rows this long. With offsets that are
 # constants, the compiler can prove that what it reads and what it writes do not overlap.
 LANES = 256
@@ -126,38 +123,9 @@ def kernel_in_lanes(function: _Function) -> _Function:
     return _compile(function, forceinline=True)
 
 
-def flat(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def flat(values: ArrayLike, shape: tuple[int, ...]) -> FloatArray:
     """`values` broadcast to `shape` as one row, in the one array type that kernels are compiled for."""
     array = np.asarray(values, dtype=np.float64)
     if array.shape != shape:
         array = np.broadcast_to(array, shape)
     return np.require(array, requirements=["C", "W"]).reshape(-1)
-
-
-def thread_limit() -> int:
-    """The cores that this process may use, or `RELAY_GYM_THREADS` if that is set."""
-    setting = os.environ.get("RELAY_GYM_THREADS")
-    if setting:
-        if not setting.isdecimal() or int(setting) < 1:
-            raise ValueError(f"RELAY_GYM_THREADS must be a whole number of at least 1, got {setting!r}")
-        return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def over_states(rows: Callable[..., None], count: int, *arguments: Any, solves_each: int = 1) -> None:
-    """Run `rows(start, stop, *arguments)` over `count` states, in threads when that pays.
-
-    The threads end with the call, so a later fork inherits no pool and no lock.
-    """
-    threads = min(count, count * solves_each // _STATES_PER_THREAD)
-    if threads > 1:
-        threads = min(threads, thread_limit())
-    if threads <= 1:
-        rows(0, count, *arguments)
-        return
-    edges = [count * part // threads for part in range(threads + 1)]
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(rows, edges[part], edges[part + 1], *arguments) for part in range(1, threads)]
-        rows(0, edges[1], *arguments)
-        for other in others:
-            other.result()

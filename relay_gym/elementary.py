@@ -33,8 +33,8 @@ def _reinterpreting(source: Any, target: Any) -> Any:
     return intrinsic(lambda context, value: (target(source), cast))
 
 
-_bits_of = _reinterpreting(types.float64, types.int64)
-_float_of = _reinterpreting(types.int64, types.float64)
+_as_bits = _reinterpreting(types.float64, types.int64)
+_as_float = _reinterpreting(types.int64, types.float64)
 
 
 @kernel_in_lanes
@@ -56,7 +56,7 @@ def _exp_parts(y: float) -> tuple[float, float]:
     rounded = y * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = (y - k * _LN2_HIGH) - k * _LN2_LOW
-    return _float_of(((_bits_of(rounded) + 1023) & 0x7FF) << 52), r + r * r * _polynomial(r, _EXP_SERIES)
+    return _as_float(((_as_bits(rounded) + 1023) & 0x7FF) << 52), r + r * r * _polynomial(r, _EXP_SERIES)
 
 
 @kernel_in_lanes
@@ -74,10 +74,10 @@ def expm1(y: float) -> float:
 @kernel_in_lanes
 def _log(x: float, x_less_one: float) -> float:
     """k·ln 2 + 2·atanh(f / (2 + f)) for x = 2^k·(1 + f), with 1 + f between √½ and √2."""
-    k = (_bits_of(x) - _SQRT_HALF_BITS) >> 52
-    f = x_less_one if k == 0 else _float_of(_bits_of(x) - (k << 52)) - 1.0
+    k = (_as_bits(x) - _SQRT_HALF_BITS) >> 52
+    f = x_less_one if k == 0 else _as_float(_as_bits(x) - (k << 52)) - 1.0
     s = f / (2.0 + f)
-    whole = (_float_of(_bits_of(_ROUNDER) + k) - _ROUNDER) + 0.0 * x  # The last term passes NaN on.
+    whole = (_as_float(_as_bits(_ROUNDER) + k) - _ROUNDER) + 0.0 * x  # The last term passes NaN on.
     return whole * _LN2_HIGH + ((f - s * (f - s * s * _polynomial(s * s, _ATANH_SERIES))) + whole * _LN2_LOW)
 
 

@@ -15,7 +15,7 @@ def look_beside_the_user() -> None:
     importlib.invalidate_caches()
 
 
-def module_of(spec: str) -> ModuleType:
+def import_module(spec: str) -> ModuleType:
     look_beside_the_user()
     try:
         return importlib.import_module(spec.partition(":")[0].removesuffix(".py"))
@@ -23,8 +23,8 @@ def module_of(spec: str) -> ModuleType:
         raise ValueError(f"cannot load {spec}: {error}") from None
 
 
-def object_of(spec: str) -> Any:
-    module = module_of(spec)
+def import_object(spec: str) -> Any:
+    module = import_module(spec)
     try:
         return reduce(getattr, spec.partition(":")[2].split("."), module)
     except AttributeError as error:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym import checks
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 
 LINKS = ("sd", "sr", "rd")
 _NEGATIVE_GAIN_HINT = "; gains are linear |h|², so for values in dB use Gains.from_db"
@@ -69,7 +69,7 @@ class Gains:
             return cls(*(10.0 ** (db / 10.0) for db in decibels))
 
     @classmethod
-    def _without_copy(cls, sd: Floats, sr: Floats, rd: Floats) -> "Gains":
+    def _without_copy(cls, sd: FloatArray, sr: FloatArray, rd: FloatArray) -> "Gains":
         """From arrays of one shape that nobody else holds, and that have no negative value."""
         gains = cls(*(link.max(initial=0.0) for link in (sd, sr, rd)))
         gains.__dict__.update(sd=sd, sr=sr, rd=rd)

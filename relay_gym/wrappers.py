@@ -25,7 +25,7 @@ def shaped_reward(
     `outage_weight` in an outage, and `shortfall_weight` times the share of the rate that was missed.
     Elsewhere it is minus `waste_weight` times the regret. No score is made from it.
     """
-    task = _task_of(env)
+    task = _unwrap_task(env)
     if not can_be_shaped(task):
         raise ValueError(
             f"{type(task).__name__} has no shaped reward: that needs a gap to the oracle in each slot"
@@ -37,7 +37,7 @@ def shaped_reward(
 
 def silence_switch(env: Any) -> Any:
     """`env` with one more entry at the end of its action. Above 0, it silences both nodes."""
-    task = _task_of(env)
+    task = _unwrap_task(env)
     if task.silent_action() is None:
         raise ValueError(f"{type(task).__name__} declares no silent_action")
     return (VectorSilenceSwitch if isinstance(env, VectorEnv) else SilenceSwitch)(env)
@@ -47,7 +47,7 @@ def can_be_shaped(task: Task) -> bool:
     return "gap_db" in task.scores and {"rate", "achieved_rate"} <= task.info_keys.keys()
 
 
-def _task_of(env: Any) -> Task:
+def _unwrap_task(env: Any) -> Task:
     task = getattr(getattr(env, "unwrapped", None), "task", None)
     if not isinstance(task, Task):
         raise TypeError(
@@ -103,7 +103,7 @@ class SilenceSwitch(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.Reco
     def __init__(self, env: Any) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._switch = _Switch(_task_of(env), env.action_space, ())
+        self._switch = _Switch(_unwrap_task(env), env.action_space, ())
         self.action_space = self._switch.space
 
     def action(self, action: Any) -> Any:
@@ -113,7 +113,7 @@ class SilenceSwitch(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.Reco
 class VectorSilenceSwitch(VectorActionWrapper):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._switch = _Switch(_task_of(env), env.single_action_space, (env.num_envs,))
+        self._switch = _Switch(_unwrap_task(env), env.single_action_space, (env.num_envs,))
         self.single_action_space = self._switch.space
         self.action_space = batch_space(self._switch.space, env.num_envs)
 

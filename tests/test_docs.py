@@ -60,7 +60,7 @@ def test_code_blocks_run(page, cli, monkeypatch):
         if file := re.match(r"# (\w+)\.(py|toml)\n", text):
             Path(f"{file[1]}.{file[2]}").write_text(text)
         if language == "python" and file:
-            importing.module_of(file[1])
+            importing.import_module(file[1])
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "toml":

@@ -32,12 +32,12 @@ def _the_manuals_files():
 
 @pytest.fixture
 def circuit():
-    return importing.module_of("circuit").CircuitTask
+    return importing.import_module("circuit").CircuitTask
 
 
 @pytest.fixture
 def switch():
-    return importing.module_of("switch").SwitchTask
+    return importing.import_module("switch").SwitchTask
 
 
 def variant(base, **members):

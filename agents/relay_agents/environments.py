@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from relay_gym import ModelChannel, System, Task, WideChannel, checks
-from relay_gym.envs.base import TaskFace
+from relay_gym.envs.base import TaskEnvBase
 from relay_gym.envs.vector import RelayVectorEnv
 
 EnvArgs = Mapping[str, Any] | None
@@ -22,7 +22,7 @@ def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> 
     return RelayVectorEnv(env_id, count, **{**(env_args or {}), **overrides})
 
 
-def rules(env_id: str, env_args: EnvArgs = None) -> Task:
+def make_task(env_id: str, env_args: EnvArgs = None) -> Task:
     """The task of `env_id` with these arguments, for its declarations."""
     return vector_env(env_id, 1, env_args).task
 
@@ -30,17 +30,17 @@ def rules(env_id: str, env_args: EnvArgs = None) -> Task:
 def with_files_read(env_id: str, env_args: EnvArgs) -> dict[str, Any]:
     """`env_args` with the channel built, so that its files are read and warned of once."""
     given = dict(env_args or {})
-    return given | ({"channel": rules(env_id, given).channel} if "channel" in given else {})
+    return given | ({"channel": make_task(env_id, given).channel} if "channel" in given else {})
 
 
-def face_of(env: Any) -> TaskFace:
+def unwrap_env(env: Any) -> TaskEnvBase:
     innermost = getattr(env, "unwrapped", None)
-    face = getattr(innermost, "native", innermost)  # Under the adapter for Stable-Baselines3.
-    if not isinstance(face, TaskFace):
+    base_env = getattr(innermost, "native", innermost)  # Under the adapter for Stable-Baselines3.
+    if not isinstance(base_env, TaskEnvBase):
         raise TypeError(
             f"expected a single or native vector environment of relay-gym, got {type(env).__name__}"
         )
-    return face
+    return base_env
 
 
 def checked_seed(seed: int) -> int:

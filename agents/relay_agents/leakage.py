@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Mapping
 
-from relay_agents.environments import EnvArgs, rules
+from relay_agents.environments import EnvArgs, make_task
 from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint
-from relay_gym.envs.leakage import has_seen, rows_of
+from relay_gym.envs.leakage import fingerprint_channel, shares_rows
 
 
 class LeakWarning(UserWarning):
@@ -19,15 +19,15 @@ def warn_of_leak(who: str, remedy: str = "") -> None:
     warnings.warn(message, LeakWarning, stacklevel=4)
 
 
-def warn_if_seen(
+def warn_if_leaked(
     seen: Fingerprint | None, task: Task, who: str = "this policy was", remedy: str = ""
 ) -> None:
     """New seeds give new states of a model, but only the same rows of a trace."""
-    if has_seen(seen, task):
+    if shares_rows(seen, task):
         warn_of_leak(who, remedy)
 
 
-def rows_in_files(env_id: str, env_args: EnvArgs) -> Fingerprint | None:
+def fingerprint_files(env_id: str, env_args: EnvArgs) -> Fingerprint | None:
     """For what recorded only the names of its files, as far as they are still there."""
     channel = (env_args or {}).get("channel")
     if not isinstance(channel, Mapping) or not channel.keys() & {"trace", "network"}:
@@ -35,7 +35,7 @@ def rows_in_files(env_id: str, env_args: EnvArgs) -> Fingerprint | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They were given when it was trained.
-            return rows_of(rules(env_id, {"channel": channel}), None)
+            return fingerprint_channel(make_task(env_id, {"channel": channel}), None)
     except (OSError, ValueError, TypeError) as error:
         warnings.warn(f"cannot tell whether training and scoring share rows: {error}", stacklevel=4)
         return None

@@ -6,7 +6,7 @@ short of `relay-gym train`.
 
 from typing import Any
 
-from relay_gym.envs.registry import class_of, registered_ids
+from relay_gym.envs.registry import get_task_class, registered_ids
 
 
 def _settings(sequential: bool) -> dict[str, Any]:
@@ -25,4 +25,4 @@ def _settings(sequential: bool) -> dict[str, Any]:
     }
 
 
-hyperparams = {env_id: _settings(class_of(env_id).sequential) for env_id in registered_ids()}
+hyperparams = {env_id: _settings(get_task_class(env_id).sequential) for env_id in registered_ids()}

@@ -25,19 +25,19 @@ _BEYOND_ANY_BUDGET = 1e100
 
 
 @kernel_in_lanes
-def share_of(action: float) -> float:
+def action_to_share(action: float) -> float:
     """The share of a budget that `action` asks for: 0 at -1, about 0.003 at 0, and 1 at 1."""
     return 1.0 if action >= 1.0 else expm1(0.5 * (action + 1.0) * SCALE_NEPERS) / SCALE_RANGE
 
 
 @kernel_in_lanes
-def action_for(share: float) -> float:
-    """The inverse of `share_of`."""
+def share_to_action(share: float) -> float:
+    """The inverse of `action_to_share`."""
     return 2.0 * log1p(min(share, 1.0) * SCALE_RANGE) / SCALE_NEPERS - 1.0
 
 
 @kernel_in_lanes
-def theta_of(action: float) -> float:
+def action_to_theta(action: float) -> float:
     return THETA_RANGE[0] + 0.5 * (action + 1.0) * (THETA_RANGE[1] - THETA_RANGE[0])
 
 
@@ -73,10 +73,14 @@ def decode(
     A shorter action is padded to four entries.
     """
     if control == SPLIT_AND_THETA:
-        theta = theta_of(action[2])
-    x, u = share_of(action[0]) / theta, 1.0 - theta
+        theta = action_to_theta(action[2])
+    x, u = action_to_share(action[0]) / theta, 1.0 - theta
     if control == POWERS:
-        eta2, rho2, rho_r = share_of(action[1]) / u, share_of(action[2]) / u, share_of(action[3]) / u
+        eta2, rho2, rho_r = (
+            action_to_share(action[1]) / u,
+            action_to_share(action[2]) / u,
+            action_to_share(action[3]) / u,
+        )
     elif x == 0.0:
         return SILENCE, theta
     else:

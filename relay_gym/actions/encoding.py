@@ -6,8 +6,16 @@ one, and the last one takes up what the others' rounding left.
 
 import math
 
-from relay_gym.actions.decoding import POWERS, SPLIT_AND_THETA, THETA_RANGE, action_for, share_of, theta_of
-from relay_gym.compiled import Floats, kernel
+from relay_gym.actions.decoding import (
+    POWERS,
+    SPLIT_AND_THETA,
+    THETA_RANGE,
+    action_to_share,
+    action_to_theta,
+    share_to_action,
+)
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.elementary import log1p
 from relay_gym.physics import (
     BUDGET,
@@ -36,11 +44,11 @@ def round_down(action: float) -> float:
 @kernel
 def at_least(share: float) -> float:
     """The least action that asks for `share` of a budget or more."""
-    return max(round_up(action_for(share * (1.0 + _SAFETY))), -1.0 + _STEP) if share > 0.0 else -1.0
+    return max(round_up(share_to_action(share * (1.0 + _SAFETY))), -1.0 + _STEP) if share > 0.0 else -1.0
 
 
 @kernel
-def theta_action(theta: float) -> float:
+def theta_to_action(theta: float) -> float:
     return min(round_down(2.0 * (theta - THETA_RANGE[0]) / (THETA_RANGE[1] - THETA_RANGE[0]) - 1.0), 1.0)
 
 
@@ -54,19 +62,23 @@ def _least_scale(a: float, b: float, nats: float, theta: float, x: float, eta2: 
 
 @kernel
 def _encode_powers(
-    a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: Floats
+    a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: FloatArray
 ) -> None:
     """Write the `POWERS` action for an allocation that carries `rate`, or for silence."""
     eta1, rho1, eta2, rho2, rho_r = powers
     u, nats = 1.0 - theta, target_nats(rate)
     action[0], action[1] = at_least(theta * (eta1 + rho1)), at_least(u * eta2)
     action[2], action[3] = at_least(u * rho2), at_least(u * rho_r)
-    first, fresh, repeated = share_of(action[0]), share_of(action[1]), share_of(action[2])
+    first, fresh, repeated = (
+        action_to_share(action[0]),
+        action_to_share(action[1]),
+        action_to_share(action[2]),
+    )
     if rho2 > 0.0 and first + fresh + repeated > BUDGET:
         # Ask for just so much rho2 that the cut-back takes only the others' rounding.
         scale = _least_scale(a, b, nats, theta, first / theta, fresh / u)
-        action[2] = round_down(action_for(max(BUDGET / scale - first - fresh, 0.0)))
-        repeated = share_of(action[2])
+        action[2] = round_down(share_to_action(max(BUDGET / scale - first - fresh, 0.0)))
+        repeated = action_to_share(action[2])
         scale = min(BUDGET / (first + fresh + repeated), 1.0)
         beam = phase2_snr(a, nats, theta, scale * first / theta) - a * scale * fresh / u
         needed = power_to_complete(max(beam, 0.0) * (1.0 + _SAFETY), a * scale * repeated / u, c)
@@ -75,12 +87,12 @@ def _encode_powers(
 
 @kernel
 def _encode_split(
-    a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: Floats
+    a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: FloatArray
 ) -> None:
     """Write x and p for an allocation that carries `rate` with nothing to spare, or for silence."""
     eta1, rho1, _, rho2, rho_r = powers
     action[0] = at_least(theta * (eta1 + rho1))
-    x, u = share_of(action[0]) / theta, 1.0 - theta
+    x, u = action_to_share(action[0]) / theta, 1.0 - theta
     fresh, beam = phase2_needs(a, max(a, b), target_nats(rate), theta, x, True)
     if a == 0.0 or rho_r == 0.0 or beam == 0.0:
         action[1] = -1.0 if a == 0.0 else 1.0
@@ -96,13 +108,13 @@ def _encode_split(
 
 @kernel
 def encode(
-    control: int, a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: Floats
+    control: int, a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: FloatArray
 ) -> None:
     """Write the action that `actions.decode` turns back into `powers`, on the safe side of outage."""
     if control == POWERS:
         _encode_powers(a, b, c, rate, theta, powers, action)
         return
     if control == SPLIT_AND_THETA:
-        action[2] = theta_action(theta)
-        theta = theta_of(action[2])
+        action[2] = theta_to_action(theta)
+        theta = action_to_theta(action[2])
     _encode_split(a, b, c, rate, theta, powers, action)

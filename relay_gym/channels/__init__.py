@@ -46,7 +46,7 @@ class Channel(Protocol):
         ...
 
 
-def as_channel(description: Any, defaults: Mapping[str, Any], system: System) -> Channel:
+def make_channel(description: Any, defaults: Mapping[str, Any], system: System) -> Channel:
     """The channel for an environment's `channel` argument; `defaults` are the task's `ModelChannel`."""
     if description is None:
         return ModelChannel(**defaults)

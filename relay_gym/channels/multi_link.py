@@ -23,7 +23,9 @@ def sample_along(channel: Any, axis: Axis, rng: np.random.Generator, slots: int,
     if own := getattr(channel, f"sample_{kind}", None):
         return own(rng, slots, episodes, count)
     if kind == "relays" and type(channel) is ModelChannel:
-        return PlacedRelays(channel, in_a_row(channel, count)).sample_relays(rng, slots, episodes, count)
+        return PlacedRelays(channel, places_in_a_row(channel, count)).sample_relays(
+            rng, slots, episodes, count
+        )
     columns = count if kind == "relays" else 1
     drawn = checked_gains(channel.sample(rng, slots, episodes * columns), (slots, episodes * columns))
     sd, sr, rd = (getattr(drawn, link).reshape(slots, episodes, columns) for link in LINKS)
@@ -41,7 +43,7 @@ def checked_gains(gains: Any, shape: tuple[int, ...], method: str = "sample") ->
     return gains
 
 
-def in_a_row(model: ModelChannel, count: int) -> list[Place]:
+def places_in_a_row(model: ModelChannel, count: int) -> list[Place]:
     """From the model's relay to 30 m aside of it, at a right angle to the way to the destination."""
     relay = complex(*model.relay)
     aside = 1j * np.exp(1j * np.angle(complex(*model.destination) - relay))

@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, Space
 from numpy.typing import NDArray
 
-from relay_gym.compiled import Floats, kernel
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 
 
 def action_check(space: Space[Any], batch: tuple[int, ...]) -> Callable[[Any], NDArray[Any]]:
@@ -31,7 +32,7 @@ def random_actions(space: Space[Any], rng: np.random.Generator, count: int) -> N
     return rng.uniform(-1.0, 1.0, (count, *(space.shape or ()))).astype(np.float32)
 
 
-def _numbers(shape: tuple[int, ...], actions: Any) -> Floats:
+def _numbers(shape: tuple[int, ...], actions: Any) -> FloatArray:
     try:
         array = np.array(actions, np.float64, order="C")
     except (TypeError, ValueError):
@@ -49,7 +50,7 @@ def _checked_choices(shape: tuple[int, ...], choices: int, actions: Any) -> NDAr
     return array.astype(np.int64)
 
 
-def _checked_levels(shape: tuple[int, ...], actions: Any) -> Floats:
+def _checked_levels(shape: tuple[int, ...], actions: Any) -> FloatArray:
     rows = _numbers(shape, actions)
     rows = rows if rows.ndim == 2 else rows[None]
     if not _clip_unless_nan(rows):
@@ -58,7 +59,7 @@ def _checked_levels(shape: tuple[int, ...], actions: Any) -> Floats:
 
 
 @kernel
-def _clip_unless_nan(actions: Floats) -> bool:
+def _clip_unless_nan(actions: FloatArray) -> bool:
     for i in range(actions.shape[0]):
         for j in range(actions.shape[1]):
             if np.isnan(actions[i, j]):

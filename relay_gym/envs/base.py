@@ -8,16 +8,17 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array
 from relay_gym.channels.measured.leakage import Fingerprint
 from relay_gym.envs import registry
-from relay_gym.envs.leakage import rows_of
+from relay_gym.envs.leakage import fingerprint_channel
 from relay_gym.envs.settable import Settable
-from relay_gym.envs.task import ENDINGS, MOST_STATES, Singles, Task
+from relay_gym.envs.task import ENDINGS, MOST_STATES, Task
 
 RENDERING = {"render_modes": ["rgb_array"], "render_fps": 4}
 
 
-class TaskFace(Settable):
+class TaskEnvBase(Settable):
     """`task` is the rules and their declarations, to be read and not changed."""
 
     metadata: dict[str, Any]
@@ -38,7 +39,7 @@ class TaskFace(Settable):
         self.render_mode = render_mode
         self._terminates, self._truncates = ENDINGS[self.task.ending]
 
-    def _start(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Singles:
+    def _start(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Float32Array:
         self.task = self._task_to_play(options)
         return self.task.reset(rng, self._count)
 
@@ -76,7 +77,7 @@ class TaskFace(Settable):
 
     def _fingerprint(self) -> Fingerprint | None:
         """For a model that was trained on this environment, perhaps in another process."""
-        return rows_of(self._next)
+        return fingerprint_channel(self._next)
 
     def _frames(self) -> Any:
         return tuple(self.running().picture(episode) for episode in range(self._count))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from relay_gym.array_types import FloatArray
 from relay_gym.channels import ModelChannel, RadioMap, TraceChannel, WideChannel
 from relay_gym.channels.measured import leakage
-from relay_gym.compiled import Floats
 from relay_gym.envs.task import Task
 from relay_gym.link import LINKS
 
@@ -13,7 +13,7 @@ KEPT_ROWS = 16_384
 _DRAWN_EPISODES, _DRAWN_SLOTS = 512, 64
 
 
-def _rows(task: Task, seed: int) -> list[Floats] | None:
+def _rows(task: Task, seed: int) -> list[FloatArray] | None:
     channel = task.channel
     if isinstance(channel, TraceChannel):
         return channel._gains
@@ -27,16 +27,16 @@ def _rows(task: Task, seed: int) -> list[Floats] | None:
     return rows if leakage.distinct_rows(rows) > _DRAWN_SLOTS else None  # A few states are a model.
 
 
-def rows_of(task: Task, most: int | None = KEPT_ROWS) -> leakage.Fingerprint | None:
+def fingerprint_channel(task: Task, most: int | None = KEPT_ROWS) -> leakage.Fingerprint | None:
     """None for a model, whose states are new with each seed."""
     rows = _rows(task, seed=0)
     return None if rows is None else leakage.fingerprint(rows, most)
 
 
-def rows_drawn_by(task: Task) -> leakage.Fingerprint | None:
-    """As `rows_of`, if anything has been fitted to this task's states."""
-    return rows_of(task, None) if task._has_drawn else None
+def fingerprint_if_drawn(task: Task) -> leakage.Fingerprint | None:
+    """As `fingerprint_channel`, if anything has been fitted to this task's states."""
+    return fingerprint_channel(task, None) if task._has_drawn else None
 
 
-def has_seen(seen: leakage.Fingerprint | None, task: Task) -> bool:
+def shares_rows(seen: leakage.Fingerprint | None, task: Task) -> bool:
     return seen is not None and (rows := _rows(task, seed=1)) is not None and leakage.overlaps(seen, rows)

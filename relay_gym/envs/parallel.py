@@ -9,9 +9,10 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.registry import resolve
 from relay_gym.envs.single import RelayEnv
-from relay_gym.envs.task import Singles, Task
+from relay_gym.envs.task import Task
 from relay_gym.envs.team import Team
 
 
@@ -62,10 +63,10 @@ class RelayParallelEnv(ParallelEnv):
         each = (dict.fromkeys(names, value) for value in shared)
         return self._views(observation), *each, {name: dict(info) for name in names}
 
-    def _views(self, observation: Singles) -> dict[str, Singles]:
+    def _views(self, observation: Float32Array) -> dict[str, Float32Array]:
         return dict(zip(self.possible_agents, self._team.views(observation), strict=True))
 
-    def state(self) -> Singles:
+    def state(self) -> Float32Array:
         return self._env.running().observe()[0]
 
     def render(self) -> Any:

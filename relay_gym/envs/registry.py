@@ -82,20 +82,20 @@ def resolve(env_id: str) -> str:
     """The registered id in `env_id`, which may be `module:id` as in Gymnasium."""
     module, _, bare = env_id.rpartition(":") if isinstance(env_id, str) else ("", "", env_id)
     if module and bare not in _TASK_CLASSES:
-        importing.module_of(env_id)
+        importing.import_module(env_id)
     if not isinstance(bare, str) or bare not in _TASK_CLASSES:
         hint = "" if module else ". For a task of your own, write module:id"
         raise ValueError(checks.unknown("environment", bare, _TASK_CLASSES) + hint)
     return bare
 
 
-def class_of(env_id: str) -> type[Task]:
+def get_task_class(env_id: str) -> type[Task]:
     return _TASK_CLASSES[resolve(env_id)]
 
 
 def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
     """The task of an id or a class, checked."""
-    task_class = kind if isinstance(kind, type) else class_of(kind)
+    task_class = kind if isinstance(kind, type) else get_task_class(kind)
     name = task_class.__name__
     task = checks.build(name if kind is task_class else str(kind), task_class, arguments)
     if not hasattr(task, "slot"):

@@ -6,12 +6,12 @@ from typing import Any
 import gymnasium
 from numpy.typing import NDArray
 
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check
-from relay_gym.envs.base import RENDERING, TaskFace
-from relay_gym.envs.task import Singles
+from relay_gym.envs.base import RENDERING, TaskEnvBase
 
 
-class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
+class RelayEnv(TaskEnvBase, gymnasium.Env[Any, Any]):
     """One episode at a time of the environment `task`. docs/environments.md is the manual."""
 
     metadata: dict[str, Any] = dict(RENDERING)  # noqa: RUF012 - Gymnasium declares it on the instance
@@ -28,11 +28,11 @@ class RelayEnv(TaskFace, gymnasium.Env[Any, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Singles, dict[str, Any]]:
+    ) -> tuple[Float32Array, dict[str, Any]]:
         super().reset(seed=seed)
         return self._start(self.np_random, options)[0], {}
 
-    def step(self, action: Any) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         task = self.task
         values = struct.unpack(self._layout, task.step(self._checked(action)).tobytes())
         info = self._blank_info.copy()  # Already of its full size, which makes it quicker to fill.

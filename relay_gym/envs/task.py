@@ -12,13 +12,13 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.channels import as_channel
+from relay_gym.array_types import Float32Array
+from relay_gym.channels import make_channel
 from relay_gym.channels.multi_link import AXES, Axis, checked_gains, sample_along
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.declarations import Baseline, Bound, Parts, check_scores
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 
-Singles = NDArray[np.float32]
 # A structured array with a row for each episode. Its fields are the info keys, and then `step_cost`.
 Outcome = NDArray[Any]
 
@@ -75,7 +75,7 @@ class Task(ABC):
             self.system = checks.build("system", System, self.system)
         if not isinstance(self.system, System):
             raise TypeError(f"system must be a System or a dict of its arguments, got {self.system!r:.60}")
-        self.channel = as_channel(self.channel, self.default_channel, self.system)
+        self.channel = make_channel(self.channel, self.default_channel, self.system)
         rewards = ("regret", "cost") if "regret" in self.info_keys else ("cost",)
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
@@ -103,7 +103,7 @@ class Task(ABC):
         """
 
     @abstractmethod
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         """A new float32 array for the current `slot`, with a row for each episode."""
 
     @abstractmethod
@@ -198,7 +198,7 @@ class Task(ABC):
         )
 
     @final
-    def reset(self, rng: np.random.Generator, count: int) -> Singles:
+    def reset(self, rng: np.random.Generator, count: int) -> Float32Array:
         """Start `count` episodes, and observe them."""
         self.count, self.slot, self.outcome = count, 0, None
         try:
@@ -243,6 +243,6 @@ def _oracle_actions(task: Task) -> NDArray[Any]:
     return task.oracle_action()
 
 
-def _random_policy(task: Task, training: Task) -> Callable[[Singles], NDArray[Any]]:
+def _random_policy(task: Task, training: Task) -> Callable[[Float32Array], NDArray[Any]]:
     space, rng = task.action_space(), np.random.default_rng(0)
     return lambda observations: random_actions(space, rng, len(observations))

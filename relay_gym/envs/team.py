@@ -6,8 +6,9 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check
-from relay_gym.envs.task import Singles, Task
+from relay_gym.envs.task import Task
 
 
 class Team:
@@ -27,7 +28,7 @@ class Team:
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (1,), np.float32)
 
-    def views(self, observations: Singles) -> list[Singles]:
+    def views(self, observations: Float32Array) -> list[Float32Array]:
         """What each member sees of one observation, or of a batch."""
         return [observations[..., entries] for entries in self._entries]
 

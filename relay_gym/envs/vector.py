@@ -7,12 +7,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check
-from relay_gym.envs.base import RENDERING, TaskFace
-from relay_gym.envs.task import Singles, Task
+from relay_gym.envs.base import RENDERING, TaskEnvBase
+from relay_gym.envs.task import Task
 
 
-class RelayVectorEnv(TaskFace, VectorEnv):
+class RelayVectorEnv(TaskEnvBase, VectorEnv):
     """`num_envs` episodes of the environment `task`, which all end on the same step.
 
     The step after that resets them: it ignores its actions, gives no reward, and masks its `info`.
@@ -47,7 +48,7 @@ class RelayVectorEnv(TaskFace, VectorEnv):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Singles, dict[str, Any]]:
+    ) -> tuple[Float32Array, dict[str, Any]]:
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", [True] * self.num_envs))
         if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.all():
@@ -58,7 +59,7 @@ class RelayVectorEnv(TaskFace, VectorEnv):
         super().reset(seed=seed)
         return self._start(self.np_random, options), {}
 
-    def step(self, actions: Any) -> tuple[Singles, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Float32Array, Any, Any, Any, dict[str, Any]]:
         checked = self._checked(actions)
         played = self.task.slot != self.task.horizon
         if played:

@@ -6,19 +6,19 @@ from relay_gym.compiled import kernel
 from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.physics import SILENCE, Powers, energies, target_nats
-from relay_gym.tasks.base import Rules, energy_cost
+from relay_gym.tasks.base import SlotParams, energy_cost
 
 
 @kernel
 def serve(
-    a: float, b: float, c: float, rate: float, allowance: float, rules: Rules
+    a: float, b: float, c: float, rate: float, allowance: float, params: SlotParams
 ) -> tuple[Powers, float, float]:
     """S-EE with `allowance` as the relay's budget: (allocation, source energy or `inf`, relay energy)."""
-    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
+    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
     share = min(allowance / relay_w, 1.0)
     scaled, regime = optimum(a, b, c * share, target_nats(rate), theta, 1.0, 0.0)
     powers = (scaled[0], scaled[1], scaled[2], scaled[3], scaled[4] * share)
     source, relay = energies(theta, powers, source_w, relay_w)
-    if regime == OUTAGE or energy_cost(source, rules) > rules.outage_penalty:
+    if regime == OUTAGE or energy_cost(source, params) > params.outage_penalty:
         return SILENCE, math.inf if regime == OUTAGE else source, 0.0
     return powers, source, relay

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.exact import Plan, optimum
 from relay_gym.oracle.limits import greatest_rate
@@ -18,6 +19,7 @@ from relay_gym.oracle.regimes import NO_BEAMFORMING, OUTAGE, RELAY_BINDS, SOURCE
 from relay_gym.oracle.schemes import G_EE
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import LN2, energies, target_nats
+from relay_gym.threads import parallel_for
 
 # (price of the source's whole budget, of the relay's, multiplier of I1, multiplier of I2)
 Prices = tuple[float, float, float, float]
@@ -161,10 +163,10 @@ def _lower_bound(link: Link, rate: float) -> float:
 def _dual_rows(
     start: int,
     stop: int,
-    states: tuple[Floats, Floats, Floats, Floats],
+    states: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     setting: tuple[float, float, float],
     slope: bool,
-    out: Floats,
+    out: FloatArray,
 ) -> None:
     a, b, c, rate = states
     theta, source_w, relay_w = setting
@@ -177,7 +179,7 @@ def _per_state(gains: Gains, rate: ArrayLike, system: System, slope: bool) -> An
     states = flatten(gains, rate, system)
     out = np.empty(states.a.size)
     setting = (system.theta, system.source_power_w, system.relay_power_w)
-    over_states(_dual_rows, out.size, states[1:], setting, slope, out)
+    parallel_for(_dual_rows, out.size, states[1:], setting, slope, out)
     return states.shaped(out)
 
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.elementary import log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.regimes import NAMES, OUTAGE
 from relay_gym.oracle.schemes import G_EE, G_PRINTED, SCHEMES, allocate
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import LN2
+from relay_gym.threads import parallel_for
 
 # (scheme, a, b, c, theta, source budget, relay budget)
 _Link = tuple[int, float, float, float, float, float, float]
@@ -70,10 +72,10 @@ def _least_rate(regimes: int, link: _Link) -> float:
 def _limit_rows(
     start: int,
     stop: int,
-    snrs: tuple[Floats, Floats, Floats],
+    snrs: tuple[FloatArray, FloatArray, FloatArray],
     setting: tuple[int, float, float, float],
     regimes: int,
-    out: Floats,
+    out: FloatArray,
 ) -> None:
     scheme, theta, source_w, relay_w = setting
     for i in range(start, stop):
@@ -87,7 +89,7 @@ def _limit(gains: Gains, system: System, scheme: str, *regimes: str) -> Any:
     setting = (SCHEMES.index(scheme), system.theta, system.source_power_w, system.relay_power_w)
     mask = sum(1 << NAMES.index(regime) for regime in regimes)
     out = np.empty(states.a.size)
-    over_states(_limit_rows, out.size, states[1:4], setting, mask, out, solves_each=60)
+    parallel_for(_limit_rows, out.size, states[1:4], setting, mask, out, solves_each=60)
     return states.shaped(out)
 
 

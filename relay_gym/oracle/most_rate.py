@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.elementary import expm1, log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.search import find_minimum
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import achieved_rate
+from relay_gym.threads import parallel_for
 
 _GOLDEN_STEPS = 60
 
@@ -48,9 +50,9 @@ def _minus_rate_at_relay_energy(
 def _rate_rows(
     start: int,
     stop: int,
-    states: tuple[Floats, Floats, Floats, Floats],
+    states: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     setting: tuple[float, float, float],
-    out: Floats,
+    out: FloatArray,
 ) -> None:
     a, b, c, energy = states
     theta, source_w, relay_w = setting
@@ -69,5 +71,5 @@ def max_rate_for_energy(gains: Gains, energy: ArrayLike, system: System = DEFAUL
     states = flatten(gains, energy, system, "energy")
     out = np.empty(states.a.size)
     setting = (system.theta, system.source_power_w, system.relay_power_w)
-    over_states(_rate_rows, out.size, states[1:], setting, out, solves_each=_GOLDEN_STEPS**2)
+    parallel_for(_rate_rows, out.size, states[1:], setting, out, solves_each=_GOLDEN_STEPS**2)
     return states.shaped(out)

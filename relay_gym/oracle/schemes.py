@@ -37,7 +37,7 @@ def _reference(
 
 
 @kernel
-def prices_of(scheme: int, source_w: float, relay_w: float) -> tuple[float, float]:
+def budget_prices(scheme: int, source_w: float, relay_w: float) -> tuple[float, float]:
     return 0.0 if scheme == _R_EE else source_w, 0.0 if scheme == _S_EE else relay_w
 
 
@@ -51,7 +51,7 @@ def allocate(
     """
     nats = target_nats(rate)
     if scheme <= _S_EE:
-        source_price, relay_price = prices_of(scheme, source_w, relay_w)
+        source_price, relay_price = budget_prices(scheme, source_w, relay_w)
         return optimum(a, b, c, nats, theta, source_price, relay_price)
     if scheme == N_EE:
         powers, regime = ignoring_budgets(a, b, c, nats, theta, source_w, relay_w)

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.compiled import LANES, Floats, kernel, kernel_inlined, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import LANES, kernel, kernel_inlined
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
 from relay_gym.oracle.exact import held_to_budgets, ignoring_budgets, relaxed
 from relay_gym.oracle.regimes import OUTAGE
-from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, prices_of
+from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, budget_prices
 from relay_gym.oracle.solution import Allocation, Solution
 from relay_gym.oracle.states import States, check_types, flatten
 from relay_gym.physics import Powers, energies, target_nats, within_budgets
+from relay_gym.threads import parallel_for
 
 # (scheme, source budget, relay budget, source weight, relay weight)
 _Setting = tuple[int, float, float, float, float]
@@ -33,7 +35,7 @@ def _solve_state(
 
 
 @kernel
-def _relax_lanes(scratch: Floats, count: int, prices: tuple[float, float]) -> None:
+def _relax_lanes(scratch: FloatArray, count: int, prices: tuple[float, float]) -> None:
     """Replace rows (a, b, c, rate, theta) by the five powers and the regime, or by OUTAGE if unsettled."""
     for j in range(count):
         a, b, c, theta = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[4 * LANES + j]
@@ -44,7 +46,7 @@ def _relax_lanes(scratch: Floats, count: int, prices: tuple[float, float]) -> No
 
 
 @kernel_inlined
-def _write(out: Floats, i: int, powers: Powers, source: float, relay: float) -> None:
+def _write(out: FloatArray, i: int, powers: Powers, source: float, relay: float) -> None:
     """`out` has rows for the three energies and the five powers, or just one for the total energy."""
     out[0, i] = source + relay
     if len(out) > 1:
@@ -56,16 +58,16 @@ def _write(out: Floats, i: int, powers: Powers, source: float, relay: float) -> 
 def _optimal_rows(
     start: int,
     stop: int,
-    states: tuple[Floats, Floats, Floats, Floats],
-    thetas: Floats,
+    states: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+    thetas: FloatArray,
     setting: _Setting,
-    out: Floats,
+    out: FloatArray,
     codes: NDArray[np.int8],
 ) -> None:
     """Most states are settled in SIMD lanes by the solver's first stage; the rest go one by one."""
     a, b, c, rate = states
     scheme, source_w, relay_w, source_weight, relay_weight = setting
-    prices = prices_of(scheme, source_weight * source_w, relay_weight * relay_w)
+    prices = budget_prices(scheme, source_weight * source_w, relay_weight * relay_w)
     lanes = np.empty(6 * LANES)
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
@@ -101,10 +103,10 @@ def _optimal_rows(
 def _scheme_rows(
     start: int,
     stop: int,
-    states: tuple[Floats, Floats, Floats, Floats],
-    thetas: Floats,
+    states: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+    thetas: FloatArray,
     setting: _Setting,
-    out: Floats,
+    out: FloatArray,
     codes: NDArray[np.int8],
 ) -> None:
     """Apart from `_optimal_rows`, so that an environment's first step does not compile every scheme."""
@@ -165,7 +167,7 @@ def solve_states(gains: Gains, states: States, system: System, theta: Any, setti
     count = states.a.size
     out, codes = np.empty((8, count)), np.empty(count, np.int8)
     rows = _optimal_rows if setting[0] < N_EE else _scheme_rows
-    over_states(rows, count, states[1:], np.ravel(theta), setting, out, codes)
+    parallel_for(rows, count, states[1:], np.ravel(theta), setting, out, codes)
     energy, source, relay, *powers = map(states.shaped, out)
     code = states.shaped(codes)
     problem = (gains, states.shaped(states.rate), system)
@@ -173,11 +175,15 @@ def solve_states(gains: Gains, states: States, system: System, theta: Any, setti
 
 
 def least_energy(
-    snrs: tuple[Floats, Floats, Floats], rate: Floats, system: System, *, source_only: bool = False
-) -> Floats:
+    snrs: tuple[FloatArray, FloatArray, FloatArray],
+    rate: FloatArray,
+    system: System,
+    *,
+    source_only: bool = False,
+) -> FloatArray:
     """G-EE's energy alone, or S-EE's at the source, for checked arrays of one shape."""
     out, codes = np.empty((1, rate.size)), np.empty(rate.size, np.int8)
     states = tuple(values.reshape(-1) for values in (*snrs, rate))
     setting = (G_EE, system.source_power_w, 0.0 if source_only else system.relay_power_w, 1.0, 1.0)
-    over_states(_optimal_rows, rate.size, states, np.array([system.theta]), setting, out, codes)
+    parallel_for(_optimal_rows, rate.size, states, np.array([system.theta]), setting, out, codes)
     return out.reshape(rate.shape)

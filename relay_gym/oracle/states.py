@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, flat
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import flat
 from relay_gym.link import Gains, System, snrs
 
 
 class States(NamedTuple):
     shape: tuple[int, ...]
-    a: Floats
-    b: Floats
-    c: Floats
-    rate: Floats
+    a: FloatArray
+    b: FloatArray
+    c: FloatArray
+    rate: FloatArray
 
     def shaped(self, values: NDArray[Any]) -> Any:
         """Per-state `values` in the caller's shape: a float for one state."""

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym import checks
-from relay_gym.compiled import LANES, Floats, kernel, kernel_in_lanes, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import LANES, kernel, kernel_in_lanes
 from relay_gym.elementary import exp, expm1, log, log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.carriers.filling import beyond_both_budgets
@@ -31,10 +32,11 @@ from relay_gym.oracle.solution import Solution
 from relay_gym.oracle.solve import solve_states
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import BUDGET, budget_use, energies, target_nats
+from relay_gym.threads import parallel_for
 
 _WIDEST_RANGE = (1e-4, 1.0 - 1e-4)
 # (a, b, c, nats, the least and the greatest theta, `latest`)
-_Search = tuple[float, float, float, float, float, float, Floats]
+_Search = tuple[float, float, float, float, float, float, FloatArray]
 # The entries of `latest`: the guesses for the next search, and what came of the theta that was tried last.
 _LOG_ODDS, _SLOPE, _SPLITS, _THETA, _SOURCE_USE, _RELAY_USE = range(6)
 _FOUND, _INFEASIBLE, _UNSETTLED = range(3)
@@ -74,7 +76,7 @@ def _time_worth_if_full(
 
 
 @kernel
-def _guess_lanes(scratch: Floats, count: int) -> None:
+def _guess_lanes(scratch: FloatArray, count: int) -> None:
     """One secant step with full decoding. The rows: a, b, nats, the beam's cost, and the search so far."""
     for j in range(count):
         a, b, nats, beam_cost = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
@@ -191,9 +193,9 @@ def _best_theta(search: _Search, source_w: float, relay_w: float) -> float:
 def _theta_rows(
     start: int,
     stop: int,
-    states: tuple[Floats, Floats, Floats, Floats],
+    states: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     setting: tuple[float, float, float, float],
-    theta: Floats,
+    theta: FloatArray,
 ) -> None:
     a, b, c, rate = states
     low, high, source_w, relay_w = setting
@@ -230,5 +232,5 @@ def best_time_split(
     states = flatten(gains, rate, system)
     budgets = (system.source_power_w, system.relay_power_w)
     theta = np.full(states.a.size, min(max(system.theta, low), high))
-    over_states(_theta_rows, theta.size, states[1:], (low, high, *budgets), theta, solves_each=_SOLVES_EACH)
+    parallel_for(_theta_rows, theta.size, states[1:], (low, high, *budgets), theta, solves_each=_SOLVES_EACH)
     return solve_states(gains, states, system, states.shaped(theta), (G_EE, *budgets, 1.0, 1.0))

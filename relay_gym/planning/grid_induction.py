@@ -5,31 +5,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
+from relay_gym.threads import parallel_for
 
 # States are summed in blocks of this many, so the result does not depend on the number of threads.
 _BLOCK = 256
 
 
 class CausalPlan(NamedTuple):
-    grid: Floats  # of the stock
-    to_go: Floats  # [slots that follow, stock left after this one]: the expected cost of those slots
+    grid: FloatArray  # of the stock
+    to_go: FloatArray  # [slots that follow, stock left after this one]: the expected cost of those slots
     cost: float  # of a whole episode, in expectation
 
 
 class Options(NamedTuple):
     """What each state may spend, and what its slot then costs."""
 
-    step_costs: Floats  # [state, whole grid steps]; `inf` where that is impossible or of no use
-    other_steps: Floats  # [state, option]: amounts between the grid's points, in steps
-    other_costs: Floats
+    step_costs: FloatArray  # [state, whole grid steps]; `inf` where that is impossible or of no use
+    other_steps: FloatArray  # [state, option]: amounts between the grid's points, in steps
+    other_costs: FloatArray
 
 
 def induce(
-    grid: Floats,
+    grid: FloatArray,
     options: Options,
-    final_cost: Floats,
-    before_refill: Callable[[Floats, Floats], Floats],
+    final_cost: FloatArray,
+    before_refill: Callable[[FloatArray, FloatArray], FloatArray],
     horizon: int,
     start: float,
 ) -> CausalPlan:
@@ -38,7 +40,7 @@ def induce(
     for following in range(horizon):
         # The final cost may jump, so it is never interpolated; spending all or nothing is best there.
         arguments = (*options, following > 0, to_go[-1], totals)
-        over_states(_sum_best_options, len(totals), *arguments, solves_each=_BLOCK * len(grid) // 32)
+        parallel_for(_sum_best_options, len(totals), *arguments, solves_each=_BLOCK * len(grid) // 32)
         value = totals.sum(axis=0) / states
         to_go.append(before_refill(grid, value))
     return CausalPlan(grid, np.array(to_go), float(np.interp(start, grid, value)))
@@ -48,12 +50,12 @@ def induce(
 def _sum_best_options(
     start: int,
     stop: int,
-    step_costs: Floats,
-    other_steps: Floats,
-    other_costs: Floats,
+    step_costs: FloatArray,
+    other_steps: FloatArray,
+    other_costs: FloatArray,
     interpolates: bool,
-    later: Floats,
-    totals: Floats,
+    later: FloatArray,
+    totals: FloatArray,
 ) -> None:
     """totals[block, level]: the sum of each state's least cost plus `later` at the stock that it leaves."""
     levels = len(later)
@@ -74,7 +76,7 @@ def _sum_best_options(
 
 
 @kernel
-def _offer(best: Floats, cost: float, later: Floats, spare: float, fall: Floats) -> None:
+def _offer(best: FloatArray, cost: float, later: FloatArray, spare: float, fall: FloatArray) -> None:
     for left in range(len(best)):
         total = cost + later[left] + spare * fall[left]
         best[left] = total if total < best[left] else best[left]

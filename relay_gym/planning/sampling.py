@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 
 
-def spread_over(points: Floats, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def stratified_sample(points: FloatArray, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
     """The indices of `count` rows of `points`, one from each of that many equal groups of neighbours.
 
     Every row is equally likely to be chosen, so a mean stays unbiased, but varies far less than at random.

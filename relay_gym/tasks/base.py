@@ -9,20 +9,21 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from relay_gym.compiled import Floats, kernel, kernel_inlined
-from relay_gym.envs.task import Singles, Task
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.compiled import kernel, kernel_inlined
+from relay_gym.envs.task import Task
 from relay_gym.link import Gains
 from relay_gym.oracle.solution import Allocation
 from relay_gym.physics import Powers, achieved_rate
 
 # The gains sd, sr and rd, each indexed [slot, episode].
-Slots = tuple[Floats, Floats, Floats]
+Slots = tuple[FloatArray, FloatArray, FloatArray]
 
 HIGHEST_RATE = 32.0
 LOG_SNR_LIMIT = 10.0
 
 
-class Rules(NamedTuple):
+class SlotParams(NamedTuple):
     """The arguments that kernels need."""
 
     source_w: float
@@ -55,13 +56,13 @@ class CompiledTask(Task):
         super().__post_init__()
         system = self.system
         budgets = (system.source_power_w, system.relay_power_w)
-        self._rules = Rules(*budgets, system.noise_w, system.theta, self.outage_penalty)
+        self._params = SlotParams(*budgets, system.noise_w, system.theta, self.outage_penalty)
         # Passing a named tuple to a kernel takes a tenth of a single step, so `play` names it inside.
-        self._plain_rules = tuple(self._rules)
+        self._plain_params = tuple(self._params)
 
-    def _as_costs(self, energies: Floats) -> Floats:
+    def _as_costs(self, energies: FloatArray) -> FloatArray:
         """`slot_cost` for arrays."""
-        return (energies / (self._rules.source_w + self._rules.relay_w)).clip(max=self.outage_penalty)
+        return (energies / (self._params.source_w + self._params.relay_w)).clip(max=self.outage_penalty)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -75,13 +76,13 @@ class SlotTask(CompiledTask):
         sd, sr, rd = (np.ascontiguousarray(link) for link in (gains.sd, gains.sr, gains.rd))
         self._slots: Slots = (sd, sr, rd)
 
-    def _log_snrs(self, gains: Gains, spare_columns: int) -> Singles:
+    def _log_snrs(self, gains: Gains, spare_columns: int) -> Float32Array:
         """log10 of the three SNRs along a new last axis, followed by columns for the caller to fill."""
         features = np.empty((*gains.shape, 3 + spare_columns), np.float32)
-        rules, snr = self._rules, np.empty(gains.shape)  # One array for all links stays in the cache.
-        budgets = (rules.source_w, rules.source_w, rules.relay_w)
+        params, snr = self._params, np.empty(gains.shape)  # One array for all links stays in the cache.
+        budgets = (params.source_w, params.source_w, params.relay_w)
         for column, (gain, budget_w) in enumerate(zip((gains.sd, gains.sr, gains.rd), budgets, strict=True)):
-            features[..., column] = as_observed(np.multiply(gain, budget_w / rules.noise_w, out=snr))
+            features[..., column] = observed_log_snr(np.multiply(gain, budget_w / params.noise_w, out=snr))
         return features
 
     @abstractmethod
@@ -98,7 +99,7 @@ class SlotTask(CompiledTask):
         return draw(self, episode)
 
 
-def as_observed(snr: Floats) -> Floats:
+def observed_log_snr(snr: FloatArray) -> FloatArray:
     """Its log10 within the limits, in its own place."""
     return np.log10(snr.clip(10.0**-LOG_SNR_LIMIT, 10.0**LOG_SNR_LIMIT, out=snr), out=snr)
 
@@ -110,27 +111,27 @@ def observation_box(snr_columns: int, *other_highs: float) -> Box:
 
 
 @kernel_inlined
-def snrs_at(slots: Slots, slot: int, episode: int, rules: Rules) -> tuple[float, float, float]:
+def snrs_at(slots: Slots, slot: int, episode: int, params: SlotParams) -> tuple[float, float, float]:
     sd, sr, rd = slots
-    source, relay = rules.source_w / rules.noise_w, rules.relay_w / rules.noise_w
+    source, relay = params.source_w / params.noise_w, params.relay_w / params.noise_w
     return sd[slot, episode] * source, sr[slot, episode] * source, rd[slot, episode] * relay
 
 
 @kernel
-def energy_cost(energy: float, rules: Rules) -> float:
-    return energy / (rules.source_w + rules.relay_w)
+def energy_cost(energy: float, params: SlotParams) -> float:
+    return energy / (params.source_w + params.relay_w)
 
 
 @kernel
-def slot_cost(energy: float, rules: Rules) -> float:
+def slot_cost(energy: float, params: SlotParams) -> float:
     """Of sending with `energy`, or of staying silent where that costs less."""
-    return min(energy_cost(energy, rules), rules.outage_penalty)
+    return min(energy_cost(energy, params), params.outage_penalty)
 
 
 @kernel
-def served_energy(energy: float, rules: Rules) -> float:
+def served_energy(energy: float, params: SlotParams) -> float:
     """`energy`, or 0 where it is infinite or costs more than an outage: there the oracle stays silent."""
-    return energy if energy_cost(energy, rules) <= rules.outage_penalty else 0.0
+    return energy if energy_cost(energy, params) <= params.outage_penalty else 0.0
 
 
 @kernel_inlined
@@ -149,11 +150,16 @@ def record_slot(row: Any, slots: Slots, slot: int, episode: int, powers: Powers,
 
 @kernel_inlined
 def record_served(
-    row: Any, gains: tuple[float, float, float], rate: float, powers: Powers, energy: float, rules: Rules
+    row: Any,
+    gains: tuple[float, float, float],
+    rate: float,
+    powers: Powers,
+    energy: float,
+    params: SlotParams,
 ) -> None:
     """For a slot that a solver carries with `energy`, unless that is infinite or dearer than an outage."""
-    (sd, sr, rd), source, relay = gains, rules.source_w / rules.noise_w, rules.relay_w / rules.noise_w
-    record_sent(row, gains, powers, energy_cost(energy, rules) > rules.outage_penalty)
-    row.achieved_rate = achieved_rate(sd * source, sr * source, rd * relay, rules.theta, powers)
-    row.rate, row.theta = rate, rules.theta
-    row.energy, row.step_cost = served_energy(energy, rules), slot_cost(energy, rules)
+    (sd, sr, rd), source, relay = gains, params.source_w / params.noise_w, params.relay_w / params.noise_w
+    record_sent(row, gains, powers, energy_cost(energy, params) > params.outage_penalty)
+    row.achieved_rate = achieved_rate(sd * source, sr * source, rd * relay, params.theta, powers)
+    row.rate, row.theta = rate, params.theta
+    row.energy, row.step_cost = served_energy(energy, params), slot_cost(energy, params)

@@ -9,11 +9,12 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
-from relay_gym.actions.decoding import action_for, share_of
+from relay_gym.actions.decoding import action_to_share, share_to_action
 from relay_gym.actions.encoding import at_least
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.link import Gains, snrs
 from relay_gym.oracle.battery import serve
 from relay_gym.oracle.exact import optimum
@@ -21,23 +22,24 @@ from relay_gym.physics import Powers, energies, target_nats
 from relay_gym.tasks.base import (
     HIGHEST_RATE,
     PER_EPISODE,
-    Rules,
+    SlotParams,
     Slots,
     observation_box,
     record_served,
     served_energy,
     slot_cost,
 )
-from relay_gym.tasks.stock import PlanningTask
+from relay_gym.tasks.stock import StockTask
+from relay_gym.threads import parallel_for
 
 
 @dataclass(kw_only=True, eq=False)
-class HarvestTask(PlanningTask):
+class HarvestTask(StockTask):
     """RelayHarvest-v0: the relay lives on a battery. Choose its energy in each slot; S-EE does the rest.
 
     Observation: log10 of the three SNRs, the target rate, the battery's charge as a share of its
     size, and the share of the slots left.
-    Action: the share of Pr that the relay may spend, on the scale of `actions.share_of`, cut back
+    Action: the share of Pr that the relay may spend, on the scale of `actions.action_to_share`, cut back
     to the charge. The battery pays only what S-EE uses; in an outage both nodes stay silent.
     Cost: source energy / (Ps + Pr), plus `outage_penalty` in an outage.
     Bounds: for independent slots, the causal optimum, in expectation; `oracle_action` is its action.
@@ -83,85 +85,85 @@ class HarvestTask(PlanningTask):
             "spend-all": Baseline(lambda task: task._actions_for(task._stock), uses="fixed rule"),
         }
 
-    def first_action(self) -> Floats:
-        return np.array([action_for(0.1)])
+    def first_action(self) -> FloatArray:
+        return np.array([share_to_action(0.1)])
 
-    def _states_of(self, gains: Gains, rng: np.random.Generator) -> Floats:
+    def _draw_states(self, gains: Gains, rng: np.random.Generator) -> FloatArray:
         """Rows of (a, b, c, rate)."""
         rates = rng.uniform(*self.rate_range, gains.shape)
         return np.ascontiguousarray(np.stack([*snrs(gains, self.system), rates], axis=-1))
 
     def draw(self, rng: np.random.Generator) -> None:
         self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
-        self._states = self._states_of(self.gains, rng)
+        self._states = self._draw_states(self.gains, rng)
         self._arrivals = self.arrival * (rng.random(self.gains.shape) < self.arrival_probability)
         self._features = self._log_snrs(self.gains, 3)
         self._features[..., 3] = self._states[..., 3]
         self._fill_stock()
 
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         return self._observe_with_stock(self._features)
 
-    def play(self, actions: Floats) -> Outcome:
+    def play(self, actions: FloatArray) -> Outcome:
         outcome = self.blank_outcome()
         _play(
-            actions, self._slots, self._current_states(), self.slot, self._stock, self._plain_rules, outcome
+            actions, self._slots, self._current_states(), self.slot, self._stock, self._plain_params, outcome
         )
         self._stock = np.minimum(self._stock + self._arrivals[self.slot], self.battery)
         return outcome
 
-    def oracle_action(self) -> Singles:
+    def oracle_action(self) -> Float32Array:
         return self.causal_action()
 
     def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
         a, b, c, rate = self._states[slot, episode]
-        return serve(a, b, c, rate, math.inf, self._rules)[0], self.system.theta
+        return serve(a, b, c, rate, math.inf, self._params)[0], self.system.theta
 
     def _stock_limits(self) -> tuple[float, float]:
         return self.battery / 2.0, self.battery
 
-    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
-        return self._states_of(self.sample_gains(rng, 1, count), rng)[0]
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return self._draw_states(self.sample_gains(rng, 1, count), rng)[0]
 
-    def _current_states(self) -> Floats:
+    def _current_states(self) -> FloatArray:
         return self._states[self.slot]
 
-    def _slot_costs(self, states: Floats, amounts: Floats) -> Floats:
+    def _slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
         costs = np.array(amounts, order="C")
-        over_states(_cost_rows, len(costs), states, self._rules, costs, solves_each=costs.shape[1])
+        parallel_for(_cost_rows, len(costs), states, self._params, costs, solves_each=costs.shape[1])
         return costs
 
-    def _useful_amounts(self, states: Floats) -> Floats:
-        return _useful_energies(states, self._rules)
+    def _useful_amounts(self, states: FloatArray) -> FloatArray:
+        return _useful_energies(states, self._params)
 
-    def _final_cost(self, stock: Floats) -> Floats:
+    def _final_cost(self, stock: FloatArray) -> FloatArray:
         return np.zeros_like(stock)
 
-    def _before_refill(self, grid: Floats, value: Floats) -> Floats:
+    def _before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
         refilled = np.interp(grid + self.arrival, grid, value)
         return value + self.arrival_probability * (refilled - value)
 
-    def _actions_for(self, amounts: Floats) -> Singles:
+    def _actions_for(self, amounts: FloatArray) -> Float32Array:
         return _allowance_actions(amounts / self.system.relay_power_w).astype(np.float32)
 
 
-def _spend_mean(task: HarvestTask) -> Singles:
+def _spend_mean(task: HarvestTask) -> Float32Array:
     return task._actions_for(np.full(task.count, task.arrival * task.arrival_probability))
 
 
 @kernel
-def _cost_rows(start: int, stop: int, states: Floats, rules: Rules, amounts: Floats) -> None:
+def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, amounts: FloatArray) -> None:
     """Replace each allowance in `amounts` by its cost."""
     for i in range(start, stop):
         a, b, c, rate = states[i]
         for option, allowance in enumerate(amounts[i]):
-            amounts[i, option] = slot_cost(serve(a, b, c, rate, allowance, rules)[1], rules)
+            amounts[i, option] = slot_cost(serve(a, b, c, rate, allowance, params)[1], params)
 
 
 @kernel
-def _useful_energies(states: Floats, rules: Rules) -> Floats:
+def _useful_energies(states: FloatArray, params: SlotParams) -> FloatArray:
     """From R-EE's relay energy, the least that avoids an outage, to S-EE's, the most that is used."""
-    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
+    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
     amounts = np.empty((len(states), 2))
     for i, (a, b, c, rate) in enumerate(states):
         for end, source_price in enumerate((0.0, 1.0)):
@@ -171,29 +173,29 @@ def _useful_energies(states: Floats, rules: Rules) -> Floats:
 
 
 @kernel
-def _allowance_actions(shares: Floats) -> Floats:
+def _allowance_actions(shares: FloatArray) -> FloatArray:
     return np.array([at_least(share) for share in shares]).reshape(-1, 1)
 
 
 @kernel
 def _play(
-    actions: Floats,
+    actions: FloatArray,
     slots: Slots,
-    states: Floats,
+    states: FloatArray,
     slot: int,
-    charge: Floats,
-    plain_rules: tuple[float, ...],
+    charge: FloatArray,
+    plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
-    rules = Rules(*plain_rules)
+    params = SlotParams(*plain_params)
     for i, state in enumerate(states):
         a, b, c, rate = state
         powers, source, relay = serve(
-            a, b, c, rate, min(share_of(actions[i, 0]) * rules.relay_w, charge[i]), rules
+            a, b, c, rate, min(action_to_share(actions[i, 0]) * params.relay_w, charge[i]), params
         )
         charge[i] = max(charge[i] - relay, 0.0)
-        on_mains = serve(a, b, c, rate, math.inf, rules)[1]
+        on_mains = serve(a, b, c, rate, math.inf, params)[1]
         row, (sd, sr, rd) = outcome[i], slots
-        record_served(row, (sd[slot, i], sr[slot, i], rd[slot, i]), rate, powers, source, rules)
-        row.oracle_feasible, row.oracle_energy = on_mains < math.inf, served_energy(on_mains, rules)
-        row.regret = row.step_cost - slot_cost(on_mains, rules)
+        record_served(row, (sd[slot, i], sr[slot, i], rd[slot, i]), rate, powers, source, params)
+        row.oracle_feasible, row.oracle_energy = on_mains < math.inf, served_energy(on_mains, params)
+        row.regret = row.step_cost - slot_cost(on_mains, params)

@@ -9,9 +9,8 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
-from relay_gym.compiled import Floats
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Singles
 from relay_gym.planning.causal import (
     CAUSAL,
     causal_baseline,
@@ -23,7 +22,7 @@ from relay_gym.planning.causal import (
     warn_if_inexact,
 )
 from relay_gym.planning.grid_induction import CausalPlan, Options, induce
-from relay_gym.planning.sampling import spread_over
+from relay_gym.planning.sampling import stratified_sample
 from relay_gym.tasks.base import SlotTask
 
 _SEARCH_POINTS = 9
@@ -38,7 +37,7 @@ _MOST_WORK = 1e11  # comparisons of two options, for one plan
 
 
 @dataclass(kw_only=True, eq=False)
-class PlanningTask(SlotTask):
+class StockTask(SlotTask):
     """Each slot spends an amount of `stock`, at a cost that depends on the slot's state."""
 
     reference: ClassVar[str | None] = CAUSAL
@@ -63,33 +62,33 @@ class PlanningTask(SlotTask):
         """The stock at the start of an episode, and the most there can be."""
 
     @abstractmethod
-    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
         """Independent slots, one to a row: the three SNRs, and whatever else is random."""
 
-    def _states_for(self, slots: Floats) -> Floats:
+    def _states_for(self, slots: FloatArray) -> FloatArray:
         """With what is worth computing only for the slots that are kept."""
         return slots
 
     @abstractmethod
-    def _current_states(self) -> Floats: ...
+    def _current_states(self) -> FloatArray: ...
 
     @abstractmethod
-    def _slot_costs(self, states: Floats, amounts: Floats) -> Floats:
+    def _slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
         """[state, option]: the cost of the slot if that amount is spent; `inf` where it cannot be."""
 
     @abstractmethod
-    def _useful_amounts(self, states: Floats) -> Floats:
+    def _useful_amounts(self, states: FloatArray) -> FloatArray:
         """[state, 2]: apart from 0, only the amounts between these two are worth spending."""
 
     @abstractmethod
-    def _final_cost(self, stock: Floats) -> Floats: ...
+    def _final_cost(self, stock: FloatArray) -> FloatArray: ...
 
     @abstractmethod
-    def _before_refill(self, grid: Floats, value: Floats) -> Floats:
+    def _before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
         """`value`, a function of the stock at a slot's start, by the stock after the slot before."""
 
     @abstractmethod
-    def _actions_for(self, amounts: Floats) -> Singles:
+    def _actions_for(self, amounts: FloatArray) -> Float32Array:
         """The actions that spend `amounts` of the current stock."""
 
     def _gauge(self, episode: int) -> tuple[str, float, float]:
@@ -98,22 +97,22 @@ class PlanningTask(SlotTask):
     def _fill_stock(self) -> None:
         self._stock = np.full(self.count, self._stock_limits()[0])
 
-    def _observe_with_stock(self, features: Singles) -> Singles:
+    def _observe_with_stock(self, features: Float32Array) -> Float32Array:
         observation = features[self.slot].copy()
         observation[:, -2] = self._stock / self._stock_limits()[1]
         observation[:, -1] = 1.0 - self.slot / self.horizon
         return observation
 
-    def _typical_states(self, rng: np.random.Generator) -> Floats:
+    def _typical_states(self, rng: np.random.Generator) -> FloatArray:
         """Many slots, thinned evenly by their gains, and then again by what they cost."""
         slots = self._draw_slots(rng, _DRAWN)
         places = np.column_stack([np.log(slots[:, :3].clip(1e-10)), slots[:, 3:]])
-        states = self._states_for(slots[spread_over(places, _EXAMINED, rng)])
+        states = self._states_for(slots[stratified_sample(places, _EXAMINED, rng)])
         useful = self._useful_amounts(states)
         costs = self._slot_costs(states, np.column_stack([np.zeros(len(states)), useful.mean(axis=1)]))
-        return states[spread_over(np.column_stack([useful, costs]), _PLANNED, rng)]
+        return states[stratified_sample(np.column_stack([useful, costs]), _PLANNED, rng)]
 
-    def _options(self, states: Floats, levels: int) -> Options:
+    def _options(self, states: FloatArray, levels: int) -> Options:
         """Whole grid steps, and amounts spread over the useful ones: more of both on a finer grid."""
         step, (least, most) = self._stock_limits()[1] / (levels - 1), self._useful_amounts(states).T
         amounts = step * np.arange(min(math.ceil(most.max() / step) + 2, levels))
@@ -122,11 +121,11 @@ class PlanningTask(SlotTask):
         others = np.linspace(least, most, math.isqrt(levels) + 1, axis=1)
         return Options(step_costs, np.ascontiguousarray(others / step), self._slot_costs(states, others))
 
-    def _work(self, states: Floats, levels: int) -> float:
+    def _work(self, states: FloatArray, levels: int) -> float:
         steps = (np.ptp(self._useful_amounts(states), axis=1) / self._stock_limits()[1]).clip(0, 0.5) * levels
         return float((steps + 2 + math.isqrt(levels) * (steps > 0)).sum()) * levels * self.horizon
 
-    def _plan_over(self, states: Floats, levels: int) -> CausalPlan:
+    def _plan_over(self, states: FloatArray, levels: int) -> CausalPlan:
         start, most = self._stock_limits()
         grid, options = np.linspace(0.0, most, levels), self._options(states, levels)
         return induce(grid, options, self._final_cost(grid), self._before_refill, self.horizon, start)
@@ -185,13 +184,13 @@ class PlanningTask(SlotTask):
 
     def causal_action(
         self, *, levels: int | None = None, samples: int | None = None, seed: int = 0
-    ) -> Singles:
+    ) -> Float32Array:
         """The amounts that minimise this slot's cost plus the plan's expected cost of the rest."""
         plan, _ = self._plan(levels, samples, seed)
         states, stock, rows = self._current_states(), self._stock[:, None], np.arange(self.count)
         following = max(self.horizon - self.slot - 1, 0)
 
-        def best_of(amounts: Floats) -> Floats:
+        def pick_cheapest(amounts: FloatArray) -> FloatArray:
             left = stock - amounts
             later = np.interp(left, plan.grid, plan.to_go[following]) if following else self._final_cost(left)
             return amounts[rows, (self._slot_costs(states, amounts) + later).argmin(axis=1)]
@@ -199,7 +198,7 @@ class PlanningTask(SlotTask):
         least, most = np.minimum(self._useful_amounts(states), stock).T
         low, high = least, most
         for _ in range(_SEARCH_ROUNDS):
-            amount = best_of(np.linspace(low, high, _SEARCH_POINTS, axis=1))
+            amount = pick_cheapest(np.linspace(low, high, _SEARCH_POINTS, axis=1))
             step = (high - low) / (_SEARCH_POINTS - 1)
             low, high = np.maximum(amount - step, least), np.minimum(amount + step, most)
-        return self._actions_for(best_of(np.column_stack([np.zeros(self.count), amount, most])))
+        return self._actions_for(pick_cheapest(np.column_stack([np.zeros(self.count), amount, most])))

@@ -6,7 +6,7 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.stored.closed_form import Completion
+from relay_agents.stored.closed_form import ClosedFormHead
 from support import WideChannel, gains_of, play
 
 IDS = {"powers": "RelayPower-v0", "split": "RelaySplit-v0"}
@@ -20,7 +20,7 @@ def test_the_best_place_gives_the_optimum(system):
         record["observation"][0].astype(float),
         rg.solve(gains_of(record), record["rate"], system),
     )
-    done = Completion("split", system, 1.0).complete(np, observations[:, None], np.linspace(0, 1, 5001))
+    done = ClosedFormHead("split", system, 1.0).complete(np, observations[:, None], np.linspace(0, 1, 5001))
     costs = np.where(done.least_source_share <= 1, done.cost, np.inf).min(1)
     np.testing.assert_allclose(
         costs * (system.source_power_w + system.relay_power_w), best.energy[0], rtol=3e-3
@@ -33,7 +33,7 @@ def test_the_best_place_gives_the_optimum(system):
 )
 @pytest.mark.parametrize("control", IDS)
 def test_whatever_the_network_says_an_attempt_succeeds_and_pays(control, arguments):
-    completion, rng = Completion(control, rg.System(), 0.6), np.random.default_rng(0)
+    completion, rng = ClosedFormHead(control, rg.System(), 0.6), np.random.default_rng(0)
 
     def act(env):
         return completion.actions(env.task.observe(), rng.uniform(-0.3, 1.3, (env.num_envs, 1)))

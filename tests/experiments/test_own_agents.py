@@ -88,7 +88,7 @@ def test_given_agents_are_in_every_table_and_figure(cli):
         assert all(word in text for word in ("solo", "pair (2 seeds)", "Overspent", "Missed", "Wasted"))
     lines = csv.DictReader(Path("runs/c/results.csv").read_text().splitlines())
     assert len({line["scenario"] for line in lines if line["policy"] == "pair"}) == 3
-    figure = plots.figure_of(json.loads(Path("runs/c/results.json").read_text())["environments"][0])
+    figure = plots.draw_figure(json.loads(Path("runs/c/results.json").read_text())["environments"][0])
     colours = [{line.get_color() for line in axes.lines} for axes in figure.axes if axes.lines]
     assert len(colours) == 5
     assert all({colour for colour, _ in plots._OWN_LOOKS[:2]} <= panel for panel in colours)
@@ -153,7 +153,7 @@ def test_a_cluster_that_lacks_the_users_file_runs_it():
         with cluster.get_client() as client:
             client.run(os.chdir, Path("elsewhere").resolve())
         run_benchmark(config, "out", scheduler=cluster.scheduler_address)
-    policies = (importing.object_of("mine:quick")(ID, {}, seed) for seed in (0, 1))
+    policies = (importing.import_object("mine:quick")(ID, {}, seed) for seed in (0, 1))
     assert_row_is(rows_in("out")["mine:quick"], ra.combine(ra.evaluate(p, ID, states=3000) for p in policies))
 
 

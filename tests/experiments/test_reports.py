@@ -43,7 +43,7 @@ def test_a_shipped_agent_has_its_own_row_only_if_it_was_trained_otherwise(monkey
 
 def test_learning_curves_are_regret_on_a_log_scale_against_steps():
     environment = PUBLISHED["environments"][0]
-    curves = plots.figure_of(environment).axes[1]
+    curves = plots.draw_figure(environment).axes[1]
     assert (curves.get_yscale(), curves.get_xlabel(), curves.get_ylabel()) == ("log", "steps", "regret")
     steps, _, regret = next(row for row in environment["rows"] if "curves" in row)["curves"][0][-1]
     assert curves.lines[0].get_xydata()[-1].tolist() == [steps, regret]

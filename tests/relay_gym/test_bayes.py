@@ -63,7 +63,7 @@ def test_the_chance_of_outage_against_monte_carlo_and_its_slopes_against_differe
     rate = float(np.quantile(rates, share := rng.uniform(0.02, 0.9)))
 
     def chance(shares):
-        return outage_chance(shares, (mean, deviation, rate * np.log(2), task._rules, QUADRATURE), slopes)
+        return outage_chance(shares, (mean, deviation, rate * np.log(2), task._params, QUADRATURE), slopes)
 
     differences = [
         (chance(shares / step) - chance(shares * step)) / 2e-4 for step in np.exp(1e-4 * np.eye(4))

@@ -6,13 +6,13 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from relay_agents.environments import EnvArgs, rules
+from relay_agents.environments import EnvArgs, make_task
 from relay_agents.evaluation.log import LOGGED, ScoreLog
 from relay_agents.evaluation.playing import MOST_STATES
 from relay_agents.evaluation.rollouts import Wrap
-from relay_agents.leakage import warn_if_seen
-from relay_agents.policies.loaded import Entrant
-from relay_agents.policies.loading import entrant_of
+from relay_agents.leakage import warn_if_leaked
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.loading import load_policy
 from relay_gym import checks
 from relay_gym.envs.registry import resolve
 
@@ -61,9 +61,9 @@ class ScoreCallback(BaseCallback):
                 self.logger.record(f"scores/{name}", row[name])
 
     def _on_training_start(self) -> None:
-        self._entrant: Entrant = entrant_of({"policy": self.model, "wrap": self._wrap}, *self._problem)
+        self._entrant: LoadedPolicy = load_policy({"policy": self.model, "wrap": self._wrap}, *self._problem)
         self._entrant.check_problem(*self._problem)
-        warn_if_seen(self._entrant.seen, rules(*self._problem), "this model is being")
+        warn_if_leaked(self._entrant.seen, make_task(*self._problem), "this model is being")
         self._scored_at = self.num_timesteps
 
     def _on_step(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, rules, vector_env
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, make_task, vector_env
 from relay_agents.evaluation.scoring import score
 from relay_agents.policies.baselines import listed
 from relay_gym.envs.action_spaces import random_actions
@@ -131,7 +131,7 @@ def _copies(env_id: str, arguments: dict[str, Any]) -> None:
     env, act = vector_env(env_id, 2, arguments), _at_random(0)
     settled = env.task.arguments()
     _require(
-        as_json(rules(env_id, settled).arguments()) == as_json(settled),
+        as_json(make_task(env_id, settled).arguments()) == as_json(settled),
         "__post_init__ must leave checked arguments as they are, since a task is rebuilt from them",
     )
     env.reset(seed=0)
@@ -140,9 +140,9 @@ def _copies(env_id: str, arguments: dict[str, Any]) -> None:
         "observe() must return a new array, since the caller may change it",
     )
     env.step(act(env))
-    twin, action = cloudpickle.loads(cloudpickle.dumps(env)), act(env)
+    restored, action = cloudpickle.loads(cloudpickle.dumps(env)), act(env)
     _require(
-        data_equivalence(env.step(action), twin.step(action), exact=True),
+        data_equivalence(env.step(action), restored.step(action), exact=True),
         "a pickled environment must go on as the original does: keep all state in the task",
     )
 
@@ -153,7 +153,7 @@ def _near_the_oracle(noise: float) -> Act:
 
 
 def _bounds(env_id: str, arguments: dict[str, Any]) -> None:
-    task = rules(env_id, arguments)
+    task = make_task(env_id, arguments)
     bounds, baselines = [bound for bound in task.bounds() if not bound.fails], task.baselines()
     for name in (task.reference, *(bound.policy for bound in bounds)):
         _require(name is None or name in baselines, f"{name} is named, but is not among baselines()")

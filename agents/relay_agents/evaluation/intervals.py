@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import relay_gym as rg
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 
 Interval = tuple[float, float]
 # (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
-Groups = tuple[Floats, Floats]
+Groups = tuple[FloatArray, FloatArray]
 
 # With fewer independent episodes or stretches of a trace, their spread says too little.
 _LEAST_INDEPENDENT = 20
@@ -52,7 +52,7 @@ class Sampling:
 @dataclass(frozen=True)
 class Estimate:
     value: float
-    residuals: Floats  # Each group's share of the error.
+    residuals: FloatArray  # Each group's share of the error.
     unseen: float  # What one outage that the test states lack would add.
     seed_margin: float  # Half of the interval that the luck of training alone would give.
 
@@ -100,7 +100,7 @@ def _student(degrees: float) -> float:
     return float(stdtrit(degrees, 0.975))
 
 
-def _seed_margin(values: Floats) -> float:
+def _seed_margin(values: FloatArray) -> float:
     """Tukey and McLaughlin's margin for a trimmed mean, or the plain mean's where that is wider."""
     count, cut = len(values), len(values) // 4
     if count < 2:

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 import relay_gym as rg
-from relay_agents.evaluation.rollouts import Setting, Stage
+from relay_agents.evaluation.rollouts import Rollout, Setting
 from relay_agents.policies.interface import Policy, rows_in
 from relay_gym import checks
 from relay_gym.envs.task import MOST_STATES as MOST_HELD
@@ -37,9 +37,9 @@ def batches(task: rg.Task, states: int) -> tuple[int, int]:
 class Actor:
     """Calls `predict` as Stable-Baselines3's `evaluate_policy` does, with all that it takes of that."""
 
-    def __init__(self, policy: Policy, stage: Setting, filters: Sequence[Filter] = ()) -> None:
+    def __init__(self, policy: Policy, rollout: Setting, filters: Sequence[Filter] = ()) -> None:
         self._predict: Callable[..., Any] = policy.predict
-        self._stage, self._filters, self._memory = stage, filters, None
+        self._rollout, self._filters, self._memory = rollout, filters, None
         parameters = inspect.signature(policy.predict).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
         self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
@@ -51,13 +51,13 @@ class Actor:
 
     def play(self, seed: int | None, finished: Callable[[], bool]) -> None:
         """One batch of episodes, if the setting is a whole stage."""
-        stage = cast(Stage, self._stage)
-        observations, first = stage.reset(seed), True
+        rollout = cast(Rollout, self._rollout)
+        observations, first = rollout.reset(seed), True
         while not finished():
-            observations, first = stage.step(self.actions(observations, first)), False
+            observations, first = rollout.step(self.actions(observations, first)), False
 
     def actions(self, observations: Any, first: bool) -> Any:
-        if not self._stage.all_ask and (self._filters or self._memory is not None):
+        if not self._rollout.all_ask and (self._filters or self._memory is not None):
             raise ValueError("a policy with a state needs wrappers that ask for actions at the same slots")
         for change in self._filters:
             observations = change(observations, first)
@@ -78,7 +78,7 @@ class Actor:
         return actions
 
     def _masks(self) -> Any:
-        masks = self._stage.action_masks()
-        if masks is None and not isinstance(self._stage.action_space, Box):
+        masks = self._rollout.action_masks()
+        if masks is None and not isinstance(self._rollout.action_space, Box):
             raise ValueError("this model takes action masks: give wrap the wrapper that has action_masks()")
         return masks

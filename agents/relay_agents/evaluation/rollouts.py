@@ -14,7 +14,8 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, iterate
 
 from relay_agents.policies.interface import stacked
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.array_types import Float32Array
+from relay_gym.envs.task import Outcome
 from relay_gym.envs.vector import RelayVectorEnv
 
 Wrap = Callable[[Any], Any]
@@ -24,24 +25,27 @@ _ENDS_EARLY = (
 _WAITS_FOR_POLICY, _WAITS_FOR_BATCH, _DONE = range(3)
 
 
-class Watched(VectorWrapper):
+class RecordingWrapper(VectorWrapper):
     """Shows each start and outcome to a watcher, whatever the wrappers above make of them."""
 
     def __init__(
-        self, env: RelayVectorEnv, on_start: Callable[[Singles], None], on_slot: Callable[[Outcome], None]
+        self,
+        env: RelayVectorEnv,
+        on_start: Callable[[Float32Array], None],
+        on_slot: Callable[[Outcome], None],
     ) -> None:
         super().__init__(env)
-        self._rules, self._on_start, self._on_slot = env.task, on_start, on_slot
+        self._task, self._on_start, self._on_slot = env.task, on_start, on_slot
 
     @property
     def finished(self) -> bool:
-        return self._rules.slot == self._rules.horizon
+        return self._task.slot == self._task.horizon
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
-        if not self.finished and self._rules.slot >= 0:
+        if not self.finished and self._task.slot >= 0:
             raise ValueError(_ENDS_EARLY)
         observations, info = self.env.reset(seed=seed, options=options)
-        if self.env.task is not self._rules:  # type: ignore[attr-defined]
+        if self.env.task is not self._task:  # type: ignore[attr-defined]
             raise ValueError("a wrapper changes the task's arguments; give those as env_args instead")
         self._on_start(observations)
         return observations, info
@@ -50,8 +54,8 @@ class Watched(VectorWrapper):
         if self.finished:
             raise ValueError("a wrapper plays on past the end of an episode")
         result = self.env.step(actions)
-        assert self._rules.outcome is not None
-        self._on_slot(self._rules.outcome)
+        assert self._task.outcome is not None
+        self._on_slot(self._task.outcome)
         return result
 
 
@@ -66,7 +70,7 @@ class Setting(Protocol):
     def action_masks(self) -> Any: ...
 
 
-class Stage(Setting, Protocol):
+class Rollout(Setting, Protocol):
     def reset(self, seed: int | None) -> Any: ...
 
     def step(self, actions: Any) -> Any: ...
@@ -76,7 +80,7 @@ class _Batch:
     all_ask = True
 
     def __init__(self, env: VectorEnv) -> None:
-        self._env, self.wrappers = env, _wrappers_of(env)
+        self._env, self.wrappers = env, _list_wrappers(env)
         self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
 
     def reset(self, seed: int | None) -> Any:
@@ -107,7 +111,7 @@ class _Lane(gymnasium.Env[Any, Any]):
     def __init__(self, env: RelayVectorEnv, env_id: str) -> None:
         self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
         self.spec, self._arguments = gymnasium.spec(env_id), env.task.arguments()
-        self.start: Singles | None = None
+        self.start: Float32Array | None = None
         self.ended = False
         if hasattr(env, "action_masks"):
             self.action_masks = lambda: self.masks.copy()
@@ -151,11 +155,11 @@ def _episode(env: Any, seed: int | None) -> tuple[int, Any]:
 
 
 class _Lanes:
-    def __init__(self, batch: Watched, envs: list[Any]) -> None:
+    def __init__(self, batch: RecordingWrapper, envs: list[Any]) -> None:
         self._batch, self._envs = batch, envs
         self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
         self._actions_space = batch_space(self.action_space, len(envs))
-        self.all_ask, self.wrappers = True, _wrappers_of(envs[0])
+        self.all_ask, self.wrappers = True, _list_wrappers(envs[0])
 
     def reset(self, seed: int | None) -> Any:
         self._episodes = [greenlet(_episode) for _ in self._envs]
@@ -188,8 +192,8 @@ class _Lanes:
             keys = [key for key in info if not key.startswith("_")]
             columns = [column.tolist() for column in (*values, *(info[key] for key in keys))]
             self._waits = [
-                episode.switch((seen, reward, terminated, truncated, dict(zip(keys, own, strict=True))))
-                for episode, seen, reward, terminated, truncated, *own in zip(
+                episode.switch((observed, reward, terminated, truncated, dict(zip(keys, own, strict=True))))
+                for episode, observed, reward, terminated, truncated, *own in zip(
                     self._episodes, observations, *columns, strict=True
                 )
             ]
@@ -207,7 +211,7 @@ class _Lanes:
         return np.stack([env.get_wrapper_attr("action_masks")() for env in self._envs])
 
 
-def stage_for(batch: Watched, env_id: str, wrap: Wrap | None) -> Stage:
+def make_rollout(batch: RecordingWrapper, env_id: str, wrap: Wrap | None) -> Rollout:
     """`wrap` may apply wrappers for a single environment, or for a vector one."""
     if wrap is None:
         return _Batch(batch)
@@ -228,12 +232,12 @@ def stage_for(batch: Watched, env_id: str, wrap: Wrap | None) -> Stage:
     return _Lanes(batch, [first, *(wrap(_Lane(native, env_id)) for _ in range(batch.num_envs - 1))])
 
 
-def _wrappers_of(env: Any) -> list[Any]:
-    return [env, *_wrappers_of(env.env)] if hasattr(env, "env") else []
+def _list_wrappers(env: Any) -> list[Any]:
+    return [env, *_list_wrappers(env.env)] if hasattr(env, "env") else []
 
 
 def _refuse_running_statistics(wrapped: Any) -> None:
-    for env in _wrappers_of(wrapped):
+    for env in _list_wrappers(wrapped):
         if hasattr(env, "obs_rms") and getattr(env, "update_running_mean", False):
             raise ValueError(
                 f"a new {type(env).__name__} would not have the statistics of training: in wrap, give it the "

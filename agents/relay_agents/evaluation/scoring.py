@@ -16,24 +16,25 @@ from relay_agents.environments import (
     EnvArgs,
     as_json,
     checked_seed,
-    face_of,
-    rules,
+    make_task,
+    unwrap_env,
     with_files_read,
 )
 from relay_agents.evaluation import playing
 from relay_agents.evaluation.intervals import Sampling
-from relay_agents.evaluation.rollouts import Setting, Watched, Wrap, stage_for
+from relay_agents.evaluation.rollouts import RecordingWrapper, Setting, Wrap, make_rollout
 from relay_agents.evaluation.scores import Scores
 from relay_agents.evaluation.tally import Tally
-from relay_agents.evaluation.teams import Seat, TeamActor
-from relay_agents.leakage import warn_if_seen
+from relay_agents.evaluation.teams import MemberView, TeamActor
+from relay_agents.leakage import warn_if_leaked
 from relay_agents.policies.baselines import baseline, declared
 from relay_agents.policies.interface import FittedPolicy, FunctionPolicy
-from relay_agents.policies.loaded import Entrant, require_space, same_space
-from relay_agents.policies.loading import entrant_of, options_of
+from relay_agents.policies.loaded import LoadedPolicy, require_space, same_space
+from relay_agents.policies.loading import load_policy, options_of
 from relay_gym import checks
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.registry import resolve
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.envs.team import Team
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -68,14 +69,14 @@ def evaluate(
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     options = {"wrap": wrap, "vec_normalize": vec_normalize, "team": checks.flag("team", team) or None}
-    entrant = entrant_of(
+    loaded = load_policy(
         options_of(policy) | {k: v for k, v in options.items() if v is not None}, env_id, env_args
     )
-    env_args = entrant.arguments_with(env_args)
+    env_args = loaded.arguments_with(env_args)
     env_args = with_files_read(env_id, env_args)
-    entrant.check_problem(env_id, env_args)
-    warn_if_seen(entrant.rows_seen(env_id), rules(env_id, env_args))
-    return score(entrant, env_id, states, TEST_SEEDS + seed, env_args)
+    loaded.check_problem(env_id, env_args)
+    warn_if_leaked(loaded.rows_seen(env_id), make_task(env_id, env_args))
+    return score(loaded, env_id, states, TEST_SEEDS + seed, env_args)
 
 
 def score(
@@ -89,14 +90,14 @@ def score(
     watch: Callable[[Outcome], None] | None = None,
 ) -> Scores:
     """`evaluate` on any seed. `watch` is shown the outcome of every step."""
-    env_id, task = resolve(env_id), rules(env_id, env_args)
+    env_id, task = resolve(env_id), make_task(env_id, env_args)
     columns, rounds = playing.batches(task, states)
-    entrant = entrant_of(policy, env_id, task.arguments())
-    if isinstance(entrant.policy, str) and (played_on := declared(entrant.policy, task).played_on):
+    loaded = load_policy(policy, env_id, task.arguments())
+    if isinstance(loaded.policy, str) and (played_on := declared(loaded.policy, task).played_on):
         task = played_on(task)
     tally, digest = Tally(task, columns), hashlib.sha256(_problem(env_id, task))
 
-    def on_start(observations: Singles) -> None:
+    def on_start(observations: Float32Array) -> None:
         digest.update(observations.tobytes())
 
     def on_slot(outcome: Outcome) -> None:
@@ -104,11 +105,9 @@ def score(
         if watch:
             watch(outcome)
 
-    batch = Watched(RelayVectorEnv(task, columns), on_start, on_slot)
+    batch = RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot)
     actor = (
-        _team(entrant, env_id, batch)
-        if entrant.is_team
-        else _actor(entrant, env_id, batch, training_env_args)
+        _team(loaded, env_id, batch) if loaded.is_team else _actor(loaded, env_id, batch, training_env_args)
     )
     for index in range(rounds):
         actor.play(env_seed if index == 0 else None, lambda: batch.finished)
@@ -118,19 +117,23 @@ def score(
     )
 
 
-def stateless_actions(entrant: Entrant, env_id: str, env: RelayVectorEnv) -> Callable[[Singles], Any]:
+def stateless_actions(
+    loaded: LoadedPolicy, env_id: str, env: RelayVectorEnv
+) -> Callable[[Float32Array], Any]:
     """`entrant` as a function of any batch of `env`'s observations, normalised as in its training."""
-    own_space = getattr(entrant.policy, "observation_space", env.single_observation_space)
+    own_space = getattr(loaded.policy, "observation_space", env.single_observation_space)
     refusal = ValueError(
         "this needs a policy that acts on one observation of the environment itself: no baseline, wrappers "
         "or memory. For those, train with relay_gym.wrappers.silence_switch"
     )
     is_wrapped = (
-        entrant.wrap or entrant.needed_wrappers or not same_space(own_space, env.single_observation_space)
+        loaded.wrap or loaded.needed_wrappers or not same_space(own_space, env.single_observation_space)
     )
-    if is_wrapped or entrant.is_team or isinstance(entrant.policy, str):
+    if is_wrapped or loaded.is_team or isinstance(loaded.policy, str):
         raise refusal
-    actor = _actor(entrant, env_id, Watched(env, lambda observations: None, lambda outcome: None), None)
+    actor = _actor(
+        loaded, env_id, RecordingWrapper(env, lambda observations: None, lambda outcome: None), None
+    )
     actor.actions(env.reset(seed=0)[0], True)
     if actor.has_memory:
         raise refusal
@@ -144,20 +147,22 @@ def _problem(env_id: str, task: rg.Task) -> bytes:
     return repr([env_id, as_json(arguments)]).encode() + np.array([draws.sd, draws.sr, draws.rd]).tobytes()
 
 
-def _actor(entrant: Entrant, env_id: str, batch: Watched, training_env_args: EnvArgs) -> playing.Actor:
-    policy, stage = entrant.policy, stage_for(batch, env_id, entrant.wrap)
+def _actor(
+    loaded: LoadedPolicy, env_id: str, batch: RecordingWrapper, training_env_args: EnvArgs
+) -> playing.Actor:
+    policy, rollout = loaded.policy, make_rollout(batch, env_id, loaded.wrap)
     if isinstance(policy, str):
         made = baseline(policy, batch, training_env_args=training_env_args)
         if isinstance(made, FittedPolicy):
             remedy = "" if training_env_args else "; tune it elsewhere with baseline(training_env_args=...)"
-            warn_if_seen(made.seen, face_of(batch).task, f"{policy} was", remedy)
-        return playing.Actor(made, stage)
-    return _on_stage(entrant, stage, partial(_seen_at_random, batch, env_id, entrant.wrap))
+            warn_if_leaked(made.seen, unwrap_env(batch).task, f"{policy} was", remedy)
+        return playing.Actor(made, rollout)
+    return _on_stage(loaded, rollout, partial(_seen_at_random, batch, env_id, loaded.wrap))
 
 
-def _team(entrant: Entrant, env_id: str, batch: Watched) -> TeamActor:
-    team = Team(face_of(batch).task)
-    members = entrant.members or dict.fromkeys(team.names, entrant)
+def _team(loaded: LoadedPolicy, env_id: str, batch: RecordingWrapper) -> TeamActor:
+    team = Team(unwrap_env(batch).task)
+    members = loaded.members or dict.fromkeys(team.names, loaded)
     if members.keys() != set(team.names):
         raise ValueError(f"a team needs a policy for each of {', '.join(team.names)}; got {list(members)}")
 
@@ -165,40 +170,43 @@ def _team(entrant: Entrant, env_id: str, batch: Watched) -> TeamActor:
         def sample(seed: int) -> Any:
             return team.views(_seen_at_random(batch, env_id, None, seed))[seat]
 
-        return _on_stage(members[name], Seat(team, seat), sample)
+        return _on_stage(members[name], MemberView(team, seat), sample)
 
     return TeamActor(team, [actor(*pair) for pair in enumerate(team.names)], batch)
 
 
-def _on_stage(entrant: Entrant, stage: Setting, sample: Callable[[int], Any]) -> playing.Actor:
+def _on_stage(loaded: LoadedPolicy, rollout: Setting, sample: Callable[[int], Any]) -> playing.Actor:
     """`sample(seed)` gives what it sees under random actions."""
-    policy, wrapped = entrant.policy, entrant.wrap is not None
-    require_space("action_space", getattr(policy, "action_space", None), stage.action_space, wrapped)
+    policy, wrapped = loaded.policy, loaded.wrap is not None
+    require_space("action_space", getattr(policy, "action_space", None), rollout.action_space, wrapped)
     filters = []
-    if entrant.vec_normalize or entrant.is_stable_baselines:
+    if loaded.vec_normalize or loaded.is_stable_baselines:
         from relay_agents.policies.sb3.filters import filters_for
 
-        filters = filters_for(entrant, stage, sample)
+        filters = filters_for(loaded, rollout, sample)
     else:
         require_space(
-            "observation_space", getattr(policy, "observation_space", None), stage.observation_space, wrapped
+            "observation_space",
+            getattr(policy, "observation_space", None),
+            rollout.observation_space,
+            wrapped,
         )
-    entrant.check_wrappers([type(wrapper).__name__ for wrapper in stage.wrappers])
-    actor = policy if hasattr(policy, "predict") else FunctionPolicy(policy, stage.action_space)
-    return playing.Actor(actor, stage, filters)
+    loaded.check_wrappers([type(wrapper).__name__ for wrapper in rollout.wrappers])
+    actor = policy if hasattr(policy, "predict") else FunctionPolicy(policy, rollout.action_space)
+    return playing.Actor(actor, rollout, filters)
 
 
 def _seen_at_random(like: Any, env_id: str, wrap: Wrap | None, action_seed: int) -> Any:
     """Observations under random actions, on the same validation states for every `action_seed`."""
-    task = rules(env_id, like.unwrapped.task.arguments())
+    task = make_task(env_id, like.unwrapped.task.arguments())
     env = RelayVectorEnv(task, math.ceil(_SAMPLED_STATES / min(task.horizon, 25)))
-    batch = Watched(env, lambda observations: None, lambda outcome: None)
-    stage = stage_for(batch, env_id, wrap)
-    actions = batch_space(stage.action_space, env.num_envs)
+    batch = RecordingWrapper(env, lambda observations: None, lambda outcome: None)
+    rollout = make_rollout(batch, env_id, wrap)
+    actions = batch_space(rollout.action_space, env.num_envs)
     actions.seed(action_seed)
-    seen = [stage.reset(VALIDATION_SEEDS)]
+    seen = [rollout.reset(VALIDATION_SEEDS)]
     while not batch.finished:
-        seen.append(stage.step(actions.sample()))
+        seen.append(rollout.step(actions.sample()))
     if isinstance(seen[0], dict):
         return {key: np.concatenate([step[key] for step in seen[:-1]]) for key in seen[0]}
     return np.concatenate(seen[:-1])

@@ -7,13 +7,13 @@ import numpy as np
 
 import relay_gym as rg
 from relay_agents.evaluation.intervals import Groups
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 from relay_gym.envs.task import Outcome
 
 REGRET_PARTS = ("regret_overspent", "regret_missed", "regret_wasted")
 
 
-def gaps_db(outcome: Outcome) -> tuple[Any, Floats]:
+def gaps_db(outcome: Outcome) -> tuple[Any, FloatArray]:
     """Where a step served a state that costs energy, and its gap there (0 elsewhere)."""
     served = ~outcome["outage"] & (outcome["oracle_energy"] > 0.0)
     ratio = np.divide(outcome["energy"], outcome["oracle_energy"], out=np.ones(len(served)), where=served)
@@ -29,7 +29,7 @@ _STEP_VALUES = {
 }
 
 
-def periods_of(task: rg.Task) -> dict[str, str]:
+def score_periods(task: rg.Task) -> dict[str, str]:
     """The scores that apply, each per slot or per episode: those declared, and the parts of regret."""
     splits = {"regret", "outage", "oracle_energy"} <= task.info_keys.keys()
     return {**task.scores, **(dict.fromkeys(REGRET_PARTS, task.scores["regret"]) if splits else {})}
@@ -39,11 +39,11 @@ class Tally:
     """A total and a count of each score for each column of episodes."""
 
     def __init__(self, task: rg.Task, columns: int) -> None:
-        self._periods, self._horizon = periods_of(task), task.horizon
+        self._periods, self._horizon = score_periods(task), task.horizon
         self._judges_episodes = any(bound.holds == "episode" for bound in task.bounds()[:1])
         self._unjudged: tuple[Any, Any, Any] | None = None
-        self._totals: dict[str, Floats] = defaultdict(lambda: np.zeros(columns))
-        self._counts: dict[str, Floats] = defaultdict(lambda: np.zeros(columns))
+        self._totals: dict[str, FloatArray] = defaultdict(lambda: np.zeros(columns))
+        self._counts: dict[str, FloatArray] = defaultdict(lambda: np.zeros(columns))
         self._slots, self._has_failed = 0, np.zeros(columns, bool)
 
     def add(self, outcome: Outcome) -> None:

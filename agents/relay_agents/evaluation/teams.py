@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from relay_agents.environments import face_of
+from relay_agents.environments import unwrap_env
 from relay_agents.evaluation.playing import Actor
-from relay_agents.evaluation.rollouts import Watched
+from relay_agents.evaluation.rollouts import RecordingWrapper
 from relay_gym.envs.team import Team
 
 
-class Seat:
+class MemberView:
     """The `Setting` of one member."""
 
     all_ask = True
@@ -23,13 +23,13 @@ class Seat:
 
 
 class TeamActor:
-    def __init__(self, team: Team, members: Sequence[Actor], batch: Watched) -> None:
+    def __init__(self, team: Team, members: Sequence[Actor], batch: RecordingWrapper) -> None:
         self._team, self._members, self._batch = team, members, batch
 
     def play(self, seed: int | None, finished: Callable[[], bool]) -> None:
         """One batch of episodes."""
         observations, first = self._batch.reset(seed=seed)[0], True
-        task = face_of(self._batch).task
+        task = unwrap_env(self._batch).task
         while not finished():
             views = zip(self._members, self._team.views(observations), strict=True)
             bids = [member.actions(view, first) for member, view in views]

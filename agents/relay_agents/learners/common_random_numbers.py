@@ -1,7 +1,8 @@
-"""Episodes played several times over with the same luck, so that luck cancels from their advantages.
+"""Variance reduction for PPO: each episode is replayed with the same random numbers and other actions.
 
-Luck follows the seed and never the actions. So the mean advantage of an episode's twins does not depend
-on its own action, and taking it off leaves the policy gradient unbiased.
+The random numbers follow the seed and never the actions. So the mean advantage of an episode's other
+replays does not depend on its own action, and subtracting it leaves the policy gradient unbiased.
+The setting `twins` is the number of replays.
 """
 
 from copy import deepcopy
@@ -12,15 +13,15 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from stable_baselines3.common.buffers import RolloutBuffer
 
-from relay_agents.environments import face_of
+from relay_agents.environments import unwrap_env
 
 
-class Twins(VectorWrapper):
+class CommonRandomNumbers(VectorWrapper):
     """Copies of one vector environment, one after another in the batch."""
 
-    def __init__(self, env: VectorEnv, twins: int) -> None:
+    def __init__(self, env: VectorEnv, replays: int) -> None:
         super().__init__(env)
-        self._copies = [env] * twins
+        self._copies = [env] * replays
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -30,7 +31,7 @@ class Twins(VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         """Drawing the luck and solving for it is most of the work, so it is done once and copied."""
-        observations, task = self.env.reset(seed=seed, options=options)[0], face_of(self.env).task
+        observations, task = self.env.reset(seed=seed, options=options)[0], unwrap_env(self.env).task
         others = (deepcopy(self.env, {id(task.channel): task.channel}) for _ in self._copies[1:])
         self._copies = [self.env, *others]
         return np.concatenate([observations] * len(self._copies)), {}
@@ -41,13 +42,13 @@ class Twins(VectorWrapper):
         return *map(np.concatenate, zip(*steps, strict=True)), {}
 
 
-class TwinBuffer(RolloutBuffer):
-    def __init__(self, *arguments: Any, twins: int, **options: Any) -> None:
+class LeaveOneOutBuffer(RolloutBuffer):
+    def __init__(self, *arguments: Any, replays: int, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._twins = twins
+        self._replays = replays
 
     def compute_returns_and_advantage(self, last_values: Any, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)
-        own = self.advantages.reshape(self.buffer_size, self._twins, -1)
-        of_the_others = (own.sum(axis=1, keepdims=True) - own) / max(self._twins - 1, 1)
+        own = self.advantages.reshape(self.buffer_size, self._replays, -1)
+        of_the_others = (own.sum(axis=1, keepdims=True) - own) / max(self._replays - 1, 1)
         self.advantages = (own - of_the_others).reshape(self.advantages.shape)

@@ -10,12 +10,12 @@ from relay_agents.environments import EnvArgs, vector_env
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
 from relay_agents.learners.settings import Settings
-from relay_agents.stored.closed_form import Completion
-from relay_agents.stored.network import Network
+from relay_agents.stored.closed_form import ClosedFormHead
+from relay_agents.stored.network import PolicyNetwork
 
 
 class Descent(ABC):
-    output: str | Completion = "clip"
+    output: str | ClosedFormHead = "clip"
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: Settings, seed: int) -> None:
         torch.manual_seed(seed)
@@ -58,8 +58,8 @@ class Descent(ABC):
             optimiser.step(self.loss(observations, done), done)
             report(seen + settings.batch_size)
 
-    def network(self) -> Network:
-        return Network(export(self.module, self.statistics), self.output)
+    def network(self) -> PolicyNetwork:
+        return PolicyNetwork(export(self.module, self.statistics), self.output)
 
     def savings(self) -> Savings:
         return own_savings(self.network().act)

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 _LOG_DEVIATION_RANGE = (-9.0, -0.5)
 
 
-def log_deviation_of(free: Tensor) -> Tensor:
+def bound_log_deviation(free: Tensor) -> Tensor:
     least, most = _LOG_DEVIATION_RANGE
     return (most - nn.functional.softplus(most - free, beta=4.0)).clamp(min=least)
 
@@ -54,5 +54,5 @@ class CorrelatedNoisePolicy(ActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
         mean = self.action_net(latent_pi)
         noise = self.noise_net(latent_pi).unflatten(1, (mean.shape[1], -1))
-        log_deviation = log_deviation_of(noise.diagonal(dim1=1, dim2=2) + self.log_std_init)
+        log_deviation = bound_log_deviation(noise.diagonal(dim1=1, dim2=2) + self.log_std_init)
         return _Gaussian(mean, log_deviation, noise.tril(-1))

@@ -19,7 +19,7 @@ class Block(NamedTuple):
     asked: Tensor  # [state, (source, relay)]: the share of each budget before the cut-back
 
 
-def share_of(actions: Tensor) -> Tensor:
+def action_to_share(actions: Tensor) -> Tensor:
     return torch.expm1((actions + 1.0) * (0.5 * SCALE_NEPERS)) / SCALE_RANGE
 
 
@@ -32,9 +32,9 @@ def play(control: str | None, actions: Tensor, snrs: Tensor, rate: Tensor, syste
         theta = THETA_RANGE[0] + 0.5 * (actions[:, 2] + 1.0) * (THETA_RANGE[1] - THETA_RANGE[0])
     u = 1.0 - theta
     if control == "powers":
-        first, fresh, repeated, relayed = share_of(actions).unbind(1)
+        first, fresh, repeated, relayed = action_to_share(actions).unbind(1)
     else:
-        first, p = share_of(actions[:, 0]), 0.5 * (actions[:, 1] + 1.0)
+        first, p = action_to_share(actions[:, 0]), 0.5 * (actions[:, 1] + 1.0)
         for_relay, for_destination = (
             phase2_snr(torch, snr, rate * LN2, theta, first / theta) for snr in (b, a)
         )

@@ -7,23 +7,23 @@ import numpy as np
 import torch
 from torch import nn
 
-from relay_agents.environments import GATE_SEEDS, EnvArgs, rules, vector_env
+from relay_agents.environments import GATE_SEEDS, EnvArgs, make_task, vector_env
 from relay_agents.learners.network import (
     Optimiser,
     export,
     mlp,
-    of_one_part,
+    observation_statistics,
+    one_parts_entries,
     sample_observations,
-    statistics_of,
 )
 from relay_agents.learners.shared_weights import SharedLayers
 from relay_agents.stored.network import Gate
 from relay_agents.stored.sharing import Sharing
-from relay_gym.envs.task import Singles
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.vector import RelayVectorEnv
 
 # Given the environment and its observations, it plays them and gives what silence would have saved in each.
-Savings = Callable[[RelayVectorEnv, Singles], Any]
+Savings = Callable[[RelayVectorEnv, Float32Array], Any]
 
 _LAYERS, _LEARNING_RATE = (48, 48, 48), (8e-3, 1e-4)
 _STATES_A_STEP, _LEAST_STEPS, _MOST_STATES_HELD = 2048, 200, 2_000_000
@@ -31,7 +31,7 @@ _STATES_A_STEP, _LEAST_STEPS, _MOST_STATES_HELD = 2048, 200, 2_000_000
 _CLEAR_LOGIT, _CLEAR_SHARE = 6.0, 0.05
 
 
-def own_savings(act: Callable[[Singles], Any]) -> Savings:
+def own_savings(act: Callable[[Float32Array], Any]) -> Savings:
     """The cost of the policy's own attempt, less that of an outage with nothing spent."""
     return lambda env, observations: -env.step(act(observations))[1] - env.task.outage_penalty
 
@@ -53,7 +53,7 @@ class GateLearner:
         sharing: Sharing | None = None,
     ) -> None:
         batch = min(max(states // _LEAST_STEPS, 16), _STATES_A_STEP)
-        batch = min(batch, max(_MOST_STATES_HELD // rules(env_id, env_args).states_held(), 1))
+        batch = min(batch, max(_MOST_STATES_HELD // make_task(env_id, env_args).states_held(), 1))
         self._env, self._steps, self._done = (
             vector_env(env_id, batch, env_args, reward="cost"),
             states // batch,
@@ -63,7 +63,7 @@ class GateLearner:
         self._rng, self._caution = np.random.default_rng(seed), caution
         self._sharing, self._statistics = (
             sharing,
-            statistics_of(sample_observations(env_id, env_args, seed), sharing),
+            observation_statistics(sample_observations(env_id, env_args, seed), sharing),
         )
         with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
             torch.manual_seed(seed)
@@ -75,7 +75,9 @@ class GateLearner:
         task, sharing = self._env.task, self._sharing
         silence: Any = task.silent_action()
         layers = export(self._network.modules(), self._statistics, sharing.entries if sharing else None)
-        return Gate(layers, of_one_part(task, silence) if sharing else tuple(map(float, silence)), sharing)
+        return Gate(
+            layers, one_parts_entries(task, silence) if sharing else tuple(map(float, silence)), sharing
+        )
 
     def learn(self, savings: Savings, until: float) -> None:
         """Go on until the share `until` of the states has been played."""
@@ -86,7 +88,7 @@ class GateLearner:
             self._optimiser.step(self._loss(observations, saved), self._done / self._steps)
             self._done += 1
 
-    def _loss(self, observations: Singles, saved: Any) -> torch.Tensor:
+    def _loss(self, observations: Float32Array, saved: Any) -> torch.Tensor:
         logits = self.gate().logits(observations)[:, 0]
         chance = np.where(logits * np.sign(saved) > _CLEAR_LOGIT, _CLEAR_SHARE, 1.0)
         kept = self._rng.random(len(chance)) < chance

@@ -5,10 +5,10 @@ from typing import Any
 import torch
 
 from relay_agents.learners.descent import Descent
-from relay_agents.learners.formulas import share_of
+from relay_agents.learners.formulas import action_to_share
 from relay_agents.learners.gate import Savings
 from relay_agents.learners.settings import ImitationSettings
-from relay_gym.envs.task import Singles
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.vector import RelayVectorEnv
 
 
@@ -25,14 +25,14 @@ class Imitation(Descent):
         errors = (actions - labels).abs()
         if self.task.control == "powers":
             # An error in a power that is next to nothing matters next to nothing.
-            shares = share_of(torch.maximum(actions.detach(), labels).clamp(-1.0, 1.0))
+            shares = action_to_share(torch.maximum(actions.detach(), labels).clamp(-1.0, 1.0))
             errors = errors * (shares / shares.sum(1, keepdim=True)).sqrt()
         return errors.sum() / len(observations)
 
     def savings(self) -> Savings:
         """It sees no outcome, so it copies the oracle's silence."""
 
-        def oracles_choice(env: RelayVectorEnv, observations: Singles) -> Any:
+        def oracles_choice(env: RelayVectorEnv, observations: Float32Array) -> Any:
             labels = env.oracle_action()
             env.step(labels)
             return 1.0 - 2.0 * (labels[:, 0] > -1.0)

@@ -12,7 +12,7 @@ from pytorch_optimizer import SOAP
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from relay_agents.environments import EnvArgs, rules, vector_env
+from relay_agents.environments import EnvArgs, make_task, vector_env
 from relay_agents.stored.network import Layer
 from relay_agents.stored.sharing import Sharing
 from relay_gym import Task
@@ -54,7 +54,7 @@ class Optimiser:
 
 def sample_observations(env_id: str, env_args: EnvArgs, seed: int) -> torch.Tensor:
     """Under a random policy."""
-    horizon = rules(env_id, env_args).horizon
+    horizon = make_task(env_id, env_args).horizon
     env = vector_env(env_id, math.ceil(_SAMPLE_STATES / horizon), env_args)
     env.action_space.seed(seed)
     seen = [env.reset(seed=seed)[0], *(env.step(env.action_space.sample())[0] for _ in range(horizon - 1))]
@@ -65,19 +65,19 @@ def input_statistics(inputs: torch.Tensor) -> dict[str, torch.Tensor]:
     return {"mean": inputs.mean(0), "scale": inputs.std(0).clamp(min=0.05)}
 
 
-def sharing_of(task: Task) -> Sharing:
+def make_sharing(task: Task) -> Sharing:
     parts = task.parts()
     assert parts is not None
     return Sharing(parts.shared, parts.each)
 
 
-def of_one_part(task: Task, action: Any) -> tuple[float, ...]:
+def one_parts_entries(task: Task, action: Any) -> tuple[float, ...]:
     """The entries of `action` for the last part, and those that the parts share."""
     parts = task.parts()
     return tuple(map(float, action[parts.count - 1 if parts else 0 :]))
 
 
-def statistics_of(observations: torch.Tensor, sharing: Sharing | None) -> dict[str, torch.Tensor]:
+def observation_statistics(observations: torch.Tensor, sharing: Sharing | None) -> dict[str, torch.Tensor]:
     """With `sharing`, all parts get the same."""
     if sharing is None:
         return input_statistics(observations)
@@ -89,7 +89,7 @@ def statistics_of(observations: torch.Tensor, sharing: Sharing | None) -> dict[s
 
 
 def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:
-    return torch.tensor(rules(env_id, env_args).first_action(), dtype=torch.float32)
+    return torch.tensor(make_task(env_id, env_args).first_action(), dtype=torch.float32)
 
 
 def mlp(inputs: int, hidden: Sequence[int], start: torch.Tensor) -> nn.Sequential:

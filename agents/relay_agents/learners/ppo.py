@@ -8,21 +8,21 @@ from gymnasium.spaces import Discrete
 from stable_baselines3 import PPO
 from torch import nn
 
-from relay_agents.environments import EnvArgs, rules
-from relay_agents.learners.common_random_numbers import TwinBuffer
+from relay_agents.environments import EnvArgs, make_task
+from relay_agents.learners.common_random_numbers import LeaveOneOutBuffer
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
-from relay_agents.learners.network import decayed, export, of_one_part, sharing_of, start_at
+from relay_agents.learners.network import decayed, export, make_sharing, one_parts_entries, start_at
 from relay_agents.learners.reinforcement import Reinforcement
 from relay_agents.learners.settings import PpoSettings
 from relay_agents.learners.shared_weights import Bidders, SharedLayers, SharedPolicy, TeamPolicy, WithMasks
-from relay_agents.stored.network import BID, Network
+from relay_agents.stored.network import BID, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
 
 
 class Ppo(Reinforcement):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        twins = math.gcd(settings.twins, settings.envs)
-        super().__init__(env_id, env_args, settings, seed, twins)
+        replays = math.gcd(settings.twins, settings.envs)
+        super().__init__(env_id, env_args, settings, seed, replays)
         self.entropy = settings.entropy
         torch.manual_seed(seed)  # For the layers that are made before the model.
         policy, own_arguments = self._policy(settings)
@@ -33,8 +33,8 @@ class Ppo(Reinforcement):
             n_steps=settings.rollout,
             n_epochs=settings.epochs,
             gae_lambda=settings.gae_lambda,
-            rollout_buffer_class=TwinBuffer,
-            rollout_buffer_kwargs={"twins": twins},
+            rollout_buffer_class=LeaveOneOutBuffer,
+            rollout_buffer_kwargs={"replays": replays},
             policy_kwargs={
                 **self.policy_arguments,
                 **own_arguments,
@@ -64,8 +64,8 @@ class SharedPpo(Ppo):
     sharing: Sharing
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        task = rules(env_id, env_args)
-        self.sharing, self._start_of_a_part = sharing_of(task), of_one_part(task, task.first_action())
+        task = make_task(env_id, env_args)
+        self.sharing, self._start_of_a_part = make_sharing(task), one_parts_entries(task, task.first_action())
         super().__init__(env_id, env_args, settings, seed)
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
@@ -73,10 +73,10 @@ class SharedPpo(Ppo):
         self._layers = SharedLayers(self.sharing, settings.layers, start)
         return SharedPolicy, {"actor": self._layers}
 
-    def network(self) -> Network:
+    def network(self) -> PolicyNetwork:
         *hidden, (weight, bias) = export(self._layers.layers, self.statistics, self.sharing.entries)
         means = len(bias) // 2
-        return Network((*hidden, (weight[:means], bias[:means])), "clip", sharing=self.sharing)
+        return PolicyNetwork((*hidden, (weight[:means], bias[:means])), "clip", sharing=self.sharing)
 
 
 class TeamPpo(Ppo):
@@ -85,7 +85,7 @@ class TeamPpo(Ppo):
     sharing: Sharing
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        self.sharing = sharing_of(rules(env_id, env_args))
+        self.sharing = make_sharing(make_task(env_id, env_args))
         super().__init__(env_id, env_args, settings, seed)
 
     def _as_seen(self, env: Any) -> Any:
@@ -98,8 +98,8 @@ class TeamPpo(Ppo):
         self._bidders = Bidders(self.sharing, settings.layers, len(self.start))
         return TeamPolicy, {"actor": self._bidders}
 
-    def network(self) -> Network:
-        return Network(export(self._bidders.layers, self.statistics, self.sharing.entries), BID)
+    def network(self) -> PolicyNetwork:
+        return PolicyNetwork(export(self._bidders.layers, self.statistics, self.sharing.entries), BID)
 
 
 def ppo(env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> Ppo:

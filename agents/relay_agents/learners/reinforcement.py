@@ -9,8 +9,8 @@ from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.environments import EnvArgs, face_of, vector_env
-from relay_agents.learners.common_random_numbers import Twins
+from relay_agents.environments import EnvArgs, unwrap_env, vector_env
+from relay_agents.learners.common_random_numbers import CommonRandomNumbers
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import (
     OPTIMISER,
@@ -18,11 +18,11 @@ from relay_agents.learners.network import (
     decayed,
     export,
     first_action,
+    observation_statistics,
     sample_observations,
-    statistics_of,
 )
 from relay_agents.learners.settings import ReinforcementSettings
-from relay_agents.stored.network import Network
+from relay_agents.stored.network import PolicyNetwork
 from relay_agents.stored.sharing import Sharing
 from relay_gym.wrappers import shaped_reward
 
@@ -41,15 +41,15 @@ class Reinforcement(ABC):
     sharing: Sharing | None = None  # Set before `__init__`, by a learner that treats all parts alike.
 
     def __init__(
-        self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int, twins: int = 1
+        self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int, replays: int = 1
     ) -> None:
         self.steps = settings.steps
-        self.statistics = statistics_of(sample_observations(env_id, env_args, seed), self.sharing)
+        self.statistics = observation_statistics(sample_observations(env_id, env_args, seed), self.sharing)
         self.start = first_action(env_id, env_args)
-        env = self._as_seen(_rewarding(env_id, settings.envs // twins, env_args, settings))
-        env = Twins(env, twins) if twins > 1 else env
+        env = self._as_seen(_rewarding(env_id, settings.envs // replays, env_args, settings))
+        env = CommonRandomNumbers(env, replays) if replays > 1 else env
         self.model_arguments: dict[str, Any] = {
-            "env": VecEnvAdapter(env, bootstrap=face_of(env).task.sequential),
+            "env": VecEnvAdapter(env, bootstrap=unwrap_env(env).task.sequential),
             "learning_rate": lambda remaining: decayed(settings.learning_rate, 1.0 - remaining),
             "batch_size": settings.batch_size,
             "gamma": settings.gamma,
@@ -72,8 +72,8 @@ class Reinforcement(ABC):
     @abstractmethod
     def set_exploration(self, done: float) -> None: ...
 
-    def network(self) -> Network:
-        return Network(export(self._actor(), self.statistics), self.output)
+    def network(self) -> PolicyNetwork:
+        return PolicyNetwork(export(self._actor(), self.statistics), self.output)
 
     def savings(self) -> Savings:
         return own_savings(self.network().act)

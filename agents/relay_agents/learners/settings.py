@@ -10,7 +10,7 @@ from gymnasium.spaces import Discrete
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from relay_agents import files
-from relay_agents.environments import EnvArgs, rules
+from relay_agents.environments import EnvArgs, make_task
 from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids, resolve
@@ -236,7 +236,7 @@ def settings_for(
     env_args: EnvArgs = None,
 ) -> Settings:
     """The shipped settings, with each of `overrides` (a dict or a TOML file) laid over them in turn."""
-    env_id, task = resolve(env_id), rules(env_id, env_args)
+    env_id, task = resolve(env_id), make_task(env_id, env_args)
     _require_learnable(learner, env_id, task)
     values: dict[str, Any] = {}
     shipped = [SHIPPED_CONFIGS / f"{name}.toml" for name in (LEARNERS[learner].inherits, learner) if name]

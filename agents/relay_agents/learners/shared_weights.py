@@ -12,8 +12,8 @@ from gymnasium.vector.utils import batch_space
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 
-from relay_agents.environments import face_of
-from relay_agents.learners.exploration import log_deviation_of
+from relay_agents.environments import unwrap_env
+from relay_agents.learners.exploration import bound_log_deviation
 from relay_agents.learners.network import mlp, start_at
 from relay_agents.stored.sharing import Sharing
 
@@ -71,7 +71,7 @@ class SharedPolicy(_OwnActorPolicy):
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
         mean, noise = (Sharing.actions(torch, half) for half in latent_pi.chunk(2, -1))
         self.action_dist.distribution = torch.distributions.Normal(
-            mean, log_deviation_of(noise + self.log_std_init).exp(), validate_args=False
+            mean, bound_log_deviation(noise + self.log_std_init).exp(), validate_args=False
         )
         return self.action_dist
 
@@ -109,4 +109,4 @@ class WithMasks(VectorObservationWrapper):
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def observations(self, observations: Any) -> Any:
-        return np.hstack([observations, face_of(self.env).action_masks()])
+        return np.hstack([observations, unwrap_env(self.env).action_masks()])

@@ -12,11 +12,11 @@ from relay_agents.learners.gate import GateLearner, own_savings
 from relay_agents.learners.settings import can_be_gated
 from relay_agents.learners.torch_settings import own_torch_settings
 from relay_agents.policies.interface import FittedPolicy, Policy
-from relay_agents.policies.loading import entrant_of
+from relay_agents.policies.loading import load_policy
 from relay_agents.stored.agent import Agent
 from relay_gym import checks
-from relay_gym.channels.measured.leakage import united
-from relay_gym.envs.leakage import rows_of
+from relay_gym.channels.measured.leakage import merge_fingerprints
+from relay_gym.envs.leakage import fingerprint_channel
 from relay_gym.envs.registry import resolve
 
 
@@ -42,23 +42,23 @@ def learn_silence(
     env_id, seed = resolve(env_id), checked_seed(seed)
     states = checks.whole_number("states", states, 1000, MOST_STATES)
     caution = checks.number("caution", caution, 0.0, 1e6)
-    entrant = entrant_of(policy, env_id, env_args)
-    if isinstance(agent := entrant.policy, Agent):
+    loaded = load_policy(policy, env_id, env_args)
+    if isinstance(agent := loaded.policy, Agent):
         env_args = merged(agent.env_args, env_args or {})
         network = dataclasses.replace(agent._network, gate=None)  # A gate that it has is replaced.
-        entrant = dataclasses.replace(entrant, policy=dataclasses.replace(agent, _network=network))
-    env_args = entrant.arguments_with(env_args)
-    entrant.check_problem(env_id, env_args)
+        loaded = dataclasses.replace(loaded, policy=dataclasses.replace(agent, _network=network))
+    env_args = loaded.arguments_with(env_args)
+    loaded.check_problem(env_id, env_args)
     env = vector_env(env_id, 1, env_args)
     if not can_be_gated(env.task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
-    act = stateless_actions(entrant, env_id, env)
+    act = stateless_actions(loaded, env_id, env)
 
     sharing = agent._network.sharing if isinstance(agent, Agent) else None
     with own_torch_settings():
         learner = GateLearner(env_id, env.task.arguments(), states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
-    gate, seen = learner.gate(), united([entrant.rows_seen(env_id), rows_of(env.task)])
+    gate, seen = learner.gate(), merge_fingerprints([loaded.rows_seen(env_id), fingerprint_channel(env.task)])
     if isinstance(agent, Agent):
         settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}
         return dataclasses.replace(

@@ -9,13 +9,13 @@ from contextlib import closing
 from typing import Any
 
 from relay_agents import files
-from relay_agents.environments import EnvArgs, as_json, checked_seed, rules, with_files_read
+from relay_agents.environments import EnvArgs, as_json, checked_seed, make_task, with_files_read
 from relay_agents.evaluation.log import ScoreLog
 from relay_agents.learners.settings import LEARNERS, settings_for, training_args
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import save
 from relay_gym import __version__
-from relay_gym.envs.leakage import rows_of
+from relay_gym.envs.leakage import fingerprint_channel
 from relay_gym.envs.registry import resolve
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -44,7 +44,7 @@ def train(
     env_id, seed = resolve(env_id), checked_seed(seed)
     # Mistakes in the arguments come out before anything is written, and traces are read once.
     ready_args = with_files_read(env_id, env_args)
-    seen = rows_of(rules(env_id, ready_args))
+    seen = fingerprint_channel(make_task(env_id, ready_args))
     budget = None if steps is None else {"steps": steps}
     settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
     folder = None if out is None else files.new_folder(out)

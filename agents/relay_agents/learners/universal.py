@@ -4,10 +4,10 @@ from typing import Any
 
 import torch
 
-from relay_agents.environments import EnvArgs, rules
+from relay_agents.environments import EnvArgs, make_task
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.settings import UniversalSettings
-from relay_agents.stored.closed_form import Completion
+from relay_agents.stored.closed_form import ClosedFormHead
 
 _FIRST_PLACE = 0.5
 # States that need this much more than the source's budget, relatively, are taken to be hopeless.
@@ -18,11 +18,11 @@ class Universal(Descent):
     """Minimises energy where its x serves the state, and elsewhere what the source would need."""
 
     settings: UniversalSettings
-    output: Completion
+    output: ClosedFormHead
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: UniversalSettings, seed: int) -> None:
-        task = rules(env_id, env_args)
-        self.output = Completion(str(task.control), task.system, task.outage_penalty)
+        task = make_task(env_id, env_args)
+        self.output = ClosedFormHead(str(task.control), task.system, task.outage_penalty)
         super().__init__(env_id, env_args, settings, seed)
 
     def inputs(self, observations: torch.Tensor) -> torch.Tensor:

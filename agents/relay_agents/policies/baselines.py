@@ -3,10 +3,10 @@
 from typing import Any
 
 import relay_gym as rg
-from relay_agents.environments import EnvArgs, face_of
+from relay_agents.environments import EnvArgs, unwrap_env
 from relay_agents.policies.interface import FittedPolicy, Policy, StateReader
 from relay_gym import checks
-from relay_gym.envs.leakage import rows_drawn_by
+from relay_gym.envs.leakage import fingerprint_if_drawn
 from relay_gym.envs.vector import RelayVectorEnv
 
 
@@ -26,21 +26,21 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
     `env` is a single or native vector environment, or what `make_vec_env` gives. A baseline that is tuned
     is first fitted to training seeds of `env`, or of `training_env_args` if given.
     """
-    face = face_of(env)
-    rule = declared(name, face.task)
+    base_env = unwrap_env(env)
+    rule = declared(name, base_env.task)
     if rule.played_on:
         raise ValueError(f"{name} has no action in this environment: use evaluate({name!r}, ...)")
     fitted = None
     if rule.fit:
-        arguments = face.task.arguments() if training_env_args is None else training_env_args
-        training = RelayVectorEnv(type(face.task), **arguments).task
-        fitted = rule.fit(face.task, training)
+        arguments = base_env.task.arguments() if training_env_args is None else training_env_args
+        training = RelayVectorEnv(type(base_env.task), **arguments).task
+        fitted = rule.fit(base_env.task, training)
         shown = getattr(env, "single_observation_space", env.observation_space)
-        if shown == face.task.observation_space() and not hasattr(env, "normalize_obs"):
-            return FittedPolicy(fitted, None, face.task, rows_drawn_by(training))
+        if shown == base_env.task.observation_space() and not hasattr(env, "normalize_obs"):
+            return FittedPolicy(fitted, None, base_env.task, fingerprint_if_drawn(training))
 
     def act(observations: Any) -> Any:
-        task = face.running()
+        task = base_env.running()
         if len(observations) != task.count:
             raise ValueError(f"{name} acts for its environment's {task.count} current state(s) only")
         # Wrappers may have changed the observations, so the task's own are used.

@@ -11,13 +11,13 @@ from gymnasium.spaces import Box, Dict, Tuple
 
 from relay_agents.environments import EnvArgs, merged, warn_if_foreign
 from relay_agents.evaluation.rollouts import Wrap
-from relay_agents.leakage import rows_in_files
+from relay_agents.leakage import fingerprint_files
 from relay_agents.stored.agent import Agent
-from relay_gym.channels.measured.leakage import Fingerprint, united
+from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entrant:
+class LoadedPolicy:
     policy: Any  # Has `predict`, is a function, or is a baseline's name.
     wrap: Wrap | None = None
     # A VecNormalize; False if observations were not normalised; None if that is not known.
@@ -31,7 +31,7 @@ class Entrant:
     env_id: str | None = None
     env_args: EnvArgs = None
     is_team: bool = False  # Whether each member of the task's team plays `policy`, on its own view.
-    members: Mapping[str, "Entrant"] = field(default_factory=dict)  # Or these, by their names.
+    members: Mapping[str, "LoadedPolicy"] = field(default_factory=dict)  # Or these, by their names.
     seen: Fingerprint | None = None  # The measured rows that it was fitted to.
 
     @property
@@ -69,8 +69,8 @@ class Entrant:
 
     def rows_seen(self, env_id: str) -> Fingerprint | None:
         if self.members:
-            return united(member.rows_seen(env_id) for member in self.members.values())
-        return self.seen or rows_in_files(env_id, self.env_args)
+            return merge_fingerprints(member.rows_seen(env_id) for member in self.members.values())
+        return self.seen or fingerprint_files(env_id, self.env_args)
 
 
 def same_space(one: Any, other: Any) -> bool:

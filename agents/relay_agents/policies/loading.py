@@ -1,4 +1,4 @@
-"""From whatever a user gives as a policy to an `Entrant`."""
+"""From whatever a user gives as a policy to an `LoadedPolicy`."""
 
 import dataclasses
 import os
@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from relay_agents.environments import EnvArgs, rules
+from relay_agents.environments import EnvArgs, make_task
 from relay_agents.policies.interface import FittedPolicy, StateReader
-from relay_agents.policies.loaded import Entrant
+from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.network import BID
@@ -26,81 +26,83 @@ def options_of(spec: Any) -> dict[str, Any]:
     return dict(spec)
 
 
-def entrant_of(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> Entrant:
+def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> LoadedPolicy:
     """`spec` is a policy, a path, `module:name` or a name; or a dict of that `policy` and its options.
 
     A policy may be a dict with one of those for each member of a team.
     """
-    if isinstance(spec, Entrant):
+    if isinstance(spec, LoadedPolicy):
         return spec
     options = options_of(spec)
     for key in options:
         checks.choice("key of a policy", key, _KEYS)
-    entrant = _bare(options.get("policy"), env_id, env_args)
-    has_bids = isinstance(entrant.policy, Agent) and entrant.policy._network.output == BID
+    loaded = _bare(options.get("policy"), env_id, env_args)
+    has_bids = isinstance(loaded.policy, Agent) and loaded.policy._network.output == BID
     if checks.flag("team", options.get("team", False)) or has_bids:
-        entrant = dataclasses.replace(entrant, is_team=True)
-    if entrant.is_team and (isinstance(entrant.policy, str) or options.get("wrap") is not None):
+        loaded = dataclasses.replace(loaded, is_team=True)
+    if loaded.is_team and (isinstance(loaded.policy, str) or options.get("wrap") is not None):
         raise ValueError("a member of a team acts on its own view as it is: no baseline, and no wrap")
-    if entrant.members and options.get("vec_normalize") is not None:
+    if loaded.members and options.get("vec_normalize") is not None:
         raise ValueError(
             "give each member's vec_normalize with its policy: {'policy': ..., 'vec_normalize': ...}"
         )
     if (wrap := options.get("wrap")) is not None:
-        wrap = importing.object_of(wrap) if isinstance(wrap, str) and ":" in wrap else wrap
+        wrap = importing.import_object(wrap) if isinstance(wrap, str) and ":" in wrap else wrap
         if not callable(wrap):
             raise TypeError(
                 f"wrap must be a function of an environment, or module:function; got {wrap!r:.60}"
             )
-        if isinstance(entrant.policy, str):
+        if isinstance(loaded.policy, str):
             raise ValueError(
-                f"the baseline {entrant.policy} acts on the environment itself, so it takes no wrap"
+                f"the baseline {loaded.policy} acts on the environment itself, so it takes no wrap"
             )
-        entrant = dataclasses.replace(entrant, wrap=wrap)
+        loaded = dataclasses.replace(loaded, wrap=wrap)
     if (statistics := options.get("vec_normalize")) is not None:
-        entrant = dataclasses.replace(entrant, vec_normalize=_statistics(statistics))
-    if isinstance(agent := entrant.policy, Agent):
-        return dataclasses.replace(entrant, env_id=agent.env_id, env_args=agent.env_args, seen=agent._seen)
-    if isinstance(fitted := entrant.policy, FittedPolicy):
+        loaded = dataclasses.replace(loaded, vec_normalize=_statistics(statistics))
+    if isinstance(agent := loaded.policy, Agent):
+        return dataclasses.replace(loaded, env_id=agent.env_id, env_args=agent.env_args, seen=agent._seen)
+    if isinstance(fitted := loaded.policy, FittedPolicy):
         return dataclasses.replace(
-            entrant, env_id=fitted.env_id, env_args={"system": fitted.system}, seen=fitted.seen
+            loaded, env_id=fitted.env_id, env_args={"system": fitted.system}, seen=fitted.seen
         )
-    if entrant.is_stable_baselines:
+    if loaded.is_stable_baselines:
         from relay_agents.policies.sb3.live_models import with_its_training
 
-        return with_its_training(entrant)
-    return entrant
+        return with_its_training(loaded)
+    return loaded
 
 
-def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> Entrant:
-    if isinstance(policy, Entrant):
+def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
+    if isinstance(policy, LoadedPolicy):
         return policy
     if isinstance(policy, Mapping):
         each = {
-            name: entrant_of(options_of(own) | {"team": True}, env_id, env_args)
+            name: load_policy(options_of(own) | {"team": True}, env_id, env_args)
             for name, own in policy.items()
         }
-        return Entrant(policy=None, is_team=True, members=each)
+        return LoadedPolicy(policy=None, is_team=True, members=each)
     if isinstance(policy, os.PathLike):
         return dataclasses.replace(_stored(Path(policy)), is_stored=True)
     if isinstance(policy, str):
         shipped = storage.shipped_learners(env_id) if env_id else []
-        names = [*shipped, *rules(env_id, env_args).baselines()] if env_id and not _is_path(policy) else []
+        names = (
+            [*shipped, *make_task(env_id, env_args).baselines()] if env_id and not _is_path(policy) else []
+        )
         if policy in names:
-            return Entrant(
+            return LoadedPolicy(
                 policy=storage.pretrained(policy, env_id) if env_id and policy in shipped else policy
             )
         if os.path.exists(policy) or policy.endswith(".zip") or os.path.exists(f"{policy}.zip"):
             return dataclasses.replace(_stored(Path(policy)), is_stored=True)
         if ":" not in policy:
             raise ValueError(checks.unknown("policy or folder", policy, names))
-        policy = importing.object_of(policy)
+        policy = importing.import_object(policy)
     if isinstance(policy, StateReader):
         raise ValueError("this baseline reads another environment's state; give evaluate its name instead")
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise TypeError(f"policy must have predict(), be a function, or name a baseline; got {policy!r:.60}")
     owner = getattr(policy, "__self__", None)  # `model.predict` stands for the model.
-    return Entrant(policy=owner if getattr(owner, "predict", None) == policy else policy)
+    return LoadedPolicy(policy=owner if getattr(owner, "predict", None) == policy else policy)
 
 
 def _is_path(policy: str) -> bool:
@@ -112,12 +114,12 @@ def _is_zoo_run(folder: Path) -> bool:
     return len(list(folder.glob("*/args.yml"))) == 1 and any(folder.glob("*/config.yml"))
 
 
-def _stored(path: Path) -> Entrant:
+def _stored(path: Path) -> LoadedPolicy:
     if not path.exists() and Path(f"{path}.zip").exists():  # Stable-Baselines3 adds the ending itself.
         path = Path(f"{path}.zip")
     is_zip = path.suffix == ".zip"
     if not is_zip and not _is_zoo_run(path):
-        return Entrant(policy=storage.load(path))
+        return LoadedPolicy(policy=storage.load(path))
     if not path.exists():
         raise FileNotFoundError(f"there is no model at {path}")
     print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
@@ -125,11 +127,11 @@ def _stored(path: Path) -> Entrant:
     from relay_agents.policies.sb3 import zips, zoo_runs
 
     if not is_zip:
-        return zoo_runs.entrant_of(path)
+        return zoo_runs.load_policy(path)
     if _is_zoo_run(path.parent):
-        return zoo_runs.entrant_of(path.parent, path)
+        return zoo_runs.load_policy(path.parent, path)
     model = zips.load(path)
-    return Entrant(policy=model, vec_normalize=zips.statistics_beside(path, model))
+    return LoadedPolicy(policy=model, vec_normalize=zips.statistics_beside(path, model))
 
 
 def _statistics(given: Any) -> Any:

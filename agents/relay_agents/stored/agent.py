@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents.stored.network import Network
+from relay_agents.stored.network import PolicyNetwork
 from relay_gym.channels.measured.leakage import Fingerprint
-from relay_gym.envs.registry import class_of
+from relay_gym.envs.registry import get_task_class
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,7 +23,7 @@ class Agent:
     config: dict[str, Any] = field(repr=False)
     steps_done: int
     versions: dict[str, str] = field(repr=False)
-    _network: Network = field(repr=False)
+    _network: PolicyNetwork = field(repr=False)
     _seen: Fingerprint | None = field(default=None, repr=False)  # The measured rows of its training.
 
     def predict(
@@ -49,7 +49,7 @@ class Agent:
 
     def _warn_if_other_penalty(self, env_args: Mapping[str, Any] | None) -> None:
         """When to be silent depends on what an outage costs."""
-        usual = class_of(self.env_id).outage_penalty
+        usual = get_task_class(self.env_id).outage_penalty
         own, given = (args.get("outage_penalty", usual) for args in (self.env_args, env_args or {}))
         if own != given and (self._network.gate or not isinstance(self._network.output, str)):
             warnings.warn(

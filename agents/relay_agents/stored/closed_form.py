@@ -38,7 +38,7 @@ def phase2_snr(xp: Any, snr: Any, nats: Any, theta: Any, x: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Completion:
+class ClosedFormHead:
     control: str
     system: System
     outage_penalty: float
@@ -81,7 +81,7 @@ class Completion:
         if self.control == "powers":
             entries = [_asking_for(share) for share in done.shares]
         else:
-            entries = [_asking_for(done.shares[0]), _float32_of(2.0 * done.p - 1.0, done.p > 0.5)]
+            entries = [_asking_for(done.shares[0]), _round_to_float32(2.0 * done.p - 1.0, done.p > 0.5)]
         sends = (done.least_source_share <= 1.0) & (done.cost <= self.outage_penalty)
         return np.where(
             (sends & (observations[..., 3] > 0.0))[..., None], np.stack(entries, -1), np.float32(-1)
@@ -89,10 +89,10 @@ class Completion:
 
 
 def _asking_for(share: Any) -> Any:
-    return _float32_of(2.0 * np.log1p(share.clip(0.0, 1.0) * SCALE_RANGE) / SCALE_NEPERS - 1.0, True)
+    return _round_to_float32(2.0 * np.log1p(share.clip(0.0, 1.0) * SCALE_RANGE) / SCALE_NEPERS - 1.0, True)
 
 
-def _float32_of(values: Any, upwards: Any) -> Any:
+def _round_to_float32(values: Any, upwards: Any) -> Any:
     """On the grid of 2^-24, whose every point in [-1, 1] is a float32."""
     steps = values * 2.0**24
     return (np.where(upwards, np.ceil(steps), np.floor(steps)) * 2.0**-24).astype(np.float32)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_agents.stored.closed_form import Completion
+from relay_agents.stored.closed_form import ClosedFormHead
 from relay_agents.stored.sharing import Sharing
 
 Layer = tuple[NDArray[np.float32], NDArray[np.float32]]  # (weight [out, in], bias [out])
@@ -53,9 +53,9 @@ class Gate:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class PolicyNetwork:
     layers: tuple[Layer, ...]
-    output: str | Completion  # A name in OUTPUTS, or the formulas that go before and after the layers.
+    output: str | ClosedFormHead  # A name in OUTPUTS, or the formulas that go before and after the layers.
     gate: Gate | None = None
     sharing: Sharing | None = None
 
@@ -64,7 +64,7 @@ class Network:
         """With `sharing`, that for one part."""
         if self.sharing:
             return self.sharing.entries
-        return 4 if isinstance(self.output, Completion) else self.layers[0][0].shape[1]
+        return 4 if isinstance(self.output, ClosedFormHead) else self.layers[0][0].shape[1]
 
     def takes(self, size: int) -> bool:
         return self.sharing.fits(size) if self.sharing else size == self.observation_size
@@ -74,12 +74,12 @@ class Network:
         """In the words of a table."""
         parts = [
             "network in each member" if self.output == BID else "network",
-            *["closed-form repair"] * isinstance(self.output, Completion),
+            *["closed-form repair"] * isinstance(self.output, ClosedFormHead),
         ]
         return ", ".join(parts + ["silence gate"] * bool(self.gate))
 
     def act(self, observations: NDArray[np.float32]) -> Any:
-        if isinstance(self.output, Completion):
+        if isinstance(self.output, ClosedFormHead):
             outputs = forward(self.layers, self.output.features(np, observations))
             actions = self.output.actions(observations, outputs)
         else:

@@ -15,8 +15,8 @@ from safetensors import SafetensorError
 
 from relay_agents import files
 from relay_agents.stored.agent import Agent
-from relay_agents.stored.closed_form import CONTROLS, Completion
-from relay_agents.stored.network import BID, OUTPUTS, Gate, Layer, Network
+from relay_agents.stored.closed_form import CONTROLS, ClosedFormHead
+from relay_agents.stored.network import BID, OUTPUTS, Gate, Layer, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
 from relay_gym import System, checks
 from relay_gym.envs.registry import resolve
@@ -43,7 +43,7 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     network = agent._network
     tensors = _tensors(network.layers)
     described: dict[str, Any] = {"activation": "silu", "output": network.output}
-    if isinstance(network.output, Completion):
+    if isinstance(network.output, ClosedFormHead):
         described["output"] = dataclasses.asdict(network.output)
     if network.gate:
         tensors |= _tensors(network.gate.layers, _GATE)
@@ -55,10 +55,10 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     record["network"] = {**described, "sha256": _digest(weights)}
     seen = {} if agent._seen is None else {_SEEN: safetensors.numpy.save(dict(agent._seen))}
     record |= {"seen_sha256": _digest(seen[_SEEN])} if seen else {}
-    return {WEIGHTS: weights, **seen, RECORD: files.json_text(record, _format_of(network)).encode()}
+    return {WEIGHTS: weights, **seen, RECORD: files.json_text(record, _oldest_format(network)).encode()}
 
 
-def _format_of(network: Network) -> int:
+def _oldest_format(network: PolicyNetwork) -> int:
     if network.sharing or network.output == BID:
         return 3
     return 1 if isinstance(network.output, str) and not network.gate else 2
@@ -128,11 +128,11 @@ def _read_tensors(path: Path, digest: Any) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
-def _network(described: dict[str, Any], tensors: dict[str, Any]) -> Network:
+def _network(described: dict[str, Any], tensors: dict[str, Any]) -> PolicyNetwork:
     checks.choice("activation", described["activation"], ["silu"])
     output, layers, gate = described["output"], _layers(tensors), None
     if isinstance(output, dict):
-        output = Completion(
+        output = ClosedFormHead(
             checks.choice("control", output["control"], CONTROLS),
             System(**{field.name: output["system"][field.name] for field in dataclasses.fields(System)}),
             checks.number("outage_penalty", output["outage_penalty"], 0.0),
@@ -151,7 +151,7 @@ def _network(described: dict[str, Any], tensors: dict[str, Any]) -> Network:
         if len(silence) != (len(layers[-1][1]) if isinstance(output, str) else CONTROLS[output.control]):
             raise ValueError("silent_action has the wrong length")
         gate = Gate(_layers(tensors, _GATE), silence, sharing)
-    return Network(layers, output, gate, sharing)
+    return PolicyNetwork(layers, output, gate, sharing)
 
 
 def _layers(tensors: dict[str, Any], prefix: str = "") -> tuple[Layer, ...]:

@@ -16,20 +16,20 @@ from typing import Any
 import numpy as np
 
 from relay_agents import Agent, files, train
-from relay_agents.environments import as_json, rules
+from relay_agents.environments import as_json, make_task
 from relay_agents.evaluation.log import CSV_NAME
 from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
-from relay_agents.policies.loaded import Entrant
-from relay_agents.policies.loading import entrant_of
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.loading import load_policy
 from relay_agents.stored import storage
 from relay_experiments.benchmark.fingerprint import source_digest
 from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.kept_settings import GIVEN, kept_settings
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
-from relay_experiments.benchmark.scored import GROUPS, Exam
+from relay_experiments.benchmark.scored import GROUPS, EvaluationSpec
 from relay_gym import ModelChannel, RadioMap, Task, TraceChannel, register
 from relay_gym.channels.measured.radio_map import ARRAYS
-from relay_gym.envs.registry import class_of
+from relay_gym.envs.registry import get_task_class
 
 Files = dict[str, bytes]
 Progress = Callable[[int, int], None] | None
@@ -60,7 +60,7 @@ class Job:
 def _job(
     entry: Entry, folder: str, identity: dict[str, Any], work: Callable[..., Files], *arguments: Any
 ) -> Job:
-    task_class = class_of(entry.id)
+    task_class = get_task_class(entry.id)
     own_code = {"code_sha256": digest} if (digest := source_digest(task_class)) else {}
     return Job(folder, {"env_id": entry.id, **identity, **own_code}, work, arguments, {entry.id: task_class})
 
@@ -88,16 +88,16 @@ def _digest(arrays: list[Any]) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
-def exam_of(plan: Plan, entry: Entry) -> tuple[Exam, dict[str, Any]]:
+def make_evaluation_spec(plan: Plan, entry: Entry) -> tuple[EvaluationSpec, dict[str, Any]]:
     """How this entry's policies are scored, and that as part of a job's identity."""
     training, described_training = _portable(entry.training_task, entry.args)
     both = {
-        name: _portable(entry.scoring_task if name == NOMINAL else rules(entry.id, args), args)
+        name: _portable(entry.scoring_task if name == NOMINAL else make_task(entry.id, args), args)
         for name, args in scenarios(entry).items()
     }
     portable, described = ({name: pair[side] for name, pair in both.items()} for side in (0, 1))
     identity = {"args": [described_training, described], "states": [plan.states, plan.test_seed]}
-    return Exam(entry.id, plan.states, plan.test_seed, portable, training), identity
+    return EvaluationSpec(entry.id, plan.states, plan.test_seed, portable, training), identity
 
 
 def training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
@@ -117,11 +117,13 @@ def training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
             jobs.append(_job(entry, folders.run(learner, seed), identity, _train, *arguments))
     if not entry.own_learners:
         return jobs
-    exam, shared = exam_of(plan, entry)
+    evaluation, shared = make_evaluation_spec(plan, entry)
     for learner, function in entry.own_learners.items():
         for seed in entry.seeds:
             identity = {**shared, "learner_sha256": source_digest(function), "seed": seed}
-            jobs.append(_job(entry, folders.run(learner, seed), identity, _train_own, function, seed, exam))
+            jobs.append(
+                _job(entry, folders.run(learner, seed), identity, _train_own, function, seed, evaluation)
+            )
     return jobs
 
 
@@ -158,31 +160,33 @@ def _train(
     return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), **timing}
 
 
-def _train_own(function: Callable[..., Any], seed: int, exam: Exam, progress: Progress) -> Files:
+def _train_own(
+    function: Callable[..., Any], seed: int, evaluation: EvaluationSpec, progress: Progress
+) -> Files:
     """What a user's function returns may have no stored form, so it is scored at once."""
-    policy, timing = _timed(lambda: function(exam.env_id, dict(exam.training_args), seed))
+    policy, timing = _timed(lambda: function(evaluation.env_id, dict(evaluation.training_args), seed))
     if policy is None:
         raise ValueError("a training function must return its policy, and this one returned None")
-    entrant = entrant_of(policy, exam.env_id, exam.scenario_args[NOMINAL])
-    entrant.check_problem(exam.env_id, exam.training_args)
-    return {**exam.take(entrant).as_files(), **_saved(entrant), **timing}
+    loaded = load_policy(policy, evaluation.env_id, evaluation.scenario_args[NOMINAL])
+    loaded.check_problem(evaluation.env_id, evaluation.training_args)
+    return {**evaluation.take(loaded).as_files(), **_saved(loaded), **timing}
 
 
-def _saved(entrant: Entrant) -> Files:
+def _saved(loaded: LoadedPolicy) -> Files:
     """In the forms that `relay-gym evaluate` opens."""
-    model = entrant.policy
+    model = loaded.policy
     if isinstance(model, Agent):
         return storage.serialise(model)
-    if not entrant.is_stable_baselines:
+    if not loaded.is_stable_baselines:
         return {}
     from relay_agents.policies.sb3.live_models import NEEDS_WRAPPERS
 
-    if entrant.wrap:
-        setattr(model, NEEDS_WRAPPERS, [*entrant.needed_wrappers, *entrant.other_wrappers])
+    if loaded.wrap:
+        setattr(model, NEEDS_WRAPPERS, [*loaded.needed_wrappers, *loaded.other_wrappers])
     with tempfile.TemporaryDirectory() as scratch:
         model.save(Path(scratch, "model.zip"))
         saved = _files_in(scratch)
-    if statistics := entrant.vec_normalize or model.get_vec_normalize_env():
+    if statistics := loaded.vec_normalize or model.get_vec_normalize_env():
         saved["model_vecnormalize.pkl"] = pickle.dumps(statistics)
     return saved
 
@@ -198,22 +202,22 @@ def learning_curve(folder: Path) -> list[list[float]]:
 
 def scoring_jobs(plan: Plan, entry: Entry, out: Path, policies: dict[str, Agent | str]) -> list[Job]:
     """`policies` are agents or baselines' names, by the name of the folder for their scores."""
-    exam, shared = exam_of(plan, entry)
+    evaluation, shared = make_evaluation_spec(plan, entry)
     jobs, folders = [], Folders(plan, entry, out)
     for name, policy in policies.items():
-        identity = {**shared, "policy": digest_of(policy)}
-        job = _job(entry, folders.scores(name), identity, _score, policy, exam)
+        identity = {**shared, "policy": hash_policy(policy)}
+        job = _job(entry, folders.scores(name), identity, _score, policy, evaluation)
         jobs.append(dataclasses.replace(job, needs=GROUPS))
     return jobs
 
 
-def digest_of(policy: Agent | str) -> str:
+def hash_policy(policy: Agent | str) -> str:
     content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
     return hashlib.sha256(content).hexdigest()
 
 
-def _score(policy: Agent | str, exam: Exam, progress: Progress) -> Files:
-    return exam.take(policy).as_files()
+def _score(policy: Agent | str, evaluation: EvaluationSpec, progress: Progress) -> Files:
+    return evaluation.take(policy).as_files()
 
 
 def same_identity(stored: dict[str, Any], job: Job) -> bool:

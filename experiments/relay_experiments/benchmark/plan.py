@@ -14,21 +14,21 @@ from pydantic import Field
 from relay_agents.environments import (
     LARGEST_SEED,
     VALIDATION_SEEDS,
+    make_task,
     merged,
-    rules,
     warn_if_foreign,
 )
 from relay_agents.evaluation.playing import MOST_STATES
 from relay_agents.evaluation.scoring import score
 from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import Strict, settings_for, validated
-from relay_agents.policies.loaded import Entrant
-from relay_agents.policies.loading import entrant_of
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
 from relay_gym import ModelChannel, Task, checks, importing
 from relay_gym.channels import trace_paths
 from relay_gym.envs.declarations import NOT_STATED, PHRASE
-from relay_gym.envs.leakage import has_seen, rows_of
+from relay_gym.envs.leakage import fingerprint_channel, shares_rows
 from relay_gym.envs.registry import resolve
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
@@ -66,15 +66,15 @@ class Entry(Strict):
     @cached_property
     def training_task(self) -> Task:
         """For its declarations and its channel, whose files are read once."""
-        return rules(self.id, self.args)
+        return make_task(self.id, self.args)
 
     @cached_property
     def scoring_task(self) -> Task:
-        return rules(self.id, self.scoring_args) if self.test_args else self.training_task
+        return make_task(self.id, self.scoring_args) if self.test_args else self.training_task
 
     @cached_property
     def shares_rows(self) -> bool:
-        return has_seen(rows_of(self.training_task, None), self.scoring_task)
+        return shares_rows(fingerprint_channel(self.training_task, None), self.scoring_task)
 
     @property
     def our_learners(self) -> list[str]:
@@ -84,13 +84,13 @@ class Entry(Strict):
     def own_learners(self) -> dict[str, Callable[..., Any]]:
         """The user's training functions, by the name of their row."""
         own = (learner for learner in self.learners if learner not in self.our_learners)
-        return {_name_of(learner): _training_function(learner) for learner in own}
+        return {_learner_name(learner): _training_function(learner) for learner in own}
 
     @cached_property
-    def entrants(self) -> dict[str, list[Entrant]]:
+    def loaded_policies(self) -> dict[str, list[LoadedPolicy]]:
         """The user's agents, one for each seed."""
         return {
-            name: [entrant_of(spec, self.id, self.scoring_args) for spec in _one_a_seed(name, given)]
+            name: [load_policy(spec, self.id, self.scoring_args) for spec in _one_a_seed(name, given)]
             for name, given in self.policies.items()
         }
 
@@ -140,7 +140,7 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
 
 
 def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
-    names = [*map(_name_of, entry.learners), *entry.policies]
+    names = [*map(_learner_name, entry.learners), *entry.policies]
     for name, description in entry.described.items():
         checks.choice("agent to describe", name, [*entry.own_learners, *entry.policies])
         names += [description.name] if description.name and description.name != name else []
@@ -152,16 +152,16 @@ def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
             inspect.signature(function).bind(entry.id, {}, 0)
         except TypeError:
             raise TypeError(f"{where}: {name} must be a function of (env_id, env_args, seed)") from None
-    for name, entrants in entry.entrants.items():
-        for entrant in entrants:
+    for name, loaded_policies in entry.loaded_policies.items():
+        for loaded in loaded_policies:
             try:
-                entrant.check_problem(entry.id, entry.scoring_args, f"{name} was")
-                score(entrant, entry.id, 1, VALIDATION_SEEDS, entry.scoring_task.arguments())
+                loaded.check_problem(entry.id, entry.scoring_args, f"{name} was")
+                score(loaded, entry.id, 1, VALIDATION_SEEDS, entry.scoring_task.arguments())
             except ValueError as error:
                 raise ValueError(f"policy {name}: {error}") from error
 
 
-def _name_of(learner: Any) -> str:
+def _learner_name(learner: Any) -> str:
     name = learner if isinstance(learner, str) else getattr(getattr(learner, "func", learner), "__name__", "")
     if not re.fullmatch(r"\w[\w.:-]{0,99}", name):
         raise ValueError(
@@ -171,7 +171,7 @@ def _name_of(learner: Any) -> str:
 
 
 def _training_function(learner: Any) -> Callable[..., Any]:
-    return importing.object_of(learner) if isinstance(learner, str) else learner
+    return importing.import_object(learner) if isinstance(learner, str) else learner
 
 
 def _one_a_seed(name: str, given: Any) -> list[Any]:

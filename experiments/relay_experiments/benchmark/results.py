@@ -9,9 +9,9 @@ from filelock import FileLock, Timeout
 from scipy import stats
 
 from relay_agents import Agent, combine, files, load, pretrained
-from relay_agents.environments import as_json, rules
+from relay_agents.environments import as_json, make_task
 from relay_agents.evaluation.scores import NAMES, Scores
-from relay_agents.evaluation.tally import REGRET_PARTS, periods_of
+from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
 from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import LEARNERS, knowledge
 from relay_agents.policies.baselines import listed
@@ -59,7 +59,7 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     shipped = shipped_learners(entry.id) if plan.shipped else []
     fitting = [agent for name in shipped if _fits(agent := pretrained(name, entry.id), task)]
     # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
-    policies |= {f"shipped-{agent.learner}-{jobs.digest_of(agent)[:8]}": agent for agent in fitting}
+    policies |= {f"shipped-{agent.learner}-{jobs.hash_policy(agent)[:8]}": agent for agent in fitting}
     for learner in entry.our_learners:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / folders.run(learner, seed), entry.id)
@@ -71,7 +71,7 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
 def _fits(agent: Agent, task: Task) -> bool:
     """Shared weights fit any number of parts."""
     shares = agent._network.sharing or agent._network.output == BID
-    return bool(shares) or task.observation_space() == rules(agent.env_id).observation_space()
+    return bool(shares) or task.observation_space() == make_task(agent.env_id).observation_space()
 
 
 def gather(plan: Plan, out: Path) -> Record:
@@ -120,7 +120,7 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         "name": entry.name,
         "args": as_json(entry.args),
         "test_args": as_json(entry.test_args),
-        "periods": periods_of(task),
+        "periods": score_periods(task),
         "states": entries[0][1][0].scores.states,
         "distinct_rows": extent and extent.distinct_rows,
         "pairs": extent and extent.pairs,
@@ -174,15 +174,15 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
         else:
             who |= _facts([load(f) for f in folders]) | {"curves": [jobs.learning_curve(f) for f in folders]}
             yield who, [Scored.read(out / where.scores(f"{learner}-seed-{seed}")) for seed in entry.seeds]
-    if not entry.entrants:
+    if not entry.loaded_policies:
         return
     # A given agent may have changed in any way since the last run, so its scores are never kept.
-    exam, _ = jobs.exam_of(plan, entry)
-    for name, entrants in entry.entrants.items():
-        who = {"policy": name, "kind": "given", "seeds": list(range(len(entrants)))}
-        ours = [entrant.policy for entrant in entrants if isinstance(entrant.policy, Agent)]
-        who |= _described(entry, name, _facts(ours) if len(ours) == len(entrants) else None)
-        yield who, [exam.take(entrant) for entrant in entrants]
+    evaluation, _ = jobs.make_evaluation_spec(plan, entry)
+    for name, loaded_policies in entry.loaded_policies.items():
+        who = {"policy": name, "kind": "given", "seeds": list(range(len(loaded_policies)))}
+        ours = [loaded.policy for loaded in loaded_policies if isinstance(loaded.policy, Agent)]
+        who |= _described(entry, name, _facts(ours) if len(ours) == len(loaded_policies) else None)
+        yield who, [evaluation.take(loaded) for loaded in loaded_policies]
 
 
 def _trained_alike(one: Agent, other: Agent) -> bool:

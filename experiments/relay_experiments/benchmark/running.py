@@ -12,7 +12,7 @@ from relay_experiments.benchmark.jobs import Job
 from relay_experiments.benchmark.plan import Plan, make_plan
 from relay_experiments.reporting.report import Report, write_all
 from relay_gym import checks
-from relay_gym.compiled import thread_limit
+from relay_gym.threads import thread_limit
 
 # Given a stage's title and its jobs, it gives what is told of their progress.
 Display = Callable[[str, list[Job]], AbstractContextManager[sweep.Report]]

@@ -12,12 +12,12 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from relay_agents import Scores, files
-from relay_agents.environments import TEST_SEEDS, rules
+from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.intervals import Sampling
 from relay_agents.evaluation.scores import NAMES
 from relay_agents.evaluation.scoring import score
-from relay_agents.leakage import LeakWarning, warn_if_seen
-from relay_agents.policies.loading import entrant_of
+from relay_agents.leakage import LeakWarning, warn_if_leaked
+from relay_agents.policies.loading import load_policy
 from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL
 from relay_gym import __version__
@@ -30,7 +30,7 @@ _MOST_STRESS_STATES = 50_000
 
 
 @dataclass(frozen=True)
-class Exam:
+class EvaluationSpec:
     """All that is needed to score a policy, anywhere."""
 
     env_id: str
@@ -44,12 +44,12 @@ class Exam:
             problem = (self.env_id, states, TEST_SEEDS + self.seed, self.scenario_args[name])
             return score(policy, *problem, training_env_args=self.training_args, watch=watch)
 
-        task = rules(self.env_id, self.scenario_args[NOMINAL])
+        task = make_task(self.env_id, self.scenario_args[NOMINAL])
         breakdown = Breakdown(task) if Breakdown.applies(task) else None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InexactWarning)
             warnings.simplefilter("always", LeakWarning)
-            warn_if_seen(entrant_of(policy, self.env_id, task.arguments()).rows_seen(self.env_id), task)
+            warn_if_leaked(load_policy(policy, self.env_id, task.arguments()).rows_seen(self.env_id), task)
             nominal = scores_in(NOMINAL, self.states, breakdown.add if breakdown else None)
         has_seen = any(warning.category is LeakWarning for warning in caught)
         for warning in {str(w.message): w for w in caught if w.category is not LeakWarning}.values():

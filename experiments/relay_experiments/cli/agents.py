@@ -88,7 +88,7 @@ def evaluate(
     """Score a policy against the oracle on unseen states."""
     import relay_agents
     from relay_agents.evaluation.scores import NAMES
-    from relay_agents.policies.loading import entrant_of
+    from relay_agents.policies.loading import load_policy
     from relay_gym.envs.registry import resolve
 
     env, arguments = env and resolve(env), common.parse_env_args(env_args)
@@ -97,11 +97,11 @@ def evaluate(
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     statistics = False if vec_normalize == "none" else vec_normalize
     spec = {"policy": Path(policy) if is_stored else policy, "wrap": wrap, "vec_normalize": statistics}
-    entrant = entrant_of(spec | {"team": team}, env, arguments)
-    if not (env := env or entrant.env_id):
+    loaded = load_policy(spec | {"team": team}, env, arguments)
+    if not (env := env or loaded.env_id):
         raise ValueError(f"{policy} does not say what it was trained on: give --env")
-    arguments = entrant.arguments_with(arguments)
-    scores = relay_agents.evaluate(entrant, env, states=states, seed=seed, env_args=arguments)
+    arguments = loaded.arguments_with(arguments)
+    scores = relay_agents.evaluate(loaded, env, states=states, seed=seed, env_args=arguments)
     if output is common.Format.TEXT:
         _print_scores(scores, f"{policy} on {env}")
         return

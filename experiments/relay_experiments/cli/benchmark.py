@@ -109,7 +109,7 @@ def _held_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("a trace is given twice, so it could be both trained and scored on")
     parts = ([0.0, _TRAINING_PART], [_TRAINING_PART, 1.0])
     sides: list[dict[str, Any]]
-    if paths[0].exists() and measured.kind_of(paths[0], reading) == "network":
+    if paths[0].exists() and measured.detect_kind(paths[0], reading) == "network":
         if len(names) > 1:
             raise ValueError("give a network as one file; its source-destination pairs are held out")
         sides = [{"network": names[0], "part": part} for part in parts]
@@ -145,7 +145,7 @@ def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> No
         print(f"interrupted: finished runs are kept; repeat with --out {out} to go on", file=sys.stderr)
         raise typer.Exit(130) from None
     for environment in report.results["environments"]:
-        title = f"{environment['name']}, {tables.states_of(environment)}"
+        title = f"{environment['name']}, {tables.describe_states(environment)}"
         common.print_table(tables.leaderboard(environment, intervals=False), title)
         common.console().print(f"Bound: {environment['bound']}")
     print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

@@ -43,7 +43,7 @@ def inspect(
         raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot}")
     system = rg.System(source_power_w, relay_power_w, noise_w, theta)
     reading = measured.arguments(context)
-    each = [Inspection(file, measured.kind_of(file, reading), reading) for file in files]
+    each = [Inspection(file, measured.detect_kind(file, reading), reading) for file in files]
     whole = [one for one in each if one.channel]
     records = [facts.of(one, system, rate) for one in each]
     shared = [

@@ -56,7 +56,7 @@ def _parsed(columns: str | None) -> dict[str, Any] | None:
     return {role: int(column) if column.isdecimal() else column or None for role, column in pairs}
 
 
-def kind_of(file: Path, reading: dict[str, Any]) -> str:
+def detect_kind(file: Path, reading: dict[str, Any]) -> str:
     """`trace` or `network`: by the columns given, and else by those in the file."""
     if reading["columns"]:
         kind = "network" if reading["columns"].keys() & {"tx", "rx", "gain"} else "trace"
@@ -68,11 +68,11 @@ def kind_of(file: Path, reading: dict[str, Any]) -> str:
 
 
 def _has_network_columns(file: Path, reading: dict[str, Any]) -> bool:
-    from relay_gym.channels.io.formats import header_of
+    from relay_gym.channels.io.formats import read_header
     from relay_gym.channels.io.table import find_name
     from relay_gym.link import LINKS
 
-    header = header_of(file, reading.get("encoding"), reading.get("sheet"))
+    header = read_header(file, reading.get("encoding"), reading.get("sheet"))
     has = [
         all(find_name(name, header) is not None for name in names) for names in (("tx", "rx", "gain"), LINKS)
     ]

@@ -88,18 +88,18 @@ def solve(
         others = {name: rg.solve(some, rate, system, name) for name in _REFERENCES}
         return rg.solve(some, rate, system, scheme), others
 
-    def record_of(some: Any) -> dict[str, Any]:
+    def make_record(some: Any) -> dict[str, Any]:
         return _record(*solved(some), rg.max_rate(some, system, scheme))
 
     title = f"{scheme} at {rate:g} bit/s/Hz"
     if output is Format.JSON:
         problem = {"format_version": 1, "scheme": scheme, "rate": rate, "theta": theta}
-        states.print_json(problem | names(slice(None)) | record_of(gains))
+        states.print_json(problem | names(slice(None)) | make_record(gains))
     elif output is Format.CSV and file:
         parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, gains.shape[0], _ROWS_AT_ONCE))
-        states.print_csv(names(part) | record_of(gains[part]) for part in parts)
+        states.print_csv(names(part) | make_record(gains[part]) for part in parts)
     elif output is Format.CSV:
-        states.print_csv([record_of(gains)])
+        states.print_csv([make_record(gains)])
     elif file:
         _summarise(*solved(gains), f"{title} on {gains.shape[0]:,} states")
     else:
@@ -114,7 +114,7 @@ def _read(file: Path, reading: dict[str, Any]) -> tuple[Any, Callable[[slice], d
     """The gains, and what names some of their rows."""
     import relay_gym as rg
 
-    if measured.kind_of(file, reading) == "trace":
+    if measured.detect_kind(file, reading) == "trace":
         return rg.read_trace(file, **reading), _unnamed
     network = rg.read_network(file, **reading)
     return rg.Gains(*network._gains), network._names

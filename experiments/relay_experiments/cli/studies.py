@@ -47,11 +47,11 @@ def transfer(
 ) -> None:
     """Score policies on other channels, and map their regret over the wide channel and beyond it."""
     from relay_agents import files
-    from relay_experiments.studies.transfer import entrants, study
+    from relay_experiments.studies.transfer import loaded_policies, study
     from relay_gym.envs.registry import resolve
 
     env_id = resolve(env)
-    contestants = entrants(policies or [], env_id)
+    contestants = loaded_policies(policies or [], env_id)
     folder = files.new_folder(out or common.unused_folder("transfer"))
     _show(study(contestants, env_id, folder, scale), folder / "transfer.md")
     print(f"\nThe tables, the map and its numbers are in {folder}")

@@ -9,10 +9,10 @@ import numpy as np
 
 import relay_gym as rg
 from relay_gym.channels.io import naming
-from relay_gym.channels.io.links import network_table, samples_of
+from relay_gym.channels.io.links import build_samples, network_table
 from relay_gym.channels.io.options import Options
 from relay_gym.channels.io.roles import RowForEachLink
-from relay_gym.channels.io.traces import trace_of, trace_table
+from relay_gym.channels.io.traces import build_trace, trace_table
 from relay_gym.channels.measured import leakage
 from relay_gym.channels.measured.joining import Joiner
 
@@ -50,10 +50,10 @@ class Inspection:
         options.missing = "drop" if is_strict else options.missing
         channel: rg.TraceChannel
         if self.kind == "trace":
-            channel = rg.TraceChannel(trace_of(self.table, options))
+            channel = rg.TraceChannel(build_trace(self.table, options))
             self.rows_kept = self.table.rows
         else:
-            samples = samples_of(self.table, options, reading.get("time_format"))
+            samples = build_samples(self.table, options, reading.get("time_format"))
             joiner = Joiner.of(samples, reading.get("reciprocal", False), reading.get("tolerance"))
             channel, self.rows_kept = rg.Network(joiner, shuffle=False), len(samples.gain)
         if is_strict and any(note.startswith("dropped") for note in self.table.notes):

@@ -8,7 +8,7 @@ import numpy as np
 
 import relay_gym as rg
 from relay_experiments.inspection import Inspection
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 from relay_gym.link import LINKS
 
 Record = dict[str, Any]
@@ -42,7 +42,7 @@ def of(one: Inspection, system: rg.System, rate: float | None) -> Record:
     return record | ({"network": _network(one.channel)} if isinstance(one.channel, rg.Network) else {})
 
 
-def _links(decibels: Floats, edges: Any) -> Record:
+def _links(decibels: FloatArray, edges: Any) -> Record:
     has_next = np.ones(decibels.shape[1] - 1, bool)
     has_next[edges[1:-1] - 1] = False
     links = {}
@@ -57,7 +57,7 @@ def _links(decibels: Floats, edges: Any) -> Record:
     return links
 
 
-def _correlation(one: Floats, other: Floats) -> float | None:
+def _correlation(one: FloatArray, other: FloatArray) -> float | None:
     both = np.isfinite(one) & np.isfinite(other)
     one, other = one[both], other[both]
     return float(np.corrcoef(one, other)[0, 1]) if len(one) > 2 and np.ptp(one) and np.ptp(other) else None

@@ -22,7 +22,7 @@ def _cell(score: Record, digits: int) -> str:
 
 
 def _table(environment: Record) -> list[str]:
-    columns, rows = tables.main_columns(environment), tables.rows_of(environment)
+    columns, rows = tables.main_columns(environment), tables.shown_rows(environment)
     # What a policy knows would double the width, so it goes into numbered notes.
     notes = [
         f"saw {row['saw']} in training, and uses {row['uses']}" if row["saw"] else f"uses {row['uses']}"
@@ -38,7 +38,7 @@ def _table(environment: Record) -> list[str]:
         + [_cell(row["scores"][name], digits) for name, (_, digits) in columns.items()]
         for row, note in zip(rows, notes, strict=True)
     ]
-    caption = f"{environment['name']}, {tables.states_of(environment)}. Brackets are 95 % intervals."
+    caption = f"{environment['name']}, {tables.describe_states(environment)}. Brackets are 95 % intervals."
     caption += " Some policies were fitted to these states." * bool(environment["has_seen"])
     legend = " ".join(
         f"$^{{{number}}}${_text(note[0].upper() + note[1:])}." for note, number in numbers.items()

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from relay_experiments.reporting import style
-from relay_experiments.reporting.tables import Record, has_gap, label, rows_of
+from relay_experiments.reporting.tables import Record, has_gap, label, shown_rows
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
 
@@ -43,7 +43,7 @@ def _shown(environment: Record) -> Shown:
     others, shown = itertools.cycle(_BASELINE_LOOKS), []
     own = itertools.cycle(_OWN_LOOKS)
     bounds = itertools.cycle([("-", style.BLACK), ("--", "white")])
-    for row in rows_of(environment):
+    for row in shown_rows(environment):
         if row["is_bound"]:
             dashes, face = next(bounds)
             look = {"color": style.BLACK, "marker": "*", "linestyle": dashes, "markerfacecolor": face}
@@ -62,7 +62,7 @@ def _shown(environment: Record) -> Shown:
     return shown
 
 
-def _curves_of(row: Record) -> list[Any]:
+def _learning_curves_in(row: Record) -> list[Any]:
     """A control that takes no steps has none."""
     return [curve for curve in row.get("curves", ()) if curve[-1][0] > 0]
 
@@ -71,7 +71,7 @@ def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
     name = "cost" if shown[0][0]["scores"]["regret"]["value"] is None else "regret"
     rule = next((row for row, _ in shown if row["kind"] == "baseline" and not row["is_bound"]), None)
     for row, look in shown:
-        for curve in _curves_of(row):
+        for curve in _learning_curves_in(row):
             steps, _, regret = np.array(curve).T
             # The first score is the untrained policy's, whose few steps would take up most of a log axis.
             kept = slice(len(steps) > 2, None)
@@ -84,7 +84,7 @@ def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
                 markevery=[-1],
                 markersize=5,
             )
-        is_level = not _curves_of(row) and (
+        is_level = not _learning_curves_in(row) and (
             row["kind"] != "baseline" or row is rule or row["policy"] == reference
         )
         if is_level and (name == "cost" or row["scores"][name]["value"] > 0.0):
@@ -92,7 +92,7 @@ def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
                 row["scores"][name]["value"], color=look["color"], linestyle=look["linestyle"], linewidth=1.0
             )
     axes.set(title="Learning curves, a line for each seed", xlabel="steps", ylabel=name)
-    if any(_curves_of(row) for row, _ in shown):
+    if any(_learning_curves_in(row) for row, _ in shown):
         axes.set_xscale("log")
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high < 100.0 * low else (1.0,)))
@@ -148,7 +148,7 @@ def _gap_panels(panels: list[Axes], shown: Shown) -> None:
     by_rate.set(title="Gap by rate", yscale="log", xlabel="rate (bit/s/Hz)", ylabel="mean gap (dB)")
 
 
-def figure_of(environment: Record) -> Figure:
+def draw_figure(environment: Record) -> Figure:
     gaps, shown = has_gap(environment), _shown(environment)
     periods, has_breakdown = environment["periods"], environment["rows"][0]["breakdown"] is not None
     has_trade_off = gaps or {"energy", "outage"} <= periods.keys()
@@ -166,5 +166,5 @@ def figure_of(environment: Record) -> Figure:
 
 
 @plain_style
-def picture_of(environment: Record) -> bytes:
-    return style.encoded(figure_of(environment), "png", dpi=100)
+def render_png(environment: Record) -> bytes:
+    return style.encoded(draw_figure(environment), "png", dpi=100)

@@ -47,7 +47,7 @@ def write_all(results: tables.Record, folder: Path) -> Report:
     files.write_atomically(folder / "results.tex", latex.as_latex(results))
     sections, names = [], [environment["name"] for environment in results["environments"]]
     for environment in results["environments"]:
-        picture = plots.picture_of(environment)
+        picture = plots.render_png(environment)
         files.write_atomically(
             folder / f"{folders.of_environment(environment['name'], names, folder)}.png", picture
         )
@@ -55,7 +55,7 @@ def write_all(results: tables.Record, folder: Path) -> Report:
         sections.append(
             {
                 **environment,
-                "states": tables.states_of(environment),
+                "states": tables.describe_states(environment),
                 "leaderboard": tables.leaderboard(environment),
                 "stress": tables.stress_table(environment),
                 "picture": base64.b64encode(picture).decode(),

@@ -35,7 +35,7 @@ def _made_by(row: Record) -> str:
     return " and ".join(sorted({re.sub(r"[^0-9A-Za-z.]", "", str(version)) for version in row["made_by"]}))
 
 
-def states_of(environment: Record) -> str:
+def describe_states(environment: Record) -> str:
     return states_in_words(environment["states"], environment["distinct_rows"], environment["pairs"])
 
 
@@ -53,7 +53,7 @@ def main_columns(environment: Record) -> dict[str, tuple[str, int]]:
     return _columns(environment) | (above if environment["reference"] else {})
 
 
-def rows_of(environment: Record) -> list[Record]:
+def shown_rows(environment: Record) -> list[Record]:
     """Without a shipped agent that is one of the runs of its learner's row. The JSON and CSV keep that."""
     return [row for row in environment["rows"] if not row.get("is_repeat")]
 
@@ -75,7 +75,7 @@ def leaderboard(environment: Record, intervals: bool = True) -> list[list[str]]:
     parts = {name: (title, 4) for name, title in _REGRET_PARTS.items() if name in environment["periods"]}
     columns = _columns(environment) | parts | main_columns(environment)
     table = [["Policy", *(title for title, _ in columns.values()), "Saw in training", "Uses when acting"]]
-    for row in rows_of(environment):
+    for row in shown_rows(environment):
         # The parts of regret would make the table too wide with their intervals, which the CSV has.
         cells = (
             cell(row["scores"][name], digits, intervals and name not in _REGRET_PARTS)
@@ -92,7 +92,7 @@ def summary(results: Record) -> list[list[str]]:
         columns, cells = main_columns(environment), []
         name = next(name for name in ("above_reference", "regret", "cost") if name in columns)
         title, digits = columns[name]
-        rows = [row for row in rows_of(environment) if not row["is_bound"] and row["policy"] != "random"]
+        rows = [row for row in shown_rows(environment) if not row["is_bound"] and row["policy"] != "random"]
         for is_rule in (False, True):
             best = next((row for row in rows if (row["kind"] == "baseline") == is_rule), None)
             cells += [label(best), cell(best["scores"][name], digits)] if best else [NO_VALUE] * 2
@@ -111,7 +111,7 @@ def stress_table(environment: Record) -> list[list[str]]:
             *(f"{s.capitalize()}: {t[0].lower()}{t[1:]}" for s in scenarios for t, _ in columns.values()),
         ]
     ]
-    for row in rows_of(environment):
+    for row in shown_rows(environment):
         cells = (number(row["stress"][s][name], d) for s in scenarios for name, (_, d) in columns.items())
         table.append([label(row), *cells])
     return table
@@ -144,7 +144,7 @@ def markdown_table(table: list[list[str]]) -> str:
 
 def as_markdown(results: Record) -> str:
     sections = (
-        f"## {e['name']}\n\n{states_of(e)}. Bound: {e['bound']}\n\n{markdown_table(leaderboard(e))}"
+        f"## {e['name']}\n\n{describe_states(e)}. Bound: {e['bound']}\n\n{markdown_table(leaderboard(e))}"
         for e in results["environments"]
     )
     version = results["versions"]["relay-gym"]

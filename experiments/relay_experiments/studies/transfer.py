@@ -13,11 +13,11 @@ from matplotlib.patches import Rectangle
 
 import relay_gym as rg
 from relay_agents import files
-from relay_agents.environments import TEST_SEEDS, rules
+from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.scoring import score
 from relay_agents.learners.settings import WIDE_ARGS
-from relay_agents.policies.loaded import Entrant
-from relay_agents.policies.loading import entrant_of
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.reporting import style
 from relay_experiments.reporting.tables import TitledTable, number
@@ -63,21 +63,19 @@ def _outside() -> dict[str, dict[str, Any]]:
 
 
 def _table(
-    policies: dict[str, Entrant], env_id: str, places: dict[str, dict[str, Any]], states: int
+    policies: dict[str, LoadedPolicy], env_id: str, places: dict[str, dict[str, Any]], states: int
 ) -> list[list[str]]:
-    def cell(entrant: Entrant, args: dict[str, Any]) -> str:
-        scores = score(entrant, env_id, states, TEST_SEEDS, args)
+    def cell(loaded: LoadedPolicy, args: dict[str, Any]) -> str:
+        scores = score(loaded, env_id, states, TEST_SEEDS, args)
         return f"{number(scores.regret, 5)} ({number(scores.excess_outage, 3)})"
 
-    rows = (
-        [place, *(cell(entrant, args) for entrant in policies.values())] for place, args in places.items()
-    )
+    rows = ([place, *(cell(loaded, args) for loaded in policies.values())] for place, args in places.items())
     return [["Channel", *policies], *rows]
 
 
-def regret_map(entrant: Entrant, env_id: str, plane: tuple[str, str], states: int) -> Any:
+def regret_map(loaded: LoadedPolicy, env_id: str, plane: tuple[str, str], states: int) -> Any:
     """Mean regret in each cell of `plane`. The other two quantities stay within the wide channel's range."""
-    system, limits = rules(env_id).system, [_AXES[name][2] for name in plane]
+    system, limits = make_task(env_id).system, [_AXES[name][2] for name in plane]
     totals, counts = np.zeros((2, _CELLS, _CELLS))
 
     def add(outcome: Outcome) -> None:
@@ -87,7 +85,7 @@ def regret_map(entrant: Entrant, env_id: str, plane: tuple[str, str], states: in
         for sums, weights in ((totals, outcome["regret"]), (counts, None)):
             sums += np.histogram2d(values[plane[0]], values[plane[1]], _CELLS, limits, weights=weights)[0]
 
-    score(entrant, env_id, states, TEST_SEEDS, _wide_but(**dict(zip(plane, limits, strict=True))), watch=add)
+    score(loaded, env_id, states, TEST_SEEDS, _wide_but(**dict(zip(plane, limits, strict=True))), watch=add)
     return np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0)
 
 
@@ -126,27 +124,29 @@ def _as_csv(maps: dict[str, list[Any]]) -> str:
     return text.getvalue()
 
 
-def entrants(specs: list[str], env_id: str) -> dict[str, Entrant]:
+def loaded_policies(specs: list[str], env_id: str) -> dict[str, LoadedPolicy]:
     """With no `specs`, the shipped agents that matter here, and the paper's algorithm."""
-    task = rules(env_id)
+    task = make_task(env_id)
     if task.control is None:
         raise ValueError(f"{env_id} does not show the true gains and a rate; choose Power, Split or Cell")
     known = {*shipped_learners(env_id), *task.baselines()}
-    found = {s: entrant_of(s, env_id) for s in specs or [name for name in _USUAL_POLICIES if name in known]}
-    for entrant in found.values():
-        entrant.check_problem(env_id, None)
+    found = {s: load_policy(s, env_id) for s in specs or [name for name in _USUAL_POLICIES if name in known]}
+    for loaded in found.values():
+        loaded.check_problem(env_id, None)
     return found
 
 
-def study(policies: dict[str, Entrant], env_id: str, folder: Path, scale: float) -> Iterator[TitledTable]:
+def study(
+    policies: dict[str, LoadedPolicy], env_id: str, folder: Path, scale: float
+) -> Iterator[TitledTable]:
     """The tables; the map goes into `folder`."""
     states = scaled(200_000, scale, 100)
     title = f"{env_id}: regret (excess outage in points) on {states:,} states"
     yield title, _table(policies, env_id, CHANNELS, states)
     yield f"{title}, outside the wide channel", _table(policies, env_id, _outside(), states)
     maps = {
-        name: [regret_map(entrant, env_id, plane, 5 * states) for plane in _PLANES]
-        for name, entrant in policies.items()
+        name: [regret_map(loaded, env_id, plane, 5 * states) for plane in _PLANES]
+        for name, loaded in policies.items()
     }
     files.write_atomically(folder / "map.csv", _as_csv(maps))
     files.write_atomically(folder / "map.png", style.encoded(_figure(maps, env_id), "png", dpi=80))

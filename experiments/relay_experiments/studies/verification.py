@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, rules
+from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.scoring import score
 from relay_experiments.reporting.tables import NO_VALUE, TitledTable
 from relay_experiments.studies import coverage, numerical_bounds
@@ -79,7 +79,7 @@ def _carrier_gaps(scale: float) -> TitledTable:
 
 
 def _ids_where(wanted: Callable[[rg.Bound], bool]) -> list[str]:
-    return [env_id for env_id in rg.ENV_IDS if any(map(wanted, rules(env_id).bounds()))]
+    return [env_id for env_id in rg.ENV_IDS if any(map(wanted, make_task(env_id).bounds()))]
 
 
 def _oracle_actions(scale: float) -> TitledTable:
@@ -94,7 +94,7 @@ def _oracle_actions(scale: float) -> TitledTable:
             ).states
         greatest = max(info["regret"].max() for info in seen["oracle"])
         missed = NO_VALUE
-        if "oracle_energy" in rules(env_id).info_keys:
+        if "oracle_energy" in make_task(env_id).info_keys:
             missed = str(sum((i["outage"] & (i["oracle_energy"] > 0.0)).sum() for i in seen["oracle"]))
         best = 0.0 - min(info["regret"].min() for info in seen["random"])
         rows.append([env_id, f"{states:,}", f"{greatest:.1e}", missed, f"{best:.1e}"])

@@ -48,12 +48,12 @@ def read_trace(
         sheet: A workbook's sheet, by name or number, where several have the columns.
         allow_gain_above_0_db: Accept gains above 1, which otherwise are taken for a wrong unit.
     """
-    from relay_gym.channels.io.traces import trace_of, trace_table
+    from relay_gym.channels.io.traces import build_trace, trace_table
 
     options = Options(unit, offset_db, missing, missing_values, encoding, sheet, allow_gain_above_0_db)
     with naming(path):
         table = trace_table(path, columns, options)
-        gains = trace_of(table, options)
+        gains = build_trace(table, options)
     _tell(path, table)
     return gains
 
@@ -87,18 +87,18 @@ def read_network(
         time_format: As for `strptime`, where the times are not understood without.
         shuffle: As a channel, draw each slot anew from all states.
     """
-    from relay_gym.channels.io.links import network_table, samples_of
+    from relay_gym.channels.io.links import build_samples, network_table
 
     options = Options(unit, offset_db, missing, missing_values, encoding, sheet, allow_gain_above_0_db)
     with naming(path):
         table = network_table(path, columns, options)
-        samples = samples_of(table, options, time_format)
+        samples = build_samples(table, options, time_format)
         network = Network(Joiner.of(samples, reciprocal, tolerance), shuffle)
     _tell(path, table)
     return network
 
 
-def _name_of(source: Any) -> str:
+def _describe_source(source: Any) -> str:
     return str(Path(source).expanduser()) if isinstance(source, str | os.PathLike) else "the data frame"
 
 
@@ -109,11 +109,11 @@ def naming(source: Any) -> Iterator[None]:
         yield
     except ValueError as error:
         if type(error).__module__.startswith(__name__):
-            error.args = (f"{_name_of(source)}: {error}",)
+            error.args = (f"{_describe_source(source)}: {error}",)
             raise
-        raise ValueError(f"{_name_of(source)}: {error}") from None
+        raise ValueError(f"{_describe_source(source)}: {error}") from None
 
 
 def _tell(source: Any, table: Table) -> None:
     for note in table.notes:
-        warnings.warn(f"{_name_of(source)}: {note}", stacklevel=3)
+        warnings.warn(f"{_describe_source(source)}: {note}", stacklevel=3)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.channels.io.frames import table_of
+from relay_gym.channels.io.frames import build_table
 from relay_gym.channels.io.table import (
     MOST_ROWS,
     Column,
@@ -43,7 +43,7 @@ def table_in(shapes: Shapes, load: Load, request: Request, layout: str) -> Table
         return load(name)
 
     header, column_at = _columns(shapes, checked_load, request.columns)
-    return table_of(header, lambda place: _vector(column_at(place)), request, layout)
+    return build_table(header, lambda place: _vector(column_at(place)), request, layout)
 
 
 def _columns(

@@ -17,7 +17,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from relay_gym.channels.io import summaries
-from relay_gym.channels.io.cells import cells_of, not_a_number, number, split, trimmed, without_comment
+from relay_gym.channels.io.cells import not_a_number, number, split, split_cells, trimmed, without_comment
 from relay_gym.channels.io.frames import numbers_in
 from relay_gym.channels.io.layout import Layout
 from relay_gym.channels.io.table import Request, row_from_0
@@ -92,7 +92,7 @@ def _with_pandas(content: bytes, lines: range, layout: Layout, request: Request)
     kept: Any = lines
     if len(lacking := np.isnan(columns[next(iter(request.numbers))]).nonzero()[0]):
         texts = content.split(b"\n")
-        blank = [row for row in lacking if not cells_of(texts[row].decode(), layout.delimiter)]
+        blank = [row for row in lacking if not split_cells(texts[row].decode(), layout.delimiter)]
         columns = {role: np.delete(column, blank) for role, column in columns.items()}
         frame, kept = frame.drop(frame.index[blank]), np.delete(np.arange(lines.start, lines.stop), blank)
     if not len(frame) or (spaced and frame[len(layout.header) - 1].isna().any()):

@@ -30,7 +30,7 @@ def without_comment(line: str) -> str:
     return line if '"' in line else _TRAILING_COMMENT.sub("", line.rstrip("\n"))
 
 
-def cells_of(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     return trimmed(next(split([line[:100_000]], delimiter), []))
 
 

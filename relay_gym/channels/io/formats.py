@@ -48,7 +48,7 @@ def table_from(source: Any, request: Request) -> Table:
     return table
 
 
-def header_of(path: Path, encoding: str | None, sheet: Column | None) -> Sequence[str]:
+def read_header(path: Path, encoding: str | None, sheet: Column | None) -> Sequence[str]:
     """The columns' names, from the error for one that no file has; empty if the file is unreadable."""
     try:
         table_from(path, Request({"none": "\0"}, encoding=encoding, sheet=sheet))
@@ -83,7 +83,7 @@ def _from_text(open_content: unpacking.Opener, compression: str | None, request:
     for (offset, mark), what in _REFUSED.items():
         if head.startswith(mark, offset) and (b"\0" in head or not head.isascii()):
             raise ValueError(f"it is {what}")
-    if not (encoding := request.encoding or unpacking.encoding_of(head)):
+    if not (encoding := request.encoding or unpacking.detect_encoding(head)):
         raise ValueError(
             f"what {compression} packed in it is not text; unpack it"
             if compression

@@ -43,7 +43,7 @@ def _distinct(column: pd.Series) -> tuple[NDArray[Any], Any]:
         return pd.factorize(column.astype(object).map(str))
 
 
-def table_of(
+def build_table(
     header: Sequence[str],
     column_at: Callable[[int], Any],
     request: Request,
@@ -89,7 +89,7 @@ def read_frame(frame: Any, request: Request) -> Table:
     for level, name in enumerate(frame.index.names if not isinstance(frame.index, pd.RangeIndex) else ()):
         columns.append(frame.index.get_level_values(level).to_series())
         header.append("" if name is None or str(name) in header else str(name))
-    return table_of(header, columns.__getitem__, request, "a data frame", also_read=range(len(columns)))
+    return build_table(header, columns.__getitem__, request, "a data frame", also_read=range(len(columns)))
 
 
 def read_parquet(path: Path, request: Request) -> Table:
@@ -115,7 +115,7 @@ def read_parquet(path: Path, request: Request) -> Table:
         columns = parquet.read_table(path, columns=chosen, read_dictionary=chosen, partitioning=None)
     except arrow.ArrowException as error:
         raise ValueError(f"it is damaged or cut short ({error})") from None
-    return table_of(
+    return build_table(
         header,
         lambda place: columns[header[place]].to_pandas(integer_object_nulls=True),
         request,

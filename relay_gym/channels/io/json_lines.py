@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 import pandas as pd
 
-from relay_gym.channels.io.frames import table_of
+from relay_gym.channels.io.frames import build_table
 from relay_gym.channels.io.table import Request, Table
 from relay_gym.channels.io.unpacking import HEAD_ROWS
 
@@ -46,7 +46,7 @@ def read_json_lines(file: TextIO, request: Request) -> Table:
         column = pd.Series(cells[header[place]])
         return pd.Series(cells[header[place]], dtype=object) if column.hasnans else column
 
-    return table_of(
+    return build_table(
         header, column_at, request, "JSON lines", lambda row: f"line {lines[row]}", map(header.index, texts)
     )
 

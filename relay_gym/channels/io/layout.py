@@ -9,10 +9,10 @@ from typing import NamedTuple
 from relay_gym.channels.io.cells import (
     COMMENT,
     DELIMITERS,
-    cells_of,
     is_number,
     number,
     split,
+    split_cells,
     without_comment,
 )
 from relay_gym.channels.io.table import Column, Request, find_name
@@ -34,7 +34,7 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     """From the first `lines` of a file."""
     bare, columns = [without_comment(line) for line in lines], request.columns
     delimiter, least = _find_delimiter(bare, has_labels=bool(request.labels))
-    rows = [cells_of(line, delimiter) for line in bare]
+    rows = [split_cells(line, delimiter) for line in bare]
     numeric = [sum(map(is_number, row)) >= least and len(row) > 1 for row in rows]
     widths = Counter(len(row) for row, is_numeric in zip(rows, numeric, strict=True) if is_numeric)
     usual_width = max(widths, key=lambda width: (widths[width], width))
@@ -49,12 +49,12 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     label = places[next(iter(request.labels))] if request.labels else 0
     labels = {row[label] for row in itertools.compress(rows, numeric) if len(row) > label}
 
-    def numbers_of(row: list[str]) -> list[str]:
+    def number_cells(row: list[str]) -> list[str]:
         return [row[places[role]] if places[role] < len(row) else "" for role in request.numbers]
 
     def starts_data(row: list[str]) -> bool:
         """Titles and units are skipped, but never a row of data with a gap or a slip in it."""
-        cells = numbers_of(row)
+        cells = number_cells(row)
         numbers = sum(map(is_number, cells))
         texts = sum(number(cell, request.markers) is None for cell in cells)
         if (_counts_up(row) and not (request.labels and header_line >= 0)) or all(
@@ -77,7 +77,7 @@ def find_layout(lines: list[str], request: Request) -> Layout:
         and not _counts_up(row)
         and (any(map(is_number, row)) or set(row) == {"-"})
     ]
-    has_commas = delimiter != "," and any("," in cell for row in rows[first:] for cell in numbers_of(row))
+    has_commas = delimiter != "," and any("," in cell for row in rows[first:] for cell in number_cells(row))
     most_cells = max(len(header), len(next(split([bare[first][:100_000]], delimiter))))
     width = len(header) if header_line >= 0 or delimiter in ", " else None
     return Layout(
@@ -101,7 +101,7 @@ def _refuse_if_ambiguous(lines: list[str], delimiter: str, rows: int, width: int
 
 def _find_delimiter(lines: list[str], has_labels: bool) -> tuple[str, int]:
     """Also how many numbers make a row one of data. Beside named nodes, the gain may be the only one."""
-    split_by = {delimiter: [cells_of(line, delimiter) for line in lines] for delimiter in DELIMITERS}
+    split_by = {delimiter: [split_cells(line, delimiter) for line in lines] for delimiter in DELIMITERS}
     for least, cells in ((1, 3),) if has_labels else ((3, 3), (2, 2), (1, 3)):
         rows = {
             delimiter: sum(len(row) >= cells and sum(map(is_number, row)) >= least for row in each)
@@ -118,7 +118,7 @@ def _readings(line: str, delimiter: str) -> Iterator[list[str]]:
     text = line[marker.end() :].replace('"', "") if marker else line
     for version in (text, re.sub(r"^[^:]*:[,;\t]?", "", text), line):
         for separator in dict.fromkeys((delimiter, *DELIMITERS)):
-            yield cells_of(version, separator)
+            yield split_cells(version, separator)
         yield re.split(r"\s{2,}", version.strip())
         yield re.sub(r"\(.*?\)|\[.*?\]", "", version).split()
 

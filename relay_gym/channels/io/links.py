@@ -49,7 +49,7 @@ def network_table(source: Any, columns: Any, options: Options) -> Table:
     return table
 
 
-def samples_of(table: Table, options: Options, time_format: str | None) -> Samples:
+def build_samples(table: Table, options: Options, time_format: str | None) -> Samples:
     if not (total := table.rows):
         raise ValueError("it has no rows")
     times = _read_times(table, options, time_format)

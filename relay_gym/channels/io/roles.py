@@ -36,7 +36,7 @@ def as_arguments(columns: Mapping[str, str]) -> str:
     return f"columns={columns}, or the option --columns {','.join(f'{r}={c}' for r, c in columns.items())}"
 
 
-def imaginary_part_of(name: str, header: Sequence[str]) -> str | None:
+def find_imaginary_part(name: str, header: Sequence[str]) -> str | None:
     """Such as `sd_im` for `sd` or `sd_real`."""
     stem = re.sub("(re|real|i)$", "", without_unit(name))
     spelled = rf"({re.escape(stem)}|{re.escape(without_unit(name))})(im|imag|imaginary)"

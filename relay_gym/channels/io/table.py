@@ -39,7 +39,9 @@ class Request:
         return [*self.numbers.values(), *self.labels.values()]
 
     def places_in(self, header: Sequence[str]) -> dict[str, int]:
-        places = {role: place_of(column, header) for role, column in {**self.labels, **self.numbers}.items()}
+        places = {
+            role: find_column(column, header) for role, column in {**self.labels, **self.numbers}.items()
+        }
         if len(set(places.values())) < len(places):
             raise ValueError(f"columns names one column twice: {self.columns}")
         found = {role: find_name(role, header) for role in self.optional_labels}
@@ -116,7 +118,7 @@ def find_name(name: str, header: Sequence[str]) -> int | None:
     return None
 
 
-def place_of(column: Column, header: Sequence[str]) -> int:
+def find_column(column: Column, header: Sequence[str]) -> int:
     place = column if isinstance(column, int) else find_name(column, header)
     if place is None:
         shown = [cell.strip()[:40] for cell in header[:40]]

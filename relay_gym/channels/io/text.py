@@ -16,7 +16,7 @@ from relay_gym.channels.io.cells import DELIMITERS, without_comment
 from relay_gym.channels.io.layout import Layout, find_layout
 from relay_gym.channels.io.table import Request, Table
 from relay_gym.channels.io.unpacking import HEAD_ROWS, HEAD_SIZE
-from relay_gym.compiled import thread_limit
+from relay_gym.threads import thread_limit
 
 _BLOCK_CHARACTERS = 1 << 23
 _LONGEST_CELL = 1 << 17  # The csv module's limit.

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.io.cells import number
 from relay_gym.channels.io.labels import distinct_texts
 from relay_gym.channels.io.table import Where
-from relay_gym.compiled import Floats
 
 _CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d))?(\.\d+)?"
 _STOPWATCH = r"\d+:\d\d[.,]\d+"
@@ -27,7 +27,7 @@ _WITH_A_MONTH_OR_CLOCK = r"(?i)\d:\d\d|\d{4}[-/.]\d\d?[-/.]\d|\d.*\b[a-z]{3,9}\b
 
 
 class Times(NamedTuple):
-    values: Floats  # NaN where one is missing.
+    values: FloatArray  # NaN where one is missing.
     in_seconds: bool
     period: float = math.inf  # After which they start again, as a clock with no date does.
 
@@ -71,7 +71,7 @@ def times_in(cells: NDArray[Any], markers: Collection[str], time_format: str | N
     )
 
 
-def _period(text: str, seconds: Floats) -> float:
+def _period(text: str, seconds: FloatArray) -> float:
     if re.fullmatch(_STOPWATCH, text):
         return 3600.0
     if re.fullmatch(_TIME_OF_DAY, text):
@@ -79,14 +79,14 @@ def _period(text: str, seconds: Floats) -> float:
     return 365.0 * _DAY_S if seconds.max() < _BEFORE_ANY_LOG_S else math.inf  # No year was given.
 
 
-def _seconds(times: pd.Series) -> Floats:
+def _seconds(times: pd.Series) -> FloatArray:
     """Dates count from 1970."""
     if times.dtype.kind == "M":
         times = times - pd.Timestamp(0, tz=times.dt.tz).as_unit("s")
     return times.dt.total_seconds().to_numpy(np.float64)
 
 
-def _dates(texts: pd.Series, time_format: str | None) -> Floats:
+def _dates(texts: pd.Series, time_format: str | None) -> FloatArray:
     if time_format is not None:
         return _seconds(pd.to_datetime(texts, format=time_format, utc=True, errors="coerce"))
     texts = texts.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
@@ -125,7 +125,7 @@ def _iso(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
     return (year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)).where(month.astype(float) <= 12)
 
 
-def _year_first_or_in_words(texts: pd.Series) -> Floats:
+def _year_first_or_in_words(texts: pd.Series) -> FloatArray:
     texts = texts.fillna("").astype(object)
     seconds = _seconds(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")).copy()
     # The lenient parser is slow, makes a date of almost anything, and guesses the order of day and month.

@@ -33,7 +33,7 @@ def trace_table(source: Any, columns: Any, options: Options) -> Table:
     return table
 
 
-def trace_of(table: Table, options: Options) -> Gains:
+def build_trace(table: Table, options: Options) -> Gains:
     make_gains(table, options)
     if fault := first_fault(table, np.isnan):
         if options.missing == "error":

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.io.options import IMAGINARY, Options
-from relay_gym.channels.io.roles import imaginary_part_of
+from relay_gym.channels.io.roles import find_imaginary_part
 from relay_gym.channels.io.table import Table
-from relay_gym.channels.io.validation import Ends, ends_of, note_doubts, note_markers
-from relay_gym.compiled import Floats, over_states
+from relay_gym.channels.io.validation import Ends, note_markers, note_suspect_values, value_range
+from relay_gym.threads import parallel_for
 
 
-def first_fault(table: Table, is_faulty: Callable[[Floats], Any]) -> str | None:
+def first_fault(table: Table, is_faulty: Callable[[FloatArray], Any]) -> str | None:
     """Where the first such value is, and what it is."""
     faults = ((role, is_faulty(values)) for role, values in table.numbers.items())
     rows = {role: int(faulty.argmax()) for role, faulty in faults if faulty.any()}
@@ -34,15 +35,15 @@ def make_gains(table: Table, options: Options) -> None:
             with np.errstate(over="ignore"):
                 values[(values == marker) | (values == np.complex64(marker).item())] = math.nan
     unit = "linear" if _square_coefficients(table, options.unit) else options.unit
-    ends = {role: ends_of(values) for role, values in table.numbers.items()}
+    ends = {role: value_range(values) for role, values in table.numbers.items()}
     note_markers(table, ends, unit, options)
     _refuse_another_unit(table, ends, unit, options)
-    note_doubts(table, ends, unit)
+    note_suspect_values(table, ends, unit)
     for values in table.numbers.values():
-        over_states(_make_linear, len(values), values, unit, options.offset_db)
+        parallel_for(_make_linear, len(values), values, unit, options.offset_db)
 
 
-def _make_linear(start: int, stop: int, all_values: Floats, unit: str, offset_db: float) -> None:
+def _make_linear(start: int, stop: int, all_values: FloatArray, unit: str, offset_db: float) -> None:
     values = all_values[start:stop]
     with np.errstate(over="ignore"):  # Gains refuses what overflows.
         if unit != "linear":
@@ -63,7 +64,7 @@ def _square_coefficients(table: Table, unit: str) -> bool:
     real_roles = [role for role, values in numbers.items() if not np.iscomplexobj(values)]
     if len(real_roles) == len(numbers):
         for role in real_roles:
-            if name := imaginary_part_of(table.header[table.places[role]], table.header):
+            if name := find_imaginary_part(table.header[table.places[role]], table.header):
                 table.notes.append(
                     f"{name!r} is not read; if it is an imaginary part, name it as {role}{IMAGINARY}"
                 )

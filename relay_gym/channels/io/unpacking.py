@@ -69,7 +69,7 @@ def refuse_if_too_large(open_content: Opener) -> None:
             check_row_count(lines - HEAD_ROWS)
 
 
-def encoding_of(head: bytes) -> str | None:
+def detect_encoding(head: bytes) -> str | None:
     """None if `head` is not text."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):

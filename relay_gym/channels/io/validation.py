@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.io.options import Options
 from relay_gym.channels.io.table import Table
-from relay_gym.compiled import Floats
 
 # What loggers write for a lost packet, with either sign: small numbers, nines, and the ends of integer types.
 _USUAL_MARKERS = (0, 1, 99, 99.9, 99.99, 127, 128, 999.9, 999.99)
@@ -25,7 +25,7 @@ def _db(values: Any, unit: str) -> Any:
         return 10.0 * np.log10(values) if unit == "linear" else values if unit == "db" else -values
 
 
-def ends_of(values: Floats) -> tuple[float, float]:
+def value_range(values: FloatArray) -> tuple[float, float]:
     return float(np.fmin.reduce(values, initial=math.inf)), float(np.fmax.reduce(values, initial=-math.inf))
 
 
@@ -36,7 +36,7 @@ def _is_usual_marker(value: float) -> bool:
     )
 
 
-def _peeled(values: Floats, ends: tuple[float, float]) -> tuple[list[float], tuple[float, float]]:
+def _peeled(values: FloatArray, ends: tuple[float, float]) -> tuple[list[float], tuple[float, float]]:
     """The outermost values that could be markers, and the range of the others."""
     candidates: list[float] = []
     while (
@@ -46,14 +46,14 @@ def _peeled(values: Floats, ends: tuple[float, float]) -> tuple[list[float], tup
     ):
         candidates += usual
         values = values[~np.isin(values, list(usual))]
-        ends = ends_of(values)
+        ends = value_range(values)
     # Any value that repeats may be one, if the others vary as measurements do.
     for end in filter(math.isfinite, ends):
         repeats = np.count_nonzero(values == end)
         if repeats >= _LEAST_REPEATS and repeats == np.count_nonzero(
             values > end - _APART_DB if end == ends[1] else values < end + _APART_DB
         ):
-            inner = ends_of(values[values != end])
+            inner = value_range(values[values != end])
             if inner[0] < inner[1]:
                 return [*candidates, end], inner
     return candidates, ends
@@ -90,13 +90,13 @@ def note_markers(table: Table, all_ends: Ends, unit: str, options: Options) -> N
         )
 
 
-def note_doubts(table: Table, ends: Ends, unit: str) -> None:
+def note_suspect_values(table: Table, ends: Ends, unit: str) -> None:
     markers = table.markers
     for role, values in table.numbers.items():
         levels = _db(
             np.where(np.isin(values, markers[role]), math.nan, values) if markers[role] else values, unit
         )
-        low, high = ends_of(levels) if markers[role] else sorted(_db(np.array(ends[role]), unit))
+        low, high = value_range(levels) if markers[role] else sorted(_db(np.array(ends[role]), unit))
         if unit == "linear" and ends[role] == (0.0, 0.0):
             table.notes.append(f"every {role} gain is 0; was the file saved with too few decimals?")
         # Deep fades are real, so only high values count. A network's links may differ by as much.
@@ -117,12 +117,12 @@ def note_doubts(table: Table, ends: Ends, unit: str) -> None:
         )
 
 
-def _half_are_below(values: Floats, limit: float) -> bool:
+def _half_are_below(values: FloatArray, limit: float) -> bool:
     """Far quicker than a median."""
     return bool(np.count_nonzero(values < limit) >= np.count_nonzero(values >= limit))
 
 
-def _ends_in_its_mean(values: Floats) -> bool:
+def _ends_in_its_mean(values: FloatArray) -> bool:
     with np.errstate(invalid="ignore"):
         is_mean = len(values) >= _LEAST_ROWS_FOR_A_MEAN and abs(values[:-1].mean() - values[-1]) < _ROUNDING
     return is_mean and values.std() > 100.0 * _ROUNDING

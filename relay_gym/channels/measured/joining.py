@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.measured.samples import NONE, Indices, Samples, edges_of
+from relay_gym.array_types import IndexArray
+from relay_gym.channels.measured.samples import NONE, Samples, find_edges
 
 _MOST_TRIPLES, _MOST_STATES = 5_000_000, 20_000_000
 _ADVICE = "keep fewer nodes, carriers or times"
@@ -17,13 +18,13 @@ _ADVICE = "keep fewer nodes, carriers or times"
 class Joined(NamedTuple):
     """A row for each state. The rows of one trace are together, in the order of time."""
 
-    trace: Indices
-    triple: Indices  # [row, (source, relay, destination)]
-    samples: Indices  # [(sd, sr, rd), row], and with several relays or carriers an axis for them
+    trace: IndexArray
+    triple: IndexArray  # [row, (source, relay, destination)]
+    samples: IndexArray  # [(sd, sr, rd), row], and with several relays or carriers an axis for them
     candidates: int  # The rows that there would be without a tolerance.
 
 
-def triples_in(samples: Samples, reciprocal: bool) -> Indices:
+def triples_in(samples: Samples, reciprocal: bool) -> IndexArray:
     """Each (source, relay, destination) that has all three links, by source, destination and relay."""
     first = samples.edges[:-1]
     links = set(zip(samples.tx[first].tolist(), samples.rx[first].tolist(), strict=True))
@@ -60,23 +61,23 @@ class Joiner:
             tolerance = checks.number("tolerance", tolerance, 0.0)
         return cls(samples, checks.flag("reciprocal", reciprocal), tolerance)
 
-    def _series(self, triples: Indices, carrier: Any) -> Indices:
+    def _series(self, triples: IndexArray, carrier: Any) -> IndexArray:
         """Indexed [(sd, sr, rd), triple]."""
         source, relay, destination = triples.T
         links = ((source, destination), (source, relay), (relay, destination))
-        return np.array([self.samples.series_of(tx, rx, carrier, self.reciprocal) for tx, rx in links])
+        return np.array([self.samples.find_series(tx, rx, carrier, self.reciprocal) for tx, rx in links])
 
-    def _join(self, triples: Indices, series: Indices) -> Joined:
+    def _join(self, triples: IndexArray, series: IndexArray) -> Joined:
         """A trace for each of `triples`. `series` is indexed [link or more, trace], and has no gaps."""
         _check_size(np.diff(self.samples.edges)[series[0]].sum() * len(series) // 3)
-        anchors, trace = self.samples.all_of(series[0])
+        anchors, trace = self.samples.expand_series(series[0])
         found = np.array(
             [anchors, *(self.samples.nearest(anchors, own[trace], self.tolerance) for own in series[1:])]
         )
         whole = (found != NONE).all(axis=0)
         return Joined(trace[whole], triples[trace[whole]], found[:, whole], len(anchors))
 
-    def single(self, triples: Indices, carrier: int | None = None) -> Joined:
+    def single(self, triples: IndexArray, carrier: int | None = None) -> Joined:
         """A trace for each triple and carrier."""
         places, series, count = [], [], 0
         for one in range(self.samples.carrier_count) if carrier is None else [carrier]:
@@ -87,7 +88,7 @@ class Joiner:
         order = np.argsort(np.concatenate(places), kind="stable")
         return self._join(triples[np.concatenate(places)[order]], np.hstack(series)[:, order])
 
-    def carriers(self, triples: Indices, count: int) -> Joined:
+    def carriers(self, triples: IndexArray, count: int) -> Joined:
         """A trace for each triple that has the first `count` carriers. The first of them sets the times."""
         for carrier in range(count):
             triples = triples[(self._series(triples, carrier) != NONE).all(axis=0)]
@@ -100,7 +101,7 @@ class Joiner:
 
         They are those with the most states, and among equals those whose weaker hop is the strongest.
         """
-        edges, direct = edges_of(single.trace), single.samples[0]
+        edges, direct = find_edges(single.trace), single.samples[0]
         first, lengths = edges[:-1], np.diff(edges)
         weaker = np.log(self.samples.gain[single.samples[1:]].min(axis=0).clip(min=1e-300))
         quality = np.add.reduceat(weaker, first) / lengths
@@ -108,14 +109,14 @@ class Joiner:
         keys = np.array([source, destination, self.samples.carrier[direct[first]]])
         group = np.unique(keys, axis=1, return_inverse=True)[1].reshape(-1)
         ranked = np.lexsort((relay, -quality, -lengths, group))
-        starts = edges_of(group[ranked])
+        starts = find_edges(group[ranked])
         is_chosen = np.empty(len(group), bool)
         is_chosen[ranked] = np.arange(len(group)) - np.repeat(starts[:-1], np.diff(starts)) < count
 
         rows = np.repeat(is_chosen, lengths).nonzero()[0]
         state = np.repeat(group, lengths)[rows] * len(self.samples.gain) + direct[rows]
         order = np.lexsort((single.triple[rows, 1], -np.repeat(quality, lengths)[rows], state))
-        starts = edges_of(state[order])
+        starts = find_edges(state[order])
         whole = rows[order][starts[:-1][np.diff(starts) == count, None] + np.arange(count)]
         trace = np.repeat(group, lengths)[whole[:, 0]]
         return Joined(trace, single.triple[whole[:, 0]], single.samples[:, whole], len(starts) - 1)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 
 Hashes = NDArray[np.uint64]
 # Sorted hashes: of `rows`, of the `whole` set, and of runs of 1, 2, 4 ... steps under those numbers.
@@ -42,15 +42,15 @@ def _distinct(hashes: Hashes) -> Hashes:
     return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
 
-def _decibels(gains: Sequence[Floats]) -> list[Floats]:
+def _decibels(gains: Sequence[FloatArray]) -> list[FloatArray]:
     return [10.0 * np.log10(link.clip(min=1e-300)) for link in gains]
 
 
-def _levels(decibels: Floats) -> Hashes:
+def _levels(decibels: FloatArray) -> Hashes:
     return np.floor(decibels * _LEVELS_PER_DB + _LEVEL_EDGE).astype(np.int64).view(np.uint64)
 
 
-def _runs(decibels: Sequence[Floats]) -> Iterator[tuple[int, Hashes]]:
+def _runs(decibels: Sequence[FloatArray]) -> Iterator[tuple[int, Hashes]]:
     """The runs of each length. A standstill or a steady slope tells nothing, and is skipped."""
     steps = [_levels(np.diff(link)) for link in decibels]
     moves = (steps[0] | steps[1] | steps[2]) != 0
@@ -62,13 +62,13 @@ def _runs(decibels: Sequence[Floats]) -> Iterator[tuple[int, Hashes]]:
         hashes, length = _mixed(hashes[:-length], hashes[length:]), 2 * length
 
 
-def distinct_rows(gains: Sequence[Floats]) -> int:
+def distinct_rows(gains: Sequence[FloatArray]) -> int:
     """A row may have several relays or carriers, along a second axis."""
     each = _hashed([np.ascontiguousarray(link).view(np.uint64) for link in gains])
     return len(_distinct(functools.reduce(_mixed, each.reshape(len(each), -1).T)))
 
 
-def fingerprint(gains: Sequence[Floats], most: int | None = None) -> Fingerprint:
+def fingerprint(gains: Sequence[FloatArray], most: int | None = None) -> Fingerprint:
     """Of the three links' gains. With `most`, so many rows and runs are kept, evenly spread."""
     decibels = _decibels(gains)
     rows = _hashed([_levels(link) for link in decibels])
@@ -77,7 +77,7 @@ def fingerprint(gains: Sequence[Floats], most: int | None = None) -> Fingerprint
     return {"whole": _distinct(rows).sum(keepdims=True), "rows": _distinct(rows[::every]), **runs}
 
 
-def united(fingerprints: Iterable[Fingerprint | None]) -> Fingerprint | None:
+def merge_fingerprints(fingerprints: Iterable[Fingerprint | None]) -> Fingerprint | None:
     each = list({id(one): one for one in fingerprints if one}.values())
     return (
         {name: _distinct(np.concatenate([one[name] for one in each])) for name in each[0]} if each else None
@@ -88,7 +88,7 @@ def _matches(known: Hashes, hashes: Hashes) -> int:
     return len(np.intersect1d(known, _distinct(hashes), assume_unique=True))
 
 
-def overlaps(seen: Fingerprint, gains: Sequence[Floats]) -> bool:
+def overlaps(seen: Fingerprint, gains: Sequence[FloatArray]) -> bool:
     """Whether `gains` hold more of the rows in `seen` than chance explains."""
     decibels = _decibels(gains)
     levels = [_levels(link) for link in decibels]

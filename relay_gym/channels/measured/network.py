@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.channels.measured.joining import Joined, Joiner, triples_in
 from relay_gym.channels.measured.leakage import distinct_rows
-from relay_gym.channels.measured.samples import Indices, edges_of
-from relay_gym.channels.measured.trace import Extent, TraceChannel, draw_rows
+from relay_gym.channels.measured.samples import find_edges
+from relay_gym.channels.measured.trace import SampleSize, TraceChannel, draw_rows
 from relay_gym.channels.multi_link import Axis
-from relay_gym.compiled import Floats
 from relay_gym.link import Gains
 
 
@@ -26,11 +26,11 @@ class Network(TraceChannel):
         tolerance: How far apart in time the samples of a state may be.
     """
 
-    def __init__(self, joiner: Joiner, shuffle: bool, triples: Indices | None = None) -> None:
+    def __init__(self, joiner: Joiner, shuffle: bool, triples: IndexArray | None = None) -> None:
         self.independent, self._joiner = checks.flag("shuffle", shuffle), joiner
         self._triples = triples_in(joiner.samples, joiner.reciprocal) if triples is None else triples
         self._joins: dict[tuple[str, int], Joined] = {}
-        self._extents: dict[Axis | None, Extent] = {}
+        self._extents: dict[Axis | None, SampleSize] = {}
 
     @property
     def nodes(self) -> tuple[Any, ...]:
@@ -73,7 +73,7 @@ class Network(TraceChannel):
         `part(0, 0.7)` and `part(0.7, 1)` share no pair, nor a pair and its reverse.
         """
         first, last = checks.interval("part", (first, last), 0.0, 1.0)
-        codes, own = np.unique(self._pairs_of(self._triples), return_inverse=True)
+        codes, own = np.unique(self._number_pairs(self._triples), return_inverse=True)
         names = (sorted(str(self.nodes[node]) for node in divmod(code, len(self.nodes))) for code in codes)
         ranks = np.argsort(np.argsort([hashlib.sha256(repr(pair).encode()).hexdigest() for pair in names]))
         is_kept = (round(first * len(codes)) <= ranks) & (ranks < round(last * len(codes)))
@@ -101,10 +101,10 @@ class Network(TraceChannel):
         return self._draw(self._joined("carriers", carriers), rng, slots, episodes)
 
     def _draw(self, joined: Joined, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        rows = draw_rows(edges_of(joined.trace), self.independent, rng, slots, episodes)
+        rows = draw_rows(find_edges(joined.trace), self.independent, rng, slots, episodes)
         return self._gains_at(joined.samples[:, rows])
 
-    def _gains_at(self, samples: Indices) -> Gains:
+    def _gains_at(self, samples: IndexArray) -> Gains:
         return Gains(*self._joiner.samples.gain[samples])
 
     def _joined(self, several: str = "", count: int = 1) -> Joined:
@@ -144,18 +144,18 @@ class Network(TraceChannel):
             too_far = f"are never measured within the tolerance of {self.tolerance:g} of each other"
             raise ValueError(f"{what}: its links {too_far if joined.candidates else otherwise}")
 
-    def _pairs_of(self, triples: Indices) -> Indices:
+    def _number_pairs(self, triples: IndexArray) -> IndexArray:
         """A number for each triple's two ends, whichever is the source."""
         ends = np.sort(triples[:, ::2], axis=1)
         return ends[:, 0] * len(self.nodes) + ends[:, 1]
 
     @cached_property
-    def _gains(self) -> list[Floats]:  # type: ignore[override]
+    def _gains(self) -> list[FloatArray]:  # type: ignore[override]
         return list(self._joiner.samples.gain[self._joined().samples])
 
     @cached_property
-    def _edges(self) -> Indices:  # type: ignore[override]
-        return edges_of(self._joined().trace)
+    def _edges(self) -> IndexArray:  # type: ignore[override]
+        return find_edges(self._joined().trace)
 
     def _names(self, rows: slice) -> dict[str, Any]:
         """What these states are of. Their time is the direct link's."""
@@ -166,13 +166,13 @@ class Network(TraceChannel):
             names["carrier"] = _as_array(self.carriers)[samples.carrier[direct]]
         return names | {"time" if samples.has_time else "sample": samples.time[direct]}
 
-    def _extent(self, slots: int, axis: Axis | None) -> Extent:
+    def _extent(self, slots: int, axis: Axis | None) -> SampleSize:
         """A pair's states share links, so it counts once; uneven pairs count less, by Kish's formula."""
         if axis not in self._extents:
             joined = self._joined(*axis or ())
-            rows = np.unique(self._pairs_of(joined.triple), return_counts=True)[1].astype(float)
+            rows = np.unique(self._number_pairs(joined.triple), return_counts=True)[1].astype(float)
             distinct = distinct_rows(list(self._joiner.samples.gain[joined.samples]))
-            self._extents[axis] = Extent(distinct, float(rows.sum() ** 2 / (rows @ rows)), len(rows))
+            self._extents[axis] = SampleSize(distinct, float(rows.sum() ** 2 / (rows @ rows)), len(rows))
         return self._extents[axis]
 
 

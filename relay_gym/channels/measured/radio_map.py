@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from relay_gym import checks
+from relay_gym.array_types import IndexArray
 from relay_gym.link import Gains
 from relay_gym.writing import write_atomically
-
-Indices = NDArray[np.intp]
 
 # Stay, and a step north, east, south or west, as (row, column). Rows run northwards.
 STEPS = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
@@ -58,7 +57,7 @@ class RadioMap:
         for name in ARRAYS:
             getattr(self, name).flags.writeable = False
 
-    def _cells(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Indices:
+    def _cells(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> IndexArray:
         cells = checks.real_array(name, given)
         if cells.shape != shape:
             raise ValueError(f"{name} must be (row, column) in shape {shape}, got {cells.shape}")
@@ -103,7 +102,7 @@ class RadioMap:
             raise ValueError(f"{path} is no radio map: {error}") from None
 
     @cached_property
-    def _moves(self) -> tuple[Indices, Indices]:
+    def _moves(self) -> tuple[IndexArray, IndexArray]:
         """[place, choice]: where the user can be next, padded at the end; and how many choices there are."""
         numbers = np.full(np.add(self.rd.shape, 2), -1)
         numbers[tuple(self.places.T + 1)] = np.arange(len(self.places))
@@ -111,7 +110,7 @@ class RadioMap:
         open_first = np.argsort(near < 0, axis=1, kind="stable")
         return np.take_along_axis(near, open_first, 1), (near >= 0).sum(axis=1)
 
-    def _walks(self, rng: np.random.Generator, slots: int, episodes: int) -> Indices:
+    def _walks(self, rng: np.random.Generator, slots: int, episodes: int) -> IndexArray:
         """The user's places, indexed [slot, episode]. Each is equally likely at the start."""
         (following, choices), luck = self._moves, rng.random((slots, episodes))
         walks = (luck * len(self.places)).astype(np.intp)

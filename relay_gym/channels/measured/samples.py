@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray, IndexArray
 
-Indices = NDArray[np.intp]
 NONE = -1
 
 
@@ -20,11 +19,11 @@ class Samples:
 
     nodes: tuple[Any, ...]
     carriers: tuple[Any, ...]  # Empty if none are named; all samples are then on carrier 0.
-    tx: Indices
-    rx: Indices
-    carrier: Indices
-    time: Floats  # Without times, a sample's number in its series.
-    gain: Floats
+    tx: IndexArray
+    rx: IndexArray
+    carrier: IndexArray
+    time: FloatArray  # Without times, a sample's number in its series.
+    gain: FloatArray
     _: KW_ONLY
     has_time: bool
     in_seconds: bool
@@ -33,20 +32,20 @@ class Samples:
     def carrier_count(self) -> int:
         return max(len(self.carriers), 1)
 
-    def _code(self, tx: Any, rx: Any, carrier: Any) -> Indices:
+    def _code(self, tx: Any, rx: Any, carrier: Any) -> IndexArray:
         return (tx * len(self.nodes) + rx) * self.carrier_count + carrier
 
     @cached_property
-    def edges(self) -> Indices:
+    def edges(self) -> IndexArray:
         """Where each series starts, and the last one ends."""
-        return edges_of(self._code(self.tx, self.rx, self.carrier))
+        return find_edges(self._code(self.tx, self.rx, self.carrier))
 
     @cached_property
-    def _codes(self) -> Indices:
+    def _codes(self) -> IndexArray:
         return self._code(self.tx, self.rx, self.carrier)[self.edges[:-1]]
 
     @cached_property
-    def _keys(self) -> tuple[Indices, Indices, int]:
+    def _keys(self) -> tuple[IndexArray, IndexArray, int]:
         """Each time's rank; one sorted key of series and rank, which one search serves; and its base."""
         times, ranks = np.unique(self.time, return_inverse=True)
         series = np.repeat(np.arange(len(self._codes)), np.diff(self.edges))
@@ -57,20 +56,20 @@ class Samples:
         steps = np.delete(np.diff(self.time), self.edges[1:-1] - 1)
         return float(np.median(steps[steps > 0])) if (steps > 0).any() else math.inf
 
-    def series_of(self, tx: Any, rx: Any, carrier: Any, reciprocal: bool) -> Indices:
+    def find_series(self, tx: Any, rx: Any, carrier: Any, reciprocal: bool) -> IndexArray:
         """NONE where there is none."""
         code = self._code(tx, rx, carrier)
         place = np.searchsorted(self._codes, code).clip(max=len(self._codes) - 1)
-        otherwise = self.series_of(rx, tx, carrier, False) if reciprocal else NONE
+        otherwise = self.find_series(rx, tx, carrier, False) if reciprocal else NONE
         return np.where(self._codes[place] == code, place, otherwise)
 
-    def all_of(self, series: Indices) -> tuple[Indices, Indices]:
+    def expand_series(self, series: IndexArray) -> tuple[IndexArray, IndexArray]:
         """The samples of these series, and for each the place of its series among them."""
         lengths = np.diff(self.edges)[series]
         owner = np.repeat(np.arange(len(series)), lengths)
         return (self.edges[series] - (np.cumsum(lengths) - lengths))[owner] + np.arange(len(owner)), owner
 
-    def nearest(self, anchors: Indices, series: Indices, tolerance: float) -> Indices:
+    def nearest(self, anchors: IndexArray, series: IndexArray, tolerance: float) -> IndexArray:
         """For each anchor, the sample of its `series` that is nearest in time, or NONE. A tie goes back."""
         ranks, keys, base = self._keys
         first, last = self.edges[series], self.edges[series + 1] - 1
@@ -86,6 +85,6 @@ class Samples:
         return np.where(np.minimum(*distances) <= tolerance + slack, found, NONE)
 
 
-def edges_of(groups: NDArray[Any]) -> Indices:
+def find_edges(groups: NDArray[Any]) -> IndexArray:
     """Where each run of equal values starts, and the last one ends."""
     return np.concatenate([[0], (groups[1:] != groups[:-1]).nonzero()[0] + 1, [len(groups)]])

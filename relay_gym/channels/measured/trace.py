@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.measured.leakage import distinct_rows
 from relay_gym.channels.multi_link import Axis
-from relay_gym.compiled import Floats
 from relay_gym.link import LINKS, Gains
 
 _MOST_BLOCKS = 65_536
 
 
-class Extent(NamedTuple):
+class SampleSize(NamedTuple):
     """How much luck a channel's measurements hold."""
 
     distinct_rows: int
@@ -50,10 +50,10 @@ class TraceChannel:
     def _distinct_rows(self) -> int:
         return distinct_rows(self._gains)
 
-    def _extent(self, slots: int, axis: Axis | None) -> Extent:
+    def _extent(self, slots: int, axis: Axis | None) -> SampleSize:
         """For episodes of so many slots; with 0, for single rows. Each of several relays takes a stretch."""
         at_once = axis[1] if axis and axis[0] == "relays" else 1
-        return Extent(self._distinct_rows, int(self._edges[-1]) / (slots + self._memory) / at_once)
+        return SampleSize(self._distinct_rows, int(self._edges[-1]) / (slots + self._memory) / at_once)
 
     @cached_property
     def _memory(self) -> float:
@@ -78,7 +78,7 @@ def draw_rows(
     return first + (rows - first + np.arange(slots)[:, None]) % length
 
 
-def _memory(series: Floats) -> float:
+def _memory(series: FloatArray) -> float:
     """The integrated autocorrelation time, summed up to the first lag at which the correlation is gone."""
     if np.ptp(series) == 0.0:
         return 1.0

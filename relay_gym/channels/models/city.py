@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.measured.radio_map import Indices, RadioMap
-from relay_gym.compiled import Floats, kernel
+from relay_gym.array_types import FloatArray, IndexArray
+from relay_gym.channels.measured.radio_map import RadioMap
+from relay_gym.compiled import kernel
 
 _CELL_M, _DRONE_M, _MAST_M, _USER_M = 25.0, 50.0, 25.0, 1.5
 _BUILDING_SCALE_M, _TALLEST_M = 15.0, 45.0
@@ -36,7 +37,7 @@ def _built(size: int, seed: int) -> RadioMap:
     heights = np.where(is_street, 0.0, heights.clip(max=_TALLEST_M))
     places, destination = cells[is_street], np.full(2, round((size - 1) / 2 / _STREET_EVERY) * _STREET_EVERY)
 
-    def at(where: Indices, height_m: float) -> Floats:
+    def at(where: IndexArray, height_m: float) -> FloatArray:
         return np.insert(where.reshape(-1, 2).astype(float), 2, height_m, axis=1)
 
     users, drones, mast = at(places, _USER_M), at(cells, _DRONE_M), at(destination, _MAST_M)
@@ -50,7 +51,7 @@ def _built(size: int, seed: int) -> RadioMap:
 
 
 @kernel
-def _gains(lower: Floats, higher: Floats, heights: Floats) -> Floats:
+def _gains(lower: FloatArray, higher: FloatArray, heights: FloatArray) -> FloatArray:
     """[lower, higher], between points (row, column, height in metres)."""
     gains = np.empty((len(lower), len(higher)))
     for i in range(len(lower)):
@@ -71,7 +72,7 @@ def _gains(lower: Floats, higher: Floats, heights: Floats) -> Floats:
 
 @kernel
 def _in_sight(
-    row: int, column: int, height: float, rows: int, columns: int, rise: float, heights: Floats
+    row: int, column: int, height: float, rows: int, columns: int, rise: float, heights: FloatArray
 ) -> bool:
     """Walks the cells under a rising ray, in whole numbers, so that no rounding decides at a corner."""
     north, east = abs(rows), abs(columns)

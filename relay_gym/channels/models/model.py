@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.models.normals import standard_normals
 from relay_gym.channels.models.scenarios import SCENARIOS, breakpoint_m
-from relay_gym.compiled import Floats, kernel
+from relay_gym.compiled import kernel
 from relay_gym.link import LINKS, Gains
 
 _PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
@@ -136,7 +137,7 @@ class ModelChannel:
 
     def _shadowing_along_paths(
         self, rng: np.random.Generator, slots: int, episodes: int
-    ) -> list[tuple[Floats, Floats, float]]:
+    ) -> list[tuple[FloatArray, FloatArray, float]]:
         """For each link: the gain's mean and deviation in dB, indexed [slot, episode], on paths drawn as
         `sample` draws them; and the shadowing's correlation between neighbouring slots."""
         source, shape = self._place_source(rng, slots, episodes), (slots, episodes)
@@ -205,7 +206,7 @@ class ModelChannel:
 
     def _sample_link(
         self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
-    ) -> Floats:
+    ) -> FloatArray:
         mean_db, deviation_db, correlation = self._shadowing(link, source)
         gain = standard_normals(rng, shape)
         if self.step_m is not None:
@@ -236,7 +237,7 @@ def _warn_outside(link: str, scenario: str, limits: tuple[float, float], unit: s
 
 
 @kernel
-def _correlate(noise: Floats, correlation: float) -> None:
+def _correlate(noise: FloatArray, correlation: float) -> None:
     """Turn white noise, in place, into a stationary first-order process down each column."""
     innovation = math.sqrt(1.0 - correlation * correlation)
     for slot in range(1, noise.shape[0]):

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from relay_gym.compiled import Floats, kernel
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.oracle.carriers.response import first_level, respond
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.oracle.newton import rising_root
@@ -16,9 +17,9 @@ from relay_gym.oracle.search import find_root
 from relay_gym.physics import BUDGET, budget_use
 
 # The SNRs a, b and c of one state, each indexed [carrier].
-Carriers = tuple[Floats, Floats, Floats]
+Carriers = tuple[FloatArray, FloatArray, FloatArray]
 # (carriers, theta, mean rate in nats, work, logs). The last two hold what the searches have found.
-Problem = tuple[Carriers, float, float, Floats, Floats]
+Problem = tuple[Carriers, float, float, FloatArray, FloatArray]
 # The rows of `work`: the latest filling, and the latest rates inside and outside of a budget that binds.
 NATS, JOINT, _X, _INSIDE, _OUTSIDE = range(5)
 LEVEL, _PRICE_INSIDE = range(2)  # the entries of `logs`
@@ -30,7 +31,7 @@ _AIM = 1.0 - 2e-12
 
 
 @kernel
-def problem_of(carriers: Carriers, theta: float, nats: float) -> Problem:
+def make_problem(carriers: Carriers, theta: float, nats: float) -> Problem:
     return carriers, theta, nats, np.zeros((5, len(carriers[0]))), np.full(2, np.nan)
 
 
@@ -70,7 +71,7 @@ def fill(problem: Problem, price: float) -> bool:
 
 @kernel
 def mean_use(
-    carriers: Carriers, theta: float, nats: Floats, prices: tuple[float, float]
+    carriers: Carriers, theta: float, nats: FloatArray, prices: tuple[float, float]
 ) -> tuple[float, float]:
     """The shares of both budgets that these rates need, at these prices of the budgets."""
     (a, b, c), source, relay = carriers, 0.0, 0.0

@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym import checks
-from relay_gym.compiled import Floats, flat, kernel, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import flat, kernel
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.oracle.carriers.filling import JOINT, LEVEL, NATS, Problem, mean_use, problem_of, settle
+from relay_gym.oracle.carriers.filling import JOINT, LEVEL, NATS, Problem, make_problem, mean_use, settle
 from relay_gym.oracle.duality import dual_value
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.oracle.solution import Allocation
 from relay_gym.oracle.states import check_types
 from relay_gym.physics import LN2, target_nats
+from relay_gym.threads import parallel_for
 
 # The SNRs a, b and c, indexed [state, carrier], and the rates.
-Rows = tuple[Floats, Floats, Floats, Floats]
+Rows = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 _Setting = tuple[float, float, float]  # theta, and both budgets in watts
 _SOLVES_A_CARRIER = 10
 
@@ -35,18 +37,20 @@ class CarrierSolution:
     energy: Any
     source_energy: Any
     relay_energy: Any
-    rates: Floats
+    rates: FloatArray
     allocation: Allocation
 
 
 @kernel
 def _problem_at(rows: Rows, i: int, theta: float) -> Problem:
     a, b, c, rate = rows
-    return problem_of((a[i], b[i], c[i]), theta, target_nats(rate[i]))
+    return make_problem((a[i], b[i], c[i]), theta, target_nats(rate[i]))
 
 
 @kernel
-def _solve_rows(start: int, stop: int, rows: Rows, setting: _Setting, totals: Floats, each: Floats) -> None:
+def _solve_rows(
+    start: int, stop: int, rows: Rows, setting: _Setting, totals: FloatArray, each: FloatArray
+) -> None:
     """`totals` gets both nodes' energies, and `each` the rates and the five powers, unless it is empty."""
     (theta, source_w, relay_w), (a, b, c, rate) = setting, rows
     for i in range(start, stop):
@@ -83,7 +87,7 @@ def _dual_value(
 
 
 @kernel
-def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: Floats) -> None:
+def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: FloatArray) -> None:
     (theta, source_w, relay_w), (a, b, c, rate) = setting, rows
     for i in range(start, stop):
         if rate[i] == 0.0:
@@ -101,7 +105,7 @@ def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: 
         bounds[i] = max(0.0, _dual_value(problem, rate[i], (source_w, relay_w), prices))
 
 
-def _rows_of(gains: Gains, rate: ArrayLike, system: System) -> tuple[tuple[int, ...], Rows]:
+def _flatten(gains: Gains, rate: ArrayLike, system: System) -> tuple[tuple[int, ...], Rows]:
     check_types(gains, system)
     rate = checks.non_negative("rate", rate)
     if not gains.shape or not gains.shape[-1]:
@@ -117,9 +121,9 @@ def _rows_of(gains: Gains, rate: ArrayLike, system: System) -> tuple[tuple[int, 
     return shape, (a, b, c, flat(rate, shape[:-1]))
 
 
-def _over_rows(kernel: Any, rows: Rows, system: System, *results: Floats) -> None:
+def _over_rows(kernel: Any, rows: Rows, system: System, *results: FloatArray) -> None:
     (states, carriers), setting = rows[0].shape, (system.theta, system.source_power_w, system.relay_power_w)
-    over_states(kernel, states, rows, setting, *results, solves_each=_SOLVES_A_CARRIER * carriers)
+    parallel_for(kernel, states, rows, setting, *results, solves_each=_SOLVES_A_CARRIER * carriers)
 
 
 def _plain(values: Any, shape: tuple[int, ...]) -> Any:
@@ -132,7 +136,7 @@ def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTE
     Each carrier has its own codeword and rate, and obeys I1 and I2. The rate, the energy and both budgets are
     means over the carriers, so a flat channel gives G-EE.
     """
-    shape, rows = _rows_of(gains, rate, system)
+    shape, rows = _flatten(gains, rate, system)
     totals, each = np.zeros((2, len(rows[3]))), np.zeros((6, *rows[0].shape))
     _over_rows(_solve_rows, rows, system, totals, each)
     source, relay = (_plain(energy, shape[:-1]) for energy in totals)
@@ -140,9 +144,9 @@ def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTE
     return CarrierSolution(source < math.inf, source + relay, source, relay, rates, Allocation(*powers))
 
 
-def least_energy(gains: Gains, rate: Floats, system: System) -> Floats:
+def least_energy(gains: Gains, rate: FloatArray, system: System) -> FloatArray:
     """The energy of `solve_carriers` alone."""
-    shape, rows = _rows_of(gains, rate, system)
+    shape, rows = _flatten(gains, rate, system)
     totals = np.zeros((2, len(rows[3])))
     _over_rows(_solve_rows, rows, system, totals, np.zeros((0, 0, 0)))
     return totals.sum(axis=0).reshape(shape[:-1])
@@ -153,7 +157,7 @@ def certify_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYS
 
     It is `inf` where duality proves that no allocation carries `rate`.
     """
-    shape, rows = _rows_of(gains, rate, system)
+    shape, rows = _flatten(gains, rate, system)
     bounds = np.zeros(len(rows[3]))
     _over_rows(_certify_rows, rows, system, bounds)
     return _plain(bounds, shape[:-1])

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from relay_gym.actions.decoding import POWERS, SPLIT, SPLIT_AND_THETA, decode, theta_of
-from relay_gym.actions.encoding import encode, theta_action
-from relay_gym.compiled import LANES, Floats, kernel, kernel_inlined
+from relay_gym.actions.decoding import POWERS, SPLIT, SPLIT_AND_THETA, action_to_theta, decode
+from relay_gym.actions.encoding import encode, theta_to_action
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import LANES, kernel, kernel_inlined
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
-from relay_gym.tasks.base import Rules, Slots, energy_cost, record_slot, served_energy, snrs_at
+from relay_gym.tasks.base import SlotParams, Slots, energy_cost, record_slot, served_energy, snrs_at
 
 
 @kernel_inlined
-def _decode_lanes(control: int, scratch: Floats, count: int, fixed_theta: float) -> None:
+def _decode_lanes(control: int, scratch: FloatArray, count: int, fixed_theta: float) -> None:
     """Replace rows (a, b, c, rate, four action entries) by the five powers, theta and the achieved rate."""
     for j in range(count):
         a, b, c, rate = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
@@ -33,76 +34,84 @@ def _decode_lanes(control: int, scratch: Floats, count: int, fixed_theta: float)
 @kernel
 def play(
     control: int,
-    actions: Floats,
+    actions: FloatArray,
     slots: Slots,
-    rates: Floats,
-    least_energy: Floats,
+    rates: FloatArray,
+    least_energy: FloatArray,
     slot: int,
-    plain_rules: tuple[float, ...],
+    plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
-    rules = Rules(*plain_rules)
+    params = SlotParams(*plain_params)
     lanes = np.empty((8, LANES))
     for first in range(0, len(actions), LANES):
         count = min(LANES, len(actions) - first)
         for j, i in enumerate(range(first, first + count)):
-            lanes[0, j], lanes[1, j], lanes[2, j] = snrs_at(slots, slot, i, rules)
+            lanes[0, j], lanes[1, j], lanes[2, j] = snrs_at(slots, slot, i, params)
             lanes[3, j] = rates[slot, i]
             for entry in range(4):
                 lanes[4 + entry, j] = actions[i, min(entry, actions.shape[1] - 1)]
         if control == POWERS:  # As a constant, it spares every lane the other controls' work.
-            _decode_lanes(POWERS, lanes.reshape(-1), count, rules.theta)
+            _decode_lanes(POWERS, lanes.reshape(-1), count, params.theta)
         else:
-            _decode_lanes(control, lanes.reshape(-1), count, rules.theta)
+            _decode_lanes(control, lanes.reshape(-1), count, params.theta)
         for j, i in enumerate(range(first, first + count)):
             powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
             theta, achieved, rate, least = lanes[5, j], lanes[6, j], rates[slot, i], least_energy[slot, i]
             row = outcome[i]
             record_slot(row, slots, slot, i, powers, achieved < rate)
             row.rate, row.achieved_rate, row.theta = rate, achieved, theta
-            row.energy = sum(energies(theta, powers, rules.source_w, rules.relay_w))
-            row.step_cost = energy_cost(row.energy, rules) + rules.outage_penalty * row.outage
-            row.oracle_feasible, row.oracle_energy = least < math.inf, served_energy(least, rules)
-            row.regret = row.step_cost - min(energy_cost(least, rules), rules.outage_penalty)
+            row.energy = sum(energies(theta, powers, params.source_w, params.relay_w))
+            row.step_cost = energy_cost(row.energy, params) + params.outage_penalty * row.outage
+            row.oracle_feasible, row.oracle_energy = least < math.inf, served_energy(least, params)
+            row.regret = row.step_cost - min(energy_cost(least, params), params.outage_penalty)
 
 
 @kernel
-def _oracle_powers(a: float, b: float, c: float, rate: float, theta: float, rules: Rules) -> Powers:
-    powers, _ = optimum(a, b, c, target_nats(rate), theta, rules.source_w, rules.relay_w)
-    energy = sum(energies(theta, powers, rules.source_w, rules.relay_w))
-    return powers if served_energy(energy, rules) > 0.0 else SILENCE
+def _oracle_powers(a: float, b: float, c: float, rate: float, theta: float, params: SlotParams) -> Powers:
+    powers, _ = optimum(a, b, c, target_nats(rate), theta, params.source_w, params.relay_w)
+    energy = sum(energies(theta, powers, params.source_w, params.relay_w))
+    return powers if served_energy(energy, params) > 0.0 else SILENCE
 
 
 @kernel
 def oracle_actions(
-    control: int, slots: Slots, rates: Floats, thetas: Floats, slot: int, rules: Rules, actions: Floats
+    control: int,
+    slots: Slots,
+    rates: FloatArray,
+    thetas: FloatArray,
+    slot: int,
+    params: SlotParams,
+    actions: FloatArray,
 ) -> None:
     for i in range(len(actions)):
-        a, b, c = snrs_at(slots, slot, i, rules)
+        a, b, c = snrs_at(slots, slot, i, params)
         rate, theta = rates[slot, i], thetas[i]
-        encode(control, a, b, c, rate, theta, _oracle_powers(a, b, c, rate, theta, rules), actions[i])
+        encode(control, a, b, c, rate, theta, _oracle_powers(a, b, c, rate, theta, params), actions[i])
         if control == SPLIT_AND_THETA and actions[i, 0] > -1.0:
-            _settle_theta(a, b, c, rate, theta, rules, actions[i])
+            _settle_theta(a, b, c, rate, theta, params, actions[i])
 
 
 @kernel
 def _settle_theta(
-    a: float, b: float, c: float, rate: float, theta: float, rules: Rules, best: Floats
+    a: float, b: float, c: float, rate: float, theta: float, params: SlotParams, best: FloatArray
 ) -> None:
     """The best theta can lie next to infeasible ones, so keep the cheapest float32 near it that serves."""
     action, least = np.empty(3), math.inf
     for nudge in (0.0, 1e-7, -1e-7, 3e-7, -3e-7, 1e-6, -1e-6, 1e-5, -1e-5):
-        nearby = theta_of(theta_action(theta + nudge))
-        encode(SPLIT, a, b, c, rate, nearby, _oracle_powers(a, b, c, rate, nearby, rules), action)
-        action[2] = theta_action(theta + nudge)
+        nearby = action_to_theta(theta_to_action(theta + nudge))
+        encode(SPLIT, a, b, c, rate, nearby, _oracle_powers(a, b, c, rate, nearby, params), action)
+        action[2] = theta_to_action(theta + nudge)
         powers, _ = decode(SPLIT_AND_THETA, (action[0], action[1], action[2], 0.0), a, b, c, rate, nearby)
-        energy = sum(energies(nearby, powers, rules.source_w, rules.relay_w))
+        energy = sum(energies(nearby, powers, params.source_w, params.relay_w))
         if energy < least and achieved_rate(a, b, c, nearby, powers) >= rate:
             best[:], least = action, energy
 
 
 @kernel
-def encode_rows(control: int, states: Floats, theta: float, allocations: Floats, actions: Floats) -> None:
+def encode_rows(
+    control: int, states: FloatArray, theta: float, allocations: FloatArray, actions: FloatArray
+) -> None:
     for i in range(len(actions)):
         a, b, c, rate = states[i]
         eta1, rho1, eta2, rho2, rho_r = allocations[i]

@@ -10,10 +10,18 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
-from relay_gym.actions.decoding import ACTION_SIZES, POWERS, SPLIT, SPLIT_AND_THETA, THETA_RANGE, action_for
-from relay_gym.compiled import Floats, flat
+from relay_gym.actions.decoding import (
+    ACTION_SIZES,
+    POWERS,
+    SPLIT,
+    SPLIT_AND_THETA,
+    THETA_RANGE,
+    share_to_action,
+)
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.compiled import flat
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.link import Gains, snrs
 from relay_gym.oracle.schemes import SCHEMES
 from relay_gym.oracle.solution import Allocation
@@ -32,7 +40,7 @@ class PowerTask(SlotTask):
 
     Observation: log10 of the SD, SR and RD SNRs, and the target rate.
     Action: the shares of a budget for the source's phase 1, its direct and its beamformed message
-    in phase 2, and the relay, each on the scale of `actions.share_of`.
+    in phase 2, and the relay, each on the scale of `actions.action_to_share`.
     Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage. Bound: G-EE, in every step.
 
     Args:
@@ -78,16 +86,16 @@ class PowerTask(SlotTask):
             )
         return baselines
 
-    def first_action(self) -> Floats:
+    def first_action(self) -> FloatArray:
         """A tenth of each budget, and the middle of linear scales."""
         action = np.zeros(ACTION_SIZES[self._decoding])
-        action[: None if self._decoding == POWERS else 1] = action_for(0.1)
+        action[: None if self._decoding == POWERS else 1] = share_to_action(0.1)
         return action
 
-    def silent_action(self) -> Floats:
+    def silent_action(self) -> FloatArray:
         return np.full(ACTION_SIZES[self._decoding], -1.0)
 
-    def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Singles]:
+    def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
         """The true gains, and observations whose last column is left for the rate."""
         gains = self.sample_gains(rng, self.horizon + 1, self.count)
         return gains, self._log_snrs(gains, 1)
@@ -99,16 +107,16 @@ class PowerTask(SlotTask):
         self._observations[..., -1] = self.rates
         self._least_energy = self._solve()
 
-    def _solve(self) -> Floats:
+    def _solve(self) -> FloatArray:
         return least_energy(snrs(self.gains, self.system), self.rates, self.system)
 
-    def _oracle_theta(self, slot: int) -> Floats:
+    def _oracle_theta(self, slot: int) -> FloatArray:
         return np.full(self.count, self.system.theta)
 
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         return self._observations[self.slot].copy()
 
-    def play(self, actions: Floats) -> Outcome:
+    def play(self, actions: FloatArray) -> Outcome:
         outcome = self.blank_outcome()
         kernels.play(
             self._decoding,
@@ -117,25 +125,25 @@ class PowerTask(SlotTask):
             self.rates,
             self._least_energy,
             self.slot,
-            self._plain_rules,
+            self._plain_params,
             outcome,
         )
         return outcome
 
-    def oracle_action(self) -> Singles:
+    def oracle_action(self) -> Float32Array:
         actions = np.empty((self.count, ACTION_SIZES[self._decoding]))
         theta = self._oracle_theta(self.slot)
         kernels.oracle_actions(
-            self._decoding, self._slots, self.rates, theta, self.slot, self._rules, actions
+            self._decoding, self._slots, self.rates, theta, self.slot, self._params, actions
         )
         return actions.astype(np.float32)
 
-    def scheme_actions(self, scheme: str) -> Singles:
+    def scheme_actions(self, scheme: str) -> Float32Array:
         """The actions with which one of `SCHEMES` serves the current slot, at the system's theta."""
         gains, rate = self.gains[self.slot], self.rates[self.slot]
         return self._actions_for(gains, rate, solve(gains, rate, self.system, scheme).allocation)
 
-    def _actions_for(self, gains: Gains, rate: Floats, allocation: Allocation) -> Singles:
+    def _actions_for(self, gains: Gains, rate: FloatArray, allocation: Allocation) -> Float32Array:
         """The actions for allocations that carry `rate` over `gains`, at the system's theta."""
         states = np.column_stack([flat(values, gains.shape) for values in (*snrs(gains, self.system), rate)])
         actions = np.empty((len(states), ACTION_SIZES[self._decoding]))
@@ -151,9 +159,9 @@ class PowerTask(SlotTask):
 
 
 def _with_powers_as_actions(task: PowerTask) -> PowerTask:
-    twin = replace(task)
-    twin._decoding = POWERS
-    return twin
+    variant = replace(task)
+    variant._decoding = POWERS
+    return variant
 
 
 class SplitTask(PowerTask):
@@ -182,10 +190,10 @@ class CellTask(PowerTask):
     def bounds(self) -> tuple[Bound, ...]:
         return (Bound("G-EE at the best θ", "step", policy="oracle"),)
 
-    def _solve(self) -> Floats:
+    def _solve(self) -> FloatArray:
         best = best_time_split(self.gains, self.rates, self.system, theta_range=THETA_RANGE)
         self._best_theta = best.theta
         return best.energy
 
-    def _oracle_theta(self, slot: int) -> Floats:
+    def _oracle_theta(self, slot: int) -> FloatArray:
         return self._best_theta[slot]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relay_gym.compiled import Floats, kernel
-from relay_gym.envs.task import Singles
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.oracle.carriers.solve import Rows
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import LN2, energies
-from relay_gym.tasks.base import Rules
+from relay_gym.tasks.base import SlotParams
 
 if TYPE_CHECKING:
     from relay_gym.tasks.carriers.task import CarriersTask
@@ -20,7 +20,7 @@ _PROBES = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)  # times the target rate
 _INSIDE_BUDGETS = 1.0 - 1e-5  # Observations are float32.
 
 
-def water_filling(gains: Floats, rates: Floats) -> Floats:
+def water_filling(gains: FloatArray, rates: FloatArray) -> FloatArray:
     """The rates max(log(level · gain), 0) whose mean over each row of `gains` is that of `rates`."""
     logs = np.log(gains.clip(min=1e-300))
     best_first, used = -np.sort(-logs, axis=1), np.arange(1, gains.shape[1] + 1)
@@ -28,27 +28,27 @@ def water_filling(gains: Floats, rates: Floats) -> Floats:
     return (logs + levels.min(axis=1, keepdims=True)).clip(min=0.0)
 
 
-def equal_rates(task: "CarriersTask") -> Singles:
+def equal_rates(task: "CarriersTask") -> Float32Array:
     rows = task._rows(task.slot)
     return task._actions_for(rows, np.ones_like(rows[0]))
 
 
-def on_the_direct_link(task: "CarriersTask") -> Singles:
+def on_the_direct_link(task: "CarriersTask") -> Float32Array:
     rows = task._rows(task.slot)
     return task._actions_for(rows, water_filling(rows[0], rows[3]))
 
 
-def on_energy(task: "CarriersTask", training: "CarriersTask") -> Callable[[Singles], Singles]:
+def on_energy(task: "CarriersTask", training: "CarriersTask") -> Callable[[Float32Array], Float32Array]:
     """Takes each carrier for a direct link that needs the same energy at one rate, which is tuned."""
 
-    def act(owner: "CarriersTask", observations: Singles, probe: float) -> Singles:
+    def act(owner: "CarriersTask", observations: Float32Array, probe: float) -> Float32Array:
         values = observations.astype(np.float64)
         a, b, c = (10.0 ** values[:, link::3] for link in (1, 2, 3))
         rows = (a, b, c, values[:, 0].copy())
-        shares = water_filling(1.0 / _energies_at(rows, probe, owner._rules), rows[3])
+        shares = water_filling(1.0 / _energies_at(rows, probe, owner._params), rows[3])
         return owner._actions_for(rows, shares, _INSIDE_BUDGETS)
 
-    def cost_of(probe: float) -> float:
+    def training_cost(probe: float) -> float:
         training.reset(
             np.random.default_rng(_TUNING_SEED), max(_TUNING_CARRIERS // training.states_held(), 1)
         )
@@ -58,17 +58,17 @@ def on_energy(task: "CarriersTask", training: "CarriersTask") -> Callable[[Singl
         )
         return sum(outcome["step_cost"].sum() for outcome in played)
 
-    probe = min(_PROBES, key=cost_of)
+    probe = min(_PROBES, key=training_cost)
     return lambda observations: act(task, observations, probe)
 
 
 @kernel
-def _energies_at(rows: Rows, probe: float, rules: Rules) -> Floats:
-    (a, b, c, rates), watts = rows, (rules.source_w, rules.relay_w)
+def _energies_at(rows: Rows, probe: float, params: SlotParams) -> FloatArray:
+    (a, b, c, rates), watts = rows, (params.source_w, params.relay_w)
     needed = np.empty(a.shape)
     for i in range(len(a)):
         nats = max(probe * rates[i] * LN2, 1e-9)
         for k in range(a.shape[1]):
-            powers = ignoring_budgets(a[i, k], b[i, k], c[i, k], nats, rules.theta, *watts)[0]
-            needed[i, k] = sum(energies(rules.theta, powers, *watts))
+            powers = ignoring_budgets(a[i, k], b[i, k], c[i, k], nats, params.theta, *watts)[0]
+            needed[i, k] = sum(energies(params.theta, powers, *watts))
     return needed

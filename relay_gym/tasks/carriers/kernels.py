@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from relay_gym.compiled import Floats, kernel
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.carriers.filling import Carriers, mean_use
 from relay_gym.oracle.carriers.solve import Rows
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import BUDGET, achieved_rate, budget_use, target_nats
-from relay_gym.tasks.base import Rules, energy_cost, served_energy, slot_cost
+from relay_gym.tasks.base import SlotParams, energy_cost, served_energy, slot_cost
 
 # Stands in for the infinite power that a dead carrier would need, until it is cut back.
 _BEYOND_ANY_BUDGET = 1e100
@@ -18,7 +19,7 @@ _GRID = 2**23  # Every multiple of its inverse in [-1, 1] is a float32.
 
 
 @kernel
-def _nats_of(action: Floats, rate: float) -> Floats:
+def _decode_rates(action: FloatArray, rate: float) -> FloatArray:
     shares = action[:-1] + 1.0
     total = shares.sum()
     # The margin is for the rounding of a sum over the carriers.
@@ -27,20 +28,20 @@ def _nats_of(action: Floats, rate: float) -> Floats:
 
 
 @kernel
-def _prices_of(weight: float, rules: Rules) -> tuple[float, float]:
-    return (1.0 - weight) * rules.source_w, (1.0 + weight) * rules.relay_w
+def _decode_prices(weight: float, params: SlotParams) -> tuple[float, float]:
+    return (1.0 - weight) * params.source_w, (1.0 + weight) * params.relay_w
 
 
 @kernel
-def _powers_of(carriers: Carriers, nats: Floats, weight: float, rules: Rules) -> Floats:
+def _decode_powers(carriers: Carriers, nats: FloatArray, weight: float, params: SlotParams) -> FloatArray:
     """[carrier, the five powers], cut back by one factor for each node that overspends."""
     (a, b, c), powers, source, relay = carriers, np.zeros((len(nats), 5)), 0.0, 0.0
-    prices = _prices_of(weight, rules)
+    prices = _decode_prices(weight, params)
     for k in range(len(nats)):
-        wanted = ignoring_budgets(a[k], b[k], c[k], nats[k], rules.theta, prices[0], prices[1])[0]
+        wanted = ignoring_budgets(a[k], b[k], c[k], nats[k], params.theta, prices[0], prices[1])[0]
         for entry, power in enumerate(wanted):
             powers[k, entry] = power if power < _BEYOND_ANY_BUDGET else _BEYOND_ANY_BUDGET
-        use = budget_use(rules.theta, _as_tuple(powers, k))
+        use = budget_use(params.theta, _as_tuple(powers, k))
         source, relay = source + use[0] / len(nats), relay + use[1] / len(nats)
     if source > 1.0:
         powers[:, :4] *= BUDGET / source
@@ -50,54 +51,60 @@ def _powers_of(carriers: Carriers, nats: Floats, weight: float, rules: Rules) ->
 
 
 @kernel
-def _as_tuple(powers: Floats, k: int) -> tuple[float, float, float, float, float]:
+def _as_tuple(powers: FloatArray, k: int) -> tuple[float, float, float, float, float]:
     return powers[k, 0], powers[k, 1], powers[k, 2], powers[k, 3], powers[k, 4]
 
 
 @kernel
 def play(
-    actions: Floats, rows: Rows, least_energy: Floats, plain_rules: tuple[float, ...], outcome: Outcome
+    actions: FloatArray,
+    rows: Rows,
+    least_energy: FloatArray,
+    plain_params: tuple[float, ...],
+    outcome: Outcome,
 ) -> None:
-    rules, (a, b, c, rates), count = Rules(*plain_rules), rows, rows[0].shape[1]
+    params, (a, b, c, rates), count = SlotParams(*plain_params), rows, rows[0].shape[1]
     for i in range(len(actions)):
-        powers = _powers_of((a[i], b[i], c[i]), _nats_of(actions[i], rates[i]), actions[i, -1], rules)
+        powers = _decode_powers(
+            (a[i], b[i], c[i]), _decode_rates(actions[i], rates[i]), actions[i, -1], params
+        )
         row, source, relay, achieved = outcome[i], 0.0, 0.0, 0.0
         for k in range(count):
-            use = budget_use(rules.theta, _as_tuple(powers, k))
+            use = budget_use(params.theta, _as_tuple(powers, k))
             source, relay = source + use[0], relay + use[1]
-            achieved += achieved_rate(a[i, k], b[i, k], c[i, k], rules.theta, _as_tuple(powers, k))
+            achieved += achieved_rate(a[i, k], b[i, k], c[i, k], params.theta, _as_tuple(powers, k))
         row.rate, row.achieved_rate = rates[i], achieved / count
-        row.source_energy, row.relay_energy = source / count * rules.source_w, relay / count * rules.relay_w
+        row.source_energy, row.relay_energy = source / count * params.source_w, relay / count * params.relay_w
         row.energy, row.outage = row.source_energy + row.relay_energy, row.achieved_rate < row.rate
         row.cost = 1.0 if row.outage else 0.0
-        row.step_cost = energy_cost(row.energy, rules) + rules.outage_penalty * row.cost
+        row.step_cost = energy_cost(row.energy, params) + params.outage_penalty * row.cost
         row.oracle_feasible = least_energy[i] < math.inf
-        row.oracle_energy = served_energy(least_energy[i], rules)
-        row.regret = row.step_cost - slot_cost(least_energy[i], rules)
+        row.oracle_energy = served_energy(least_energy[i], params)
+        row.regret = row.step_cost - slot_cost(least_energy[i], params)
 
 
 @kernel
-def fit_weights(rows: Rows, limit: float, rules: Rules, actions: Floats) -> None:
+def fit_weights(rows: Rows, limit: float, params: SlotParams, actions: FloatArray) -> None:
     """Give each row of shares the float32 weight that is cheapest within `limit` of both budgets.
 
     Where none is, or it costs more than an outage, the row becomes silence.
     """
     a, b, c, rates = rows
     for i in range(len(actions)):
-        carriers, nats, fits = (a[i], b[i], c[i]), _nats_of(actions[i], rates[i]), 0
-        use = mean_use(carriers, rules.theta, nats, _prices_of(0.0, rules))
+        carriers, nats, fits = (a[i], b[i], c[i]), _decode_rates(actions[i], rates[i]), 0
+        use = mean_use(carriers, params.theta, nats, _decode_prices(0.0, params))
         if (use[0] <= limit) != (use[1] <= limit):
             node, overspends = int(use[0] <= limit), 0
             fits = _GRID if node else -_GRID
-            use = mean_use(carriers, rules.theta, nats, _prices_of(fits / _GRID, rules))
+            use = mean_use(carriers, params.theta, nats, _decode_prices(fits / _GRID, params))
             while use[node] <= limit and abs(fits - overspends) > 1:
                 middle = (fits + overspends) // 2
-                tried = mean_use(carriers, rules.theta, nats, _prices_of(middle / _GRID, rules))
+                tried = mean_use(carriers, params.theta, nats, _decode_prices(middle / _GRID, params))
                 if tried[node] <= limit:
                     fits, use = middle, tried
                 else:
                     overspends = middle
         actions[i, -1] = fits / _GRID
-        cost = energy_cost(use[0] * rules.source_w + use[1] * rules.relay_w, rules)
-        if not (use[0] <= limit and use[1] <= limit and cost <= rules.outage_penalty and nats.any()):
+        cost = energy_cost(use[0] * params.source_w + use[1] * params.relay_w, params)
+        if not (use[0] <= limit and use[1] <= limit and cost <= params.outage_penalty and nats.any()):
             actions[i] = -1.0

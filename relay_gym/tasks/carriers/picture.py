@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from relay_gym.link import LINKS
 from relay_gym.oracle.carriers.solve import solve_carriers
 from relay_gym.rendering import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
-from relay_gym.tasks.base import as_observed
+from relay_gym.tasks.base import observed_log_snr
 
 if TYPE_CHECKING:
     from relay_gym.tasks.carriers.task import CarriersTask
@@ -21,7 +21,7 @@ def draw(task: "CarriersTask", episode: int) -> NDArray[np.uint8]:
     for link, snr, colour in zip(
         LINKS, task._rows(frame.slot), ("black", "#009E73", "#CC79A7"), strict=False
     ):
-        links.plot(10.0 * as_observed(snr[episode]), ".-", color=colour, label=link.upper())
+        links.plot(10.0 * observed_log_snr(snr[episode]), ".-", color=colour, label=link.upper())
     best = solve_carriers(task.gains[frame.slot, episode], rate, task.system)
     if task._last_actions is not None:
         shares = task._last_actions[episode, :-1] + 1.0

@@ -9,13 +9,20 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.channels.multi_link import Axis, Multipath
-from relay_gym.compiled import Floats
 from relay_gym.envs.declarations import Baseline, Bound, Parts
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
 from relay_gym.oracle.carriers.solve import Rows, least_energy, solve_carriers
-from relay_gym.tasks.base import HIGHEST_RATE, LOG_SNR_LIMIT, ORACLE_KEYS, PER_SLOT, CompiledTask, as_observed
+from relay_gym.tasks.base import (
+    HIGHEST_RATE,
+    LOG_SNR_LIMIT,
+    ORACLE_KEYS,
+    PER_SLOT,
+    CompiledTask,
+    observed_log_snr,
+)
 from relay_gym.tasks.carriers import baselines, kernels
 
 _MOST_CARRIERS = 4096
@@ -79,7 +86,7 @@ class CarriersTask(CompiledTask):
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (self.carriers + 1,), np.float32)
 
-    def silent_action(self) -> Floats:
+    def silent_action(self) -> FloatArray:
         return np.full(self.carriers + 1, -1.0)
 
     def bounds(self) -> tuple[Bound, ...]:
@@ -97,34 +104,34 @@ class CarriersTask(CompiledTask):
         self.gains = self.sample_gains(rng, self.horizon + 1, self.count)
         self.rates = rng.uniform(*self.rate_range, self.gains.shape[:2])
         self._least_energy = least_energy(self.gains[:-1], self.rates[:-1], self.system)
-        self._last_actions: Floats | None = None
+        self._last_actions: FloatArray | None = None
 
     def _rows(self, slot: int) -> Rows:
         a, b, c = (np.ascontiguousarray(snr) for snr in snrs(self.gains[slot], self.system))
         return a, b, c, self.rates[slot]
 
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         observation = np.empty((self.count, 1 + 3 * self.carriers), np.float32)
         *links, observation[:, 0] = self._rows(self.slot)
         for link, snr in enumerate(links, 1):
-            observation[:, link::3] = as_observed(snr)
+            observation[:, link::3] = observed_log_snr(snr)
         return observation
 
-    def play(self, actions: Floats) -> Outcome:
+    def play(self, actions: FloatArray) -> Outcome:
         outcome, self._last_actions = self.blank_outcome(), actions
         kernels.play(
-            actions, self._rows(self.slot), self._least_energy[self.slot], self._plain_rules, outcome
+            actions, self._rows(self.slot), self._least_energy[self.slot], self._plain_params, outcome
         )
         return outcome
 
-    def _actions_for(self, rows: Rows, rates: Floats, limit: float = 1.0) -> Singles:
+    def _actions_for(self, rows: Rows, rates: FloatArray, limit: float = 1.0) -> Float32Array:
         """For rates in these proportions, with the best weight that spends at most `limit` of each budget."""
         shares = rates / rates.max(axis=1, keepdims=True).clip(min=1e-300)
         actions = np.pad(2.0 * shares - 1.0, ((0, 0), (0, 1))).astype(np.float32).astype(np.float64)
-        kernels.fit_weights(rows, limit, self._rules, actions)
+        kernels.fit_weights(rows, limit, self._params, actions)
         return actions.astype(np.float32)
 
-    def oracle_action(self) -> Singles:
+    def oracle_action(self) -> Float32Array:
         best = solve_carriers(self.gains[self.slot], self.rates[self.slot], self.system)
         return self._actions_for(self._rows(self.slot), best.rates)
 

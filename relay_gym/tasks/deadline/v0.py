@@ -10,18 +10,20 @@ from gymnasium.spaces import Box
 
 from relay_gym import checks
 from relay_gym.actions.encoding import round_up
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
 from relay_gym.physics import Powers
-from relay_gym.tasks.base import Rules, Slots, energy_cost, observation_box, record_slot
-from relay_gym.tasks.deadline.water_filling import carry, carry_at_most, fill, limit_of
-from relay_gym.tasks.stock import PlanningTask
+from relay_gym.tasks.base import SlotParams, Slots, energy_cost, observation_box, record_slot
+from relay_gym.tasks.deadline.water_filling import cached_max_rate, carry, carry_at_most, fill
+from relay_gym.tasks.stock import StockTask
+from relay_gym.threads import parallel_for
 
 
 @dataclass(kw_only=True, eq=False)
-class DeadlineTask(PlanningTask):
+class DeadlineTask(StockTask):
     """RelayDeadline-v0: deliver a payload within `horizon` slots, choosing the rate that G-EE carries.
 
     Observation: log10 of the three SNRs, the share of the payload left, and that of the slots left.
@@ -56,10 +58,10 @@ class DeadlineTask(PlanningTask):
     def baselines(self) -> dict[str, Baseline]:
         return {**super().baselines(), "equal-rates": Baseline(_equal_rates, uses="fixed rule")}
 
-    def first_action(self) -> Floats:
+    def first_action(self) -> FloatArray:
         return np.array([0.95])  # A policy that seldom delivers everything learns to send nothing.
 
-    def _states_for(self, slots: Floats) -> Floats:
+    def _states_for(self, slots: FloatArray) -> FloatArray:
         return np.concatenate([slots, np.full((*slots.shape[:-1], 1), np.nan)], axis=-1)
 
     def draw(self, rng: np.random.Generator) -> None:
@@ -72,66 +74,66 @@ class DeadlineTask(PlanningTask):
         budgets = self.system.source_power_w + self.system.relay_power_w
         self._unspent = np.minimum(self._least_energy / budgets, self.outage_penalty)
 
-    def _clairvoyant(self, slot: int) -> tuple[Floats, Floats]:
+    def _clairvoyant(self, slot: int) -> tuple[FloatArray, FloatArray]:
         """The best rates from `slot` on for what is left, and their energy."""
         rates, energy = np.zeros((self.count, self.horizon + 1)), np.empty(self.count)
-        arguments = (self._states, slot, self._stock, self._rules, rates, energy)
-        over_states(_clairvoyant_rows, self.count, *arguments, solves_each=10 * self.horizon)
+        arguments = (self._states, slot, self._stock, self._params, rates, energy)
+        parallel_for(_clairvoyant_rows, self.count, *arguments, solves_each=10 * self.horizon)
         return rates, energy
 
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         return self._observe_with_stock(self._features)
 
-    def play(self, actions: Floats) -> Outcome:
+    def play(self, actions: FloatArray) -> Outcome:
         outcome, oracle = self.blank_outcome(), (self._best_rates, self._least_energy, self._unspent)
-        _play(actions, self._slots, self._states, self.slot, self._stock, oracle, self._plain_rules, outcome)
+        _play(actions, self._slots, self._states, self.slot, self._stock, oracle, self._plain_params, outcome)
         return outcome
 
-    def oracle_action(self) -> Singles:
+    def oracle_action(self) -> Float32Array:
         rates, _ = self._clairvoyant(self.slot)
         return self._share_actions(rates[:, self.slot].copy(), rates.sum(axis=1))
 
     def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
-        powers, _ = carry(self._states[episode, slot], self._best_rates[episode, slot], self._rules)
+        powers, _ = carry(self._states[episode, slot], self._best_rates[episode, slot], self._params)
         return powers, self.system.theta
 
     def _stock_limits(self) -> tuple[float, float]:
         return self.payload, self.payload
 
-    def _draw_slots(self, rng: np.random.Generator, count: int) -> Floats:
+    def _draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
         return np.stack(snrs(self.sample_gains(rng, 1, count), self.system), axis=-1)[0]
 
-    def _current_states(self) -> Floats:
+    def _current_states(self) -> FloatArray:
         return self._states[:, self.slot].copy()
 
-    def _slot_costs(self, states: Floats, amounts: Floats) -> Floats:
+    def _slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
         costs = np.array(amounts, order="C")
-        over_states(_cost_rows, len(costs), states, self._rules, costs, solves_each=costs.shape[1])
+        parallel_for(_cost_rows, len(costs), states, self._params, costs, solves_each=costs.shape[1])
         return costs
 
-    def _useful_amounts(self, states: Floats) -> Floats:
-        over_states(_limit_rows, len(states), states, self.system.theta, solves_each=20)
+    def _useful_amounts(self, states: FloatArray) -> FloatArray:
+        parallel_for(_limit_rows, len(states), states, self.system.theta, solves_each=20)
         return np.column_stack([np.zeros(len(states)), states[:, 3]])
 
-    def _final_cost(self, stock: Floats) -> Floats:
+    def _final_cost(self, stock: FloatArray) -> FloatArray:
         return np.where(stock > 0.0, self.outage_penalty, 0.0)
 
-    def _before_refill(self, grid: Floats, value: Floats) -> Floats:
+    def _before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
         return value
 
-    def _actions_for(self, amounts: Floats) -> Singles:
+    def _actions_for(self, amounts: FloatArray) -> Float32Array:
         return self._share_actions(amounts, self._stock)
 
-    def _share_actions(self, parts: Floats, wholes: Floats) -> Singles:
+    def _share_actions(self, parts: FloatArray, wholes: FloatArray) -> Float32Array:
         return _rounded_shares(parts, wholes).astype(np.float32)
 
 
-def _equal_rates(task: DeadlineTask) -> Singles:
+def _equal_rates(task: DeadlineTask) -> Float32Array:
     return task._actions_for(task._stock / max(task.horizon - task.slot, 1))
 
 
 @kernel
-def _rounded_shares(parts: Floats, wholes: Floats) -> Floats:
+def _rounded_shares(parts: FloatArray, wholes: FloatArray) -> FloatArray:
     """Rounded up, so that no crumb of the payload is left for slots that are already full."""
     actions = np.full((len(parts), 1), -1.0)
     for i in range(len(parts)):
@@ -141,60 +143,60 @@ def _rounded_shares(parts: Floats, wholes: Floats) -> Floats:
 
 
 @kernel
-def _limit_rows(start: int, stop: int, states: Floats, theta: float) -> None:
+def _limit_rows(start: int, stop: int, states: FloatArray, theta: float) -> None:
     for state in states[start:stop]:
-        limit_of(state, theta)
+        cached_max_rate(state, theta)
 
 
 @kernel
 def _clairvoyant_rows(
     start: int,
     stop: int,
-    states: Floats,
+    states: FloatArray,
     slot: int,
-    left: Floats,
-    rules: Rules,
-    rates: Floats,
-    energy: Floats,
+    left: FloatArray,
+    params: SlotParams,
+    rates: FloatArray,
+    energy: FloatArray,
 ) -> None:
     for i in range(start, stop):
-        energy[i] = fill(states[i, slot:-1], left[i], rules, rates[i, slot:-1])
-        if energy_cost(energy[i], rules) > rules.outage_penalty:
+        energy[i] = fill(states[i, slot:-1], left[i], params, rates[i, slot:-1])
+        if energy_cost(energy[i], params) > params.outage_penalty:
             rates[i] = 0.0
 
 
 @kernel
-def _cost_rows(start: int, stop: int, states: Floats, rules: Rules, amounts: Floats) -> None:
+def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, amounts: FloatArray) -> None:
     """Replace each rate in `amounts` by its cost."""
     for i in range(start, stop):
         for option, rate in enumerate(amounts[i]):
-            carried, _, energy = carry_at_most(states[i], rate, rules)
-            amounts[i, option] = energy_cost(energy, rules) if carried == rate else math.inf
+            carried, _, energy = carry_at_most(states[i], rate, params)
+            amounts[i, option] = energy_cost(energy, params) if carried == rate else math.inf
 
 
 @kernel
 def _play(
-    actions: Floats,
+    actions: FloatArray,
     slots: Slots,
-    states: Floats,
+    states: FloatArray,
     slot: int,
-    left: Floats,
-    oracle: tuple[Floats, Floats, Floats],
-    plain_rules: tuple[float, ...],
+    left: FloatArray,
+    oracle: tuple[FloatArray, FloatArray, FloatArray],
+    plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
-    rules = Rules(*plain_rules)
+    params = SlotParams(*plain_params)
     best_rates, least_energy, unspent = oracle
     for i in range(len(actions)):
         state = states[i, slot]
-        rate, powers, energy = carry_at_most(state, 0.5 * (actions[i, 0] + 1.0) * left[i], rules)
+        rate, powers, energy = carry_at_most(state, 0.5 * (actions[i, 0] + 1.0) * left[i], params)
         left[i] -= rate
         outage = slot == states.shape[1] - 2 and left[i] > 0.0
-        cost = energy_cost(energy, rules) + rules.outage_penalty * outage
+        cost = energy_cost(energy, params) + params.outage_penalty * outage
         row = outcome[i]
         record_slot(row, slots, slot, i, powers, outage)
-        row.rate, row.achieved_rate, row.theta = rate, rate, rules.theta
+        row.rate, row.achieved_rate, row.theta = rate, rate, params.theta
         row.energy, row.step_cost = energy, cost
         row.oracle_feasible = least_energy[i] < math.inf
-        row.oracle_energy = carry(state, best_rates[i, slot], rules)[1]
+        row.oracle_energy = carry(state, best_rates[i, slot], params)[1]
         row.regret, unspent[i] = max(cost - unspent[i], 0.0), max(unspent[i] - cost, 0.0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from relay_gym.compiled import Floats
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.envs.task import Outcome
 from relay_gym.tasks.deadline.v0 import DeadlineTask
 
 # Exact in float32, so the ends of the scale survive rounding.
@@ -18,14 +18,14 @@ class DeadlineV1Task(DeadlineTask):
     costs no more than an outage, and otherwise nothing is.
     """
 
-    def play(self, actions: Floats) -> Outcome:
+    def play(self, actions: FloatArray) -> Outcome:
         if self.slot < self.horizon - 1:
             return super().play((actions / _FULL_SCALE).clip(-1.0, 1.0))
         pays = self._slot_costs(self._current_states(), self._stock[:, None]) <= self.outage_penalty
         return super().play(np.where(pays, 1.0, -1.0))
 
-    def first_action(self) -> Floats:
+    def first_action(self) -> FloatArray:
         return np.array([-0.5 * _FULL_SCALE])  # A quarter of what is left.
 
-    def _share_actions(self, parts: Floats, wholes: Floats) -> Singles:
+    def _share_actions(self, parts: FloatArray, wholes: FloatArray) -> Float32Array:
         return super()._share_actions(parts, wholes) * np.float32(_FULL_SCALE)

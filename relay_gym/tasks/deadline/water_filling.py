@@ -2,12 +2,13 @@
 
 Each slot's energy is convex in its rate, so at the optimum all slots in use share one marginal
 energy: the price. A state is a row (a, b, c, the most rate that the slot carries). That last is slow
-to find and seldom needed, so it is NaN until `limit_of` is asked.
+to find and seldom needed, so it is NaN until `cached_max_rate` is asked.
 """
 
 import math
 
-from relay_gym.compiled import Floats, kernel
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.elementary import log1p
 from relay_gym.oracle.carriers import filling
 from relay_gym.oracle.duality import Link, marginal
@@ -15,7 +16,7 @@ from relay_gym.oracle.exact import budget_needed, ignoring_budgets, optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
 from relay_gym.physics import LN2, Powers, budget_use, energies, target_nats
-from relay_gym.tasks.base import Rules
+from relay_gym.tasks.base import SlotParams
 
 # The marginal energy can diverge at R_max, so a slot stops this far short of it.
 _SHORT_OF_MAX_RATE = 1.0 - 1e-9
@@ -38,7 +39,7 @@ def most_rate(a: float, b: float, c: float, theta: float) -> float:
 
 
 @kernel
-def limit_of(state: Floats, theta: float) -> float:
+def cached_max_rate(state: FloatArray, theta: float) -> float:
     if math.isnan(state[3]):
         state[3] = most_rate(state[0], state[1], state[2], theta)
     return state[3]
@@ -52,27 +53,27 @@ def _is_clear(powers: Powers, theta: float) -> bool:
 
 
 @kernel
-def carry_at_most(state: Floats, rate: float, rules: Rules) -> tuple[float, Powers, float]:
+def carry_at_most(state: FloatArray, rate: float, params: SlotParams) -> tuple[float, Powers, float]:
     """The rate, cut back to the slot's limit, with G-EE's allocation and energy."""
-    a, b, c, theta, watts = state[0], state[1], state[2], rules.theta, (rules.source_w, rules.relay_w)
+    a, b, c, theta, watts = state[0], state[1], state[2], params.theta, (params.source_w, params.relay_w)
     powers = ignoring_budgets(a, b, c, target_nats(rate), theta, *watts)[0]
     if _is_clear(powers, theta):
         return rate, powers, sum(energies(theta, powers, *watts))
-    rate = min(rate, limit_of(state, theta))
-    return (rate, *carry(state, rate, rules))
+    rate = min(rate, cached_max_rate(state, theta))
+    return (rate, *carry(state, rate, params))
 
 
 @kernel
-def carry(state: Floats, rate: float, rules: Rules) -> tuple[Powers, float]:
+def carry(state: FloatArray, rate: float, params: SlotParams) -> tuple[Powers, float]:
     """G-EE's allocation and energy."""
-    source_w, relay_w, theta = rules.source_w, rules.relay_w, rules.theta
+    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
     powers, regime = optimum(state[0], state[1], state[2], target_nats(rate), theta, source_w, relay_w)
     return powers, math.inf if regime == OUTAGE else sum(energies(theta, powers, source_w, relay_w))
 
 
 @kernel
-def _link(state: Floats, rules: Rules) -> Link:
-    return state[0], state[1], state[2], rules.theta, rules.source_w, rules.relay_w
+def _link(state: FloatArray, params: SlotParams) -> Link:
+    return state[0], state[1], state[2], params.theta, params.source_w, params.relay_w
 
 
 @kernel
@@ -81,8 +82,8 @@ def _above_price(rate: float, problem: tuple[Link, float]) -> float:
 
 
 @kernel
-def _rate_at_price(state: Floats, log_price: float, rules: Rules) -> float:
-    problem = (_link(state, rules), log_price)
+def _rate_at_price(state: FloatArray, log_price: float, params: SlotParams) -> float:
+    problem = (_link(state, params), log_price)
     if state[3] == 0.0 or _above_price(0.0, problem) >= 0.0:
         return 0.0
     # Rates near R_max are the slow ones to solve, and seldom needed.
@@ -95,21 +96,21 @@ def _rate_at_price(state: Floats, log_price: float, rules: Rules) -> float:
 
 
 @kernel
-def _excess_rate(log_price: float, problem: tuple[Floats, float, Rules, Floats]) -> float:
-    states, payload, rules, rates = problem
+def _excess_rate(log_price: float, problem: tuple[FloatArray, float, SlotParams, FloatArray]) -> float:
+    states, payload, params, rates = problem
     for slot in range(len(states)):
-        rates[slot] = _rate_at_price(states[slot], log_price, rules)
+        rates[slot] = _rate_at_price(states[slot], log_price, params)
     return rates.sum() - payload
 
 
 @kernel
-def _fill_without_budgets(states: Floats, payload: float, rules: Rules, rates: Floats) -> float:
+def _fill_without_budgets(states: FloatArray, payload: float, params: SlotParams, rates: FloatArray) -> float:
     """Slots are then carriers, with a closed form for the rate at a price. NaN if a budget comes near."""
-    theta, watts, energy = rules.theta, (rules.source_w, rules.relay_w), 0.0
-    problem = filling.problem_of(
+    theta, watts, energy = params.theta, (params.source_w, params.relay_w), 0.0
+    problem = filling.make_problem(
         (states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()), theta, payload * LN2 / len(states)
     )
-    if not filling.fill(problem, rules.relay_w / rules.source_w):
+    if not filling.fill(problem, params.relay_w / params.source_w):
         return math.nan
     for slot in range(len(states)):
         rates[slot] = problem[3][filling.NATS, slot] / LN2
@@ -120,13 +121,13 @@ def _fill_without_budgets(states: Floats, payload: float, rules: Rules, rates: F
 
 
 @kernel
-def fill(states: Floats, payload: float, rules: Rules, rates: Floats) -> float:
+def fill(states: FloatArray, payload: float, params: SlotParams, rates: FloatArray) -> float:
     """Write the optimal `rates`, and return the least energy: `inf` if the payload does not fit.
 
     Where a budget binds, the value is the Lagrange dual's, so an inexact price can only lower it.
     """
     energy = (
-        _fill_without_budgets(states, payload, rules, rates) if payload > 0.0 and len(states) else math.nan
+        _fill_without_budgets(states, payload, params, rates) if payload > 0.0 and len(states) else math.nan
     )
     if not math.isnan(energy):
         return energy
@@ -134,18 +135,18 @@ def fill(states: Floats, payload: float, rules: Rules, rates: Floats) -> float:
     if payload == 0.0:
         return 0.0
     for state in states:
-        limit_of(state, rules.theta)
+        cached_max_rate(state, params.theta)
     if states[:, 3].sum() < payload:
         return math.inf
     # The marginal energies of any plan that delivers the payload bracket the price.
     load, cheapest, dearest = payload / states[:, 3].sum(), math.inf, -math.inf
     for state in states:
         if state[3] > 0.0:
-            log_marginal = _above_price(load * state[3], (_link(state, rules), 0.0))
+            log_marginal = _above_price(load * state[3], (_link(state, params), 0.0))
             cheapest, dearest = min(cheapest, log_marginal - 1e-6), max(dearest, log_marginal + 1e-6)
-    problem = (states, payload, rules, rates)
+    problem = (states, payload, params, rates)
     log_price = find_root(_excess_rate, dearest, cheapest, problem, 1e-8)
     energy = -math.exp(log_price) * _excess_rate(log_price, problem)
     for slot in range(len(states)):
-        energy += carry(states[slot], rates[slot], rules)[1]
+        energy += carry(states[slot], rates[slot], params)[1]
     return energy

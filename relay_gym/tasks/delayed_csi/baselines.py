@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.compiled import Floats
-from relay_gym.envs.task import Singles
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.link import Gains
 from relay_gym.oracle.solution import Solution
 from relay_gym.oracle.solve import solve
 from relay_gym.tasks.allocation.task import PowerTask
 
-Policy = Callable[[Singles], Singles]
+Policy = Callable[[Float32Array], Float32Array]
 # From the task, the predicted log-SNRs, the observations and the tuned numbers: [state, link], in dB.
-Margins = Callable[[PowerTask, Floats, Singles, Floats], Floats]
+Margins = Callable[[PowerTask, FloatArray, Float32Array, FloatArray], FloatArray]
 _TYPICAL_COST = 0.1
 _TUNING_STATES = 50_000
 _TUNING_SEED = 0
@@ -22,7 +21,9 @@ _TUNING_SEED = 0
 _ROUNDING = 5e-7
 
 
-def _solved(task: PowerTask, log_snrs: Floats, observations: Singles) -> tuple[Gains, Floats, Solution]:
+def _solved(
+    task: PowerTask, log_snrs: FloatArray, observations: Float32Array
+) -> tuple[Gains, FloatArray, Solution]:
     system = task.system
     budgets = np.array([system.source_power_w, system.source_power_w, system.relay_power_w])
     gains = Gains(*(10.0 ** (log_snrs - _ROUNDING) * system.noise_w / budgets).T)
@@ -30,7 +31,7 @@ def _solved(task: PowerTask, log_snrs: Floats, observations: Singles) -> tuple[G
     return gains, rate, solve(gains, rate, system)
 
 
-def _plan_on(task: PowerTask, log_snrs: Floats, observations: Singles) -> tuple[Singles, Any]:
+def _plan_on(task: PowerTask, log_snrs: FloatArray, observations: Float32Array) -> tuple[Float32Array, Any]:
     """G-EE's actions as if `log_snrs` were true, and where it finds them feasible."""
     gains, rate, solution = _solved(task, log_snrs, observations)
     return task._actions_for(gains, rate, solution.allocation), solution.feasible
@@ -41,23 +42,29 @@ def stale(task: PowerTask, training: PowerTask) -> Policy:
     return lambda observations: _plan_on(task, observations[:, :3].astype(float), observations)[0]
 
 
-def _regressors(observations: Singles) -> Floats:
+def _regressors(observations: Float32Array) -> FloatArray:
     return np.column_stack([observations[..., :-1].astype(np.float64), np.ones(len(observations))])
 
 
-def _fixed_margins(task: PowerTask, expected: Floats, observations: Singles, tuned: Floats) -> Floats:
+def _fixed_margins(
+    task: PowerTask, expected: FloatArray, observations: Float32Array, tuned: FloatArray
+) -> FloatArray:
     return np.broadcast_to(tuned, expected.shape)
 
 
-def _shrinking_margins(task: PowerTask, expected: Floats, observations: Singles, tuned: Floats) -> Floats:
+def _shrinking_margins(
+    task: PowerTask, expected: FloatArray, observations: Float32Array, tuned: FloatArray
+) -> FloatArray:
     """A margin multiplies the energy, so the dearer a state, the less of one it is worth."""
-    cost = _solved(task, expected, observations)[2].energy / (task._rules.source_w + task._rules.relay_w)
+    cost = _solved(task, expected, observations)[2].energy / (task._params.source_w + task._params.relay_w)
     decades = np.log10(cost.clip(1e-4, 1.0) / _TYPICAL_COST)
     return tuned[:3] * np.maximum(1.0 - 0.2 * tuned[3] * decades, 0.0)[:, None]
 
 
-def _predicting(task: PowerTask, predictor: Floats, margins: Margins, tuned: Floats, retries: bool) -> Policy:
-    def act(observations: Singles) -> Singles:
+def _predicting(
+    task: PowerTask, predictor: FloatArray, margins: Margins, tuned: FloatArray, retries: bool
+) -> Policy:
+    def act(observations: Float32Array) -> Float32Array:
         expected = _regressors(observations) @ predictor
         margins_db = margins(task, expected, observations, tuned)
         actions, feasible = _plan_on(task, expected - margins_db / 10.0, observations)
@@ -81,7 +88,7 @@ def adaptive(task: PowerTask, training: PowerTask) -> Policy:
     return _tuned(task, training, _shrinking_margins, np.full(4, 2.0))
 
 
-def _tuned(task: PowerTask, training: PowerTask, margins: Margins, start: Floats) -> Policy:
+def _tuned(task: PowerTask, training: PowerTask, margins: Margins, start: FloatArray) -> Policy:
     """The margins minimise the cost on training states.
 
     So does the choice of whether to try again with smaller ones where the full ones leave no allocation.
@@ -93,7 +100,7 @@ def _tuned(task: PowerTask, training: PowerTask, margins: Margins, start: Floats
     truth = training._log_snrs(training.gains[:-1], 0).reshape(-1, 3)
     predictor: Any = np.linalg.lstsq(_regressors(observations), truth, rcond=None)[0]
 
-    def cost(tuned: Floats, retries: bool) -> float:
+    def cost(tuned: FloatArray, retries: bool) -> float:
         actions = _predicting(training, predictor, margins, tuned, retries)(observations)
         training.slot = 0
         slots = actions.astype(np.float64).reshape(training.horizon, training.count, -1)

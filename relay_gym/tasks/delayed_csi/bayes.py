@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.compiled import Floats, over_states
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.envs.declarations import InexactWarning
-from relay_gym.envs.task import Singles
 from relay_gym.tasks.delayed_csi.expected_cost import best_actions, expected_costs
 from relay_gym.tasks.delayed_csi.posterior import Posterior, is_modelled
+from relay_gym.threads import parallel_for
 
 _MOST_DOUBT_OF_THE_PATH, _LEAST_FITTING_PATHS = 0.5, 4.0
 
@@ -39,20 +39,22 @@ class Bayes:
     def __init__(self, task: Any, effort: Effort = _USUAL) -> None:
         if not is_modelled(task.channel):
             raise ValueError("bayes needs a model channel with a walking user, shadowing and no fast fading")
-        self._posterior, self._rules = Posterior(task, effort.paths, effort.seed), task._rules
+        self._posterior, self._params = Posterior(task, effort.paths, effort.seed), task._params
         nodes, weights = np.polynomial.legendre.leggauss(effort.nodes)
         self._search = (np.array([nodes + 1.0, weights]) / 2.0, np.array(effort.tilts), effort.tolerance)
 
-    def __call__(self, observations: Singles) -> Singles:
+    def __call__(self, observations: Float32Array) -> Float32Array:
         actions, belief = np.empty((len(observations), 4)), self._belief(observations)
-        over_states(best_actions, len(actions), belief, self._rules, self._search, actions, solves_each=1000)
+        parallel_for(
+            best_actions, len(actions), belief, self._params, self._search, actions, solves_each=1000
+        )
         return actions.astype(np.float32)
 
-    def expected_costs(self, observations: Singles, actions: Singles) -> Floats:
+    def expected_costs(self, observations: Float32Array, actions: Float32Array) -> FloatArray:
         belief = self._belief(observations)
-        return expected_costs(belief, self._rules, self._search[0], actions.astype(np.float64))
+        return expected_costs(belief, self._params, self._search[0], actions.astype(np.float64))
 
-    def _belief(self, observations: Singles) -> tuple[Floats, Floats, Floats]:
+    def _belief(self, observations: Float32Array) -> tuple[FloatArray, FloatArray, FloatArray]:
         belief = self._posterior(observations)
         doubt, fitting = belief.share_of_paths.max(axis=1), belief.fitting_paths
         is_poor = doubt.mean() > _MOST_DOUBT_OF_THE_PATH or fitting.mean() < _LEAST_FITTING_PATHS

@@ -8,16 +8,17 @@ import math
 
 import numpy as np
 
-from relay_gym.actions.decoding import action_for, share_of
-from relay_gym.compiled import Floats, kernel
+from relay_gym.actions.decoding import action_to_share, share_to_action
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
 from relay_gym.physics import phase2_snr, target_nats
-from relay_gym.tasks.base import Rules, energy_cost
+from relay_gym.tasks.base import SlotParams, energy_cost
 
 # (mean and deviation of each log-SNR, the rate in nats, the rules, Gauss-Legendre nodes and weights)
-Problem = tuple[Floats, Floats, float, Rules, Floats]
+Problem = tuple[FloatArray, FloatArray, float, SlotParams, FloatArray]
 
 _REACH = 4.5  # deviations
 _MOST_STEPS, _LONGEST_STEP = 80, 1.5
@@ -56,10 +57,10 @@ def _beam_missing(z: float, state: tuple[float, ...]) -> float:
 
 
 @kernel
-def outage_chance(shares: Floats, problem: Problem, slopes: Floats) -> float:
+def outage_chance(shares: FloatArray, problem: Problem, slopes: FloatArray) -> float:
     """For `shares` of the budgets. `slopes` gets how fast it falls with the log of each."""
-    mean, deviation, nats, rules, quadrature = problem
-    theta, u = rules.theta, 1.0 - rules.theta
+    mean, deviation, nats, params, quadrature = problem
+    theta, u = params.theta, 1.0 - params.theta
     x, eta2, rho2, rho_r = shares[0] / theta, shares[1] / u, shares[2] / u, shares[3] / u
     log_a = _direct_threshold(x, eta2, nats, theta, mean[0])
     top, a = (log_a - mean[0]) / deviation[0], math.exp(log_a)
@@ -107,7 +108,7 @@ def outage_chance(shares: Floats, problem: Problem, slopes: Floats) -> float:
 
 
 @kernel
-def _shares_of(odds: Floats, shares: Floats) -> None:
+def _odds_to_shares(odds: FloatArray, shares: FloatArray) -> None:
     """`odds` are the logs of each share over what its node leaves unspent, so both budgets always hold."""
     for i in range(4):
         shares[i] = math.exp(odds[i])
@@ -116,13 +117,13 @@ def _shares_of(odds: Floats, shares: Floats) -> None:
 
 
 @kernel
-def _log_cost(odds: Floats, problem: Problem, gradient: Floats) -> float:
-    rules, shares = problem[3], np.empty(4)
-    _shares_of(odds, shares)
-    cost = rules.outage_penalty * outage_chance(shares, problem, gradient)
+def _log_cost(odds: FloatArray, problem: Problem, gradient: FloatArray) -> float:
+    params, shares = problem[3], np.empty(4)
+    _odds_to_shares(odds, shares)
+    cost = params.outage_penalty * outage_chance(shares, problem, gradient)
     for i in range(4):
-        spent = energy_cost(shares[i] * (rules.source_w if i < 3 else rules.relay_w), rules)
-        cost, gradient[i] = cost + spent, spent - rules.outage_penalty * gradient[i]
+        spent = energy_cost(shares[i] * (params.source_w if i < 3 else params.relay_w), params)
+        cost, gradient[i] = cost + spent, spent - params.outage_penalty * gradient[i]
     of_source, of_relay = gradient[0] + gradient[1] + gradient[2], gradient[3]
     for i in range(4):
         gradient[i] = (gradient[i] - shares[i] * (of_source if i < 3 else of_relay)) / cost
@@ -130,7 +131,7 @@ def _log_cost(odds: Floats, problem: Problem, gradient: Floats) -> float:
 
 
 @kernel
-def _update_inverse(inverse: Floats, step: Floats, change: Floats) -> None:
+def _update_inverse(inverse: FloatArray, step: FloatArray, change: FloatArray) -> None:
     """BFGS's estimate of the inverse Hessian, after `step` changed the gradient by `change`."""
     curvature = np.sum(step * change)
     if not curvature > 0.0:
@@ -144,7 +145,7 @@ def _update_inverse(inverse: Floats, step: Floats, change: Floats) -> None:
 
 
 @kernel
-def _descend(odds: Floats, problem: Problem, tolerance: float) -> float:
+def _descend(odds: FloatArray, problem: Problem, tolerance: float) -> float:
     """BFGS with backtracking, in place. SciPy's cannot be called from a kernel."""
     gradient, next_gradient, inverse = np.empty(4), np.empty(4), 2.0 * np.eye(4)
     value, calm_steps = _log_cost(odds, problem, gradient), 0
@@ -168,16 +169,18 @@ def _descend(odds: Floats, problem: Problem, tolerance: float) -> float:
 
 
 @kernel
-def _start(problem: Problem, tilt: Floats, odds: Floats) -> bool:
+def _start(problem: Problem, tilt: FloatArray, odds: FloatArray) -> bool:
     """G-EE's allocation for gains `tilt` deviations off, with the largest margin that it can serve."""
-    mean, deviation, nats, rules, _ = problem
-    theta, u = rules.theta, 1.0 - rules.theta
+    mean, deviation, nats, params, _ = problem
+    theta, u = params.theta, 1.0 - params.theta
     # A power of 0 or a whole budget would stay so. Room is left for this much of each, within the doubt.
     least = min(0.01, 0.1 * deviation[0])
     room = 1.0 - 4.0 * least
     for margin in (2.0, 1.0, 0.0, -1.0, -2.0, -3.0):
         a, b, c = room * np.exp(mean + (tilt - margin) * deviation)
-        (eta1, rho1, eta2, rho2, rho_r), regime = optimum(a, b, c, nats, theta, rules.source_w, rules.relay_w)
+        (eta1, rho1, eta2, rho2, rho_r), regime = optimum(
+            a, b, c, nats, theta, params.source_w, params.relay_w
+        )
         if regime != OUTAGE:
             shares = room * np.array([theta * (eta1 + rho1), u * eta2, u * rho2, u * rho_r])
             shares = np.maximum(shares, least * shares.max())
@@ -191,39 +194,42 @@ def _start(problem: Problem, tilt: Floats, odds: Floats) -> bool:
 def best_actions(
     start: int,
     stop: int,
-    belief: tuple[Floats, Floats, Floats],
-    rules: Rules,
-    search: tuple[Floats, Floats, float],
-    actions: Floats,
+    belief: tuple[FloatArray, FloatArray, FloatArray],
+    params: SlotParams,
+    search: tuple[FloatArray, FloatArray, float],
+    actions: FloatArray,
 ) -> None:
     """`belief` is means, deviations and rates; `search` the quadrature, the starts and a tolerance."""
     quadrature, tilts, tolerance = search
     odds, shares = np.empty(4), np.empty(4)
     for state in range(start, stop):
-        problem = (belief[0][state], belief[1][state], target_nats(belief[2][state]), rules, quadrature)
-        actions[state], least = -1.0, rules.outage_penalty if problem[2] > 0.0 else 0.0
+        problem = (belief[0][state], belief[1][state], target_nats(belief[2][state]), params, quadrature)
+        actions[state], least = -1.0, params.outage_penalty if problem[2] > 0.0 else 0.0
         for tilt in tilts:
             if least > 0.0 and _start(problem, tilt, odds):
                 cost = _descend(odds, problem, tolerance)
                 if cost < least:
-                    _shares_of(odds, shares)
+                    _odds_to_shares(odds, shares)
                     least = cost
                     for i in range(4):
-                        actions[state, i] = action_for(shares[i])
+                        actions[state, i] = share_to_action(shares[i])
 
 
 @kernel
 def expected_costs(
-    belief: tuple[Floats, Floats, Floats], rules: Rules, quadrature: Floats, actions: Floats
-) -> Floats:
+    belief: tuple[FloatArray, FloatArray, FloatArray],
+    params: SlotParams,
+    quadrature: FloatArray,
+    actions: FloatArray,
+) -> FloatArray:
     """Of any `actions` within the budgets."""
     costs, slopes = np.empty(len(actions)), np.empty(4)
     for state, action in enumerate(actions):
-        problem = (belief[0][state], belief[1][state], target_nats(belief[2][state]), rules, quadrature)
-        shares = np.array([max(share_of(entry), 1e-30) for entry in action])
-        energy = shares[:3].sum() * rules.source_w + shares[3] * rules.relay_w
+        problem = (belief[0][state], belief[1][state], target_nats(belief[2][state]), params, quadrature)
+        shares = np.array([max(action_to_share(entry), 1e-30) for entry in action])
+        energy = shares[:3].sum() * params.source_w + shares[3] * params.relay_w
         chance = 1.0 if problem[2] > 0.0 else 0.0
         if chance > 0.0 and action.max() > -1.0:
             chance = outage_chance(shares, problem, slopes)
-        costs[state] = energy_cost(energy, rules) + rules.outage_penalty * chance
+        costs[state] = energy_cost(energy, params) + params.outage_penalty * chance
     return costs

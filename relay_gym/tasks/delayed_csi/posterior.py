@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.channels import ModelChannel
-from relay_gym.compiled import Floats, kernel, over_states
-from relay_gym.envs.task import Singles
+from relay_gym.compiled import kernel
+from relay_gym.threads import parallel_for
 
 _LN10 = math.log(10.0)
 _NEPERS_PER_DB = _LN10 / 10.0
@@ -21,10 +22,10 @@ _LEAST_DEVIATION = 1e-5  # Above the rounding of a float32 observation.
 class Belief(NamedTuple):
     """Of the natural logarithms of (a, b, c), each indexed [state, link]."""
 
-    mean: Floats
-    deviation: Floats
-    share_of_paths: Floats  # The part of the variance that is doubt about the path, and so not Gaussian.
-    fitting_paths: Floats  # How many of the sampled paths share the weight, in effect.
+    mean: FloatArray
+    deviation: FloatArray
+    share_of_paths: FloatArray  # The part of the variance that is doubt about the path, and so not Gaussian.
+    fitting_paths: FloatArray  # How many of the sampled paths share the weight, in effect.
 
 
 def is_modelled(channel: Any) -> bool:
@@ -57,15 +58,15 @@ class Posterior:
             filters.append(_filter(mean + math.log(budget / system.noise_w), deviation, carries, noise))
         self._filters = np.ascontiguousarray(np.transpose(filters, (3, 0, 1, 2)))
 
-    def __call__(self, observations: Singles) -> Belief:
+    def __call__(self, observations: Float32Array) -> Belief:
         oldest_first = observations[:, :-1].reshape(len(observations), -1, 3)[:, ::-1]
         measured = np.ascontiguousarray(oldest_first.swapaxes(1, 2), np.float64) * _LN10
         moments = np.empty((4, len(measured), 3))
-        over_states(_mix, len(measured), measured, self._filters, moments, solves_each=len(self._filters))
+        parallel_for(_mix, len(measured), measured, self._filters, moments, solves_each=len(self._filters))
         return Belief(*moments)
 
 
-def _filter(mean: Floats, deviation: Floats, carries: list[float], noise: float) -> Floats:
+def _filter(mean: FloatArray, deviation: FloatArray, carries: list[float], noise: float) -> FloatArray:
     """[step, (mean, deviation, variance of the surprise, its log, gain, carry), path].
 
     The state is the shadowing in units of its deviation. The last step is the present, which has no noise.
@@ -81,7 +82,7 @@ def _filter(mean: Floats, deviation: Floats, carries: list[float], noise: float)
 
 
 @kernel
-def _mix(start: int, stop: int, measured: Floats, filters: Floats, moments: Floats) -> None:
+def _mix(start: int, stop: int, measured: FloatArray, filters: FloatArray, moments: FloatArray) -> None:
     paths, history = len(filters), measured.shape[2]
     means, log_weights = np.empty((3, paths)), np.empty(paths)
     for state in range(start, stop):

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Singles
 from relay_gym.link import Gains
 from relay_gym.tasks.allocation.task import PowerTask
 from relay_gym.tasks.base import HIGHEST_RATE, LOG_SNR_LIMIT, observation_box
@@ -79,7 +79,7 @@ class DelayedCsiTask(PowerTask):
             "stale-g-ee": Baseline(fit=stale, uses="solver"),
         }
 
-    def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Singles]:
+    def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
         slots, past = self.horizon + 1, self.delay + self.history - 1
         gains = self.sample_gains(rng, past + slots, self.count)
         measured = self._log_snrs(gains, 0)

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.channels.measured.radio_map import Indices
-from relay_gym.envs.task import Singles
+from relay_gym.array_types import Float32Array, IndexArray
 
 if TYPE_CHECKING:
     from relay_gym.tasks.drone.task import DroneTask
@@ -19,7 +18,7 @@ def greedy_step(task: "DroneTask") -> NDArray[Any]:
     return task._space.options(task._walks[task.slot], task._cells)[1].argmin(axis=1)
 
 
-def _towards(task: "DroneTask", places: Indices, cells: Indices, goals: Indices) -> NDArray[Any]:
+def _towards(task: "DroneTask", places: IndexArray, cells: IndexArray, goals: IndexArray) -> NDArray[Any]:
     """Of the moves that lead nearer to the goal, the one that costs least now."""
     space = task._space
     targets, costs = space.options(places, cells)
@@ -29,17 +28,17 @@ def _towards(task: "DroneTask", places: Indices, cells: Indices, goals: Indices)
     return np.where(distance == distance.min(axis=1, keepdims=True), costs, np.inf).argmin(axis=1)
 
 
-def _flying_to(task: "DroneTask", goals: Indices) -> Callable[[Singles], Any]:
+def _flying_to(task: "DroneTask", goals: IndexArray) -> Callable[[Float32Array], Any]:
     """`goals` has a cell for each place of the user."""
 
-    def act(observations: Singles) -> Any:
+    def act(observations: Float32Array) -> Any:
         places, cells = task._positions_in(observations)
         return _towards(task, places, cells, goals[places])
 
     return act
 
 
-def best_fixed_place(task: "DroneTask", training: "DroneTask") -> Callable[[Singles], Any]:
+def best_fixed_place(task: "DroneTask", training: "DroneTask") -> Callable[[Float32Array], Any]:
     """Flies to the cell that costs least over the user's walks, the flight included, and hovers."""
     space, episodes = task._space, max(_TUNING_STATES // task.horizon, 1)
     walks = task.channel._walks(np.random.default_rng(_TUNING_SEED), task.horizon, episodes)
@@ -63,14 +62,14 @@ def best_fixed_place(task: "DroneTask", training: "DroneTask") -> Callable[[Sing
     return _flying_to(task, np.full(len(costs), best))
 
 
-def best_cell(task: "DroneTask", training: "DroneTask") -> Callable[[Singles], Any]:
+def best_cell(task: "DroneTask", training: "DroneTask") -> Callable[[Float32Array], Any]:
     """Flies towards the cell that costs least for where the user is."""
     return _flying_to(task, task._space.costs.argmin(axis=1))
 
 
-def _flight_cost(task: "DroneTask", goal: int, walks: Indices) -> float:
+def _flight_cost(task: "DroneTask", goal: int, walks: IndexArray) -> float:
     space, total, rows = task._space, 0.0, np.arange(walks.shape[1])
-    cells, goals = np.full(len(rows), space.cell_of(task.channel.destination)), np.full(len(rows), goal)
+    cells, goals = np.full(len(rows), space.to_cell(task.channel.destination)), np.full(len(rows), goal)
     for places in walks:
         targets, costs = space.options(places, cells)
         actions = _towards(task, places, cells, goals)

@@ -5,21 +5,24 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from relay_gym.channels.measured.radio_map import Indices
-from relay_gym.compiled import Floats, kernel
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.array_types import Float32Array, FloatArray, IndexArray
+from relay_gym.compiled import kernel
+from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, energies, target_nats
-from relay_gym.tasks.base import Rules, record_served
+from relay_gym.tasks.base import SlotParams, record_served
 
 # Each episode's place of the user and cell of the drone, and the width of `planning.Airspace`.
-Positions = tuple[Indices, Indices, int]
+Positions = tuple[IndexArray, IndexArray, int]
 PLAIN_ENTRIES = 8  # of an observation, before the one-hot ones
 
 
 @kernel
 def observe(
-    positions: Positions, places: Indices, log_snrs: tuple[Singles, Singles, Singles], observation: Singles
+    positions: Positions,
+    places: IndexArray,
+    log_snrs: tuple[Float32Array, Float32Array, Float32Array],
+    observation: Float32Array,
 ) -> None:
     (users, cells, width), (a, b, c) = positions, log_snrs
     for i, user in enumerate(users):
@@ -37,15 +40,19 @@ def observe(
 def play(
     actions: NDArray[Any],
     positions: Positions,
-    flight: tuple[Floats, Floats, Indices, float],
-    gains: tuple[Floats, Floats, Floats],
+    flight: tuple[FloatArray, FloatArray, IndexArray, float],
+    gains: tuple[FloatArray, FloatArray, FloatArray],
     rate: float,
-    plain_rules: tuple[float, ...],
+    plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
     """`flight` is the slot's costs, the least cost after it, the moves and one's cost. Cells are updated."""
-    rules, (users, cells, width), (costs, later, moves, move_cost) = Rules(*plain_rules), positions, flight
-    (sd, sr, rd), source, relay = gains, rules.source_w / rules.noise_w, rules.relay_w / rules.noise_w
+    params, (users, cells, width), (costs, later, moves, move_cost) = (
+        SlotParams(*plain_params),
+        positions,
+        flight,
+    )
+    (sd, sr, rd), source, relay = gains, params.source_w / params.noise_w, params.relay_w / params.noise_w
     for i, user in enumerate(users):
         action = actions[i] if costs[user, cells[i] + moves[actions[i]]] < math.inf else 0
         own = least = math.inf
@@ -55,11 +62,11 @@ def play(
         cells[i] += moves[action]
         out, (row, column) = outcome[i], divmod(cells[i] - width, width)
         links, powers, energy = (sd[user], sr[user, row, column], rd[row, column]), SILENCE, math.inf
-        if costs[user, cells[i]] < rules.outage_penalty or rate == 0.0:
+        if costs[user, cells[i]] < params.outage_penalty or rate == 0.0:
             a, b, c = links[0] * source, links[1] * source, links[2] * relay
-            watts = rules.source_w, rules.relay_w
-            powers = optimum(a, b, c, target_nats(rate), rules.theta, *watts)[0]
-            energy = sum(energies(rules.theta, powers, *watts))
-        record_served(out, links, rate, powers, energy, rules)
+            watts = params.source_w, params.relay_w
+            powers = optimum(a, b, c, target_nats(rate), params.theta, *watts)[0]
+            energy = sum(energies(params.theta, powers, *watts))
+        record_served(out, links, rate, powers, energy, params)
         out.row, out.column, out.moved, out.regret = row, column, action > 0, own - least
         out.step_cost += move_cost * out.moved

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.channels.measured.radio_map import STEPS, Indices, RadioMap
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import FloatArray, IndexArray
+from relay_gym.channels.measured.radio_map import STEPS, RadioMap
+from relay_gym.compiled import kernel
+from relay_gym.threads import parallel_for
 
 
 class Airspace:
     """What a slot costs from each cell, for each place of the user."""
 
-    def __init__(self, costs: Floats, move_cost: float) -> None:
+    def __init__(self, costs: FloatArray, move_cost: float) -> None:
         """`costs` are indexed [place, row, column]."""
         self.move_cost, self.width = move_cost, costs.shape[2] + 1  # One border lies between two rows.
         self.costs = np.pad(costs, ((0, 0), (1, 1), (0, 1)), constant_values=np.inf).reshape(len(costs), -1)
@@ -23,25 +25,27 @@ class Airspace:
         self.moves = STEPS @ (self.width, 1)
         self._move_costs = move_cost * (self.moves != 0)
 
-    def cell_of(self, row_and_column: Any) -> Any:
+    def to_cell(self, row_and_column: Any) -> Any:
         return np.asarray(row_and_column) @ (self.width, 1) + self.width
 
     def row_and_column(self, cells: Any) -> tuple[Any, Any]:
         return np.divmod(cells - self.width, self.width)
 
-    def options(self, places: Indices, cells: Indices) -> tuple[Indices, Floats]:
+    def options(self, places: IndexArray, cells: IndexArray) -> tuple[IndexArray, FloatArray]:
         """[episode, action]: the cell that it leads to, and the slot's cost; infinite off the grid."""
         targets = cells[:, None] + self.moves
         return targets, self.costs[places[:, None], targets] + self._move_costs
 
-    def step_back(self, walks: Indices, later: Floats, every: int = 1, into: Floats | None = None) -> Floats:
+    def step_back(
+        self, walks: IndexArray, later: FloatArray, every: int = 1, into: FloatArray | None = None
+    ) -> FloatArray:
         """The least cost from each cell before the slots of `walks`, given the cost `later` after them.
 
         `walks` are indexed [slot, walker] and `later` [walker, cell]. The result is for every so many slots.
         """
         values = np.empty((math.ceil(len(walks) / every), *later.shape)) if into is None else into
         problem = (self.costs, self.width, self.move_cost)
-        over_states(_step_back, len(later), problem, walks, later, every, values, solves_each=2 * len(walks))
+        parallel_for(_step_back, len(later), problem, walks, later, every, values, solves_each=2 * len(walks))
         return values
 
 
@@ -51,13 +55,13 @@ class Hindsight:
     The costs from every cell in every slot would be 2 kB a state, so most are made again when needed.
     """
 
-    def __init__(self, space: Airspace, walks: Indices) -> None:
+    def __init__(self, space: Airspace, walks: IndexArray) -> None:
         self._space, self._walks, self._span = space, walks, math.isqrt(len(walks))
         self._at_the_end = np.zeros((walks.shape[1], space.costs.shape[1]))
         self._marks = space.step_back(walks[1:], self._at_the_end, self._span)
         self._stretch, self._mark_before_it = np.empty((self._span - 1, *self._at_the_end.shape)), -1
 
-    def after(self, slot: int) -> Floats:
+    def after(self, slot: int) -> FloatArray:
         """[episode, cell]: the least cost of the slots after this one."""
         mark, offset = divmod(slot, self._span)
         if slot >= len(self._walks) - 1:
@@ -85,18 +89,18 @@ class CausalPlan:
                 for choice, places in enumerate(following.T):
                     self.after[slot - 1][choice < choices] += value[places[choice < choices]]
                 self.after[slot - 1] /= choices[:, None]
-        self.cost = float(value[:, space.cell_of(radio_map.destination)].mean())
+        self.cost = float(value[:, space.to_cell(radio_map.destination)].mean())
 
 
 @kernel
 def _step_back(
     start: int,
     stop: int,
-    problem: tuple[Floats, int, float],
-    walks: Indices,
-    later: Floats,
+    problem: tuple[FloatArray, int, float],
+    walks: IndexArray,
+    later: FloatArray,
     every: int,
-    values: Floats,
+    values: FloatArray,
 ) -> None:
     costs, width, move_cost = problem
     cells = costs.shape[1]

@@ -11,11 +11,11 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array, FloatArray, IndexArray
 from relay_gym.channels import RadioMap
-from relay_gym.channels.measured.radio_map import STEPS, Indices
-from relay_gym.compiled import Floats
+from relay_gym.channels.measured.radio_map import STEPS
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.link import Gains, snrs
 from relay_gym.oracle.solve import least_energy
 from relay_gym.planning import causal
@@ -24,8 +24,8 @@ from relay_gym.tasks.base import (
     PER_EPISODE,
     SLOT_KEYS,
     CompiledTask,
-    as_observed,
     observation_box,
+    observed_log_snr,
 )
 from relay_gym.tasks.drone import baselines, kernels
 from relay_gym.tasks.drone.paths import Airspace, CausalPlan, Hindsight
@@ -110,10 +110,10 @@ class DroneTask(CompiledTask):
 
     def draw(self, rng: np.random.Generator) -> None:
         self._walks = self.channel._walks(rng, self.horizon + 1, self.count)
-        self._cells = np.full(self.count, self._space.cell_of(self.channel.destination))
+        self._cells = np.full(self.count, self._space.to_cell(self.channel.destination))
         self._hindsight = Hindsight(self._space, self._walks[:-1])
 
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         observation = np.zeros(
             (self.count, kernels.PLAIN_ENTRIES + 2 * sum(self.channel.rd.shape)), np.float32
         )
@@ -125,23 +125,23 @@ class DroneTask(CompiledTask):
         return self._walks[self.slot], self._cells, self._space.width
 
     @cached_property
-    def _log_snrs(self) -> tuple[Singles, Singles, Singles]:
-        source, relay = (power / self.system.noise_w for power in self._rules[:2])
+    def _log_snrs(self) -> tuple[Float32Array, Float32Array, Float32Array]:
+        source, relay = (power / self.system.noise_w for power in self._params[:2])
         links = (self.channel.sd * source, self.channel.sr * source, self.channel.rd * relay)
-        a, b, c = (as_observed(snr).astype(np.float32) for snr in links)
+        a, b, c = (observed_log_snr(snr).astype(np.float32) for snr in links)
         return a, b, c
 
-    def _positions_in(self, observations: Singles) -> tuple[Indices, Indices]:
+    def _positions_in(self, observations: Float32Array) -> tuple[IndexArray, IndexArray]:
         """The user's places and the drone's cells."""
         space, positions = self._space, (observations[:, 3:7] * (self.channel.rd.shape * 2)).astype(np.intp)
         place_in = np.zeros(len(space.is_inside), np.intp)
-        place_in[space.cell_of(self.channel.places)] = np.arange(len(self.channel.places))
-        return place_in[space.cell_of(positions[:, :2])], space.cell_of(positions[:, 2:])
+        place_in[space.to_cell(self.channel.places)] = np.arange(len(self.channel.places))
+        return place_in[space.to_cell(positions[:, :2])], space.to_cell(positions[:, 2:])
 
     def action_masks(self) -> NDArray[np.bool_]:
         return self._space.is_inside[self._cells[:, None] + self._space.moves]
 
-    def _best_moves(self, later: Floats, rows: Indices) -> NDArray[Any]:
+    def _best_moves(self, later: FloatArray, rows: IndexArray) -> NDArray[Any]:
         targets, costs = self._space.options(self._walks[self.slot], self._cells)
         return (costs + later[rows[:, None], targets]).argmin(axis=1)
 
@@ -149,7 +149,7 @@ class DroneTask(CompiledTask):
         outcome, space, radio_map = self.blank_outcome(), self._space, self.channel
         flight = (space.costs, self._hindsight.after(self.slot), space.moves, self.move_cost)
         gains = (radio_map.sd, radio_map.sr, radio_map.rd)
-        kernels.play(actions, self._positions(), flight, gains, self.rate, self._plain_rules, outcome)
+        kernels.play(actions, self._positions(), flight, gains, self.rate, self._plain_params, outcome)
         return outcome
 
     def oracle_action(self) -> NDArray[Any]:

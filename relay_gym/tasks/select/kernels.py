@@ -5,25 +5,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.compiled import Floats, kernel
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.battery import serve
-from relay_gym.tasks.base import Rules, Slots, record_served, served_energy, slot_cost, snrs_at
+from relay_gym.tasks.base import SlotParams, Slots, record_served, served_energy, slot_cost, snrs_at
 
 
 @kernel
 def least_rows(
     start: int,
     stop: int,
-    states: tuple[Floats, Floats, Floats, Floats],
+    states: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     quantum: float,
-    rules: Rules,
-    least: Floats,
+    params: SlotParams,
+    least: FloatArray,
 ) -> None:
     """From the best SR link down, a relay can win only with a better RD link than all before it."""
     a, b, c, rates = states
     for i in range(start, stop):
-        least[i], reached = serve(a[i, 0], 0.0, 0.0, rates[i], 0.0, rules)[1], 0.0
+        least[i], reached = serve(a[i, 0], 0.0, 0.0, rates[i], 0.0, params)[1], 0.0
         while True:
             best, strongest = -1, a[i, 0]
             for k in range(b.shape[1]):
@@ -31,29 +32,29 @@ def least_rows(
                     best, strongest = k, b[i, k]
             if best < 0:
                 break
-            _, source, relay = serve(a[i, 0], strongest, c[i, best], rates[i], quantum, rules)
+            _, source, relay = serve(a[i, 0], strongest, c[i, best], rates[i], quantum, params)
             least[i], reached = min(least[i], source), c[i, best]
-            if 0.0 < relay < 0.999 * min(quantum, rules.relay_w):
+            if 0.0 < relay < 0.999 * min(quantum, params.relay_w):
                 break  # With energy to spare, a better RD link would not help.
 
 
 @kernel
 def play(
     actions: NDArray[Any],
-    states: tuple[Slots, Floats, Floats],
+    states: tuple[Slots, FloatArray, FloatArray],
     charges: NDArray[Any],
     quantum: float,
-    plain_rules: tuple[float, ...],
+    plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
-    rules, ((sd, sr, rd), rates, least_energy) = Rules(*plain_rules), states
+    params, ((sd, sr, rd), rates, least_energy) = SlotParams(*plain_params), states
     for i, action in enumerate(actions):
         relay, row = max(action - 1, 0), outcome[i]
         row.choice = action if charges[i, relay] > 0 else 0
-        a, b, c = snrs_at((sd, sr, rd), i, relay, rules)
-        powers, source, _ = serve(a, b, c, rates[i], quantum if row.choice else 0.0, rules)
+        a, b, c = snrs_at((sd, sr, rd), i, relay, params)
+        powers, source, _ = serve(a, b, c, rates[i], quantum if row.choice else 0.0, params)
         gains = (sd[i, relay], sr[i, relay], rd[i, relay]) if row.choice else (sd[i, relay], 0.0, 0.0)
-        record_served(row, gains, rates[i], powers, source, rules)
+        record_served(row, gains, rates[i], powers, source, params)
         least = least_energy[i]
-        row.oracle_feasible, row.oracle_energy = least < np.inf, served_energy(least, rules)
-        row.regret = row.step_cost - slot_cost(least, rules)
+        row.oracle_feasible, row.oracle_energy = least < np.inf, served_energy(least, params)
+        row.regret = row.step_cost - slot_cost(least, params)

@@ -10,15 +10,15 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.channels import ModelChannel
-from relay_gym.channels.multi_link import Axis, PlacedRelays, in_a_row
-from relay_gym.compiled import Floats, over_states
+from relay_gym.channels.multi_link import Axis, PlacedRelays, places_in_a_row
 from relay_gym.envs.declarations import Baseline, Bound, Parts
-from relay_gym.envs.task import Outcome, Singles
+from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
 from relay_gym.oracle.solve import least_energy
 from relay_gym.planning import causal
-from relay_gym.planning.sampling import spread_over
+from relay_gym.planning.sampling import stratified_sample
 from relay_gym.tasks.base import (
     HIGHEST_RATE,
     LOG_SNR_LIMIT,
@@ -26,9 +26,10 @@ from relay_gym.tasks.base import (
     PER_EPISODE,
     SLOT_KEYS,
     CompiledTask,
-    as_observed,
+    observed_log_snr,
 )
 from relay_gym.tasks.select import baselines, induction, kernels
+from relay_gym.threads import parallel_for
 
 _MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
 _DRAWN, _PLANNED = 2**18, 2**12  # states of one sample, before and after thinning
@@ -79,7 +80,7 @@ class SelectTask(CompiledTask):
         self.battery = checks.whole_number("battery", self.battery, 1, _MOST_QUANTA)
         self.quantum = checks.number("quantum", self.quantum, 0.0, strict=True)
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
-        self._chances = _chances_of(self.harvest_probability, self._relay_count)
+        self._chances = _harvest_probabilities(self.harvest_probability, self._relay_count)
         self._quantum_share = min(self.quantum / self.system.relay_power_w, 1.0)
         self._last_plan: tuple[Any, induction.ChargePlan] | None = None
         self._costs_by_seed: dict[int, tuple[float, float]] = {}
@@ -93,7 +94,7 @@ class SelectTask(CompiledTask):
             self._relay_count = checks.whole_number("the number of relays", len(places), 1, _MOST_RELAYS)
         else:
             self.relays = self._relay_count = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
-            places = in_a_row(self.channel, self.relays) if is_model else []
+            places = places_in_a_row(self.channel, self.relays) if is_model else []
         if places:
             self._gain_source = PlacedRelays(self.channel, places)
 
@@ -131,7 +132,9 @@ class SelectTask(CompiledTask):
             "greedy": Baseline(fit=baselines.greedy, uses="solver"),
         }
 
-    def _energies_of(self, a: Floats, b: Floats, c: Floats, rates: Floats) -> Floats:
+    def _solve_each_choice(
+        self, a: FloatArray, b: FloatArray, c: FloatArray, rates: FloatArray
+    ) -> FloatArray:
         """The source's, or `inf`, for each choice. A relay with nothing to spend leaves the direct link."""
         shape = (*rates.shape, self._relay_count + 1)
         states = np.zeros((4, *shape))
@@ -139,17 +142,17 @@ class SelectTask(CompiledTask):
         states[1, ..., 1:], states[2, ..., 1:] = b, c * self._quantum_share
         return least_energy((states[0], states[1], states[2]), states[3], self.system, source_only=True)
 
-    def _least_of(self, a: Floats, b: Floats, c: Floats) -> Floats:
-        """The least of `_energies_of`, [slot, episode], for the slots that are played."""
+    def _solve_best_choice(self, a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
+        """The least of `_solve_each_choice`, [slot, episode], for the slots that are played."""
         rows = [np.ascontiguousarray(snr[:-1]).reshape(-1, self._relay_count) for snr in (a, b, c)]
         least = np.empty(len(rows[0]))
         states = (*rows, self.rates[:-1].reshape(-1))
-        over_states(kernels.least_rows, len(least), states, self.quantum, self._rules, least, solves_each=8)
+        parallel_for(kernels.least_rows, len(least), states, self.quantum, self._params, least, solves_each=8)
         return least.reshape(self.horizon, self.count)
 
-    def _costs_in(self, slot: int | slice) -> Floats:
+    def _costs_in(self, slot: int | slice) -> FloatArray:
         """Of each choice."""
-        return self._as_costs(self._energies_of(*snrs(self.gains[slot], self.system), self.rates[slot]))
+        return self._as_costs(self._solve_each_choice(*snrs(self.gains[slot], self.system), self.rates[slot]))
 
     def draw(self, rng: np.random.Generator) -> None:
         self.gains = gains = self.sample_gains(rng, self.horizon + 1, self.count)
@@ -159,13 +162,17 @@ class SelectTask(CompiledTask):
         self._harvests = rng.random(gains.shape) < self._chances
         self.charges = np.full(gains.shape[1:], self.battery)
         a, b, c = snrs(gains, self.system)
-        self._least_energy = self._least_of(a, b, c)
+        self._least_energy = self._solve_best_choice(a, b, c)
         self._features = features = np.empty((*self.rates.shape, 3 + 3 * self._relay_count), np.float32)
-        features[..., 0], features[..., 1] = as_observed(a[..., 0]), self.rates
+        features[..., 0], features[..., 1] = observed_log_snr(a[..., 0]), self.rates
         features[..., 2] = 1.0 - np.arange(self.horizon + 1)[:, None] / self.horizon
-        features[..., 3::3], features[..., 4::3], features[..., 5::3] = as_observed(b), as_observed(c), 1.0
+        features[..., 3::3], features[..., 4::3], features[..., 5::3] = (
+            observed_log_snr(b),
+            observed_log_snr(c),
+            1.0,
+        )
 
-    def observe(self) -> Singles:
+    def observe(self) -> Float32Array:
         observation = self._features[self.slot].copy()
         observation[:, 5::3] = self.charges / self.battery
         return observation
@@ -173,7 +180,7 @@ class SelectTask(CompiledTask):
     def action_masks(self) -> NDArray[np.bool_]:
         return np.insert(self.charges > 0, 0, True, axis=1)
 
-    def team_action(self, bids: Floats) -> NDArray[Any]:
+    def team_action(self, bids: FloatArray) -> NDArray[Any]:
         """The highest bid above 0 of a relay with charge serves; among equals, the first."""
         return np.insert(np.where(self.charges > 0, bids, -1.0), 0, 0.0, axis=1).argmax(axis=1)
 
@@ -185,7 +192,7 @@ class SelectTask(CompiledTask):
         outcome, slot, gains = self.blank_outcome(), self.slot, self.gains
         sd, sr, rd = (np.ascontiguousarray(link[slot]) for link in (gains.sd, gains.sr, gains.rd))
         states = ((sd, sr, rd), self.rates[slot], self._least_energy[slot])
-        kernels.play(actions, states, self.charges, self.quantum, self._plain_rules, outcome)
+        kernels.play(actions, states, self.charges, self.quantum, self._plain_params, outcome)
         self.charges = self._charges_after(self.charges, outcome["choice"], slot)
         return outcome
 
@@ -197,17 +204,17 @@ class SelectTask(CompiledTask):
             )
         return causal.dependent_slots(self)
 
-    def _drawn_costs(self, rng: np.random.Generator, count: int) -> Floats:
+    def _drawn_costs(self, rng: np.random.Generator, count: int) -> FloatArray:
         gains = self.sample_gains(rng, 1, count)
         return self._as_costs(
-            self._energies_of(*snrs(gains, self.system), rng.uniform(*self.rate_range, (1, count)))
+            self._solve_each_choice(*snrs(gains, self.system), rng.uniform(*self.rate_range, (1, count)))
         )[0]
 
     def _typical_plan(self, rng: np.random.Generator) -> induction.ChargePlan:
         costs = self._drawn_costs(rng, _DRAWN)
-        return self._plan_over(costs[spread_over(costs, _PLANNED, rng)])
+        return self._plan_over(costs[stratified_sample(costs, _PLANNED, rng)])
 
-    def _plan_over(self, costs: Floats) -> induction.ChargePlan:
+    def _plan_over(self, costs: FloatArray) -> induction.ChargePlan:
         return induction.plan(costs, self.battery, self._chances, self.horizon)
 
     def _plan(self, samples: int | None, seed: int) -> induction.ChargePlan:
@@ -251,7 +258,7 @@ class SelectTask(CompiledTask):
         return draw(self, episode)
 
 
-def _chances_of(given: Any, relays: int) -> Floats:
+def _harvest_probabilities(given: Any, relays: int) -> FloatArray:
     each = given if isinstance(given, list | tuple | np.ndarray) else [given] * relays
     chances = [checks.number("harvest_probability", chance, 0.0, 1.0) for chance in each]
     if len(chances) not in (2, relays):

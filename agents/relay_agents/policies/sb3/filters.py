@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import (
 from relay_agents.evaluation.playing import Filter
 from relay_agents.evaluation.rollouts import Setting
 from relay_agents.policies.interface import rows_in
-from relay_agents.policies.loaded import Entrant, require_space, same_space
+from relay_agents.policies.loaded import LoadedPolicy, require_space, same_space
 from relay_agents.policies.sb3.normalisation import was_normalised
 
 _NO_STATISTICS = (
@@ -22,15 +22,15 @@ _NO_STATISTICS = (
 )
 
 
-def filters_for(entrant: Entrant, stage: Setting, sample: Callable[[int], Any]) -> list[Filter]:
+def filters_for(loaded: LoadedPolicy, rollout: Setting, sample: Callable[[int], Any]) -> list[Filter]:
     """`sample(seed)` plays the stage at random."""
-    model, statistics = entrant.policy, entrant.vec_normalize
+    model, statistics = loaded.policy, loaded.vec_normalize
     trained = getattr(model, "observation_space", None) or statistics.observation_space
-    stack = _frame_stack(trained, stage.observation_space, entrant.stacks_frames)
+    stack = _frame_stack(trained, rollout.observation_space, loaded.stacks_frames)
     if not stack:
-        require_space("observation_space", trained, stage.observation_space, bool(entrant.wrap))
+        require_space("observation_space", trained, rollout.observation_space, bool(loaded.wrap))
     if statistics is None and (
-        entrant.has_vec_normalize or was_normalised(model, stage.observation_space, sample)
+        loaded.has_vec_normalize or was_normalised(model, rollout.observation_space, sample)
     ):
         raise ValueError(_NO_STATISTICS)
     if not statistics or not statistics.norm_obs:
@@ -39,9 +39,9 @@ def filters_for(entrant: Entrant, stage: Setting, sample: Callable[[int], Any]) 
     if any(moment.count < 1.0 for moment in moments) and getattr(model, "num_timesteps", False):
         raise ValueError("this VecNormalize is new: load that of the model's training with VecNormalize.load")
     normalise: Filter = lambda observations, first: statistics.normalize_obs(observations)  # noqa: E731
-    if same_space(statistics.observation_space, stage.observation_space):
+    if same_space(statistics.observation_space, rollout.observation_space):
         return [normalise, *stack]
-    require_space("VecNormalize", statistics.observation_space, trained, bool(entrant.wrap))
+    require_space("VecNormalize", statistics.observation_space, trained, bool(loaded.wrap))
     return [*stack, normalise]
 
 

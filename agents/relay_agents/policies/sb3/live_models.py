@@ -16,8 +16,8 @@ from stable_baselines3.common.vec_env import (
 )
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.policies.loaded import Entrant
-from relay_gym.channels.measured.leakage import united
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_gym.channels.measured.leakage import merge_fingerprints
 
 _HARMLESS = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics"),
@@ -28,14 +28,14 @@ _HARMLESS = {
 NEEDS_WRAPPERS = "relay_gym_wrappers"
 
 
-def with_its_training(entrant: Entrant) -> Entrant:
-    model = entrant.policy
+def with_its_training(loaded: LoadedPolicy) -> LoadedPolicy:
+    model = loaded.policy
     env, unknown = model.get_env(), []
     known: dict[str, Any] = {"needed_wrappers": tuple(getattr(model, NEEDS_WRAPPERS, ()))}
-    if entrant.vec_normalize is None and model.get_vec_normalize_env() is not None:
+    if loaded.vec_normalize is None and model.get_vec_normalize_env() is not None:
         known["vec_normalize"] = False  # Unless one that normalises observations turns up.
     while isinstance(env, VecEnvWrapper):
-        if isinstance(env, VecNormalize) and env.norm_obs and entrant.vec_normalize is None:
+        if isinstance(env, VecNormalize) and env.norm_obs and loaded.vec_normalize is None:
             known["vec_normalize"] = env
         elif isinstance(env, VecFrameStack):
             known["stacks_frames"] = True
@@ -46,14 +46,14 @@ def with_its_training(entrant: Entrant) -> Entrant:
     if env is not None and not getattr(env, "closed", False):
         if env.has_attr("task"):
             known["env_args"] = {"system": env.get_attr("system", 0)[0]}
-            known["seen"] = united(env.env_method("_fingerprint"))
+            known["seen"] = merge_fingerprints(env.env_method("_fingerprint"))
             known["env_id"] = getattr(env.get_attr("spec", 0)[0], "id", None)
         names, are_needed = _gymnasium_wrappers(env)
         if are_needed:
             known["needed_wrappers"] = names
         else:
             unknown += names
-    return dataclasses.replace(entrant, other_wrappers=tuple(unknown), **known)
+    return dataclasses.replace(loaded, other_wrappers=tuple(unknown), **known)
 
 
 def _gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents.evaluation.rollouts import Wrap
-from relay_agents.policies.loaded import Entrant
+from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.sb3 import zips
 from relay_gym import importing
 
 
-def entrant_of(folder: Path, model: Path | None = None) -> Entrant:
+def load_policy(folder: Path, model: Path | None = None) -> LoadedPolicy:
     """The final model of the run, or `model`: another zip in its folder."""
     (settings,) = (path.parent for path in folder.glob("*/args.yml"))
     arguments, config = _read(settings / "args.yml"), _read(settings / "config.yml")
@@ -29,7 +29,7 @@ def entrant_of(folder: Path, model: Path | None = None) -> Entrant:
         statistics = zips.statistics_beside(model, policy)
     elif (settings / "vecnormalize.pkl").is_file():
         statistics = zips.load_statistics(settings / "vecnormalize.pkl")
-    return Entrant(
+    return LoadedPolicy(
         policy=policy,
         wrap=_wrap(config.get("env_wrapper")),
         vec_normalize=statistics,
@@ -68,7 +68,7 @@ def _wrap(described: Any) -> Wrap | None:
     wrappers = []
     for item in described if isinstance(described, list) else [described]:
         name, arguments = next(iter(item.items())) if isinstance(item, dict) else (item, {})
-        wrappers.append((importing.object_of(":".join(name.rsplit(".", 1))), arguments))
+        wrappers.append((importing.import_object(":".join(name.rsplit(".", 1))), arguments))
 
     def wrap(env: Any) -> Any:
         for wrapper, arguments in wrappers:

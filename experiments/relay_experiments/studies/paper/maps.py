@@ -13,7 +13,7 @@ from relay_experiments.reporting import style
 from relay_experiments.studies.paper.plate import Plate
 from relay_experiments.studies.paper.setting import CHANNEL, READINGS, mean_gain_db, shadowed
 from relay_experiments.studies.states import scaled
-from relay_gym.compiled import Floats
+from relay_gym.array_types import FloatArray
 
 RULES = ("feasible first", "energy first")
 HALF_WIDTH_M = 200.0
@@ -25,21 +25,21 @@ _LEAST_SERVED = 0.02
 
 
 class Survey(NamedTuple):
-    x: Floats
-    y: Floats
+    x: FloatArray
+    y: FloatArray
     # By (reading of σ², reference rule), and by what is measured of published G-EE.
-    gain_db: dict[tuple[str, str], Floats]
-    outage_cut: dict[tuple[str, str], Floats]
-    published: dict[str, Floats]
+    gain_db: dict[tuple[str, str], FloatArray]
+    outage_cut: dict[tuple[str, str], FloatArray]
+    published: dict[str, FloatArray]
 
 
-def _mean_where(values: Floats, chosen: Any) -> Floats:
+def _mean_where(values: FloatArray, chosen: Any) -> FloatArray:
     share = chosen.mean(axis=-1)
     total = np.where(chosen, values, 0.0).mean(axis=-1)
     return np.divide(total, share, out=np.full(share.shape, np.nan), where=share >= _LEAST_SERVED)
 
 
-def _reference_energies(gains: rg.Gains) -> dict[str, Floats]:
+def _reference_energies(gains: rg.Gains) -> dict[str, FloatArray]:
     """The cheaper of direct and two-hop among those that are feasible, or the cheaper and then outage."""
     direct, two_hop = (rg.solve(gains, _RATE, _SYSTEM, name).energy for name in ("direct", "two-hop"))
     picks_direct = rg.solve(gains, _RATE, _UNLIMITED, "direct-or-two-hop")
@@ -47,7 +47,7 @@ def _reference_energies(gains: rg.Gains) -> dict[str, Floats]:
     return dict(zip(RULES, (np.minimum(direct, two_hop), energy_first), strict=True))
 
 
-def _published_misses(gains: rg.Gains, best: rg.Solution) -> dict[str, Floats]:
+def _published_misses(gains: rg.Gains, best: rg.Solution) -> dict[str, FloatArray]:
     printed = rg.solve(gains, _RATE, _SYSTEM, "g-ee-published")
     ratio = np.divide(printed.energy, best.energy, out=np.ones(gains.shape), where=printed.feasible)
     return {
@@ -60,7 +60,7 @@ def _published_misses(gains: rg.Gains, best: rg.Solution) -> dict[str, Floats]:
 def survey(scale: float) -> Survey:
     steps = np.linspace(-HALF_WIDTH_M, HALF_WIDTH_M, 41)
     x, y = np.meshgrid(steps, steps)
-    rows: dict[str, dict[Any, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+    rows: dict[str, dict[Any, list[FloatArray]]] = defaultdict(lambda: defaultdict(list))
     for row_y, reading in itertools.product(steps[20:], READINGS):
         mean = rg.Gains.from_db(
             mean_gain_db("sd", np.hypot(steps - CHANNEL.destination[0], row_y).clip(_NEAREST_M)),
@@ -84,7 +84,7 @@ def survey(scale: float) -> Survey:
 
 
 def _plate(
-    name: str, title: str, survey: Survey, panels: list[tuple[str, str, Floats]], shared: bool
+    name: str, title: str, survey: Survey, panels: list[tuple[str, str, FloatArray]], shared: bool
 ) -> Plate:
     """`panels` are (title, colour bar's label, values); with `shared`, they have one scale."""
     figure, all_axes = style.new_figure(*((2, 2) if shared else (1, len(panels))), (5.2, 4.3))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from relay_experiments.reporting.tables import TitledTable
 from relay_gym import checks
-from relay_gym.compiled import thread_limit
+from relay_gym.threads import thread_limit
 
 PARTS = ("solvers", "environments", "start", "training", "growth", "files")
 

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from relay_gym.compiled import Floats, kernel, over_states
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
+from relay_gym.threads import parallel_for
 
 # A partial decode-forward state: 3 calls at the jump, 1 for 2^R, 4 in each of 3 steps, and 4 at the root.
 CALLS = 20
 
 
 @kernel
-def _rows(start: int, stop: int, values: Floats, out: Floats) -> None:
+def _rows(start: int, stop: int, values: FloatArray, out: FloatArray) -> None:
     for i in range(start, stop):
         total = 0.0
         for call in range(1, CALLS // 2 + 1):
@@ -19,8 +21,8 @@ def _rows(start: int, stop: int, values: Floats, out: Floats) -> None:
         out[i] = total
 
 
-def exp_and_log(values: Floats) -> Floats:
+def exp_and_log(values: FloatArray) -> FloatArray:
     """The C library's, independent of each other, and on as many threads as the solver uses."""
     out = np.empty_like(values)
-    over_states(_rows, values.size, values, out)
+    parallel_for(_rows, values.size, values, out)
     return out

@@ -7,7 +7,7 @@ from typing import Any
 
 import relay_gym as rg
 from relay_agents import evaluate
-from relay_agents.environments import rules, vector_env
+from relay_agents.environments import make_task, vector_env
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed import files
 from relay_experiments.studies.speed.environments import latest_ids
@@ -54,7 +54,7 @@ def _task_row(env_id: str, count: int, name: str, sized: Sized) -> list[str]:
 
 
 def _task_rows(env_id: str, count: int) -> Iterator[list[str]]:
-    horizon = rules(env_id).horizon
+    horizon = make_task(env_id).horizon
     yield _task_row(env_id, count, f"{count} episodes", lambda times: {"num_envs": count * times})
     yield _task_row(env_id, count, f"{horizon} slots", lambda times: {"horizon": horizon * times})
     if env_id in _OWN_SIZES:

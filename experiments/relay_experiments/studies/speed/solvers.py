@@ -31,13 +31,13 @@ def _carrier_races(scale: float) -> Iterator[list[str]]:
 
     gains, rates = carrier_states(scaled(20_000, scale, 500), 16)
     problem = ConvexProblem(rg.System(), carriers=16)
-    singles = [(gains[i], float(rates[i])) for i in range(500)]
+    single_states = [(gains[i], float(rates[i])) for i in range(500)]
 
     def one_by_one() -> int:
-        return len([rg.solve_carriers(*state).energy for state in singles])
+        return len([rg.solve_carriers(*state).energy for state in single_states])
 
     def convex() -> int:
-        return len([problem.least_energy(*state) for state in singles[: scaled(100, scale)]])
+        return len([problem.least_energy(*state) for state in single_states[: scaled(100, scale)]])
 
     name = "solve_carriers, 16 carriers"
     yield race(
@@ -48,13 +48,13 @@ def _carrier_races(scale: float) -> Iterator[list[str]]:
 
 def _solver_races(scale: float) -> Iterator[list[str]]:
     gains, rates = default_states(scaled(1_000_000, scale, 1000))
-    singles = [(gains[i], float(rates[i])) for i in range(1000)]
+    single_states = [(gains[i], float(rates[i])) for i in range(1000)]
 
     def batch() -> int:
         return rg.solve(gains, rates).energy.size
 
     def one_by_one() -> int:
-        return len([rg.solve(*state).energy for state in singles])
+        return len([rg.solve(*state).energy for state in single_states])
 
     if importlib.util.find_spec("cvxpy"):
         from relay_experiments.studies.convex import ConvexProblem
@@ -62,7 +62,7 @@ def _solver_races(scale: float) -> Iterator[list[str]]:
         problem = ConvexProblem(rg.System())
 
         def convex() -> int:
-            return len([problem.least_energy(*state) for state in singles[: scaled(200, scale)]])
+            return len([problem.least_energy(*state) for state in single_states[: scaled(200, scale)]])
 
         yield race(f"solve, {rates.size:,} states", batch, "CVXPY + Clarabel", convex, "≥ 5,000 ×")
         yield race("solve, one state", one_by_one, "CVXPY + Clarabel", convex, "≥ 50 ×")
