@@ -1,5 +1,9 @@
 """Helpers for the tests. The formulas here are typed from the paper, apart from the package's own."""
 
+import os
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 
@@ -126,3 +130,8 @@ class Named(gym.ObservationWrapper):
 
     def observation(self, observation):
         return {"snrs": observation[:3], "rate": observation[3:]}
+
+
+def run_python(code, stderr=None, **environment):
+    options = {"stdout": subprocess.PIPE, "stderr": stderr, "text": True, "env": os.environ | environment}
+    return subprocess.run([sys.executable, "-c", code], check=True, **options).stdout.strip()

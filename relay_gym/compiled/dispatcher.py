@@ -1,0 +1,88 @@
+"""A dispatcher that compiles in less time than `numba.njit`'s. It is the only code on Numba's internals.
+
+Importing it raises `ImportError` if those are not as expected.
+"""
+
+import inspect
+import sys
+from contextlib import suppress
+from typing import Any
+
+import numba
+from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu import CPUTargetOptions
+from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
+
+
+def _has_expected_internals() -> bool:
+    def parameters(method: str) -> list[str]:
+        found = getattr(CPUDispatcher, method, None)
+        return list(inspect.signature(found).parameters)[1:] if callable(found) else []
+
+    return (
+        "targetoptions" in parameters("__init__")
+        and parameters("get_call_template") == ["args", "kws"]
+        and parameters("compile") == ["sig"]
+        and all(hasattr(CPUDispatcher, name) for name in ("_numba_type_", "enable_caching"))
+        and all(hasattr(CPUTargetOptions, name) for name in ("no_cfunc_wrapper", "no_cpython_wrapper"))
+    )
+
+
+if not _has_expected_internals():
+    raise ImportError(f"the dispatcher of Numba {numba.__version__} is not the one that this module extends")
+
+
+class _Kernel(CPUDispatcher):
+    callee: "_Kernel | None" = None
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Other kernels call a copy that Python cannot call, since that entry takes long to compile."""
+        return numba.types.Dispatcher(self.callee or self)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """A constant argument gets no copy of its own, which would double the time to compile."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        """NUMBA_DISABLE_JIT is ignored: as plain Python, a kernel would raise where it counts on infinity."""
+        with global_compiler_lock:
+            host_setting, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(sig)
+            finally:
+                config.DISABLE_JIT = host_setting
+
+
+def _cached(function: Any, options: dict[str, Any]) -> _Kernel:
+    compiled = _Kernel(function, targetoptions={**options, "no_cfunc_wrapper": True})
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
+        compiled.enable_caching()
+    return compiled
+
+
+def make_dispatcher(entry: Any, callee: Any, options: dict[str, Any]) -> Any:
+    """From two copies of one function: Python calls `entry`, and other kernels call `callee`."""
+    compiled = _cached(entry, options)
+    compiled.callee = _cached(callee, {**options, "no_cpython_wrapper": True})
+    return compiled
+
+
+class _CompileNotice(event.Listener):
+    """Says on a terminal why nothing happens, once. Kernels that come from the cache raise no such event."""
+
+    is_given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.is_given and isinstance(started.data["dispatcher"], _Kernel):
+            self.is_given = True
+            if sys.stderr and sys.stderr.isatty():
+                print("relay-gym is compiling for this machine; later runs start at once", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
