@@ -15,7 +15,8 @@ from relay_gym.channels import (
     read_trace,
 )
 from relay_gym.envs.declarations import Baseline, Bound, Parts
-from relay_gym.envs.registry import parallel_env, register
+from relay_gym.envs.parallel import parallel_env
+from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
 from relay_gym.link import Gains, System
 from relay_gym.oracle.carriers.solve import CarrierSolution, certify_carriers, solve_carriers

@@ -68,13 +68,6 @@ class Gains:
         with np.errstate(over="ignore", under="ignore"):  # The constructor refuses what overflows.
             return cls(*(10.0 ** (db / 10.0) for db in decibels))
 
-    @classmethod
-    def _without_copy(cls, sd: FloatArray, sr: FloatArray, rd: FloatArray) -> "Gains":
-        """From arrays of one shape that nobody else holds, and that have no negative value."""
-        gains = cls(*(link.max(initial=0.0) for link in (sd, sr, rd)))
-        gains.__dict__.update(sd=sd, sr=sr, rd=rd)
-        return gains
-
     @property
     def shape(self) -> tuple[int, ...]:
         return getattr(self.sd, "shape", ())
@@ -86,6 +79,13 @@ class Gains:
         return isinstance(other, Gains) and all(
             np.array_equal(getattr(self, link), getattr(other, link)) for link in LINKS
         )
+
+
+def gains_without_copy(sd: FloatArray, sr: FloatArray, rd: FloatArray) -> Gains:
+    """From arrays of one shape that nobody else holds, and that have no negative value."""
+    gains = Gains(*(link.max(initial=0.0) for link in (sd, sr, rd)))  # Checks the largest values alone.
+    vars(gains).update(sd=sd, sr=sr, rd=rd)
+    return gains
 
 
 def _checked_gain(link: str, gain: ArrayLike) -> Any:

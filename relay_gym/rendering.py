@@ -1,7 +1,7 @@
 """Frames: what all share, and the three nodes with their gains beside the agent's and the oracle's powers."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import style
@@ -11,12 +11,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from relay_gym.envs.task import Task
-from relay_gym.link import LINKS, System
+from relay_gym.link import LINKS, Gains, System
 from relay_gym.oracle.solution import Allocation
 from relay_gym.physics import Powers
-
-if TYPE_CHECKING:
-    from relay_gym.tasks.base import SlotTask
 
 _NODES = {"s": (0.1, 0.25), "r": (0.5, 0.8), "d": (0.9, 0.25)}
 AGENT_COLOUR, ORACLE_COLOUR, STOCK_COLOUR, IDLE_COLOUR = "#0072B2", "#E69F00", "#009E73", "#BBBBBB"
@@ -25,16 +22,13 @@ plain_style = style.context("default")
 
 
 class Frame:
-    """Shows the slot last acted on; before the first step, the slot that is observed."""
+    """A figure of one slot of one episode, with a panel for each of `widths`."""
 
-    def __init__(self, task: Task, episode: int, *widths: float) -> None:
-        self.slot, self.played = (
-            max(task.slot - 1, 0),
-            None if task.outcome is None else task.outcome[episode],
-        )
+    def __init__(self, task: Task, slot: int, episode: int, *widths: float) -> None:
+        self.played = None if task.outcome is None else task.outcome[episode]
         self.figure = Figure(figsize=(8.0, 3.2), dpi=100, layout="constrained")
         self.panels = list(self.figure.subplots(1, len(widths), width_ratios=widths))
-        title = f"slot {self.slot + 1} of {task.horizon}"
+        title = f"slot {slot + 1} of {task.horizon}"
         if self.played is not None:
             title += (
                 f", {self.played['rate']:.2f} bit/s/Hz: {'outage' if self.played['outage'] else 'no outage'}"
@@ -48,12 +42,20 @@ class Frame:
 
 
 @plain_style
-def draw(task: "SlotTask", episode: int) -> NDArray[np.uint8]:
-    gauge, system = task._gauge(episode), task.system
-    frame = Frame(task, episode, 1.0, 1.0, *[0.1] * bool(gauge))
+def draw_allocation(
+    task: Task,
+    slot: int,
+    episode: int,
+    gains: Gains,
+    oracle: tuple[Powers, float],
+    gauge: tuple[str, float, float] | None,
+) -> NDArray[np.uint8]:
+    """`oracle` is its allocation and theta; `gauge` a stock's label, what is left, and its capacity."""
+    system = task.system
+    frame = Frame(task, slot, episode, 1.0, 1.0, *[0.1] * bool(gauge))
     (nodes, bars, *others), played = frame.panels, frame.played
-    _draw_nodes(nodes, [getattr(task.gains[frame.slot, episode], link) for link in LINKS])
-    powers, theta = task._oracle_phases(episode, frame.slot)
+    _draw_nodes(nodes, [getattr(gains, link) for link in LINKS])
+    powers, theta = oracle
     _draw_powers(bars, 0.2, powers, system, f"oracle, θ = {theta:.2f}", ORACLE_COLOUR)
     if played is not None:
         powers = Allocation(*(played[key] for key in Allocation._fields))

@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from relay_gym import ModelChannel, System, Task, WideChannel, checks
+from relay_gym import ModelChannel, System, Task, checks
+from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.base import TaskEnvBase
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -49,9 +50,9 @@ def checked_seed(seed: int) -> int:
 
 def as_json(value: Any) -> Any:
     """Environment arguments as JSON values. An object with no such form is recorded by its class's name."""
-    if isinstance(value, WideChannel):
-        value = {"wide": {name: limits for name, limits in vars(value).items() if name != "system"}}
-    if isinstance(value, System | ModelChannel):
+    if isinstance(value, BaseChannel):
+        value = value.as_argument() or value
+    if isinstance(value, System):
         value = dataclasses.asdict(value)
     if isinstance(value, Mapping):
         return {key: as_json(item) for key, item in value.items()}

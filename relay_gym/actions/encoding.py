@@ -5,8 +5,12 @@ one, and the last one takes up what the others' rounding left.
 """
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from relay_gym.actions.decoding import (
+    ACTION_SIZES,
     POWERS,
     SPLIT_AND_THETA,
     THETA_RANGE,
@@ -14,9 +18,10 @@ from relay_gym.actions.decoding import (
     action_to_theta,
     share_to_action,
 )
-from relay_gym.array_types import FloatArray
-from relay_gym.compiled import kernel
+from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.compiled import flat, kernel
 from relay_gym.elementary import log1p
+from relay_gym.link import Gains, System, snrs
 from relay_gym.physics import (
     BUDGET,
     Powers,
@@ -110,7 +115,7 @@ def _encode_split(
 def encode(
     control: int, a: float, b: float, c: float, rate: float, theta: float, powers: Powers, action: FloatArray
 ) -> None:
-    """Write the action that `actions.decode` turns back into `powers`, on the safe side of outage."""
+    """Write the action that `decode` turns back into `powers`, on the safe side of outage."""
     if control == POWERS:
         _encode_powers(a, b, c, rate, theta, powers, action)
         return
@@ -118,3 +123,23 @@ def encode(
         action[2] = theta_to_action(theta)
         theta = action_to_theta(action[2])
     _encode_split(a, b, c, rate, theta, powers, action)
+
+
+@kernel
+def _encode_rows(
+    control: int, states: FloatArray, theta: float, allocations: FloatArray, actions: FloatArray
+) -> None:
+    for i in range(len(actions)):
+        a, b, c, rate = states[i]
+        eta1, rho1, eta2, rho2, rho_r = allocations[i]
+        encode(control, a, b, c, rate, theta, (eta1, rho1, eta2, rho2, rho_r), actions[i])
+
+
+def encode_allocations(
+    control: int, gains: Gains, rate: FloatArray, allocation: Sequence[FloatArray], system: System
+) -> Float32Array:
+    """The actions for a row of allocations that carry `rate` over `gains`, at the system's theta."""
+    states = np.column_stack([flat(values, gains.shape) for values in (*snrs(gains, system), rate)])
+    actions = np.empty((len(states), ACTION_SIZES[control]))
+    _encode_rows(control, states, system.theta, np.column_stack(allocation), actions)
+    return actions.astype(np.float32)

@@ -1,23 +1,12 @@
-"""Where gains come from: propagation models, measured traces and networks, or a user's own class."""
+"""Where gains come from: `models/` draw them, `measured/` replay them, and `io/` reads them from files."""
 
-import dataclasses
-import glob
-import os
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, Protocol
-
-import numpy as np
-
-from relay_gym import checks
+from relay_gym.channels.base import Channel
 from relay_gym.channels.io import read_network, read_trace
 from relay_gym.channels.measured.network import Network
 from relay_gym.channels.measured.radio_map import RadioMap
 from relay_gym.channels.measured.trace import TraceChannel
-from relay_gym.channels.models.city import city
 from relay_gym.channels.models.model import ModelChannel
 from relay_gym.channels.models.wide import WideChannel
-from relay_gym.link import Gains, System
 
 __all__ = [
     "Channel",
@@ -29,96 +18,3 @@ __all__ = [
     "read_network",
     "read_trace",
 ]
-
-
-class Channel(Protocol):
-    """Anything with this method is a channel.
-
-    If its slots are independent and identically distributed, also set the attribute
-    `independent = True`: the causal optima of the planning tasks hold only then.
-
-    Tasks with several relays or carriers call `sample_relays` or `sample_carriers` if there is one.
-    It takes their number too, and gives gains with a last axis for them.
-    """
-
-    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains of shape (slots, episodes), drawn from `rng` alone. A column is consecutive in time."""
-        ...
-
-
-def make_channel(description: Any, defaults: Mapping[str, Any], system: System) -> Channel:
-    """The channel for an environment's `channel` argument; `defaults` are the task's `ModelChannel`."""
-    if description is None:
-        return ModelChannel(**defaults)
-    if isinstance(description, Gains | list | tuple):
-        return TraceChannel(description)
-    if isinstance(description, WideChannel):
-        return dataclasses.replace(description, system=system)
-    if isinstance(description, Mapping):
-        if "wide" in description:
-            return _wide(description, system)
-        if description.keys() & {"city", "map"}:
-            return _radio_map(description)
-        if "network" in description:
-            return _network(dict(description))
-        if "trace" not in description:
-            return checks.build("channel", ModelChannel, {**defaults, **description})
-        return _from_files(dict(description))
-    if hasattr(description, "columns") and hasattr(description, "shape"):  # It has a sample() of its own.
-        raise TypeError("a data frame is no channel; give read_trace(frame) or read_network(frame)")
-    if callable(getattr(description, "sample", None)) and not isinstance(description, type):
-        return description
-    raise TypeError(
-        "channel must be a dict of ModelChannel arguments, {'trace': path}, {'network': path}, {'wide': {}}, "
-        "{'map': path}, {'city': {}}, "
-        f"Gains, or an object with sample(rng, slots, episodes); got {description!r:.60}"
-    )
-
-
-def _wide(description: Mapping[str, Any], system: System) -> WideChannel:
-    ranges = description["wide"]
-    if len(description) > 1 or not isinstance(ranges, Mapping) or "system" in ranges:
-        raise ValueError(
-            f"write the wide channel as {{'wide': {{}}}}, with any ranges inside; got {description!r:.80}"
-        )
-    return checks.build("wide channel", WideChannel, {**ranges, "system": system})
-
-
-def _radio_map(description: Mapping[str, Any]) -> RadioMap:
-    if len(description) == 1 and isinstance(description.get("city"), Mapping):
-        return checks.build("city", city, description["city"])
-    if len(description) == 1 and isinstance(description.get("map"), str | os.PathLike):
-        return RadioMap.load(description["map"])
-    raise ValueError(
-        "write a radio map as {'map': path}, or as {'city': {}} with any arguments inside; "
-        f"got {description!r:.80}"
-    )
-
-
-def trace_paths(given: Any) -> list[Path]:
-    """One path or several, with `~` and glob patterns expanded."""
-    paths: list[str] = []
-    for path in given if isinstance(given, list | tuple) else [given]:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"trace must be a path or a list of paths, got {path!r:.60}")
-        text = os.path.expanduser(path)
-        paths += [text] if os.path.exists(text) else sorted(glob.glob(text)) or [text]
-    return [Path(path) for path in paths]
-
-
-def _from_files(options: dict[str, Any]) -> TraceChannel:
-    """`trace` is a path or several, `part` the shares of each file's rows to keep between."""
-    paths, shuffle = options.pop("trace"), options.pop("shuffle", False)
-    first, last = checks.interval("part", options.pop("part", (0.0, 1.0)), 0.0, 1.0)
-    traces = (checks.build("trace", read_trace, {**options, "path": path}) for path in trace_paths(paths))
-    parts = [trace[round(first * trace.shape[0]) : round(last * trace.shape[0])] for trace in traces]
-    return TraceChannel(parts, shuffle=shuffle)
-
-
-def _network(options: dict[str, Any]) -> Network:
-    """`network` is a path, `part` the shares of its source-destination pairs to keep between."""
-    path, part = options.pop("network"), options.pop("part", None)
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"network must be one path, got {path!r:.60}")
-    network = checks.build("network", read_network, {**options, "path": path})
-    return network if part is None else network.part(*checks.interval("part", part, 0.0, 1.0))

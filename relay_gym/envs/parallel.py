@@ -1,73 +1,13 @@
-"""PettingZoo's `ParallelEnv` over a task."""
+"""`parallel_env`, which imports PettingZoo only when it is called."""
 
-import warnings
-from collections.abc import Mapping
+import importlib.util
 from typing import Any
 
-from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
-from pettingzoo import ParallelEnv
 
-from relay_gym import checks
-from relay_gym.array_types import Float32Array
-from relay_gym.envs.registry import resolve
-from relay_gym.envs.single import RelayEnv
-from relay_gym.envs.task import Task
-from relay_gym.envs.team import Team
+def parallel_env(env_id: str, **arguments: Any) -> Any:
+    """A PettingZoo `ParallelEnv` of a task with a `team_action`, on the same states and costs."""
+    if importlib.util.find_spec("pettingzoo") is None:
+        raise ImportError("parallel_env needs PettingZoo: pip install 'relay-gym[pettingzoo]'")
+    from relay_gym.envs.pettingzoo_env import RelayParallelEnv
 
-
-class RelayParallelEnv(ParallelEnv):
-    """The agents share the single environment's reward and `info`. Its observation is `state()`."""
-
-    def __init__(self, env_id: str, render_mode: str | None = None, **arguments: Any) -> None:
-        self._env = RelayEnv(env_id, render_mode, **arguments)
-        self._team = team = Team(self._env.task)
-        self.metadata = {**self._env.metadata, "name": resolve(env_id), "is_parallelizable": True}
-        self.render_mode, self.state_space = render_mode, self._env.observation_space
-        self.possible_agents = list(team.names)
-        self.agents: list[str] = []
-        self.observation_spaces = {name: team.observation_space(i) for i, name in enumerate(team.names)}
-        self.action_spaces = {name: team.action_space() for name in team.names}
-
-    @property
-    def task(self) -> Task:
-        return self._env.task
-
-    def observation_space(self, agent: str) -> Box:
-        return self.observation_spaces[checks.choice("agent", agent, self.possible_agents)]
-
-    def action_space(self, agent: str) -> Box:
-        return self.action_spaces[checks.choice("agent", agent, self.possible_agents)]
-
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        """`options` set arguments, as in the single environment. PettingZoo forbids refusing others."""
-        known = {name: value for name, value in (options or {}).items() if name in self.task.arguments()}
-        if unknown := (options or {}).keys() - known.keys():
-            warnings.warn(
-                checks.unknown("reset option", min(unknown), sorted(self.task.arguments())), stacklevel=2
-            )
-        observation, _ = self._env.reset(seed=seed, options=known)
-        self.agents = list(self.possible_agents)
-        return self._views(observation), {name: {} for name in self.agents}
-
-    def step(self, actions: Mapping[str, Any]) -> Any:
-        names = self.agents
-        if not names:
-            raise ResetNeeded("no episode is running: call reset() first")
-        if not isinstance(actions, Mapping) or actions.keys() != set(names):
-            found = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
-            raise ValueError(f"actions must be a dict with a bid for each of {names}, got {found}")
-        action = self._team.actions(self.task, [actions[name] for name in names], ())[0]
-        observation, *shared, info = self._env.step(action)
-        self.agents = [] if any(shared[1:]) else names
-        each = (dict.fromkeys(names, value) for value in shared)
-        return self._views(observation), *each, {name: dict(info) for name in names}
-
-    def _views(self, observation: Float32Array) -> dict[str, Float32Array]:
-        return dict(zip(self.possible_agents, self._team.views(observation), strict=True))
-
-    def state(self) -> Float32Array:
-        return self._env.running().observe()[0]
-
-    def render(self) -> Any:
-        return self._env.render()
+    return RelayParallelEnv(env_id, **arguments)

@@ -1,6 +1,5 @@
 """Which task each environment id is."""
 
-import importlib.util
 import inspect
 import re
 from collections.abc import Mapping
@@ -121,12 +120,3 @@ def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
             "each step or episode"
         )
     return task
-
-
-def parallel_env(env_id: str, **arguments: Any) -> Any:
-    """A PettingZoo `ParallelEnv` of a task with a `team_action`, on the same states and costs."""
-    if importlib.util.find_spec("pettingzoo") is None:
-        raise ImportError("parallel_env needs PettingZoo: pip install 'relay-gym[pettingzoo]'")
-    from relay_gym.envs.parallel import RelayParallelEnv
-
-    return RelayParallelEnv(env_id, **arguments)

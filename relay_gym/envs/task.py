@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
-from relay_gym.channels import make_channel
-from relay_gym.channels.multi_link import AXES, Axis, checked_gains, sample_along
+from relay_gym.channels.arguments import make_channel
+from relay_gym.channels.base import Axis, adapt
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.declarations import Baseline, Bound, Parts, check_scores
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
@@ -85,7 +85,7 @@ class Task(ABC):
         self._outcome_type = np.dtype([*self.info_keys.items(), ("step_cost", float)], align=True)
         self.count, self.slot = 1, -1
         self.outcome: Outcome | None = None
-        self._has_drawn, self._gain_source = False, self.channel
+        self._has_drawn, self._gain_source = False, adapt(self.channel)
 
     @abstractmethod
     def observation_space(self) -> Box:
@@ -189,13 +189,8 @@ class Task(ABC):
     @final
     def sample_gains(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains from `channel`, indexed [slot, episode], and then by any `extra_axis`."""
-        source, axis, self._has_drawn = self._gain_source, self.extra_axis(), True
-        if axis is None:
-            return checked_gains(source.sample(rng, slots, episodes), (slots, episodes))
-        method = f"sample_{checks.choice('extra axis', axis[0], AXES)}"
-        return checked_gains(
-            sample_along(source, axis, rng, slots, episodes), (slots, episodes, axis[1]), method
-        )
+        self._has_drawn = True
+        return self._gain_source.sample_along(self.extra_axis(), rng, slots, episodes)
 
     @final
     def reset(self, rng: np.random.Generator, count: int) -> Float32Array:
@@ -237,6 +232,10 @@ class Task(ABC):
                 )
             outcome[name] = values
         return outcome
+
+
+def has_drawn_gains(task: Task) -> bool:
+    return task._has_drawn
 
 
 def _oracle_actions(task: Task) -> NDArray[Any]:

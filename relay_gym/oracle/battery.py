@@ -3,10 +3,10 @@
 import math
 
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, energy_cost
 from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.physics import SILENCE, Powers, energies, target_nats
-from relay_gym.tasks.base import SlotParams, energy_cost
 
 
 @kernel

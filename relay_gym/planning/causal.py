@@ -1,23 +1,19 @@
-"""Declaring a causal optimum, and finding its cost to a stated error."""
+"""Declaring a causal optimum: the best policy that cannot see the future."""
 
-import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from relay_gym.envs.declarations import Baseline, Bound, InexactWarning
+from relay_gym.channels.base import adapt
+from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Task
 
 CAUSAL = "causal-optimum"
-TOLERANCE = 0.003  # of the causal cost, relatively: a grid's error and three standard errors together
-_LEAST_SAMPLES, _MOST_SAMPLES = 10, 200
-_MOST_WORK = 1e12  # Comparisons of two options, of which a core makes some 3e9 a second.
 
 
 def dependent_slots(task: Task) -> str | None:
     """Why a plan over independent slots fails, if it does."""
-    return None if getattr(task.channel, "independent", False) else "this channel's slots are not independent"
+    return None if adapt(task.channel).has_independent_slots() else "this channel's slots are not independent"
 
 
 def causal_bound(channels: str, fails: str | None, error: Callable[[], float] | None = None) -> Bound:
@@ -37,33 +33,3 @@ def _causal_actions(task: Task) -> np.ndarray:
 def require_causal(fails: str | None) -> None:
     if fails:
         raise ValueError(f"the causal optimum does not apply: {fails}")
-
-
-def settled_mean(
-    first: float, another: Callable[[], tuple[float, float]], grid_error: float = 0.0
-) -> tuple[float, float]:
-    """The mean cost of as many plans as it takes, and its relative error. `another()` is (cost, work)."""
-    costs, work = [first], 0.0
-    while True:
-        cost, more = another()
-        costs.append(cost)
-        mean, work = float(np.mean(costs)), work + more
-        noise = relative(3.0 * float(np.std(costs, ddof=1)) / math.sqrt(len(costs)), mean)
-        # Past the grid's own error, more samples would not help.
-        settled = len(costs) >= _LEAST_SAMPLES and noise <= abs(TOLERANCE - grid_error)
-        if settled or len(costs) == _MOST_SAMPLES or work > _MOST_WORK:
-            return mean, grid_error + noise
-
-
-def relative(error: float, cost: float) -> float:
-    return error / cost if error else 0.0
-
-
-def warn_if_inexact(what: str, error: float) -> None:
-    if error > TOLERANCE:
-        warnings.warn(
-            f"{what} may be off by {100 * error:.2g} %: this problem is too large to plan to "
-            f"{100 * TOLERANCE:g} %",
-            InexactWarning,
-            stacklevel=4,
-        )

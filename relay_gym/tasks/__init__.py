@@ -8,7 +8,7 @@ from relay_gym.tasks.deadline.v0 import DeadlineTask
 from relay_gym.tasks.deadline.v1 import DeadlineV1Task
 from relay_gym.tasks.delayed_csi.task import DelayedCsiTask
 from relay_gym.tasks.drone.task import DroneTask
-from relay_gym.tasks.harvest import HarvestTask
+from relay_gym.tasks.harvest.task import HarvestTask
 from relay_gym.tasks.select.task import SelectTask
 
 __all__ = [

@@ -1,14 +1,13 @@
-"""Tasks that spend a stock over an episode, and their causal optimum by dynamic programming."""
+"""The base of the tasks that spend a stock over an episode: Deadline's payload, and Harvest's battery."""
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.planning.causal import (
@@ -16,24 +15,10 @@ from relay_gym.planning.causal import (
     causal_baseline,
     causal_bound,
     dependent_slots,
-    relative,
     require_causal,
-    settled_mean,
-    warn_if_inexact,
 )
-from relay_gym.planning.grid_induction import CausalPlan, Options, induce
-from relay_gym.planning.sampling import stratified_sample
+from relay_gym.planning.stock import StockPlanner, StockProblem
 from relay_gym.tasks.base import SlotTask
-
-_SEARCH_POINTS = 9
-_SEARCH_ROUNDS = 3
-# If only one of `levels` and `samples` is given, the other is this.
-_LEVELS, _SAMPLES = 129, 32_768
-
-_GRID_TOLERANCE = 0.0008
-_GRIDS = [2**power + 1 for power in range(6, 15)]
-_DRAWN, _EXAMINED, _PLANNED = 2**19, 2**16, 2**12  # states, at the stages of one sample
-_MOST_WORK = 1e11  # comparisons of two options, for one plan
 
 
 @dataclass(kw_only=True, eq=False)
@@ -43,10 +28,20 @@ class StockTask(SlotTask):
     reference: ClassVar[str | None] = CAUSAL
     _stock_label: ClassVar[str]
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._last_plan: tuple[Any, CausalPlan, float] | None = None
-        self._costs_by_seed: dict[int, tuple[float, float]] = {}
+    @abstractmethod
+    def _make_problem(self) -> StockProblem: ...
+
+    @cached_property
+    def _problem(self) -> StockProblem:
+        return self._make_problem()
+
+    @cached_property
+    def _planner(self) -> StockPlanner:
+        require_causal(dependent_slots(self))
+        return StockPlanner(self._problem)
+
+    def _cost_error(self, seed: int = 0) -> float:
+        return self._planner.cost_error(seed)
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (1,), np.float32)
@@ -58,147 +53,31 @@ class StockTask(SlotTask):
         return {**super().baselines(), CAUSAL: causal_baseline(dependent_slots(self))}
 
     @abstractmethod
-    def _stock_limits(self) -> tuple[float, float]:
-        """The stock at the start of an episode, and the most there can be."""
-
-    @abstractmethod
-    def _draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
-        """Independent slots, one to a row: the three SNRs, and whatever else is random."""
-
-    def _states_for(self, slots: FloatArray) -> FloatArray:
-        """With what is worth computing only for the slots that are kept."""
-        return slots
-
-    @abstractmethod
     def _current_states(self) -> FloatArray: ...
-
-    @abstractmethod
-    def _slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
-        """[state, option]: the cost of the slot if that amount is spent; `inf` where it cannot be."""
-
-    @abstractmethod
-    def _useful_amounts(self, states: FloatArray) -> FloatArray:
-        """[state, 2]: apart from 0, only the amounts between these two are worth spending."""
-
-    @abstractmethod
-    def _final_cost(self, stock: FloatArray) -> FloatArray: ...
-
-    @abstractmethod
-    def _before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
-        """`value`, a function of the stock at a slot's start, by the stock after the slot before."""
 
     @abstractmethod
     def _actions_for(self, amounts: FloatArray) -> Float32Array:
         """The actions that spend `amounts` of the current stock."""
 
     def _gauge(self, episode: int) -> tuple[str, float, float]:
-        return self._stock_label, self._stock[episode], self._stock_limits()[1]
+        return self._stock_label, self._stock[episode], self._problem.capacity
 
     def _fill_stock(self) -> None:
-        self._stock = np.full(self.count, self._stock_limits()[0])
+        self._stock = np.full(self.count, self._problem.start)
 
     def _observe_with_stock(self, features: Float32Array) -> Float32Array:
         observation = features[self.slot].copy()
-        observation[:, -2] = self._stock / self._stock_limits()[1]
+        observation[:, -2] = self._stock / self._problem.capacity
         observation[:, -1] = 1.0 - self.slot / self.horizon
         return observation
 
-    def _typical_states(self, rng: np.random.Generator) -> FloatArray:
-        """Many slots, thinned evenly by their gains, and then again by what they cost."""
-        slots = self._draw_slots(rng, _DRAWN)
-        places = np.column_stack([np.log(slots[:, :3].clip(1e-10)), slots[:, 3:]])
-        states = self._states_for(slots[stratified_sample(places, _EXAMINED, rng)])
-        useful = self._useful_amounts(states)
-        costs = self._slot_costs(states, np.column_stack([np.zeros(len(states)), useful.mean(axis=1)]))
-        return states[stratified_sample(np.column_stack([useful, costs]), _PLANNED, rng)]
-
-    def _options(self, states: FloatArray, levels: int) -> Options:
-        """Whole grid steps, and amounts spread over the useful ones: more of both on a finer grid."""
-        step, (least, most) = self._stock_limits()[1] / (levels - 1), self._useful_amounts(states).T
-        amounts = step * np.arange(min(math.ceil(most.max() / step) + 2, levels))
-        step_costs = self._slot_costs(states, np.tile(amounts, (len(states), 1)))
-        step_costs[(amounts > 0.0) & ((amounts < least[:, None]) | (amounts > most[:, None] + step))] = np.inf
-        others = np.linspace(least, most, math.isqrt(levels) + 1, axis=1)
-        return Options(step_costs, np.ascontiguousarray(others / step), self._slot_costs(states, others))
-
-    def _work(self, states: FloatArray, levels: int) -> float:
-        steps = (np.ptp(self._useful_amounts(states), axis=1) / self._stock_limits()[1]).clip(0, 0.5) * levels
-        return float((steps + 2 + math.isqrt(levels) * (steps > 0)).sum()) * levels * self.horizon
-
-    def _plan_over(self, states: FloatArray, levels: int) -> CausalPlan:
-        start, most = self._stock_limits()
-        grid, options = np.linspace(0.0, most, levels), self._options(states, levels)
-        return induce(grid, options, self._final_cost(grid), self._before_refill, self.horizon, start)
-
-    def _refined_plan(self, seed: int) -> tuple[CausalPlan, float]:
-        """The grid is halved until the cost settles. Its last change is taken for the error that is left."""
-        states = self._typical_states(np.random.default_rng(seed))
-        plan, error = self._plan_over(states, _GRIDS[0]), math.inf
-        for levels in _GRIDS[1:]:
-            if error <= _GRID_TOLERANCE or (error < math.inf and self._work(states, levels) > _MOST_WORK):
-                break
-            coarser, plan = plan, self._plan_over(states, levels)
-            error = relative(abs(coarser.cost - plan.cost), plan.cost)
-        return plan, error
-
-    def _plan(
-        self, levels: int | None = None, samples: int | None = None, seed: int = 0
-    ) -> tuple[CausalPlan, float]:
-        """With the relative error of its grid, where that was left to be chosen."""
-        require_causal(dependent_slots(self))
-        if self._last_plan is None or self._last_plan[0] != (levels, samples, seed):
-            if levels is None and samples is None:
-                plan, error = self._refined_plan(seed)
-                warn_if_inexact("the causal optimum's policy", error)
-            else:
-                size = checks.whole_number("levels", _LEVELS if levels is None else levels, 2, _GRIDS[-1])
-                count = _SAMPLES if samples is None else samples
-                count = checks.whole_number("samples", count, 1, 100_000_000 // size)
-                states = self._states_for(self._draw_slots(np.random.default_rng(seed), count))
-                plan, error = self._plan_over(states, size), math.nan
-            self._last_plan = (levels, samples, seed), plan, error
-        return self._last_plan[1:]
-
-    def _mean_cost(self, seed: int) -> tuple[float, float]:
-        """Over as many new samples as it takes, on the plan's grid; and its relative error."""
-        plan, grid_error = self._plan(seed=seed)
-        rng = np.random.default_rng(seed).spawn(1)[0]
-
-        def another() -> tuple[float, float]:
-            states, levels = self._typical_states(rng), len(plan.grid)
-            return self._plan_over(states, levels).cost, self._work(states, levels)
-
-        return settled_mean(plan.cost, another, grid_error)
-
-    def _cost_error(self, seed: int = 0) -> float:
-        """Of `causal_cost(seed=seed)`, relatively."""
-        if seed not in self._costs_by_seed:
-            self._costs_by_seed[seed] = self._mean_cost(seed)
-        return self._costs_by_seed[seed][1]
-
     def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:
-        if levels is not None or samples is not None:
-            return self._plan(levels, samples, seed)[0].cost
-        warn_if_inexact("the causal cost", self._cost_error(seed))
-        return self._costs_by_seed[seed][0]
+        return self._planner.cost(levels, samples, seed)
 
     def causal_action(
         self, *, levels: int | None = None, samples: int | None = None, seed: int = 0
     ) -> Float32Array:
-        """The amounts that minimise this slot's cost plus the plan's expected cost of the rest."""
-        plan, _ = self._plan(levels, samples, seed)
-        states, stock, rows = self._current_states(), self._stock[:, None], np.arange(self.count)
-        following = max(self.horizon - self.slot - 1, 0)
-
-        def pick_cheapest(amounts: FloatArray) -> FloatArray:
-            left = stock - amounts
-            later = np.interp(left, plan.grid, plan.to_go[following]) if following else self._final_cost(left)
-            return amounts[rows, (self._slot_costs(states, amounts) + later).argmin(axis=1)]
-
-        least, most = np.minimum(self._useful_amounts(states), stock).T
-        low, high = least, most
-        for _ in range(_SEARCH_ROUNDS):
-            amount = pick_cheapest(np.linspace(low, high, _SEARCH_POINTS, axis=1))
-            step = (high - low) / (_SEARCH_POINTS - 1)
-            low, high = np.maximum(amount - step, least), np.minimum(amount + step, most)
-        return self._actions_for(pick_cheapest(np.column_stack([np.zeros(self.count), amount, most])))
+        plan, _ = self._planner.plan(levels, samples, seed)
+        return self._actions_for(
+            self._planner.best_amounts(plan, self.slot, self._current_states(), self._stock)
+        )

@@ -5,7 +5,7 @@ from scipy import signal, stats
 import relay_agents as ra
 import relay_gym as rg
 from relay_agents.evaluation.intervals import Estimate, Sampling
-from relay_gym.channels.measured.trace import _memory
+from relay_gym.channels.measured.trace import _autocorrelation_time
 
 ID, MODEL = "RelaySplit-v0", Sampling(1.0, 1.0)
 
@@ -102,4 +102,4 @@ def test_too_little_data_gives_no_interval():
 @pytest.mark.parametrize(("rows", "correlation"), [(20_000, 0.0), (20_000, 0.8), (500_000, 0.98)])
 def test_a_traces_memory_is_that_of_a_first_order_process(rows, correlation):
     series = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).standard_normal(rows))
-    assert _memory(series) == pytest.approx((1 + correlation) / (1 - correlation), rel=0.2)
+    assert _autocorrelation_time(series) == pytest.approx((1 + correlation) / (1 - correlation), rel=0.2)

@@ -222,8 +222,8 @@ def test_a_folder_survives_a_release_with_other_settings_and_shipped_agents(cli,
 @pytest.mark.filterwarnings("ignore")
 def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch):
     monkeypatch.setattr("relay_experiments.stock_ppo.STEPS", 1000)
-    monkeypatch.setattr("relay_gym.planning.causal.TOLERANCE", 0.0)
-    monkeypatch.setattr("relay_gym.planning.causal._MOST_WORK", 0.0)
+    monkeypatch.setattr("relay_gym.planning.accuracy.TOLERANCE", 0.0)
+    monkeypatch.setattr("relay_gym.planning.accuracy._MOST_WORK", 0.0)
     helped = "relay_experiments.stock_ppo:helped"
     stock = {
         "id": "RelaySplit-v0",

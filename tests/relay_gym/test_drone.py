@@ -193,5 +193,5 @@ def test_the_best_fixed_place_is_the_cheapest_of_all_cells(arguments, monkeypatc
         return total
 
     goals = (np.full(len(task.channel.sd), cell) for cell in np.flatnonzero(task._space.is_inside))
-    least = min(cost_of(baselines._flying_to(task, goal)) for goal in goals)
-    assert cost_of(baselines.best_fixed_place(task, task)) == pytest.approx(least)
+    least = min(cost_of(baselines._flying_to(task._space, goal)) for goal in goals)
+    assert cost_of(baselines.best_fixed_place(task._space, task.horizon)) == pytest.approx(least)

@@ -172,7 +172,7 @@ def test_the_plan_for_a_large_battery_is_near_a_bound_from_duality():
         best = rg.solve_weighted(gains, rates, source_weight=1 / 0.3, relay_weight=price)
         slot = np.minimum(best.source_energy / 0.3 + price * best.relay_energy, 1)
         duals.append(400 * slot.mean() - price * (8 + 399 * 0.01))
-    plan, grid_error = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped.task._plan()
+    plan, grid_error = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped.task._planner.plan()
     assert 0.995 * max(duals) < plan.cost < 1.01 * max(duals)
     assert grid_error < 0.001
 
@@ -186,8 +186,8 @@ def test_the_sample_is_large_enough_for_rare_outages():
 
 
 def test_a_planner_says_when_it_cannot_be_exact(monkeypatch):
-    monkeypatch.setattr("relay_gym.tasks.stock._MOST_WORK", 0)
-    monkeypatch.setattr("relay_gym.planning.causal._MOST_WORK", 0)
+    monkeypatch.setattr("relay_gym.planning.stock._MOST_WORK", 0)
+    monkeypatch.setattr("relay_gym.planning.accuracy._MOST_WORK", 0)
     env = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped
     with pytest.warns(UserWarning, match="may be off by .* too large to plan to 0.3 %") as caught:
         env.causal_cost(seed=None)

@@ -12,6 +12,7 @@ import numpy as np
 
 import relay_gym as rg
 from relay_gym.array_types import FloatArray
+from relay_gym.channels.base import adapt
 
 Interval = tuple[float, float]
 # (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
@@ -34,19 +35,17 @@ class Sampling:
 
     @classmethod
     def of(cls, task: rg.Task, episodes: int) -> "Sampling":
-        channel, horizon = task.channel, task.horizon
-        independent = getattr(channel, "independent", False)
+        channel, horizon = adapt(task.channel), task.horizon
+        independent = channel.has_independent_slots()
         outage = (
             task.outage_penalty * ("outage" in task.info_keys),
             1.0 if independent else math.sqrt(horizon),
         )
-        if not isinstance(channel, rg.TraceChannel):
+        size = channel.sample_size(0 if independent else horizon, task.extra_axis())
+        if size is None:
             return cls(*outage)
-        extent = channel._extent(0 if independent else horizon, task.extra_axis())
         draws = episodes * horizon if independent else episodes
-        return cls(
-            *outage, extent.stretches, draws / extent.stretches, extent.distinct_rows, bool(extent.pairs)
-        )
+        return cls(*outage, size.effective, draws / size.effective, size.distinct_rows, bool(size.pairs))
 
 
 @dataclass(frozen=True)

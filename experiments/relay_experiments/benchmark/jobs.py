@@ -27,8 +27,8 @@ from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.kept_settings import GIVEN, kept_settings
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, scenarios
 from relay_experiments.benchmark.scored import GROUPS, EvaluationSpec
-from relay_gym import ModelChannel, RadioMap, Task, TraceChannel, register
-from relay_gym.channels.measured.radio_map import ARRAYS
+from relay_gym import Task, register
+from relay_gym.channels.base import adapt
 from relay_gym.envs.registry import get_task_class
 
 Files = dict[str, bytes]
@@ -67,16 +67,13 @@ def _job(
 
 def _portable(task: Task, args: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """`args` with files read, for a worker without the files, and as JSON that tells channels apart."""
-    described = as_json(args)
-    if isinstance(task.channel, TraceChannel):
-        described["traces_sha256"] = _digest(task.channel._gains)
-    if from_a_map := isinstance(task.channel, RadioMap) and not _is_generated(args.get("channel")):
-        described["map_sha256"] = _digest([getattr(task.channel, name) for name in ARRAYS])
-    elif not isinstance(args.get("channel"), Mapping | None) and type(task.channel) is not ModelChannel:
+    described, channel, given = as_json(args), adapt(task.channel), args.get("channel")
+    arrays = {} if _is_generated(given) else channel.given_arrays()
+    described |= {f"{kind}_sha256": _digest(own) for kind, own in arrays.items()}
+    if not (isinstance(given, Mapping | None) or channel.is_known_by_arguments or "map" in arrays):
         draws = task.sample_gains(np.random.default_rng(0), 64, 64)
         described["draws_sha256"] = _digest([draws.sd, draws.sr, draws.rd])
-    is_read = from_a_map or isinstance(task.channel, TraceChannel)
-    return ({**args, "channel": task.channel} if is_read else args), described
+    return ({**args, "channel": task.channel} if arrays else args), described
 
 
 def _is_generated(channel: Any) -> bool:

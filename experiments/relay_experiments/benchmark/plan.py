@@ -1,6 +1,5 @@
 """A benchmark's config: which environments, learners and seeds."""
 
-import dataclasses
 import glob
 import inspect
 import os
@@ -25,8 +24,9 @@ from relay_agents.learners.settings import Strict, settings_for, validated
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
-from relay_gym import ModelChannel, Task, checks, importing
-from relay_gym.channels import trace_paths
+from relay_gym import Task, checks, importing
+from relay_gym.channels.arguments import trace_paths
+from relay_gym.channels.base import adapt
 from relay_gym.envs.declarations import NOT_STATED, PHRASE
 from relay_gym.envs.leakage import fingerprint_channel, shares_rows
 from relay_gym.envs.registry import resolve
@@ -37,7 +37,6 @@ Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
 Phrase = Annotated[str, Field(pattern=PHRASE)]
 NOMINAL = "nominal"
-_SOURCE_SHIFT_M, _RELAY_SHIFT_M, _SHADOWING_FACTOR = (-20.0, 0.0), (-5.0, 25.0), 1.5
 
 
 class Description(Strict):
@@ -206,21 +205,7 @@ def _with_traces_expanded(args: Any) -> Any:
 
 def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
     """The arguments to score on, by name. A modelled channel is also scored away from its training."""
-    args = entry.scoring_args
-    channel = entry.scoring_task.channel
-    if type(channel) is not ModelChannel:
-        return {NOMINAL: args}
-    shifted = {
-        node: [place + shift for place, shift in zip(getattr(channel, node), shifts, strict=True)]
-        for node, shifts in (("source", _SOURCE_SHIFT_M), ("relay", _RELAY_SHIFT_M))
-    }
-    _, count = entry.scoring_task.extra_axis() or ("", 1)
-    deviations = channel._scaled_shadowing_db(
-        _SHADOWING_FACTOR, entry.scoring_task.states_held() // count + 1
-    )
-    changes: dict[str, Any] = {
-        "shifted geometry": shifted,
-        "stronger shadowing": {"shadowing_db": deviations},
-    }
-    own = dataclasses.asdict(channel)
-    return {NOMINAL: args, **{name: {**args, "channel": own | change} for name, change in changes.items()}}
+    args, task = entry.scoring_args, entry.scoring_task
+    _, count = task.extra_axis() or ("", 1)
+    channels = adapt(task.channel).stress_scenarios(task.states_held() // count + 1)
+    return {NOMINAL: args, **{name: {**args, "channel": channel} for name, channel in channels.items()}}

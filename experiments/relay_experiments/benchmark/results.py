@@ -22,7 +22,8 @@ from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored import Scored
 from relay_experiments.reporting.tables import Record
-from relay_gym import Task, TraceChannel, __version__
+from relay_gym import Task, __version__
+from relay_gym.channels.base import adapt
 
 _MARKER, _LOCK = "sweep.json", ".lock"
 _NO_BOUND = "None is known, so policies are ranked by cost."
@@ -114,7 +115,7 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
     if leaked:
         warn_of_leak(f"in {entry.name}, {', '.join(leaked)} {'were' if leaked[1:] else 'was'}")
         caveats.append(f"Caution: these states are not unseen by {', '.join(leaked)}.")
-    extent = task.channel._extent(0, task.extra_axis()) if isinstance(task.channel, TraceChannel) else None
+    size = adapt(task.channel).sample_size(0, task.extra_axis())
     return {
         "id": entry.id,
         "name": entry.name,
@@ -122,8 +123,8 @@ def _environment(plan: Plan, entry: Entry, out: Path) -> Record:
         "test_args": as_json(entry.test_args),
         "periods": score_periods(task),
         "states": entries[0][1][0].scores.states,
-        "distinct_rows": extent and extent.distinct_rows,
-        "pairs": extent and extent.pairs,
+        "distinct_rows": size and size.distinct_rows,
+        "pairs": size and size.pairs,
         "has_seen": leaked,
         "bound": " ".join([*(list(map(str, task.bounds())) or [_NO_BOUND]), *caveats]),
         "reference": reference,

@@ -59,19 +59,19 @@ class Inspection:
         if is_strict and any(note.startswith("dropped") for note in self.table.notes):
             self.table.notes.append("other commands need --missing drop or --missing hold")
         with np.errstate(divide="ignore"):
-            self.decibels = 10.0 * np.log10(channel._gains)
+            self.decibels = 10.0 * np.log10(channel.measured_rows())
         self.channel = channel
 
     @property
     def gains(self) -> rg.Gains:
         assert self.channel
-        return rg.Gains(*self.channel._gains)
+        return rg.Gains(*self.channel.measured_rows())
 
     @cached_property
     def _fingerprint(self) -> leakage.Fingerprint:
         assert self.channel
-        return leakage.fingerprint(self.channel._gains)
+        return leakage.fingerprint(self.channel.measured_rows())
 
     def shares_rows_with(self, other: "Inspection") -> bool:
         assert other.channel
-        return leakage.overlaps(self._fingerprint, other.channel._gains)
+        return leakage.overlaps(self._fingerprint, other.channel.measured_rows())

@@ -9,7 +9,7 @@ from relay_gym.channels.io.options import Options
 from relay_gym.channels.io.roles import RowForEachLink, as_arguments, guess_columns
 from relay_gym.channels.io.table import Table, UnknownColumn
 from relay_gym.channels.io.units import first_fault, make_gains
-from relay_gym.link import LINKS, Gains
+from relay_gym.link import LINKS, Gains, gains_without_copy
 
 _FEW_ROWS = 8
 
@@ -41,7 +41,7 @@ def build_trace(table: Table, options: Options) -> Gains:
         _mend_gaps(table, options.missing, fault)
     if not table.rows:
         raise ValueError("it has no complete rows")
-    return Gains._without_copy(*(table.numbers[link] for link in LINKS))
+    return gains_without_copy(*(table.numbers[link] for link in LINKS))
 
 
 def _mend_gaps(table: Table, missing: str, fault: str) -> None:

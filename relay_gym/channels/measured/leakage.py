@@ -88,23 +88,23 @@ def _matches(known: Hashes, hashes: Hashes) -> int:
     return len(np.intersect1d(known, _distinct(hashes), assume_unique=True))
 
 
-def overlaps(seen: Fingerprint, gains: Sequence[FloatArray]) -> bool:
-    """Whether `gains` hold more of the rows in `seen` than chance explains."""
+def overlaps(known: Fingerprint, gains: Sequence[FloatArray]) -> bool:
+    """Whether `gains` hold more of the rows in `known` than chance explains."""
     decibels = _decibels(gains)
     levels = [_levels(link) for link in decibels]
     rows = _distinct(_hashed(levels))
-    if rows.sum() in seen["whole"]:
+    if rows.sum() in known["whole"]:
         return True
     values = _distinct(levels[2])
     neighbours = np.roll(values, -1)[np.searchsorted(values, levels[2])]
-    chance = _matches(seen["rows"], _hashed([*levels[:2], neighbours]))
-    if _matches(seen["rows"], rows) > _ABOVE_CHANCE * (chance + 1):
+    chance = _matches(known["rows"], _hashed([*levels[:2], neighbours]))
+    if _matches(known["rows"], rows) > _ABOVE_CHANCE * (chance + 1):
         return True
     shorter = None
     for (length, runs), (_, backwards) in zip(
         _runs(decibels), _runs([link[::-1] for link in decibels]), strict=False
     ):
-        matches, chance = (_matches(seen[str(length)], each) for each in (runs, backwards))
+        matches, chance = (_matches(known[str(length)], each) for each in (runs, backwards))
         if not matches:
             break  # No longer run can match either.
         # Few chance matches say little of their odds, but shorter runs give many more.

@@ -10,11 +10,11 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray, IndexArray
+from relay_gym.channels.base import Axis, SampleSize
 from relay_gym.channels.measured.joining import Joined, Joiner, triples_in
 from relay_gym.channels.measured.leakage import distinct_rows
 from relay_gym.channels.measured.samples import find_edges
-from relay_gym.channels.measured.trace import SampleSize, TraceChannel, draw_rows
-from relay_gym.channels.multi_link import Axis
+from relay_gym.channels.measured.trace import TraceChannel, draw_rows
 from relay_gym.link import Gains
 
 
@@ -30,7 +30,7 @@ class Network(TraceChannel):
         self.independent, self._joiner = checks.flag("shuffle", shuffle), joiner
         self._triples = triples_in(joiner.samples, joiner.reciprocal) if triples is None else triples
         self._joins: dict[tuple[str, int], Joined] = {}
-        self._extents: dict[Axis | None, SampleSize] = {}
+        self._sample_sizes: dict[Axis | None, SampleSize] = {}
 
     @property
     def nodes(self) -> tuple[Any, ...]:
@@ -107,30 +107,26 @@ class Network(TraceChannel):
     def _gains_at(self, samples: IndexArray) -> Gains:
         return Gains(*self._joiner.samples.gain[samples])
 
-    def _joined(self, several: str = "", count: int = 1) -> Joined:
+    def _joined(self, kind: str = "", count: int = 1) -> Joined:
         """Made on first use: a large network may be read for one triple alone."""
-        if (several, count) not in self._joins:
+        if (kind, count) not in self._joins:
             self._require_triples()
-            if several == "relays":
+            if kind == "relays":
                 joined = self._joiner.relays(self._joined(), count)._replace(candidates=0)
-            elif several == "carriers":
+            elif kind == "carriers":
                 joined = self._joiner.carriers(self._triples, count)
             else:
                 joined = self._joiner.single(self._triples)
-            what = (
-                f"the network has no state with {count} {several}" if several else "the network has no state"
-            )
-            self._require_states(
-                joined, what, "do not have so many at once" if several else "share no carrier"
-            )
+            what = f"the network has no state with {count} {kind}" if kind else "the network has no state"
+            self._require_states(joined, what, "do not have so many at once" if kind else "share no carrier")
             if 2 * len(joined.trace) < joined.candidates:
                 warnings.warn(
                     f"only {len(joined.trace):,} of {joined.candidates:,} possible states have their samples "
                     f"within the tolerance of {self.tolerance:g}",
                     stacklevel=3,
                 )
-            self._joins[several, count] = joined
-        return self._joins[several, count]
+            self._joins[kind, count] = joined
+        return self._joins[kind, count]
 
     def _require_triples(self) -> None:
         if not len(self._triples):
@@ -166,14 +162,14 @@ class Network(TraceChannel):
             names["carrier"] = _as_array(self.carriers)[samples.carrier[direct]]
         return names | {"time" if samples.has_time else "sample": samples.time[direct]}
 
-    def _extent(self, slots: int, axis: Axis | None) -> SampleSize:
+    def sample_size(self, slots: int, axis: Axis | None) -> SampleSize:
         """A pair's states share links, so it counts once; uneven pairs count less, by Kish's formula."""
-        if axis not in self._extents:
+        if axis not in self._sample_sizes:
             joined = self._joined(*axis or ())
             rows = np.unique(self._number_pairs(joined.triple), return_counts=True)[1].astype(float)
             distinct = distinct_rows(list(self._joiner.samples.gain[joined.samples]))
-            self._extents[axis] = SampleSize(distinct, float(rows.sum() ** 2 / (rows @ rows)), len(rows))
-        return self._extents[axis]
+            self._sample_sizes[axis] = SampleSize(distinct, float(rows.sum() ** 2 / (rows @ rows)), len(rows))
+        return self._sample_sizes[axis]
 
 
 def _as_array(names: tuple[Any, ...]) -> Any:

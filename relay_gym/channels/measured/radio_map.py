@@ -13,17 +13,18 @@ from numpy.typing import ArrayLike
 
 from relay_gym import checks
 from relay_gym.array_types import IndexArray
+from relay_gym.channels.base import BaseChannel
 from relay_gym.link import Gains
 from relay_gym.writing import write_atomically
 
 # Stay, and a step north, east, south or west, as (row, column). Rows run northwards.
 STEPS = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
 _FORMAT = 1
-ARRAYS = ("places", "sd", "sr", "rd", "destination")
+_ARRAYS = ("places", "sd", "sr", "rd", "destination")
 _MOST_BYTES = 2_000_000_000
 
 
-class RadioMap:
+class RadioMap(BaseChannel):
     """Linear power gains `|h|²` over a grid of cells. Its arrays are copies, and read-only.
 
     In each slot the user stays or steps to a neighbouring place, all with equal chance. As a channel for
@@ -54,7 +55,7 @@ class RadioMap:
         self.destination = self._cells("destination", destination, (2,))
         if len(np.unique(self.places, axis=0)) < len(self.places):
             raise ValueError("places must differ: a cell is given twice")
-        for name in ARRAYS:
+        for name in _ARRAYS:
             getattr(self, name).flags.writeable = False
 
     def _cells(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> IndexArray:
@@ -72,7 +73,7 @@ class RadioMap:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RadioMap) and all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in _ARRAYS
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -80,7 +81,7 @@ class RadioMap:
         path, content = Path(path).expanduser(), io.BytesIO()
         if path.exists():
             raise FileExistsError(f"{path} already exists; choose another name")
-        arrays: dict[str, Any] = {name: getattr(self, name) for name in ARRAYS}
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in _ARRAYS}
         np.savez_compressed(content, format_version=_FORMAT, **arrays)
         write_atomically(path, content.getvalue())
 
@@ -95,35 +96,45 @@ class RadioMap:
             version = arrays.pop("format_version", np.array(_FORMAT)).tolist()
             if version != _FORMAT:
                 raise ValueError(f"its format_version is {version!r:.20}, which needs a later relay-gym")
-            if missing := [name for name in ARRAYS if name not in arrays]:
+            if missing := [name for name in _ARRAYS if name not in arrays]:
                 raise ValueError(f"it lacks {', '.join(missing)}")
             return cls(**arrays)
         except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise ValueError(f"{path} is no radio map: {error}") from None
 
-    @cached_property
-    def _moves(self) -> tuple[IndexArray, IndexArray]:
-        """[place, choice]: where the user can be next, padded at the end; and how many choices there are."""
-        numbers = np.full(np.add(self.rd.shape, 2), -1)
-        numbers[tuple(self.places.T + 1)] = np.arange(len(self.places))
-        near = numbers[tuple(np.moveaxis(self.places[:, None] + STEPS + 1, -1, 0))]
-        open_first = np.argsort(near < 0, axis=1, kind="stable")
-        return np.take_along_axis(near, open_first, 1), (near >= 0).sum(axis=1)
+    def given_arrays(self) -> dict[str, list[Any]]:
+        return {"map": [getattr(self, name) for name in _ARRAYS]}
 
-    def _walks(self, rng: np.random.Generator, slots: int, episodes: int) -> IndexArray:
-        """The user's places, indexed [slot, episode]. Each is equally likely at the start."""
-        (following, choices), luck = self._moves, rng.random((slots, episodes))
-        walks = (luck * len(self.places)).astype(np.intp)
-        for slot in range(1, slots):
-            here = walks[slot - 1]
-            walks[slot] = following[here, (luck[slot] * choices[here]).astype(np.intp)]
-        return walks
+    @cached_property
+    def _walk(self) -> "RandomWalk":
+        return RandomWalk(self)
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains of shape (slots, episodes)."""
-        walks = self._walks(rng, slots, episodes)
+        walks = self._walk.sample(rng, slots, episodes)
         row, column = (rng.integers(size, size=episodes) for size in self.rd.shape)
         return Gains(self.sd[walks], self.sr[walks, row, column], self.rd[row, column])
+
+
+class RandomWalk:
+    """The user's moves over a map: it stays or steps to a neighbouring place, all with equal chance."""
+
+    def __init__(self, radio_map: RadioMap) -> None:
+        places, numbers = radio_map.places, np.full(np.add(radio_map.rd.shape, 2), -1)
+        numbers[tuple(places.T + 1)] = np.arange(len(places))
+        near = numbers[tuple(np.moveaxis(places[:, None] + STEPS + 1, -1, 0))]
+        open_first = np.argsort(near < 0, axis=1, kind="stable")
+        self.following = np.take_along_axis(near, open_first, 1)  # [place, choice], padded at the end
+        self.choices = (near >= 0).sum(axis=1)  # [place]
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> IndexArray:
+        """The user's places, indexed [slot, episode]. Each is equally likely at the start."""
+        uniform = rng.random((slots, episodes))
+        walks = (uniform * len(self.choices)).astype(np.intp)
+        for slot in range(1, slots):
+            here = walks[slot - 1]
+            walks[slot] = self.following[here, (uniform[slot] * self.choices[here]).astype(np.intp)]
+        return walks
 
 
 def _gains(link: str, given: ArrayLike) -> Any:
@@ -140,4 +151,4 @@ def _arrays_in(path: Path) -> dict[str, Any]:
         if (size := sum(member.file_size for member in archive.infolist())) > _MOST_BYTES:
             raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {_MOST_BYTES:,}")
     with np.load(path, allow_pickle=False) as stored:
-        return {name: stored[name] for name in (*ARRAYS, "format_version") if name in stored}
+        return {name: stored[name] for name in (*_ARRAYS, "format_version") if name in stored}

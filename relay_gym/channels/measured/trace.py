@@ -2,34 +2,28 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray
+from relay_gym.channels.base import Axis, BaseChannel, SampleSize
 from relay_gym.channels.measured.leakage import distinct_rows
-from relay_gym.channels.multi_link import Axis
 from relay_gym.link import LINKS, Gains
 
 _MOST_BLOCKS = 65_536
 
 
-class SampleSize(NamedTuple):
-    """How much luck a channel's measurements hold."""
-
-    distinct_rows: int
-    stretches: float  # that are independent, and each enough for an episode
-    pairs: int | None = None  # of a network's nodes
-
-
-class TraceChannel:
+class TraceChannel(BaseChannel):
     """Replays one or more traces. Every row is equally likely to start an episode.
 
     An episode takes consecutive rows of one trace, and wraps round at its end. With `shuffle`,
     each slot is an independent draw from all rows instead.
     """
+
+    answers_for_subclasses = True
 
     def __init__(self, traces: Gains | Sequence[Gains], *, shuffle: bool = False) -> None:
         traces = [traces] if isinstance(traces, Gains) else list(traces)
@@ -50,20 +44,28 @@ class TraceChannel:
     def _distinct_rows(self) -> int:
         return distinct_rows(self._gains)
 
-    def _extent(self, slots: int, axis: Axis | None) -> SampleSize:
-        """For episodes of so many slots; with 0, for single rows. Each of several relays takes a stretch."""
+    def measured_rows(self) -> list[FloatArray]:
+        return self._gains
+
+    def given_arrays(self) -> dict[str, list[Any]]:
+        return {"traces": self._gains}
+
+    def sample_size(self, slots: int, axis: Axis | None) -> SampleSize:
+        """Each of several relays takes rows of its own."""
         at_once = axis[1] if axis and axis[0] == "relays" else 1
-        return SampleSize(self._distinct_rows, int(self._edges[-1]) / (slots + self._memory) / at_once)
+        return SampleSize(
+            self._distinct_rows, int(self._edges[-1]) / (slots + self._autocorrelation_time) / at_once
+        )
 
     @cached_property
-    def _memory(self) -> float:
+    def _autocorrelation_time(self) -> float:
         """How many rows in a row are worth one independent row."""
         # Recordings are taken to be independent of each other, so their order must not count.
         order = np.random.default_rng(0).permutation(len(self._edges) - 1)
         series = (
             np.hstack([gains[self._edges[i] : self._edges[i + 1]] for i in order]) for gains in self._gains
         )
-        return max(_memory(np.log(gains.clip(min=1e-20))) for gains in series)
+        return max(_autocorrelation_time(np.log(gains.clip(min=1e-20))) for gains in series)
 
 
 def draw_rows(
@@ -78,7 +80,7 @@ def draw_rows(
     return first + (rows - first + np.arange(slots)[:, None]) % length
 
 
-def _memory(series: FloatArray) -> float:
+def _autocorrelation_time(series: FloatArray) -> float:
     """The integrated autocorrelation time, summed up to the first lag at which the correlation is gone."""
     if np.ptp(series) == 0.0:
         return 1.0

@@ -1,5 +1,6 @@
 """A channel from standard models: path loss, log-normal shadowing and optional fast fading."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -10,10 +11,11 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray
+from relay_gym.channels.base import Axis, BaseChannel, Place, ShadowingPaths
 from relay_gym.channels.models.normals import standard_normals
 from relay_gym.channels.models.scenarios import SCENARIOS, breakpoint_m
 from relay_gym.compiled import kernel
-from relay_gym.link import LINKS, Gains
+from relay_gym.link import LINKS, Gains, gains_without_copy
 
 _PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
 _USUAL_K_DB, _MOST_SHADOWING_DB = 9.0, 40.0
@@ -22,10 +24,13 @@ _NEPERS_PER_DB = math.log(10.0) / 10.0
 _KEEP_OFF_M, _MOST_DRAWS = 10.0, 1000
 # A user who walks through a station must not get an infinite gain.
 _NEAREST_M = 1.0
+_ROW_OF_RELAYS_M = 30.0
+# The stress scenarios.
+_SHIFTS_M, _SHADOWING_FACTOR = {"source": (-20.0, 0.0), "relay": (-5.0, 25.0)}, 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelChannel:
+class ModelChannel(BaseChannel):
     """Three nodes on a plane. The defaults are the paper's geometry and WINNER II scenarios.
 
     An argument marked "per link" is one value for all links, or a dict with any of `sd`, `sr`, `rd`.
@@ -60,6 +65,8 @@ class ModelChannel:
     cell_radius_m: float | None = None
     step_m: float | None = None
     decorrelation_m: Any = None
+
+    is_known_by_arguments = True
 
     def __post_init__(self) -> None:
         nodes = {name: checks.pair(name, getattr(self, name)) for name in ("source", "relay", "destination")}
@@ -131,19 +138,47 @@ class ModelChannel:
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         """Gains of shape (slots, episodes)."""
         source = self._place_source(rng, slots, episodes)
-        return Gains._without_copy(
+        return gains_without_copy(
             *(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS)
         )
 
-    def _shadowing_along_paths(
-        self, rng: np.random.Generator, slots: int, episodes: int
-    ) -> list[tuple[FloatArray, FloatArray, float]]:
-        """For each link: the gain's mean and deviation in dB, indexed [slot, episode], on paths drawn as
-        `sample` draws them; and the shadowing's correlation between neighbouring slots."""
-        source, shape = self._place_source(rng, slots, episodes), (slots, episodes)
-        each = (self._shadowing(link, source) for link in LINKS)
+    def sample_along(self, axis: Axis | None, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        if axis and axis[0] == "relays":
+            return self.with_relays(axis[1]).sample_along(axis, rng, slots, episodes)
+        return super().sample_along(axis, rng, slots, episodes)
+
+    def with_relays(self, relays: int | Sequence[Place]) -> BaseChannel:
+        """A number of them stand in a row from `relay`, at a right angle to the way to the destination."""
+        if isinstance(relays, int):
+            first = complex(*self.relay)
+            aside = 1j * np.exp(1j * np.angle(complex(*self.destination) - first))
+            row = first + aside * np.linspace(0.0, _ROW_OF_RELAYS_M, relays)
+            relays = [(place.real, place.imag) for place in row.tolist()]
+        return _PlacedRelays(self, relays)
+
+    def as_argument(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    def stress_scenarios(self, slots: int) -> dict[str, dict[str, Any]]:
+        shifted = {
+            node: [place + shift for place, shift in zip(getattr(self, node), shifts, strict=True)]
+            for node, shifts in _SHIFTS_M.items()
+        }
+        stronger = {"shadowing_db": self._scaled_shadowing_db(_SHADOWING_FACTOR, slots)}
+        own = self.as_argument()
+        return {"shifted geometry": own | shifted, "stronger shadowing": own | stronger}
+
+    def has_gaussian_shadowing(self) -> bool:
+        """With hardly any shadowing, the gains would pin down the walk, and little would be Gaussian."""
+        given = (self.shadowing_db[link] for link in ("sd", "sr"))
+        is_shadowed = all(deviation is None or np.min(deviation) >= 1.0 for deviation in given)
+        return is_shadowed and not self.independent and set(self.fading.values()) == {"none"}
+
+    def shadowing_paths(self, rng: np.random.Generator, slots: int, walks: int) -> list[ShadowingPaths]:
+        source, shape = self._place_source(rng, slots, walks), (slots, walks)
         return [
-            (np.broadcast_to(mean, shape), np.broadcast_to(spread, shape), rho) for mean, spread, rho in each
+            ShadowingPaths(np.broadcast_to(mean, shape), np.broadcast_to(deviation, shape), correlation)
+            for mean, deviation, correlation in (self._shadowing(link, source) for link in LINKS)
         ]
 
     def _reach_m(self, link: str, slots: int) -> float:
@@ -165,7 +200,7 @@ class ModelChannel:
         return scaled
 
     def _place_source(
-        self, rng: np.random.Generator, slots: int, episodes: int, relays: Sequence[tuple[float, float]] = ()
+        self, rng: np.random.Generator, slots: int, episodes: int, relays: Sequence[Place] = ()
     ) -> Any:
         """The source's positions, as complex numbers. `relays` stand in for the model's one."""
         stations = np.array([complex(*place) for place in relays or [self.relay]])
@@ -220,6 +255,23 @@ class ModelChannel:
             real, imaginary = standard_normals(rng, (2, *shape)) * math.sqrt(0.5)
             gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
         return gain
+
+
+class _PlacedRelays(BaseChannel):
+    """A model with a relay at each of `places`. They share the source, and have their own shadowing."""
+
+    def __init__(self, model: ModelChannel, places: Sequence[Place]) -> None:
+        self._places, self._models = places, [dataclasses.replace(model, relay=place) for place in places]
+
+    def sample_relays(self, rng: np.random.Generator, slots: int, episodes: int, relays: int) -> Gains:
+        first, shape = self._models[0], (slots, episodes)
+        source = first._place_source(rng, slots, episodes, self._places)
+        sd = first._sample_link("sd", source, rng, shape)[..., None].repeat(relays, axis=-1)
+        sr, rd = (
+            np.stack([model._sample_link(link, source, rng, shape) for model in self._models], axis=-1)
+            for link in LINKS[1:]
+        )
+        return gains_without_copy(sd, sr, rd)
 
 
 def _one_or_two(name: str, value: Any, low: float, high: float) -> Any:

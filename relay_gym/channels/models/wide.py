@@ -1,15 +1,17 @@
 """A synthetic channel that spans many real ones, for agents that must work wherever they are put."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.base import BaseChannel
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 
 
 @dataclass(frozen=True, kw_only=True)
-class WideChannel:
+class WideChannel(BaseChannel):
     """The direct link's SNR a, and the other links' SNRs over it, each uniform in dB and new in every slot.
 
     Args:
@@ -43,3 +45,9 @@ class WideChannel:
         system = self.system
         sd = a * (system.noise_w / system.source_power_w)
         return Gains(sd, sd * b_over_a, a * c_over_a * (system.noise_w / system.relay_power_w))
+
+    def for_system(self, system: System) -> "WideChannel":
+        return replace(self, system=system)
+
+    def as_argument(self) -> dict[str, Any]:
+        return {"wide": {name: limits for name, limits in vars(self).items() if name != "system"}}

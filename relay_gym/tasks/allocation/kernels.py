@@ -8,10 +8,11 @@ from relay_gym.actions.decoding import POWERS, SPLIT, SPLIT_AND_THETA, action_to
 from relay_gym.actions.encoding import encode, theta_to_action
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel, kernel_inlined
+from relay_gym.costs import SlotParams, energy_cost, served_energy
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
-from relay_gym.tasks.base import SlotParams, Slots, energy_cost, record_slot, served_energy, snrs_at
+from relay_gym.tasks.outcomes import Slots, record_slot, snrs_at
 
 
 @kernel_inlined
@@ -106,13 +107,3 @@ def _settle_theta(
         energy = sum(energies(nearby, powers, params.source_w, params.relay_w))
         if energy < least and achieved_rate(a, b, c, nearby, powers) >= rate:
             best[:], least = action, energy
-
-
-@kernel
-def encode_rows(
-    control: int, states: FloatArray, theta: float, allocations: FloatArray, actions: FloatArray
-) -> None:
-    for i in range(len(actions)):
-        a, b, c, rate = states[i]
-        eta1, rho1, eta2, rho2, rho_r = allocations[i]
-        encode(control, a, b, c, rate, theta, (eta1, rho1, eta2, rho2, rho_r), actions[i])

@@ -18,18 +18,20 @@ from relay_gym.actions.decoding import (
     THETA_RANGE,
     share_to_action,
 )
+from relay_gym.actions.encoding import encode_allocations
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.compiled import flat
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome
 from relay_gym.link import Gains, snrs
+from relay_gym.observations import HIGHEST_RATE, log_snr_features, observation_box
 from relay_gym.oracle.schemes import SCHEMES
 from relay_gym.oracle.solution import Allocation
 from relay_gym.oracle.solve import least_energy, solve
 from relay_gym.oracle.time_split import best_time_split
 from relay_gym.physics import Powers
 from relay_gym.tasks.allocation import kernels
-from relay_gym.tasks.base import HIGHEST_RATE, PER_SLOT, SlotTask, observation_box
+from relay_gym.tasks.base import SlotTask
+from relay_gym.tasks.outcomes import PER_SLOT
 
 _TWO_HOP_SCHEMES = ("direct-or-two-hop", "two-hop")
 
@@ -82,9 +84,14 @@ class PowerTask(SlotTask):
                 partial(PowerTask.scheme_actions, scheme=scheme),
                 listed=scheme in self._listed_schemes,
                 uses="solver",
-                played_on=_with_powers_as_actions if needs_powers else None,
+                played_on=PowerTask._with_powers_as_actions if needs_powers else None,
             )
         return baselines
+
+    def _with_powers_as_actions(self) -> "PowerTask":
+        variant = replace(self)
+        variant._decoding = POWERS
+        return variant
 
     def first_action(self) -> FloatArray:
         """A tenth of each budget, and the middle of linear scales."""
@@ -98,11 +105,11 @@ class PowerTask(SlotTask):
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
         """The true gains, and observations whose last column is left for the rate."""
         gains = self.sample_gains(rng, self.horizon + 1, self.count)
-        return gains, self._log_snrs(gains, 1)
+        return gains, log_snr_features(gains, self.system, 1)
 
     def draw(self, rng: np.random.Generator) -> None:
         gains, self._observations = self._draw_observed_gains(rng)
-        self._keep(gains)
+        self._keep_gains(gains)
         self.rates = rng.uniform(*self.rate_range, gains.shape)
         self._observations[..., -1] = self.rates
         self._least_energy = self._solve()
@@ -141,14 +148,8 @@ class PowerTask(SlotTask):
     def scheme_actions(self, scheme: str) -> Float32Array:
         """The actions with which one of `SCHEMES` serves the current slot, at the system's theta."""
         gains, rate = self.gains[self.slot], self.rates[self.slot]
-        return self._actions_for(gains, rate, solve(gains, rate, self.system, scheme).allocation)
-
-    def _actions_for(self, gains: Gains, rate: FloatArray, allocation: Allocation) -> Float32Array:
-        """The actions for allocations that carry `rate` over `gains`, at the system's theta."""
-        states = np.column_stack([flat(values, gains.shape) for values in (*snrs(gains, self.system), rate)])
-        actions = np.empty((len(states), ACTION_SIZES[self._decoding]))
-        kernels.encode_rows(self._decoding, states, self.system.theta, np.column_stack(allocation), actions)
-        return actions.astype(np.float32)
+        allocation = solve(gains, rate, self.system, scheme).allocation
+        return encode_allocations(self._decoding, gains, rate, allocation, self.system)
 
     def _oracle_phases(self, episode: int, slot: int) -> tuple[Powers, float]:
         """Played again rather than solved, so that a subclass's picture shows its own oracle."""
@@ -156,12 +157,6 @@ class PowerTask(SlotTask):
         replay.slot = slot
         played = replay.play(replay.oracle_action().astype(np.float64))
         return Allocation(*(played[key][episode] for key in Allocation._fields)), played["theta"][episode]
-
-
-def _with_powers_as_actions(task: PowerTask) -> PowerTask:
-    variant = replace(task)
-    variant._decoding = POWERS
-    return variant
 
 
 class SplitTask(PowerTask):
@@ -197,3 +192,8 @@ class CellTask(PowerTask):
 
     def _oracle_theta(self, slot: int) -> FloatArray:
         return self._best_theta[slot]
+
+
+def observe_all_slots(task: PowerTask) -> Float32Array:
+    """[slot, episode, entry] for the slots that are played. Actions do not change what is observed."""
+    return task._observations[:-1]

@@ -1,19 +1,17 @@
 """Hand-made shares of the rate. Each gets the best weight that fits the budgets, or silence if none does."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, make_params
+from relay_gym.envs.task import Task
 from relay_gym.oracle.carriers.solve import Rows
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import LN2, energies
-from relay_gym.tasks.base import SlotParams
-
-if TYPE_CHECKING:
-    from relay_gym.tasks.carriers.task import CarriersTask
+from relay_gym.tasks.carriers.kernels import encode_rates
 
 _TUNING_CARRIERS, _TUNING_SEED = 64_000, 0
 _PROBES = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)  # times the target rate
@@ -28,25 +26,23 @@ def water_filling(gains: FloatArray, rates: FloatArray) -> FloatArray:
     return (logs + levels.min(axis=1, keepdims=True)).clip(min=0.0)
 
 
-def equal_rates(task: "CarriersTask") -> Float32Array:
-    rows = task._rows(task.slot)
-    return task._actions_for(rows, np.ones_like(rows[0]))
+def equal_rates(rows: Rows, params: SlotParams) -> Float32Array:
+    return encode_rates(rows, np.ones_like(rows[0]), params)
 
 
-def on_the_direct_link(task: "CarriersTask") -> Float32Array:
-    rows = task._rows(task.slot)
-    return task._actions_for(rows, water_filling(rows[0], rows[3]))
+def on_the_direct_link(rows: Rows, params: SlotParams) -> Float32Array:
+    return encode_rates(rows, water_filling(rows[0], rows[3]), params)
 
 
-def on_energy(task: "CarriersTask", training: "CarriersTask") -> Callable[[Float32Array], Float32Array]:
+def on_energy(task: Task, training: Task) -> Callable[[Float32Array], Float32Array]:
     """Takes each carrier for a direct link that needs the same energy at one rate, which is tuned."""
 
-    def act(owner: "CarriersTask", observations: Float32Array, probe: float) -> Float32Array:
-        values = observations.astype(np.float64)
+    def act(owner: Task, observations: Float32Array, probe: float) -> Float32Array:
+        values, params = observations.astype(np.float64), make_params(owner.system, owner.outage_penalty)
         a, b, c = (10.0 ** values[:, link::3] for link in (1, 2, 3))
         rows = (a, b, c, values[:, 0].copy())
-        shares = water_filling(1.0 / _energies_at(rows, probe, owner._params), rows[3])
-        return owner._actions_for(rows, shares, _INSIDE_BUDGETS)
+        shares = water_filling(1.0 / _energies_at(rows, probe, params), rows[3])
+        return encode_rates(rows, shares, params, _INSIDE_BUDGETS)
 
     def training_cost(probe: float) -> float:
         training.reset(

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from relay_gym.array_types import FloatArray
+from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, energy_cost, served_energy, slot_cost
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.carriers.filling import Carriers, mean_use
 from relay_gym.oracle.carriers.solve import Rows
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import BUDGET, achieved_rate, budget_use, target_nats
-from relay_gym.tasks.base import SlotParams, energy_cost, served_energy, slot_cost
 
 # Stands in for the infinite power that a dead carrier would need, until it is cut back.
 _BEYOND_ANY_BUDGET = 1e100
@@ -84,7 +84,7 @@ def play(
 
 
 @kernel
-def fit_weights(rows: Rows, limit: float, params: SlotParams, actions: FloatArray) -> None:
+def _fit_weights(rows: Rows, limit: float, params: SlotParams, actions: FloatArray) -> None:
     """Give each row of shares the float32 weight that is cheapest within `limit` of both budgets.
 
     Where none is, or it costs more than an outage, the row becomes silence.
@@ -108,3 +108,11 @@ def fit_weights(rows: Rows, limit: float, params: SlotParams, actions: FloatArra
         cost = energy_cost(use[0] * params.source_w + use[1] * params.relay_w, params)
         if not (use[0] <= limit and use[1] <= limit and cost <= params.outage_penalty and nats.any()):
             actions[i] = -1.0
+
+
+def encode_rates(rows: Rows, rates: FloatArray, params: SlotParams, limit: float = 1.0) -> Float32Array:
+    """For rates in these proportions, with the best weight that spends at most `limit` of each budget."""
+    shares = rates / rates.max(axis=1, keepdims=True).clip(min=1e-300)
+    actions = np.pad(2.0 * shares - 1.0, ((0, 0), (0, 1))).astype(np.float32).astype(np.float64)
+    _fit_weights(rows, limit, params, actions)
+    return actions.astype(np.float32)

@@ -1,30 +1,29 @@
 """A frame: the three links over the carriers, and the agent's rates beside the oracle's."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.link import LINKS
+from relay_gym.array_types import FloatArray
+from relay_gym.envs.task import Task
+from relay_gym.link import LINKS, Gains, snrs
+from relay_gym.observations import observed_log_snr
 from relay_gym.oracle.carriers.solve import solve_carriers
 from relay_gym.rendering import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
-from relay_gym.tasks.base import observed_log_snr
-
-if TYPE_CHECKING:
-    from relay_gym.tasks.carriers.task import CarriersTask
 
 
 @plain_style
-def draw(task: "CarriersTask", episode: int) -> NDArray[np.uint8]:
-    frame, carriers = Frame(task, episode, 1, 1), np.arange(task.carriers)
-    (links, rates), rate = frame.panels, task.rates[frame.slot, episode]
+def draw(
+    task: Task, slot: int, episode: int, gains: Gains, rate: float, action: FloatArray | None
+) -> NDArray[np.uint8]:
+    frame, carriers = Frame(task, slot, episode, 1, 1), np.arange(gains.shape[0])
+    links, rates = frame.panels
     for link, snr, colour in zip(
-        LINKS, task._rows(frame.slot), ("black", "#009E73", "#CC79A7"), strict=False
+        LINKS, snrs(gains, task.system), ("black", "#009E73", "#CC79A7"), strict=True
     ):
-        links.plot(10.0 * observed_log_snr(snr[episode]), ".-", color=colour, label=link.upper())
-    best = solve_carriers(task.gains[frame.slot, episode], rate, task.system)
-    if task._last_actions is not None:
-        shares = task._last_actions[episode, :-1] + 1.0
+        links.plot(10.0 * observed_log_snr(snr), ".-", color=colour, label=link.upper())
+    best = solve_carriers(gains, rate, task.system)
+    if action is not None:
+        shares = action[:-1] + 1.0
         rates.bar(
             carriers - 0.2, rate * shares / (shares.mean() or 1.0), 0.4, color=AGENT_COLOUR, label="agent"
         )

@@ -1,7 +1,8 @@
 """The rules of RelayCarriers-v0."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,20 +11,17 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.channels.multi_link import Axis, Multipath
+from relay_gym.channels.base import Axis
+from relay_gym.channels.models.multipath import Multipath
+from relay_gym.costs import SlotParams
 from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
+from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, observed_log_snr
 from relay_gym.oracle.carriers.solve import Rows, least_energy, solve_carriers
-from relay_gym.tasks.base import (
-    HIGHEST_RATE,
-    LOG_SNR_LIMIT,
-    ORACLE_KEYS,
-    PER_SLOT,
-    CompiledTask,
-    observed_log_snr,
-)
+from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.carriers import baselines, kernels
+from relay_gym.tasks.outcomes import ORACLE_KEYS, PER_SLOT
 
 _MOST_CARRIERS = 4096
 _USUAL_TAPS = 16
@@ -67,11 +65,11 @@ class CarriersTask(CompiledTask):
         self.carriers = checks.whole_number("carriers", self.carriers, 1, _MOST_CARRIERS)
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         taps = checks.whole_number("taps", _USUAL_TAPS if self.taps is None else self.taps, 0, _MOST_CARRIERS)
-        if hasattr(self.channel, "sample_carriers"):
+        if self._gain_source.has_own_carriers():
             if self.taps:
                 raise ValueError("this channel has its own carriers, so it takes no taps")
         elif taps:
-            self._gain_source = Multipath(self.channel, taps)
+            self._gain_source = Multipath(self._gain_source, taps)
 
     def extra_axis(self) -> Axis:
         return "carriers", self.carriers
@@ -96,9 +94,14 @@ class CarriersTask(CompiledTask):
         return {
             **super().baselines(),
             "water-filling-energy": Baseline(fit=baselines.on_energy, uses="solver"),
-            "water-filling-direct": Baseline(baselines.on_the_direct_link, uses="solver"),
-            "equal-rates": Baseline(baselines.equal_rates, uses="solver"),
+            "water-filling-direct": Baseline(
+                partial(CarriersTask._apply, rule=baselines.on_the_direct_link), uses="solver"
+            ),
+            "equal-rates": Baseline(partial(CarriersTask._apply, rule=baselines.equal_rates), uses="solver"),
         }
+
+    def _apply(self, rule: Callable[[Rows, SlotParams], Float32Array]) -> Float32Array:
+        return rule(self._rows(self.slot), self._params)
 
     def draw(self, rng: np.random.Generator) -> None:
         self.gains = self.sample_gains(rng, self.horizon + 1, self.count)
@@ -124,18 +127,13 @@ class CarriersTask(CompiledTask):
         )
         return outcome
 
-    def _actions_for(self, rows: Rows, rates: FloatArray, limit: float = 1.0) -> Float32Array:
-        """For rates in these proportions, with the best weight that spends at most `limit` of each budget."""
-        shares = rates / rates.max(axis=1, keepdims=True).clip(min=1e-300)
-        actions = np.pad(2.0 * shares - 1.0, ((0, 0), (0, 1))).astype(np.float32).astype(np.float64)
-        kernels.fit_weights(rows, limit, self._params, actions)
-        return actions.astype(np.float32)
-
     def oracle_action(self) -> Float32Array:
         best = solve_carriers(self.gains[self.slot], self.rates[self.slot], self.system)
-        return self._actions_for(self._rows(self.slot), best.rates)
+        return kernels.encode_rates(self._rows(self.slot), best.rates, self._params)
 
     def picture(self, episode: int) -> NDArray[np.uint8]:
         from relay_gym.tasks.carriers.picture import draw  # Matplotlib is slow to import.
 
-        return draw(self, episode)
+        slot = self._pictured_slot()
+        action = None if self._last_actions is None else self._last_actions[episode]
+        return draw(self, slot, episode, self.gains[slot, episode], self.rates[slot, episode], action)

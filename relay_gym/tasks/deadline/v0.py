@@ -12,12 +12,15 @@ from relay_gym import checks
 from relay_gym.actions.encoding import round_up
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, energy_cost
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
+from relay_gym.observations import log_snr_features, observation_box
 from relay_gym.physics import Powers
-from relay_gym.tasks.base import SlotParams, Slots, energy_cost, observation_box, record_slot
-from relay_gym.tasks.deadline.water_filling import cached_max_rate, carry, carry_at_most, fill
+from relay_gym.tasks.deadline.problem import DeadlineProblem
+from relay_gym.tasks.deadline.water_filling import carry, carry_at_most, fill
+from relay_gym.tasks.outcomes import Slots, record_slot
 from relay_gym.tasks.stock import StockTask
 from relay_gym.threads import parallel_for
 
@@ -56,18 +59,18 @@ class DeadlineTask(StockTask):
         return Bound("The clairvoyant optimum (oracle)", "episode", policy="oracle"), *super().bounds()
 
     def baselines(self) -> dict[str, Baseline]:
-        return {**super().baselines(), "equal-rates": Baseline(_equal_rates, uses="fixed rule")}
+        return {**super().baselines(), "equal-rates": Baseline(DeadlineTask._equal_rates, uses="fixed rule")}
+
+    def _equal_rates(self) -> Float32Array:
+        return self._actions_for(self._stock / max(self.horizon - self.slot, 1))
 
     def first_action(self) -> FloatArray:
         return np.array([0.95])  # A policy that seldom delivers everything learns to send nothing.
 
-    def _states_for(self, slots: FloatArray) -> FloatArray:
-        return np.concatenate([slots, np.full((*slots.shape[:-1], 1), np.nan)], axis=-1)
-
     def draw(self, rng: np.random.Generator) -> None:
-        self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
-        self._features = self._log_snrs(self.gains, 2)
-        states = self._states_for(np.stack(snrs(self.gains, self.system), axis=-1))
+        self._keep_gains(self.sample_gains(rng, self.horizon + 1, self.count))
+        self._features = log_snr_features(self.gains, self.system, 2)
+        states = self._problem.complete_states(np.stack(snrs(self.gains, self.system), axis=-1))
         self._states = np.ascontiguousarray(states.swapaxes(0, 1))
         self._fill_stock()
         self._best_rates, self._least_energy = self._clairvoyant(0)
@@ -97,39 +100,19 @@ class DeadlineTask(StockTask):
         powers, _ = carry(self._states[episode, slot], self._best_rates[episode, slot], self._params)
         return powers, self.system.theta
 
-    def _stock_limits(self) -> tuple[float, float]:
-        return self.payload, self.payload
-
-    def _draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return np.stack(snrs(self.sample_gains(rng, 1, count), self.system), axis=-1)[0]
+    def _make_problem(self) -> DeadlineProblem:
+        return DeadlineProblem(
+            start=self.payload, capacity=self.payload, horizon=self.horizon, task=self, params=self._params
+        )
 
     def _current_states(self) -> FloatArray:
         return self._states[:, self.slot].copy()
-
-    def _slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
-        costs = np.array(amounts, order="C")
-        parallel_for(_cost_rows, len(costs), states, self._params, costs, solves_each=costs.shape[1])
-        return costs
-
-    def _useful_amounts(self, states: FloatArray) -> FloatArray:
-        parallel_for(_limit_rows, len(states), states, self.system.theta, solves_each=20)
-        return np.column_stack([np.zeros(len(states)), states[:, 3]])
-
-    def _final_cost(self, stock: FloatArray) -> FloatArray:
-        return np.where(stock > 0.0, self.outage_penalty, 0.0)
-
-    def _before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
-        return value
 
     def _actions_for(self, amounts: FloatArray) -> Float32Array:
         return self._share_actions(amounts, self._stock)
 
     def _share_actions(self, parts: FloatArray, wholes: FloatArray) -> Float32Array:
         return _rounded_shares(parts, wholes).astype(np.float32)
-
-
-def _equal_rates(task: DeadlineTask) -> Float32Array:
-    return task._actions_for(task._stock / max(task.horizon - task.slot, 1))
 
 
 @kernel
@@ -140,12 +123,6 @@ def _rounded_shares(parts: FloatArray, wholes: FloatArray) -> FloatArray:
         if parts[i] > 0.0:
             actions[i, 0] = round_up(2.0 * parts[i] / wholes[i] - 1.0 + 1e-7)
     return actions
-
-
-@kernel
-def _limit_rows(start: int, stop: int, states: FloatArray, theta: float) -> None:
-    for state in states[start:stop]:
-        cached_max_rate(state, theta)
 
 
 @kernel
@@ -163,15 +140,6 @@ def _clairvoyant_rows(
         energy[i] = fill(states[i, slot:-1], left[i], params, rates[i, slot:-1])
         if energy_cost(energy[i], params) > params.outage_penalty:
             rates[i] = 0.0
-
-
-@kernel
-def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, amounts: FloatArray) -> None:
-    """Replace each rate in `amounts` by its cost."""
-    for i in range(start, stop):
-        for option, rate in enumerate(amounts[i]):
-            carried, _, energy = carry_at_most(states[i], rate, params)
-            amounts[i, option] = energy_cost(energy, params) if carried == rate else math.inf
 
 
 @kernel

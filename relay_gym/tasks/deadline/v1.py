@@ -21,7 +21,7 @@ class DeadlineV1Task(DeadlineTask):
     def play(self, actions: FloatArray) -> Outcome:
         if self.slot < self.horizon - 1:
             return super().play((actions / _FULL_SCALE).clip(-1.0, 1.0))
-        pays = self._slot_costs(self._current_states(), self._stock[:, None]) <= self.outage_penalty
+        pays = self._problem.slot_costs(self._current_states(), self._stock[:, None]) <= self.outage_penalty
         return super().play(np.where(pays, 1.0, -1.0))
 
     def first_action(self) -> FloatArray:

@@ -9,6 +9,7 @@ import math
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams
 from relay_gym.elementary import log1p
 from relay_gym.oracle.carriers import filling
 from relay_gym.oracle.duality import Link, marginal
@@ -16,7 +17,6 @@ from relay_gym.oracle.exact import budget_needed, ignoring_budgets, optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
 from relay_gym.physics import LN2, Powers, budget_use, energies, target_nats
-from relay_gym.tasks.base import SlotParams
 
 # The marginal energy can diverge at R_max, so a slot stops this far short of it.
 _SHORT_OF_MAX_RATE = 1.0 - 1e-9

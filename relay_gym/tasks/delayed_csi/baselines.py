@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from relay_gym.actions.decoding import POWERS
+from relay_gym.actions.encoding import encode_allocations
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.link import Gains
+from relay_gym.observations import log_snr_features
 from relay_gym.oracle.solution import Solution
 from relay_gym.oracle.solve import solve
-from relay_gym.tasks.allocation.task import PowerTask
+from relay_gym.tasks.allocation.task import PowerTask, observe_all_slots
 
 Policy = Callable[[Float32Array], Float32Array]
 # From the task, the predicted log-SNRs, the observations and the tuned numbers: [state, link], in dB.
@@ -34,7 +37,7 @@ def _solved(
 def _plan_on(task: PowerTask, log_snrs: FloatArray, observations: Float32Array) -> tuple[Float32Array, Any]:
     """G-EE's actions as if `log_snrs` were true, and where it finds them feasible."""
     gains, rate, solution = _solved(task, log_snrs, observations)
-    return task._actions_for(gains, rate, solution.allocation), solution.feasible
+    return encode_allocations(POWERS, gains, rate, solution.allocation, task.system), solution.feasible
 
 
 def stale(task: PowerTask, training: PowerTask) -> Policy:
@@ -56,7 +59,8 @@ def _shrinking_margins(
     task: PowerTask, expected: FloatArray, observations: Float32Array, tuned: FloatArray
 ) -> FloatArray:
     """A margin multiplies the energy, so the dearer a state, the less of one it is worth."""
-    cost = _solved(task, expected, observations)[2].energy / (task._params.source_w + task._params.relay_w)
+    budgets_w = task.system.source_power_w + task.system.relay_power_w
+    cost = _solved(task, expected, observations)[2].energy / budgets_w
     decades = np.log10(cost.clip(1e-4, 1.0) / _TYPICAL_COST)
     return tuned[:3] * np.maximum(1.0 - 0.2 * tuned[3] * decades, 0.0)[:, None]
 
@@ -96,8 +100,8 @@ def _tuned(task: PowerTask, training: PowerTask, margins: Margins, start: FloatA
     from scipy.optimize import minimize  # Slow to import.
 
     training.reset(np.random.default_rng(_TUNING_SEED), max(_TUNING_STATES // training.horizon, 1))
-    observations = training._observations[:-1].reshape(training.horizon * training.count, -1)
-    truth = training._log_snrs(training.gains[:-1], 0).reshape(-1, 3)
+    observations = observe_all_slots(training).reshape(training.horizon * training.count, -1)
+    truth = log_snr_features(training.gains[:-1], training.system, 0).reshape(-1, 3)
     predictor: Any = np.linalg.lstsq(_regressors(observations), truth, rcond=None)[0]
 
     def cost(tuned: FloatArray, retries: bool) -> float:

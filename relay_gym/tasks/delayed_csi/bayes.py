@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.channels.base import adapt
+from relay_gym.costs import make_params
 from relay_gym.envs.declarations import InexactWarning
+from relay_gym.tasks.allocation.task import observe_all_slots
 from relay_gym.tasks.delayed_csi.expected_cost import best_actions, expected_costs
-from relay_gym.tasks.delayed_csi.posterior import Posterior, is_modelled
+from relay_gym.tasks.delayed_csi.posterior import Posterior
 from relay_gym.threads import parallel_for
 
-_MOST_DOUBT_OF_THE_PATH, _LEAST_FITTING_PATHS = 0.5, 4.0
+_MOST_VARIANCE_FROM_THE_PATH, _LEAST_FITTING_PATHS = 0.5, 4.0
 
 
 class Effort(NamedTuple):
@@ -37,9 +40,10 @@ _THOROUGH = Effort(
 
 class Bayes:
     def __init__(self, task: Any, effort: Effort = _USUAL) -> None:
-        if not is_modelled(task.channel):
+        if not adapt(task.channel).has_gaussian_shadowing():
             raise ValueError("bayes needs a model channel with a walking user, shadowing and no fast fading")
-        self._posterior, self._params = Posterior(task, effort.paths, effort.seed), task._params
+        self._posterior = Posterior(task, effort.paths, effort.seed)
+        self._params = make_params(task.system, task.outage_penalty)
         nodes, weights = np.polynomial.legendre.leggauss(effort.nodes)
         self._search = (np.array([nodes + 1.0, weights]) / 2.0, np.array(effort.tilts), effort.tolerance)
 
@@ -56,8 +60,8 @@ class Bayes:
 
     def _belief(self, observations: Float32Array) -> tuple[FloatArray, FloatArray, FloatArray]:
         belief = self._posterior(observations)
-        doubt, fitting = belief.share_of_paths.max(axis=1), belief.fitting_paths
-        is_poor = doubt.mean() > _MOST_DOUBT_OF_THE_PATH or fitting.mean() < _LEAST_FITTING_PATHS
+        from_path, fitting = belief.share_of_paths.max(axis=1), belief.fitting_paths
+        is_poor = from_path.mean() > _MOST_VARIANCE_FROM_THE_PATH or fitting.mean() < _LEAST_FITTING_PATHS
         if is_poor:
             warnings.warn(
                 "the user's unknown path matters more here than bayes can model, so others may do better",
@@ -72,7 +76,9 @@ def search_error(task: Any, states: int = 4000) -> float:
     spare, rng = dataclasses.replace(task), np.random.default_rng(0)
     count = min(states, max(2_000_000 // task.states_held(), 1))
     spare.reset(rng, count)
-    observations = spare._observations[rng.integers(task.horizon, size=states), np.arange(states) % count]
+    observations = observe_all_slots(spare)[
+        rng.integers(task.horizon, size=states), np.arange(states) % count
+    ]
     thorough = Bayes(task, _THOROUGH)
     usual, best = (
         thorough.expected_costs(observations, plan(observations)).sum() for plan in (Bayes(task), thorough)

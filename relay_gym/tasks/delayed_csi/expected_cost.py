@@ -11,11 +11,11 @@ import numpy as np
 from relay_gym.actions.decoding import action_to_share, share_to_action
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, energy_cost
 from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
 from relay_gym.physics import phase2_snr, target_nats
-from relay_gym.tasks.base import SlotParams, energy_cost
 
 # (mean and deviation of each log-SNR, the rate in nats, the rules, Gauss-Legendre nodes and weights)
 Problem = tuple[FloatArray, FloatArray, float, SlotParams, FloatArray]
@@ -173,7 +173,7 @@ def _start(problem: Problem, tilt: FloatArray, odds: FloatArray) -> bool:
     """G-EE's allocation for gains `tilt` deviations off, with the largest margin that it can serve."""
     mean, deviation, nats, params, _ = problem
     theta, u = params.theta, 1.0 - params.theta
-    # A power of 0 or a whole budget would stay so. Room is left for this much of each, within the doubt.
+    # A power of 0 or a whole budget would stay so. This much of each is kept free, less where a is certain.
     least = min(0.01, 0.1 * deviation[0])
     room = 1.0 - 4.0 * least
     for margin in (2.0, 1.0, 0.0, -1.0, -2.0, -3.0):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.channels import ModelChannel
+from relay_gym.channels.base import adapt
 from relay_gym.compiled import kernel
 from relay_gym.threads import parallel_for
 
@@ -24,18 +24,10 @@ class Belief(NamedTuple):
 
     mean: FloatArray
     deviation: FloatArray
-    share_of_paths: FloatArray  # The part of the variance that is doubt about the path, and so not Gaussian.
-    fitting_paths: FloatArray  # How many of the sampled paths share the weight, in effect.
-
-
-def is_modelled(channel: Any) -> bool:
-    """With hardly any shadowing, the measurements would pin down a path that is not among those sampled."""
-    if type(channel) is not ModelChannel or channel.independent or set(channel.fading.values()) != {"none"}:
-        return False
-    return all(
-        channel.shadowing_db[link] is None or np.min(channel.shadowing_db[link]) >= 1.0
-        for link in ("sd", "sr")
+    share_of_paths: (
+        FloatArray  # The part of the variance that comes from the unknown path, and so not Gaussian.
     )
+    fitting_paths: FloatArray  # How many of the sampled paths share the weight, in effect.
 
 
 class Posterior:
@@ -46,7 +38,7 @@ class Posterior:
         starts = (np.arange(paths) * 2 + 1) * task.horizon // (2 * paths)
         window = starts[:, None] + [*range(task.history), past]
         budgets = (system.source_power_w, system.source_power_w, system.relay_power_w)
-        links = task.channel._shadowing_along_paths(rng, past + task.horizon, paths)
+        links = adapt(task.channel).shadowing_paths(rng, past + task.horizon, paths)
         noise = max(task.noise_db * _NEPERS_PER_DB, _LEAST_DEVIATION)
         filters = []
         for (mean_db, deviation_db, correlation), budget in zip(links, budgets, strict=True):

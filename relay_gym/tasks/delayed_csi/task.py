@@ -11,11 +11,10 @@ from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.link import Gains
+from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, log_snr_features, observation_box
 from relay_gym.tasks.allocation.task import PowerTask
-from relay_gym.tasks.base import HIGHEST_RATE, LOG_SNR_LIMIT, observation_box
 from relay_gym.tasks.delayed_csi.baselines import adaptive, predicted, stale
 from relay_gym.tasks.delayed_csi.bayes import Bayes, search_error
-from relay_gym.tasks.delayed_csi.posterior import is_modelled
 
 
 @dataclass(kw_only=True, eq=False)
@@ -48,7 +47,7 @@ class DelayedCsiTask(PowerTask):
 
     @property
     def reference(self) -> str:  # type: ignore[override]
-        return "bayes" if is_modelled(self.channel) else "predicted-g-ee"
+        return "bayes" if self._gain_source.has_gaussian_shadowing() else "predicted-g-ee"
 
     def states_held(self) -> int:
         return self.horizon * (1 + self.history // 8) + self.delay + self.history
@@ -62,7 +61,9 @@ class DelayedCsiTask(PowerTask):
             "expectation",
             policy="bayes",
             channels="the model channel",
-            fails=None if is_modelled(self.channel) else "it needs a modelled walk, shadowed and unfaded",
+            fails=None
+            if self._gain_source.has_gaussian_shadowing()
+            else "it needs a modelled walk, shadowed and unfaded",
             error=lambda: search_error(self),
         )
 
@@ -71,7 +72,7 @@ class DelayedCsiTask(PowerTask):
             **super().baselines(),
             "bayes": Baseline(
                 fit=lambda task, training: Bayes(task),
-                listed=is_modelled(self.channel),
+                listed=self._gain_source.has_gaussian_shadowing(),
                 uses="channel model, search",
             ),
             "adaptive-g-ee": Baseline(fit=adaptive, uses="predictor, solver"),
@@ -82,7 +83,7 @@ class DelayedCsiTask(PowerTask):
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
         slots, past = self.horizon + 1, self.delay + self.history - 1
         gains = self.sample_gains(rng, past + slots, self.count)
-        measured = self._log_snrs(gains, 0)
+        measured = log_snr_features(gains, self.system, 0)
         measured += rng.standard_normal(measured.shape, np.float32) * np.float32(self.noise_db / 10.0)
         measured.clip(-LOG_SNR_LIMIT, LOG_SNR_LIMIT, out=measured)
         newest_first = [measured[start : start + slots] for start in reversed(range(self.history))]

@@ -1,26 +1,28 @@
 """Hand-made rules for flying. They know the map, and where the user and the drone are now."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym.array_types import Float32Array, IndexArray
-
-if TYPE_CHECKING:
-    from relay_gym.tasks.drone.task import DroneTask
+from relay_gym.tasks.drone.paths import Airspace
 
 _TUNING_STATES, _TUNING_SEED = 64_000, 0
 
 
-def greedy_step(task: "DroneTask") -> NDArray[Any]:
-    return task._space.options(task._walks[task.slot], task._cells)[1].argmin(axis=1)
+def _read_positions(space: Airspace, observations: Float32Array) -> tuple[IndexArray, IndexArray]:
+    """The user's places and the drone's cells."""
+    radio_map = space.radio_map
+    positions = (observations[:, 3:7] * (radio_map.rd.shape * 2)).astype(np.intp)
+    place_in = np.zeros(len(space.is_inside), np.intp)
+    place_in[space.to_cell(radio_map.places)] = np.arange(len(radio_map.places))
+    return place_in[space.to_cell(positions[:, :2])], space.to_cell(positions[:, 2:])
 
 
-def _towards(task: "DroneTask", places: IndexArray, cells: IndexArray, goals: IndexArray) -> NDArray[Any]:
+def _towards(space: Airspace, places: IndexArray, cells: IndexArray, goals: IndexArray) -> NDArray[Any]:
     """Of the moves that lead nearer to the goal, the one that costs least now."""
-    space = task._space
     targets, costs = space.options(places, cells)
     row, column = space.row_and_column(targets)
     goal_row, goal_column = space.row_and_column(goals[:, None])
@@ -28,25 +30,25 @@ def _towards(task: "DroneTask", places: IndexArray, cells: IndexArray, goals: In
     return np.where(distance == distance.min(axis=1, keepdims=True), costs, np.inf).argmin(axis=1)
 
 
-def _flying_to(task: "DroneTask", goals: IndexArray) -> Callable[[Float32Array], Any]:
+def _flying_to(space: Airspace, goals: IndexArray) -> Callable[[Float32Array], Any]:
     """`goals` has a cell for each place of the user."""
 
     def act(observations: Float32Array) -> Any:
-        places, cells = task._positions_in(observations)
-        return _towards(task, places, cells, goals[places])
+        places, cells = _read_positions(space, observations)
+        return _towards(space, places, cells, goals[places])
 
     return act
 
 
-def best_fixed_place(task: "DroneTask", training: "DroneTask") -> Callable[[Float32Array], Any]:
+def best_fixed_place(space: Airspace, horizon: int) -> Callable[[Float32Array], Any]:
     """Flies to the cell that costs least over the user's walks, the flight included, and hovers."""
-    space, episodes = task._space, max(_TUNING_STATES // task.horizon, 1)
-    walks = task.channel._walks(np.random.default_rng(_TUNING_SEED), task.horizon, episodes)
+    episodes = max(_TUNING_STATES // horizon, 1)
+    walks = space.walk.sample(np.random.default_rng(_TUNING_SEED), horizon, episodes)
     goals = np.flatnonzero(space.is_inside)
     costs, (row, column) = space.costs[:, goals], space.row_and_column(goals)
-    take_off = task.channel.destination
-    flights = np.minimum(np.abs(row - take_off[0]) + np.abs(column - take_off[1]), task.horizon)
-    hovering, least_flying = np.zeros(len(goals)), flights * task.move_cost * episodes
+    take_off = space.radio_map.destination
+    flights = np.minimum(np.abs(row - take_off[0]) + np.abs(column - take_off[1]), horizon)
+    hovering, least_flying = np.zeros(len(goals)), flights * space.move_cost * episodes
     for slot, places in enumerate(walks):
         visits = np.bincount(places, minlength=len(costs))
         hovering += (slot >= flights) * (visits @ costs)
@@ -57,21 +59,21 @@ def best_fixed_place(task: "DroneTask", training: "DroneTask") -> Callable[[Floa
     for k in np.argsort(hovering + least_flying, kind="stable"):
         if hovering[k] + least_flying[k] >= least:
             break
-        if (total := hovering[k] + _flight_cost(task, goals[k], walks[: flights[k]])) < least:
+        if (total := hovering[k] + _flight_cost(space, goals[k], walks[: flights[k]])) < least:
             best, least = goals[k], total
-    return _flying_to(task, np.full(len(costs), best))
+    return _flying_to(space, np.full(len(costs), best))
 
 
-def best_cell(task: "DroneTask", training: "DroneTask") -> Callable[[Float32Array], Any]:
+def best_cell(space: Airspace) -> Callable[[Float32Array], Any]:
     """Flies towards the cell that costs least for where the user is."""
-    return _flying_to(task, task._space.costs.argmin(axis=1))
+    return _flying_to(space, space.costs.argmin(axis=1))
 
 
-def _flight_cost(task: "DroneTask", goal: int, walks: IndexArray) -> float:
-    space, total, rows = task._space, 0.0, np.arange(walks.shape[1])
-    cells, goals = np.full(len(rows), space.to_cell(task.channel.destination)), np.full(len(rows), goal)
+def _flight_cost(space: Airspace, goal: int, walks: IndexArray) -> float:
+    total, rows = 0.0, np.arange(walks.shape[1])
+    cells, goals = np.full(len(rows), space.take_off), np.full(len(rows), goal)
     for places in walks:
         targets, costs = space.options(places, cells)
-        actions = _towards(task, places, cells, goals)
+        actions = _towards(space, places, cells, goals)
         cells, total = targets[rows, actions], total + costs[rows, actions].sum()
     return total

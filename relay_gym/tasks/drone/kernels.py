@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from relay_gym.array_types import Float32Array, FloatArray, IndexArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, energies, target_nats
-from relay_gym.tasks.base import SlotParams, record_served
+from relay_gym.tasks.outcomes import record_served
 
-# Each episode's place of the user and cell of the drone, and the width of `planning.Airspace`.
+# Each episode's place of the user and cell of the drone, and the width of `paths.Airspace`.
 Positions = tuple[IndexArray, IndexArray, int]
 PLAIN_ENTRIES = 8  # of an observation, before the one-hot ones
 

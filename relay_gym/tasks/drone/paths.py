@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.array_types import FloatArray, IndexArray
-from relay_gym.channels.measured.radio_map import STEPS, RadioMap
+from relay_gym.channels.measured.radio_map import STEPS, RadioMap, RandomWalk
 from relay_gym.compiled import kernel
 from relay_gym.threads import parallel_for
 
@@ -17,12 +17,14 @@ from relay_gym.threads import parallel_for
 class Airspace:
     """What a slot costs from each cell, for each place of the user."""
 
-    def __init__(self, costs: FloatArray, move_cost: float) -> None:
+    def __init__(self, radio_map: RadioMap, costs: FloatArray, move_cost: float) -> None:
         """`costs` are indexed [place, row, column]."""
         self.move_cost, self.width = move_cost, costs.shape[2] + 1  # One border lies between two rows.
         self.costs = np.pad(costs, ((0, 0), (1, 1), (0, 1)), constant_values=np.inf).reshape(len(costs), -1)
         self.is_inside = np.isfinite(self.costs[0])
         self.moves = STEPS @ (self.width, 1)
+        self.radio_map, self.walk = radio_map, RandomWalk(radio_map)
+        self.take_off = self.to_cell(radio_map.destination)
         self._move_costs = move_cost * (self.moves != 0)
 
     def to_cell(self, row_and_column: Any) -> Any:
@@ -59,7 +61,7 @@ class Hindsight:
         self._space, self._walks, self._span = space, walks, math.isqrt(len(walks))
         self._at_the_end = np.zeros((walks.shape[1], space.costs.shape[1]))
         self._marks = space.step_back(walks[1:], self._at_the_end, self._span)
-        self._stretch, self._mark_before_it = np.empty((self._span - 1, *self._at_the_end.shape)), -1
+        self._between_marks, self._mark_before_it = np.empty((self._span - 1, *self._at_the_end.shape)), -1
 
     def after(self, slot: int) -> FloatArray:
         """[episode, cell]: the least cost of the slots after this one."""
@@ -71,17 +73,18 @@ class Hindsight:
         if self._mark_before_it != mark:
             later = self._marks[mark + 1] if mark + 1 < len(self._marks) else self._at_the_end
             self._space.step_back(
-                self._walks[slot - offset + 2 :][: self._span - 1], later, into=self._stretch
+                self._walks[slot - offset + 2 :][: self._span - 1], later, into=self._between_marks
             )
             self._mark_before_it = mark
-        return self._stretch[offset - 1]
+        return self._between_marks[offset - 1]
 
 
 class CausalPlan:
     """Backward induction over the user's place and the drone's cell, which is exact for the map."""
 
-    def __init__(self, space: Airspace, radio_map: RadioMap, horizon: int) -> None:
-        (following, choices), everywhere = radio_map._moves, np.arange(len(space.costs))[None]
+    def __init__(self, space: Airspace, horizon: int) -> None:
+        following, choices = space.walk.following, space.walk.choices
+        everywhere = np.arange(len(space.costs))[None]
         self.after = np.zeros((horizon, *space.costs.shape))  # [slot, the user's place in it, cell]
         for slot in reversed(range(horizon)):
             value = space.step_back(everywhere, self.after[slot])[0]
@@ -89,7 +92,7 @@ class CausalPlan:
                 for choice, places in enumerate(following.T):
                     self.after[slot - 1][choice < choices] += value[places[choice < choices]]
                 self.after[slot - 1] /= choices[:, None]
-        self.cost = float(value[:, space.to_cell(radio_map.destination)].mean())
+        self.cost = float(value[:, space.take_off].mean())
 
 
 @kernel

@@ -1,22 +1,23 @@
 """A frame: the city with the three nodes, and what the slot would cost from each cell."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_gym.array_types import IndexArray
+from relay_gym.envs.task import Task
 from relay_gym.rendering import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
-
-if TYPE_CHECKING:
-    from relay_gym.tasks.drone.task import DroneTask
+from relay_gym.tasks.drone.paths import Airspace
 
 _TRAIL = 8  # slots
 
 
 @plain_style
-def draw(task: "DroneTask", episode: int) -> NDArray[np.uint8]:
-    frame, radio_map, space = Frame(task, episode, 1, 1), task.channel, task._space
-    (streets, costs), walk = frame.panels, task._walks[max(frame.slot - _TRAIL, 0) : frame.slot + 1, episode]
+def draw(
+    task: Task, slot: int, episode: int, space: Airspace, places: IndexArray, cell: int
+) -> NDArray[np.uint8]:
+    """`places` are the user's up to this slot, and `cell` is the drone's."""
+    frame, radio_map, walk = Frame(task, slot, episode, 1, 1), space.radio_map, places[-_TRAIL - 1 :]
+    streets, costs = frame.panels
     is_street = np.zeros(radio_map.rd.shape)
     is_street[tuple(radio_map.places.T)] = 1.0
     streets.imshow(is_street, origin="lower", cmap="gray", vmin=-3.0, vmax=1.0)
@@ -27,7 +28,7 @@ def draw(task: "DroneTask", episode: int) -> NDArray[np.uint8]:
     nodes = {
         "destination": (radio_map.destination, "^", "black"),
         "user": (radio_map.places[walk[-1]], "o", ORACLE_COLOUR),
-        "drone": (space.row_and_column(task._cells[episode]), "X", AGENT_COLOUR),
+        "drone": (space.row_and_column(cell), "X", AGENT_COLOUR),
     }
     for axes in frame.panels:
         for name, ((row, column), marker, colour) in nodes.items():

@@ -1,7 +1,7 @@
 """The rules of RelayDrone-v0."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,23 +12,18 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray, IndexArray
-from relay_gym.channels import RadioMap
 from relay_gym.channels.measured.radio_map import STEPS
+from relay_gym.costs import slot_costs
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Outcome
+from relay_gym.envs.task import Outcome, Task
 from relay_gym.link import Gains, snrs
+from relay_gym.observations import HIGHEST_RATE, observation_box, observed_log_snr
 from relay_gym.oracle.solve import least_energy
 from relay_gym.planning import causal
-from relay_gym.tasks.base import (
-    HIGHEST_RATE,
-    PER_EPISODE,
-    SLOT_KEYS,
-    CompiledTask,
-    observation_box,
-    observed_log_snr,
-)
+from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.drone import baselines, kernels
 from relay_gym.tasks.drone.paths import Airspace, CausalPlan, Hindsight
+from relay_gym.tasks.outcomes import PER_EPISODE, SLOT_KEYS
 
 _MOST_PLANNED = 100_000_000  # places × cells × slots, at 8 bytes each
 _CELLS_A_STATE = 12  # as much memory as one of the states that a batch is limited to
@@ -70,7 +65,7 @@ class DroneTask(CompiledTask):
     def __post_init__(self) -> None:
         self.channel = {"city": {}} if self.channel is None else self.channel
         super().__post_init__()
-        if type(self.channel) is not RadioMap:
+        if self._gain_source.is_custom or "map" not in self._gain_source.given_arrays():
             raise ValueError(
                 "a drone needs gains for every cell, so channel must be a RadioMap, {'map': path} or "
                 f"{{'city': {{}}}}; got a {type(self.channel).__name__}"
@@ -97,20 +92,29 @@ class DroneTask(CompiledTask):
             **common,
             "oracle": replace(common["oracle"], uses="map, future walk"),
             causal.CAUSAL: causal.causal_baseline(self._unplannable()),
-            "towards-best-cell": Baseline(fit=baselines.best_cell, uses="solver, map"),
-            "greedy-step": Baseline(baselines.greedy_step, uses="solver, map"),
-            "best-fixed-place": Baseline(fit=baselines.best_fixed_place, uses="solver, map"),
+            "towards-best-cell": Baseline(fit=DroneTask._towards_best_cell, uses="solver, map"),
+            "greedy-step": Baseline(DroneTask._greedy_step, uses="solver, map"),
+            "best-fixed-place": Baseline(fit=DroneTask._best_fixed_place, uses="solver, map"),
         }
+
+    def _towards_best_cell(self, training: Task) -> Callable[[Float32Array], Any]:
+        return baselines.best_cell(self._space)
+
+    def _best_fixed_place(self, training: Task) -> Callable[[Float32Array], Any]:
+        return baselines.best_fixed_place(self._space, self.horizon)
+
+    def _greedy_step(self) -> NDArray[Any]:
+        return self._space.options(self._walks[self.slot], self._cells)[1].argmin(axis=1)
 
     @cached_property
     def _space(self) -> Airspace:
         gains = Gains(self.channel.sd[:, None, None], self.channel.sr, self.channel.rd)
         energy = least_energy(snrs(gains, self.system), np.full(gains.shape, self.rate), self.system)
-        return Airspace(self._as_costs(energy), self.move_cost)
+        return Airspace(self.channel, slot_costs(energy, self._params), self.move_cost)
 
     def draw(self, rng: np.random.Generator) -> None:
-        self._walks = self.channel._walks(rng, self.horizon + 1, self.count)
-        self._cells = np.full(self.count, self._space.to_cell(self.channel.destination))
+        self._walks = self._space.walk.sample(rng, self.horizon + 1, self.count)
+        self._cells = np.full(self.count, self._space.take_off)
         self._hindsight = Hindsight(self._space, self._walks[:-1])
 
     def observe(self) -> Float32Array:
@@ -130,13 +134,6 @@ class DroneTask(CompiledTask):
         links = (self.channel.sd * source, self.channel.sr * source, self.channel.rd * relay)
         a, b, c = (observed_log_snr(snr).astype(np.float32) for snr in links)
         return a, b, c
-
-    def _positions_in(self, observations: Float32Array) -> tuple[IndexArray, IndexArray]:
-        """The user's places and the drone's cells."""
-        space, positions = self._space, (observations[:, 3:7] * (self.channel.rd.shape * 2)).astype(np.intp)
-        place_in = np.zeros(len(space.is_inside), np.intp)
-        place_in[space.to_cell(self.channel.places)] = np.arange(len(self.channel.places))
-        return place_in[space.to_cell(positions[:, :2])], space.to_cell(positions[:, 2:])
 
     def action_masks(self) -> NDArray[np.bool_]:
         return self._space.is_inside[self._cells[:, None] + self._space.moves]
@@ -163,7 +160,7 @@ class DroneTask(CompiledTask):
     @cached_property
     def _plan(self) -> CausalPlan:
         causal.require_causal(self._unplannable())
-        return CausalPlan(self._space, self.channel, self.horizon)
+        return CausalPlan(self._space, self.horizon)
 
     def causal_cost(self) -> float:
         return self._plan.cost
@@ -175,4 +172,5 @@ class DroneTask(CompiledTask):
     def picture(self, episode: int) -> NDArray[np.uint8]:
         from relay_gym.tasks.drone.picture import draw  # Matplotlib is slow to import.
 
-        return draw(self, episode)
+        slot = self._pictured_slot()
+        return draw(self, slot, episode, self._space, self._walks[: slot + 1, episode], self._cells[episode])

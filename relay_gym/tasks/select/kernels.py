@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, served_energy, slot_cost
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.battery import serve
-from relay_gym.tasks.base import SlotParams, Slots, record_served, served_energy, slot_cost, snrs_at
+from relay_gym.tasks.outcomes import Slots, record_served, snrs_at
 
 
 @kernel

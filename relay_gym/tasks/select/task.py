@@ -1,6 +1,6 @@
 """The rules of RelaySelect-v0."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -11,27 +11,22 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.channels import ModelChannel
-from relay_gym.channels.multi_link import Axis, PlacedRelays, places_in_a_row
+from relay_gym.channels.base import Axis
 from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
-from relay_gym.oracle.solve import least_energy
-from relay_gym.planning import causal
+from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, observed_log_snr
+from relay_gym.planning import accuracy, causal
 from relay_gym.planning.sampling import stratified_sample
-from relay_gym.tasks.base import (
-    HIGHEST_RATE,
-    LOG_SNR_LIMIT,
-    ORACLE_KEYS,
-    PER_EPISODE,
-    SLOT_KEYS,
-    CompiledTask,
-    observed_log_snr,
-)
+from relay_gym.tasks.base import CompiledTask
+from relay_gym.tasks.outcomes import ORACLE_KEYS, PER_EPISODE, SLOT_KEYS
 from relay_gym.tasks.select import baselines, induction, kernels
+from relay_gym.tasks.select.baselines import Merit
+from relay_gym.tasks.select.choices import Choices
 from relay_gym.threads import parallel_for
 
 _MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
+_TUNING_STATES, _TUNING_SEED = 64_000, 0
 _DRAWN, _PLANNED = 2**18, 2**12  # states of one sample, before and after thinning
 _MOST_PLANNED = 2**20  # combinations of charges, times slots: a plan then takes about ten seconds
 
@@ -76,27 +71,19 @@ class SelectTask(CompiledTask):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._place_relays()
+        if isinstance(self.relays, list | tuple | np.ndarray):
+            self.relays = [checks.pair("each of relays", place) for place in self.relays]
+            self._relay_count = checks.whole_number("the number of relays", len(self.relays), 1, _MOST_RELAYS)
+        else:
+            self.relays = self._relay_count = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
+        self._gain_source = self._gain_source.with_relays(self.relays)
         self.battery = checks.whole_number("battery", self.battery, 1, _MOST_QUANTA)
         self.quantum = checks.number("quantum", self.quantum, 0.0, strict=True)
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         self._chances = _harvest_probabilities(self.harvest_probability, self._relay_count)
-        self._quantum_share = min(self.quantum / self.system.relay_power_w, 1.0)
+        self._choices = Choices(self.system, self.outage_penalty, self.quantum, self.battery)
         self._last_plan: tuple[Any, induction.ChargePlan] | None = None
         self._costs_by_seed: dict[int, tuple[float, float]] = {}
-
-    def _place_relays(self) -> None:
-        is_model = type(self.channel) is ModelChannel
-        if isinstance(self.relays, list | tuple | np.ndarray):
-            if not is_model:
-                raise ValueError("only a model channel can place relays; with this one, give their number")
-            self.relays = places = [checks.pair("each of relays", place) for place in self.relays]
-            self._relay_count = checks.whole_number("the number of relays", len(places), 1, _MOST_RELAYS)
-        else:
-            self.relays = self._relay_count = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
-            places = places_in_a_row(self.channel, self.relays) if is_model else []
-        if places:
-            self._gain_source = PlacedRelays(self.channel, places)
 
     def extra_axis(self) -> Axis:
         return "relays", self._relay_count
@@ -126,24 +113,25 @@ class SelectTask(CompiledTask):
             "oracle": replace(common["oracle"], listed=False),  # It is the causal optimum again.
             causal.CAUSAL: causal.causal_baseline(self._unplannable()),
             "threshold": Baseline(
-                fit=partial(baselines.tuned, baselines.saving), uses="solver, tuned threshold"
+                fit=partial(SelectTask._tuned, merit=baselines.saving), uses="solver, tuned threshold"
             ),
-            "max-min": Baseline(fit=partial(baselines.tuned, baselines.weaker_hop), uses="tuned margin"),
-            "greedy": Baseline(fit=baselines.greedy, uses="solver"),
+            "max-min": Baseline(
+                fit=partial(SelectTask._tuned, merit=baselines.weaker_hop), uses="tuned margin"
+            ),
+            "greedy": Baseline(fit=SelectTask._greedy, uses="solver"),
         }
 
-    def _solve_each_choice(
-        self, a: FloatArray, b: FloatArray, c: FloatArray, rates: FloatArray
-    ) -> FloatArray:
-        """The source's, or `inf`, for each choice. A relay with nothing to spend leaves the direct link."""
-        shape = (*rates.shape, self._relay_count + 1)
-        states = np.zeros((4, *shape))
-        states[0], states[3] = a[..., :1], rates[..., None]
-        states[1, ..., 1:], states[2, ..., 1:] = b, c * self._quantum_share
-        return least_energy((states[0], states[1], states[2]), states[3], self.system, source_only=True)
+    def _greedy(self, training: "SelectTask") -> Callable[[Float32Array], Any]:
+        return baselines.greedy(self._choices)
+
+    def _tuned(self, training: "SelectTask", merit: Merit) -> Callable[[Float32Array], Any]:
+        states = min(_TUNING_STATES, 16 * _TUNING_STATES // training._relay_count)
+        training.reset(np.random.default_rng(_TUNING_SEED), max(states // training.horizon, 1))
+        episodes = baselines.Episodes(training._features, training._costs_in(slice(None)), training._harvests)
+        return baselines.tuned(self._choices, merit, training._choices, episodes)
 
     def _solve_best_choice(self, a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
-        """The least of `_solve_each_choice`, [slot, episode], for the slots that are played."""
+        """The source's least energy over all choices, [slot, episode], for the slots that are played."""
         rows = [np.ascontiguousarray(snr[:-1]).reshape(-1, self._relay_count) for snr in (a, b, c)]
         least = np.empty(len(rows[0]))
         states = (*rows, self.rates[:-1].reshape(-1))
@@ -152,7 +140,7 @@ class SelectTask(CompiledTask):
 
     def _costs_in(self, slot: int | slice) -> FloatArray:
         """Of each choice."""
-        return self._as_costs(self._solve_each_choice(*snrs(self.gains[slot], self.system), self.rates[slot]))
+        return self._choices.costs(*snrs(self.gains[slot], self.system), self.rates[slot])
 
     def draw(self, rng: np.random.Generator) -> None:
         self.gains = gains = self.sample_gains(rng, self.horizon + 1, self.count)
@@ -184,16 +172,12 @@ class SelectTask(CompiledTask):
         """The highest bid above 0 of a relay with charge serves; among equals, the first."""
         return np.insert(np.where(self.charges > 0, bids, -1.0), 0, 0.0, axis=1).argmax(axis=1)
 
-    def _charges_after(self, charges: NDArray[Any], choices: NDArray[Any], slot: int) -> NDArray[Any]:
-        spent = choices[..., None] == np.arange(1, self._relay_count + 1)
-        return np.minimum(charges - spent + self._harvests[slot], self.battery)
-
     def play(self, actions: NDArray[Any]) -> Outcome:
         outcome, slot, gains = self.blank_outcome(), self.slot, self.gains
         sd, sr, rd = (np.ascontiguousarray(link[slot]) for link in (gains.sd, gains.sr, gains.rd))
         states = ((sd, sr, rd), self.rates[slot], self._least_energy[slot])
         kernels.play(actions, states, self.charges, self.quantum, self._plain_params, outcome)
-        self.charges = self._charges_after(self.charges, outcome["choice"], slot)
+        self.charges = self._choices.charges_after(self.charges, outcome["choice"], self._harvests[slot])
         return outcome
 
     def _unplannable(self) -> str | None:
@@ -206,9 +190,7 @@ class SelectTask(CompiledTask):
 
     def _drawn_costs(self, rng: np.random.Generator, count: int) -> FloatArray:
         gains = self.sample_gains(rng, 1, count)
-        return self._as_costs(
-            self._solve_each_choice(*snrs(gains, self.system), rng.uniform(*self.rate_range, (1, count)))
-        )[0]
+        return self._choices.costs(*snrs(gains, self.system), rng.uniform(*self.rate_range, (1, count)))[0]
 
     def _typical_plan(self, rng: np.random.Generator) -> induction.ChargePlan:
         costs = self._drawn_costs(rng, _DRAWN)
@@ -234,7 +216,7 @@ class SelectTask(CompiledTask):
         if seed not in self._costs_by_seed:
             plan, rng = self._plan(None, seed), np.random.default_rng(seed).spawn(1)[0]
             work = plan.later.size * _PLANNED * (self._relay_count + 1)
-            self._costs_by_seed[seed] = causal.settled_mean(
+            self._costs_by_seed[seed] = accuracy.settled_mean(
                 plan.cost, lambda: (self._typical_plan(rng).cost, work)
             )
         return self._costs_by_seed[seed][1]
@@ -242,7 +224,7 @@ class SelectTask(CompiledTask):
     def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
         if samples is not None:
             return self._plan(samples, seed).cost
-        causal.warn_if_inexact("the causal cost", self._cost_error(seed))
+        accuracy.warn_if_inexact("the causal cost", self._cost_error(seed))
         return self._costs_by_seed[seed][0]
 
     def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
@@ -255,7 +237,8 @@ class SelectTask(CompiledTask):
     def picture(self, episode: int) -> NDArray[np.uint8]:
         from relay_gym.tasks.select.picture import draw  # Matplotlib is slow to import.
 
-        return draw(self, episode)
+        slot = self._pictured_slot()
+        return draw(self, slot, episode, self._costs_in(slot)[episode], self.charges[episode], self.battery)
 
 
 def _harvest_probabilities(given: Any, relays: int) -> FloatArray:

@@ -5,7 +5,7 @@ import relay_gym as rg
 from relay_gym.compiled.cache_key import cache_key
 from support import run_python
 
-MODULES = ("relay_gym.physics", "relay_gym.oracle.solve", "relay_gym.tasks.harvest")
+MODULES = ("relay_gym.physics", "relay_gym.oracle.solve", "relay_gym.tasks.harvest.task")
 
 
 def changed_keys():

@@ -13,24 +13,15 @@ from relay_gym.actions.decoding import action_to_share, share_to_action
 from relay_gym.actions.encoding import at_least
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, served_energy, slot_cost
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome
-from relay_gym.link import Gains, snrs
+from relay_gym.observations import HIGHEST_RATE, log_snr_features, observation_box
 from relay_gym.oracle.battery import serve
-from relay_gym.oracle.exact import optimum
-from relay_gym.physics import Powers, energies, target_nats
-from relay_gym.tasks.base import (
-    HIGHEST_RATE,
-    PER_EPISODE,
-    SlotParams,
-    Slots,
-    observation_box,
-    record_served,
-    served_energy,
-    slot_cost,
-)
+from relay_gym.physics import Powers
+from relay_gym.tasks.harvest.problem import HarvestProblem, draw_states
+from relay_gym.tasks.outcomes import PER_EPISODE, Slots, record_served
 from relay_gym.tasks.stock import StockTask
-from relay_gym.threads import parallel_for
 
 
 @dataclass(kw_only=True, eq=False)
@@ -81,23 +72,24 @@ class HarvestTask(StockTask):
         return {
             **common,
             "oracle": replace(common["oracle"], listed=False),  # It is the causal optimum again.
-            "spend-mean": Baseline(_spend_mean, uses="fixed rule"),
-            "spend-all": Baseline(lambda task: task._actions_for(task._stock), uses="fixed rule"),
+            "spend-mean": Baseline(HarvestTask._spend_mean, uses="fixed rule"),
+            "spend-all": Baseline(HarvestTask._spend_all, uses="fixed rule"),
         }
+
+    def _spend_mean(self) -> Float32Array:
+        return self._actions_for(np.full(self.count, self.arrival * self.arrival_probability))
+
+    def _spend_all(self) -> Float32Array:
+        return self._actions_for(self._stock)
 
     def first_action(self) -> FloatArray:
         return np.array([share_to_action(0.1)])
 
-    def _draw_states(self, gains: Gains, rng: np.random.Generator) -> FloatArray:
-        """Rows of (a, b, c, rate)."""
-        rates = rng.uniform(*self.rate_range, gains.shape)
-        return np.ascontiguousarray(np.stack([*snrs(gains, self.system), rates], axis=-1))
-
     def draw(self, rng: np.random.Generator) -> None:
-        self._keep(self.sample_gains(rng, self.horizon + 1, self.count))
-        self._states = self._draw_states(self.gains, rng)
+        self._keep_gains(self.sample_gains(rng, self.horizon + 1, self.count))
+        self._states = draw_states(self.gains, self.system, self.rate_range, rng)
         self._arrivals = self.arrival * (rng.random(self.gains.shape) < self.arrival_probability)
-        self._features = self._log_snrs(self.gains, 3)
+        self._features = log_snr_features(self.gains, self.system, 3)
         self._features[..., 3] = self._states[..., 3]
         self._fill_stock()
 
@@ -119,57 +111,23 @@ class HarvestTask(StockTask):
         a, b, c, rate = self._states[slot, episode]
         return serve(a, b, c, rate, math.inf, self._params)[0], self.system.theta
 
-    def _stock_limits(self) -> tuple[float, float]:
-        return self.battery / 2.0, self.battery
-
-    def _draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return self._draw_states(self.sample_gains(rng, 1, count), rng)[0]
+    def _make_problem(self) -> HarvestProblem:
+        return HarvestProblem(
+            start=self.battery / 2.0,
+            capacity=self.battery,
+            horizon=self.horizon,
+            task=self,
+            params=self._params,
+            rate_range=self.rate_range,
+            arrival=self.arrival,
+            arrival_probability=self.arrival_probability,
+        )
 
     def _current_states(self) -> FloatArray:
         return self._states[self.slot]
 
-    def _slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
-        costs = np.array(amounts, order="C")
-        parallel_for(_cost_rows, len(costs), states, self._params, costs, solves_each=costs.shape[1])
-        return costs
-
-    def _useful_amounts(self, states: FloatArray) -> FloatArray:
-        return _useful_energies(states, self._params)
-
-    def _final_cost(self, stock: FloatArray) -> FloatArray:
-        return np.zeros_like(stock)
-
-    def _before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
-        refilled = np.interp(grid + self.arrival, grid, value)
-        return value + self.arrival_probability * (refilled - value)
-
     def _actions_for(self, amounts: FloatArray) -> Float32Array:
         return _allowance_actions(amounts / self.system.relay_power_w).astype(np.float32)
-
-
-def _spend_mean(task: HarvestTask) -> Float32Array:
-    return task._actions_for(np.full(task.count, task.arrival * task.arrival_probability))
-
-
-@kernel
-def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, amounts: FloatArray) -> None:
-    """Replace each allowance in `amounts` by its cost."""
-    for i in range(start, stop):
-        a, b, c, rate = states[i]
-        for option, allowance in enumerate(amounts[i]):
-            amounts[i, option] = slot_cost(serve(a, b, c, rate, allowance, params)[1], params)
-
-
-@kernel
-def _useful_energies(states: FloatArray, params: SlotParams) -> FloatArray:
-    """From R-EE's relay energy, the least that avoids an outage, to S-EE's, the most that is used."""
-    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
-    amounts = np.empty((len(states), 2))
-    for i, (a, b, c, rate) in enumerate(states):
-        for end, source_price in enumerate((0.0, 1.0)):
-            powers, _ = optimum(a, b, c, target_nats(rate), theta, source_price, 1.0 - source_price)
-            amounts[i, end] = energies(theta, powers, source_w, relay_w)[1] * (1.0 + 1e-9)
-    return amounts
 
 
 @kernel

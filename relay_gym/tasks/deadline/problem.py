@@ -1,0 +1,57 @@
+"""RelayDeadline as the planner sees it. A state is a row as in `water_filling`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, energy_cost
+from relay_gym.envs.task import Task
+from relay_gym.link import snrs
+from relay_gym.planning.stock import StockProblem
+from relay_gym.tasks.deadline.water_filling import cached_max_rate, carry_at_most
+from relay_gym.threads import parallel_for
+
+
+@dataclass(kw_only=True)
+class DeadlineProblem(StockProblem):
+    task: Task
+    params: SlotParams
+
+    def draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return np.stack(snrs(self.task.sample_gains(rng, 1, count), self.task.system), axis=-1)[0]
+
+    def complete_states(self, slots: FloatArray) -> FloatArray:
+        return np.concatenate([slots, np.full((*slots.shape[:-1], 1), np.nan)], axis=-1)
+
+    def slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
+        costs = np.array(amounts, order="C")
+        parallel_for(_cost_rows, len(costs), states, self.params, costs, solves_each=costs.shape[1])
+        return costs
+
+    def useful_amounts(self, states: FloatArray) -> FloatArray:
+        parallel_for(_limit_rows, len(states), states, self.params.theta, solves_each=20)
+        return np.column_stack([np.zeros(len(states)), states[:, 3]])
+
+    def final_cost(self, stock: FloatArray) -> FloatArray:
+        return np.where(stock > 0.0, self.params.outage_penalty, 0.0)
+
+    def before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
+        return value
+
+
+@kernel
+def _limit_rows(start: int, stop: int, states: FloatArray, theta: float) -> None:
+    for state in states[start:stop]:
+        cached_max_rate(state, theta)
+
+
+@kernel
+def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, amounts: FloatArray) -> None:
+    """Replace each rate in `amounts` by its cost."""
+    for i in range(start, stop):
+        for option, rate in enumerate(amounts[i]):
+            carried, _, energy = carry_at_most(states[i], rate, params)
+            amounts[i, option] = energy_cost(energy, params) if carried == rate else math.inf

@@ -1,0 +1,1 @@
+"""RelayHarvest-v0: its rules, and its problem for the planner."""

@@ -1,0 +1,71 @@
+"""RelayHarvest as the planner sees it. A state is a row (a, b, c, rate)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import kernel
+from relay_gym.costs import SlotParams, slot_cost
+from relay_gym.envs.task import Task
+from relay_gym.link import Gains, System, snrs
+from relay_gym.oracle.battery import serve
+from relay_gym.oracle.exact import optimum
+from relay_gym.physics import energies, target_nats
+from relay_gym.planning.stock import StockProblem
+from relay_gym.threads import parallel_for
+
+
+def draw_states(
+    gains: Gains, system: System, rate_range: tuple[float, float], rng: np.random.Generator
+) -> FloatArray:
+    rates = rng.uniform(*rate_range, gains.shape)
+    return np.ascontiguousarray(np.stack([*snrs(gains, system), rates], axis=-1))
+
+
+@dataclass(kw_only=True)
+class HarvestProblem(StockProblem):
+    task: Task
+    params: SlotParams
+    rate_range: tuple[float, float]
+    arrival: float
+    arrival_probability: float
+
+    def draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return draw_states(self.task.sample_gains(rng, 1, count), self.task.system, self.rate_range, rng)[0]
+
+    def slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
+        costs = np.array(amounts, order="C")
+        parallel_for(_cost_rows, len(costs), states, self.params, costs, solves_each=costs.shape[1])
+        return costs
+
+    def useful_amounts(self, states: FloatArray) -> FloatArray:
+        return _useful_energies(states, self.params)
+
+    def final_cost(self, stock: FloatArray) -> FloatArray:
+        return np.zeros_like(stock)
+
+    def before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
+        refilled = np.interp(grid + self.arrival, grid, value)
+        return value + self.arrival_probability * (refilled - value)
+
+
+@kernel
+def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, amounts: FloatArray) -> None:
+    """Replace each allowance in `amounts` by its cost."""
+    for i in range(start, stop):
+        a, b, c, rate = states[i]
+        for option, allowance in enumerate(amounts[i]):
+            amounts[i, option] = slot_cost(serve(a, b, c, rate, allowance, params)[1], params)
+
+
+@kernel
+def _useful_energies(states: FloatArray, params: SlotParams) -> FloatArray:
+    """From R-EE's relay energy, the least that avoids an outage, to S-EE's, the most that is used."""
+    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
+    amounts = np.empty((len(states), 2))
+    for i, (a, b, c, rate) in enumerate(states):
+        for end, source_price in enumerate((0.0, 1.0)):
+            powers, _ = optimum(a, b, c, target_nats(rate), theta, source_price, 1.0 - source_price)
+            amounts[i, end] = energies(theta, powers, source_w, relay_w)[1] * (1.0 + 1e-9)
+    return amounts
