@@ -25,6 +25,11 @@ def new_folder(path: str | os.PathLike[str]) -> Path:
     return folder
 
 
+def read_folder(folder: str) -> dict[str, bytes]:
+    written = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
+
+
 def _decoded(raw: bytes) -> str:
     """As Windows editors save text too: UTF-8 with a mark, UTF-16, or code page 1252."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

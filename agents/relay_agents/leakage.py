@@ -20,10 +20,10 @@ def warn_of_leak(who: str, remedy: str = "") -> None:
 
 
 def warn_if_leaked(
-    seen: Fingerprint | None, task: Task, who: str = "this policy was", remedy: str = ""
+    training_rows: Fingerprint | None, task: Task, who: str = "this policy was", remedy: str = ""
 ) -> None:
     """New seeds give new states of a model, but only the same rows of a trace."""
-    if shares_rows(seen, task):
+    if shares_rows(training_rows, task):
         warn_of_leak(who, remedy)
 
 

@@ -8,8 +8,8 @@ from stable_baselines3.common.evaluation import evaluate_policy
 import relay_agents as ra
 import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, merged
-from relay_agents.evaluation import playing, scoring
-from relay_agents.policies.baselines import listed
+from relay_agents.evaluation import scoring
+from relay_agents.policies.baselines import LoadedBaseline, list_baselines
 from support import at_random, gains_of, play
 
 
@@ -30,7 +30,7 @@ def test_a_schemes_scores_are_those_of_its_own_allocations(scheme, env_id):
 def test_baselines_share_one_interface_with_single_environments(env_id):
     env = gym.make(env_id, horizon=4)
     slow_to_tune = {"predicted-g-ee", "adaptive-g-ee"}
-    for name in set(listed(env.unwrapped.task)) - {"two-hop", "direct-or-two-hop"} - slow_to_tune:
+    for name in set(list_baselines(env.unwrapped.task)) - {"two-hop", "direct-or-two-hop"} - slow_to_tune:
         action, state = ra.baseline(name, env).predict(env.reset(seed=0)[0], deterministic=True)
         assert state is None
         assert env.action_space.contains(action)
@@ -71,10 +71,15 @@ def test_paired_comparisons_need_the_same_states():
 
 
 def test_evaluation_streams(monkeypatch):
-    monkeypatch.setattr(playing, "_STATES_AT_ONCE", 1000)
+    monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 1000)
     widths = set()
     scores = scoring.score(
-        "random", "RelayPower-v0", 20_000, 0, None, watch=lambda i: widths.add(len(i["rate"]))
+        LoadedBaseline(source="random"),
+        "RelayPower-v0",
+        20_000,
+        0,
+        None,
+        watch=lambda i: widths.add(len(i["rate"])),
     )
     assert (widths, scores.states) == ({10}, 20_000)
 
@@ -146,7 +151,7 @@ def test_a_recurrent_policy_is_called_as_evaluate_policy_calls_it(spelling, monk
             return super().predict(observation, **options)
 
     ours, theirs = Counter() if spelling == "names" else Forwarding(), Counter()
-    monkeypatch.setattr(playing, "_STATES_AT_ONCE", 3)
+    monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 3)
     ra.evaluate(ours, "RelayDelayedCsi-v0", states=6, env_args={"horizon": 3})
     evaluate_policy(theirs, ra.make_vec_env("RelayDelayedCsi-v0", env_args={"horizon": 3}), 2)
     assert ours.calls == theirs.calls

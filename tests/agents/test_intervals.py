@@ -32,7 +32,7 @@ def test_intervals_cover_the_true_mean_95_times_in_100():
 def test_with_many_episodes_the_interval_is_students():
     totals = np.random.default_rng(0).normal(5, 2, 2000)
     expected = stats.ttest_1samp(totals, 0).confidence_interval()
-    interval = Estimate.of([(totals, np.ones(2000))], 0.0).interval(MODEL)
+    interval = Estimate.from_runs([(totals, np.ones(2000))], 0.0).interval(MODEL)
     assert np.mean(interval) == pytest.approx(totals.mean())
     assert 1 <= np.ptp(interval) / np.ptp(expected) < 1.01
 
@@ -40,7 +40,7 @@ def test_with_many_episodes_the_interval_is_students():
 @pytest.mark.parametrize("events", [0.1, 1, 3, 10, 100])
 def test_rare_outages_are_covered_even_when_none_is_seen(events):
     rng, counts = np.random.default_rng(0), np.full(50, 100.0)
-    estimates = (Estimate.of([(1.0 * rng.poisson(events / 50, 50), counts)], 1.0) for _ in range(500))
+    estimates = (Estimate.from_runs([(1.0 * rng.poisson(events / 50, 50), counts)], 1.0) for _ in range(500))
     assert np.mean([covers(estimate.interval(MODEL), events / 5000) for estimate in estimates]) >= 0.93
 
 
@@ -51,9 +51,9 @@ def test_intervals_over_seeds_count_the_luck_of_seeds_and_of_states(seeds, sprea
 
     def interval():
         luck = rng.exponential(1.0, 100)
-        return Estimate.of([(luck + rng.normal(0, spread), counts) for _ in range(seeds)], 0.0).interval(
-            MODEL
-        )
+        return Estimate.from_runs(
+            [(luck + rng.normal(0, spread), counts) for _ in range(seeds)], 0.0
+        ).interval(MODEL)
 
     assert np.mean([covers(interval(), 1.0) for _ in range(400)]) >= 0.92
 

@@ -114,7 +114,7 @@ def test_a_saved_agent_knows_its_rows_after_their_file_has_changed():
     channel = in_a_file(ROWS)
     agent = trained(channel)
     ra.save(agent, "agent")
-    ra.save(dataclasses.replace(agent, _seen=None), "earlier")  # As release 0.1 saved it.
+    ra.save(dataclasses.replace(agent, training_rows=None), "earlier")  # As release 0.1 saved it.
     assert leaks("earlier", in_a_file(ROWS))
     np.savetxt(channel["trace"], OTHERS.T, header="sd sr rd")
     assert leaks("agent", in_a_file(ROWS))

@@ -78,7 +78,7 @@ import pathlib, sys, numpy, relay_agents as ra
 for record in pathlib.Path({str(SHIPPED)!r}).rglob("agent.json"):
     agent = ra.load(record)
     assert agent.seed == 0
-    assert numpy.isfinite(agent.predict(numpy.ones(agent._network.observation_size))[0]).all()
+    assert numpy.isfinite(agent.predict(numpy.ones(agent.network.observation_size))[0]).all()
 assert "torch" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)

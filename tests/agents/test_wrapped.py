@@ -7,7 +7,7 @@ from gymnasium import wrappers
 
 import relay_agents as ra
 from relay_agents.environments import TEST_SEEDS
-from relay_agents.evaluation import playing
+from relay_agents.evaluation import scoring
 from support import Grid, Named
 
 ID, STATES = "RelaySplit-v0", {"states": 600}
@@ -46,7 +46,7 @@ def repeat_at_random(env):
     ],
 )
 def test_wrappers_that_the_policy_undoes_change_nothing(wrap, policy, monkeypatch):
-    monkeypatch.setattr(playing, "_STATES_AT_ONCE", 300)
+    monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 300)
     wrapped, bare = ra.evaluate(policy, ID, wrap=wrap, **STATES), ra.evaluate(act, ID, **STATES)
     assert wrapped.cost_above(bare)[0] == pytest.approx(0, abs=1e-6)
     assert wrapped.gap_db == pytest.approx(bare.gap_db, abs=1e-5)

@@ -8,10 +8,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from relay_agents.environments import EnvArgs, make_task
 from relay_agents.evaluation.log import LOGGED, ScoreLog
-from relay_agents.evaluation.playing import MOST_STATES
-from relay_agents.evaluation.rollouts import Wrap
+from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.leakage import warn_if_leaked
-from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.interface import Wrap
 from relay_agents.policies.loading import load_policy
 from relay_gym import checks
 from relay_gym.envs.registry import resolve
@@ -50,20 +49,20 @@ class ScoreCallback(BaseCallback):
     ) -> tuple[Any, Any]:
         """The model's action for a raw observation, which it may have been trained on normalised."""
         normaliser = self.model.get_vec_normalize_env()
-        seen = normaliser.normalize_obs(observation) if normaliser else observation
-        return self.model.predict(seen, state, episode_start, deterministic=deterministic)
+        shown = normaliser.normalize_obs(observation) if normaliser else observation
+        return self.model.predict(shown, state, episode_start, deterministic=deterministic)
 
     def _score(self) -> None:
         self._scored_at = self.num_timesteps
-        row = self._log.add(self._entrant, self.num_timesteps)
+        row = self._log.add(self._loaded, self.num_timesteps)
         for name in LOGGED:
             if row[name] is not None:
                 self.logger.record(f"scores/{name}", row[name])
 
     def _on_training_start(self) -> None:
-        self._entrant: LoadedPolicy = load_policy({"policy": self.model, "wrap": self._wrap}, *self._problem)
-        self._entrant.check_problem(*self._problem)
-        warn_if_leaked(self._entrant.seen, make_task(*self._problem), "this model is being")
+        self._loaded = load_policy(self.model, *self._problem, wrap=self._wrap)
+        self._loaded.check_problem(*self._problem)
+        warn_if_leaked(self._loaded.training.rows, make_task(*self._problem), "this model is being")
         self._scored_at = self.num_timesteps
 
     def _on_step(self) -> bool:

@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, make_task, vector_env
 from relay_agents.evaluation.scoring import score
-from relay_agents.policies.baselines import listed
+from relay_agents.policies.baselines import LoadedBaseline, list_baselines
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import Outcome
@@ -33,7 +33,7 @@ def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
     from stable_baselines3.common.env_checker import check_env as check_for_stable_baselines
 
     env_id, arguments = resolve(env_id), dict(env_args or {})
-    for check in (_luck, _independence, _batches, _copies, _bounds):
+    for check in (_check_randomness, _check_independence, _check_isolation, _check_copies, _check_bounds):
         check(env_id, arguments)
     check_env(gymnasium.make(env_id, **arguments).unwrapped)
     check_for_stable_baselines(gymnasium.make(env_id, **arguments))
@@ -44,23 +44,23 @@ def _require(holds: Any, promise: str) -> None:
         raise AssertionError(promise)
 
 
-def _at_random(seed: int) -> Act:
+def _act_at_random(seed: int) -> Act:
     rng = np.random.default_rng(seed)
     return lambda env: random_actions(env.single_action_space, rng, env.num_envs)
 
 
-def _episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple[Any, Outcome]:
+def _play_episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple[Any, Outcome]:
     """Observations and outcomes, indexed [slot, episode]."""
-    seen, outcomes = [env.reset(seed=seed)[0]], []
+    observed, outcomes = [env.reset(seed=seed)[0]], []
     for _ in range(env.task.horizon):
         try:
-            seen.append(env.step(act(env))[0])
+            observed.append(env.step(act(env))[0])
         except IndexError as error:
             if env.task.slot < env.task.horizon:
                 raise
             raise AssertionError("the slot after the last is observed too: draw horizon + 1 slots") from error
         outcomes.append(copy.copy(env.task.outcome))
-    for observations in seen:
+    for observations in observed:
         _require(
             isinstance(observations, np.ndarray) and observations.dtype == np.float32,
             "observe() must return a float32 array",
@@ -69,14 +69,14 @@ def _episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple[Any,
             env.observation_space.contains(observations),
             "observe() must return a row for each episode, within observation_space()",
         )
-    return np.array(seen), np.array(outcomes)
+    return np.array(observed), np.array(outcomes)
 
 
-def _luck(env_id: str, arguments: dict[str, Any]) -> None:
+def _check_randomness(env_id: str, arguments: dict[str, Any]) -> None:
     env = vector_env(env_id, _EPISODES, arguments)
     runs = []
     for action_seed in (0, 0, 1):
-        observations, outcomes = _episodes(env, _at_random(action_seed))
+        observations, outcomes = _play_episodes(env, _act_at_random(action_seed))
         runs.append((observations, outcomes, env.reset()[0]))
     for name in outcomes.dtype.names or ():
         _require(np.isfinite(outcomes[name]), f"play() must give finite values, and {name} is not")
@@ -89,15 +89,15 @@ def _luck(env_id: str, arguments: dict[str, Any]) -> None:
         _require(runs[0][0] == runs[2][0], "actions change later observations, so sequential must be True")
 
 
-def _independence(env_id: str, arguments: dict[str, Any]) -> None:
+def _check_independence(env_id: str, arguments: dict[str, Any]) -> None:
     """Intervals count episodes as independent, so those of one batch must be no more alike than any."""
     from scipy import stats
 
     env = vector_env(env_id, 16, arguments)
-    batches = [_episodes(env, _alike(), seed) for seed in range(16)]
+    batches = [_play_episodes(env, _act_alike(), seed) for seed in range(16)]
     costs = np.array([outcomes["step_cost"].sum(axis=0) for _, outcomes in batches])
-    seen = np.array([observations.mean(axis=0) for observations, _ in batches])
-    for values in (costs, *np.moveaxis(seen, -1, 0)):
+    observed = np.array([observations.mean(axis=0) for observations, _ in batches])
+    for values in (costs, *np.moveaxis(observed, -1, 0)):
         if np.ptp(values) > 0.0:
             _require((values != values[0]).any(), "luck must follow the seed: draw it from rng")
             _require(
@@ -106,29 +106,29 @@ def _independence(env_id: str, arguments: dict[str, Any]) -> None:
             )
 
 
-def _alike() -> Act:
-    """The same actions in every episode, so that they differ by luck alone."""
+def _act_alike() -> Act:
+    """The same actions in every episode, so that they differ by their random numbers alone."""
     rng = np.random.default_rng(0)
     return lambda env: random_actions(env.single_action_space, rng, 1).repeat(env.num_envs, axis=0)
 
 
-def _batches(env_id: str, arguments: dict[str, Any]) -> None:
+def _check_isolation(env_id: str, arguments: dict[str, Any]) -> None:
     """Episodes side by side must not touch each other."""
 
     def others_differ(seed: int) -> Act:
-        own, others = _at_random(0), _at_random(seed)
+        own, others = _act_at_random(0), _act_at_random(seed)
         return lambda env: np.concatenate([own(env)[:1], others(env)[1:]])
 
     env = vector_env(env_id, 4, arguments)
-    first, second = (_episodes(env, others_differ(seed)) for seed in (1, 2))
+    first, second = (_play_episodes(env, others_differ(seed)) for seed in (1, 2))
     _require(
         all(np.array_equal(one[:, 0], other[:, 0]) for one, other in zip(first, second, strict=True)),
         "an episode must not depend on the actions of those beside it",
     )
 
 
-def _copies(env_id: str, arguments: dict[str, Any]) -> None:
-    env, act = vector_env(env_id, 2, arguments), _at_random(0)
+def _check_copies(env_id: str, arguments: dict[str, Any]) -> None:
+    env, act = vector_env(env_id, 2, arguments), _act_at_random(0)
     settled = env.task.arguments()
     _require(
         as_json(make_task(env_id, settled).arguments()) == as_json(settled),
@@ -147,41 +147,52 @@ def _copies(env_id: str, arguments: dict[str, Any]) -> None:
     )
 
 
-def _near_the_oracle(noise: float) -> Act:
+def _act_near_the_oracle(noise: float) -> Act:
     rng = np.random.default_rng(0)
     return lambda env: env.oracle_action() + rng.normal(0.0, noise, env.action_space.shape or ())
 
 
-def _bounds(env_id: str, arguments: dict[str, Any]) -> None:
+def _check_bounds(env_id: str, arguments: dict[str, Any]) -> None:
     task = make_task(env_id, arguments)
     bounds, baselines = [bound for bound in task.bounds() if not bound.fails], task.baselines()
     for name in (task.reference, *(bound.policy for bound in bounds)):
         _require(name is None or name in baselines, f"{name} is named, but is not among baselines()")
 
     played: dict[str, Outcome] = {}
-    for name in dict.fromkeys([*listed(task), *(bound.policy for bound in bounds if bound.policy)]):
+    for name in dict.fromkeys([*list_baselines(task), *(bound.policy for bound in bounds if bound.policy)]):
         steps: list[Outcome] = []
-        score(name, env_id, _EPISODES * task.horizon, VALIDATION_SEEDS, arguments, watch=steps.append)
+        score(
+            LoadedBaseline(source=name),
+            env_id,
+            _EPISODES * task.horizon,
+            VALIDATION_SEEDS,
+            arguments,
+            watch=steps.append,
+        )
         played[name] = np.concatenate(np.split(np.array(steps), len(steps) // task.horizon), axis=1)
     if any(bound.policy == "oracle" for bound in bounds) and isinstance(task.action_space(), Box):
         env = vector_env(env_id, _EPISODES, arguments)
         for noise in (1e-4, 1e-2, 0.3):
-            _, outcomes = _episodes(env, _near_the_oracle(noise), VALIDATION_SEEDS)
+            _, outcomes = _play_episodes(env, _act_near_the_oracle(noise), VALIDATION_SEEDS)
             if outcomes.shape == played["oracle"].shape:
                 played[f"the oracle with noise of {noise:g}"] = outcomes
 
     for bound in bounds:
         if bound.holds != "expectation" and bound == task.bounds()[0]:
-            _regrets(played, bound.holds, bound.policy)
+            _check_regrets(played, bound.holds, bound.policy)
         elif bound.policy:
             for name, outcomes in played.items():
                 saved = (played[bound.policy]["step_cost"] - outcomes["step_cost"]).sum(axis=0)
-                luck = 4.0 * saved.std() / np.sqrt(saved.size) if bound.holds == "expectation" else 0.0
+                sampling_error = (
+                    4.0 * saved.std() / np.sqrt(saved.size) if bound.holds == "expectation" else 0.0
+                )
                 is_bound = any(other.policy == name for other in bounds) or name.startswith("the oracle")
-                _require(is_bound or saved.mean() <= luck + _ATTAINED, f"{name} beats the bound: {bound}")
+                _require(
+                    is_bound or saved.mean() <= sampling_error + _ATTAINED, f"{name} beats the bound: {bound}"
+                )
 
 
-def _regrets(played: dict[str, Outcome], holds: str, attained_by: str | None) -> None:
+def _check_regrets(played: dict[str, Outcome], holds: str, attained_by: str | None) -> None:
     def per_period(values: Any) -> Any:
         return values if holds == "step" else values.sum(axis=0)
 

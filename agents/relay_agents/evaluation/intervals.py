@@ -1,12 +1,13 @@
-"""95 % intervals that count every source of luck: the test states, a trace's rows, and training seeds.
+"""95 % intervals that count every source of error: the test states, a trace's rows, and training seeds.
 
 A score is a ratio of sums over independent groups of episodes, so its error is nearly a sum of the groups'
 residuals, and Student's t applies. `relay-gym verify` measures how often the intervals hold the truth.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,9 @@ Interval = tuple[float, float]
 # (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
 Groups = tuple[FloatArray, FloatArray]
 
-# With fewer independent episodes or stretches of a trace, their spread says too little.
+# With fewer independent episodes, played or held by a trace, their spread says too little.
 _LEAST_INDEPENDENT = 20
+_STORED_KEYS = {"effective_size": "stretches"}
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,22 @@ class Sampling:
     """How the test states were drawn."""
 
     outage_cost: float  # What one more outage would add to a total cost.
-    outage_slots: float  # How many slots one stroke of bad luck may spoil.
-    stretches: float | None = None  # The independent stretches of a trace; None for a model.
+    outage_slots: float  # How many slots one deep fade may spoil.
+    effective_size: float | None = None  # The independent episodes that a trace is worth; None for a model.
     reuse: float = 0.0  # Episodes played, for each independent one that the trace holds.
     distinct_rows: int | None = None
-    of_pairs: bool = False  # Whether the stretches are a network's pairs.
+    of_pairs: bool = False  # Whether those are a network's pairs.
+
+    def to_json(self) -> dict[str, Any]:
+        return {_STORED_KEYS.get(name, name): value for name, value in vars(self).items()}
 
     @classmethod
-    def of(cls, task: rg.Task, episodes: int) -> "Sampling":
+    def from_json(cls, stored: Mapping[str, Any]) -> "Sampling":
+        names = {key: name for name, key in _STORED_KEYS.items()}
+        return cls(**{names.get(key, key): value for key, value in stored.items()})
+
+    @classmethod
+    def from_task(cls, task: rg.Task, episodes: int) -> "Sampling":
         channel, horizon = adapt(task.channel), task.horizon
         independent = channel.has_independent_slots()
         outage = (
@@ -53,10 +63,10 @@ class Estimate:
     value: float
     residuals: FloatArray  # Each group's share of the error.
     unseen: float  # What one outage that the test states lack would add.
-    seed_margin: float  # Half of the interval that the luck of training alone would give.
+    seed_margin: float  # Half of the interval that the training seeds alone would give.
 
     @classmethod
-    def of(cls, runs: Sequence[Groups], outage_size: float) -> "Estimate":
+    def from_runs(cls, runs: Sequence[Groups], outage_size: float) -> "Estimate":
         """The interquartile mean of runs on the same states, each from its own training seed."""
         values = np.array([totals.sum() / counts.sum() for totals, counts in runs])
         residuals = [(t - value * n) / n.sum() for (t, n), value in zip(runs, values, strict=True)]
@@ -67,7 +77,7 @@ class Estimate:
         )
 
     def less(self, other: "Estimate") -> "Estimate":
-        """The difference on the same states, whose luck largely cancels."""
+        """The difference on the same states, whose sampling error largely cancels."""
         margin = math.hypot(self.seed_margin, other.seed_margin)
         return Estimate(self.value - other.value, self.residuals - other.residuals, self.unseen, margin)
 
@@ -79,7 +89,7 @@ class Estimate:
 
     def interval(self, sampling: Sampling, limits: Interval = (-math.inf, math.inf)) -> Interval | None:
         groups = len(self.residuals)
-        independent = min(groups, math.inf if sampling.stretches is None else sampling.stretches)
+        independent = min(groups, math.inf if sampling.effective_size is None else sampling.effective_size)
         if independent < _LEAST_INDEPENDENT:
             return None
         inflation = 1.0 + sampling.reuse

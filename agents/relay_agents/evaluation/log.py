@@ -6,6 +6,7 @@ from typing import Any
 from relay_agents import files
 from relay_agents.environments import VALIDATION_SEEDS, EnvArgs
 from relay_agents.evaluation.scoring import score
+from relay_agents.policies.loaded import LoadedPolicy
 
 LOGGED = ("gap_db", "excess_outage", "regret", "cost", "outage")
 CSV_NAME = "progress.csv"
@@ -20,8 +21,8 @@ class ScoreLog:
         if folder is not None and (folder / CSV_NAME).exists():
             raise FileExistsError(f"{folder / CSV_NAME} already exists; choose another folder")
 
-    def add(self, policy: Any, steps: int) -> dict[str, Any]:
-        scores = score(policy, *self._problem)
+    def add(self, loaded: LoadedPolicy, steps: int) -> dict[str, Any]:
+        scores = score(loaded, *self._problem)
         row = {"steps": steps, **{name: getattr(scores, name) for name in LOGGED}}
         self.rows.append(row)
         if self._folder is not None:

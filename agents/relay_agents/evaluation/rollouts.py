@@ -13,12 +13,12 @@ from greenlet import getcurrent, greenlet
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, iterate
 
-from relay_agents.policies.interface import stacked
+from relay_agents.policies.batches import stack_rows
+from relay_agents.policies.interface import Wrap
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.task import Outcome
 from relay_gym.envs.vector import RelayVectorEnv
 
-Wrap = Callable[[Any], Any]
 _ENDS_EARLY = (
     "a wrapper ends or resets episodes before their horizon; to shorten them, set horizon in env_args"
 )
@@ -26,13 +26,13 @@ _WAITS_FOR_POLICY, _WAITS_FOR_BATCH, _DONE = range(3)
 
 
 class RecordingWrapper(VectorWrapper):
-    """Shows each start and outcome to a watcher, whatever the wrappers above make of them."""
+    """Reports each start and outcome, whatever the wrappers above make of them."""
 
     def __init__(
         self,
         env: RelayVectorEnv,
-        on_start: Callable[[Float32Array], None],
-        on_slot: Callable[[Outcome], None],
+        on_start: Callable[[Float32Array], None] = lambda observations: None,
+        on_slot: Callable[[Outcome], None] = lambda outcome: None,
     ) -> None:
         super().__init__(env)
         self._task, self._on_start, self._on_slot = env.task, on_start, on_slot
@@ -59,24 +59,22 @@ class RecordingWrapper(VectorWrapper):
         return result
 
 
-class Setting(Protocol):
-    """What a policy sees and may do."""
+class Rollout(Protocol):
+    """The batch of episodes as the policy meets it. The spaces are those of one episode."""
 
-    observation_space: Any  # of one episode
+    observation_space: Any
     action_space: Any
     all_ask: bool  # Whether every episode waits for an action.
     wrappers: list[Any]  # of one episode, or of the batch
 
-    def action_masks(self) -> Any: ...
-
-
-class Rollout(Setting, Protocol):
     def reset(self, seed: int | None) -> Any: ...
 
     def step(self, actions: Any) -> Any: ...
 
+    def action_masks(self) -> Any: ...
 
-class _Batch:
+
+class _VectorRollout:
     all_ask = True
 
     def __init__(self, env: VectorEnv) -> None:
@@ -103,7 +101,7 @@ class _Batch:
         return None
 
 
-class _Lane(gymnasium.Env[Any, Any]):
+class _EpisodeEnv(gymnasium.Env[Any, Any]):
     """One episode of the batch, as a single environment. It shows the arguments, and not the oracle."""
 
     masks: Any
@@ -143,7 +141,7 @@ class _Lane(gymnasium.Env[Any, Any]):
         return result
 
 
-def _episode(env: Any, seed: int | None) -> tuple[int, Any]:
+def _play_episode(env: Any, seed: int | None) -> tuple[int, Any]:
     observation, ended = env.reset(seed=seed)[0], False
     while not ended:
         action = getcurrent().parent.switch((_WAITS_FOR_POLICY, observation))
@@ -154,7 +152,7 @@ def _episode(env: Any, seed: int | None) -> tuple[int, Any]:
     return _DONE, observation
 
 
-class _Lanes:
+class _GreenletRollout:
     def __init__(self, batch: RecordingWrapper, envs: list[Any]) -> None:
         self._batch, self._envs = batch, envs
         self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
@@ -162,7 +160,7 @@ class _Lanes:
         self.all_ask, self.wrappers = True, _list_wrappers(envs[0])
 
     def reset(self, seed: int | None) -> Any:
-        self._episodes = [greenlet(_episode) for _ in self._envs]
+        self._episodes = [greenlet(_play_episode) for _ in self._envs]
         self._waits, self._observations = [], [None] * len(self._envs)
         starts = self._batch.reset(seed=seed)[0]
         self._share_masks()
@@ -203,7 +201,7 @@ class _Lanes:
                 self._observations[index] = value
         known = next(observation for observation in self._observations if observation is not None)
         rows = [known if observation is None else observation for observation in self._observations]
-        return stacked(self.observation_space, rows)
+        return stack_rows(self.observation_space, rows)
 
     def action_masks(self) -> Any:
         if not self._envs[0].has_wrapper_attr("action_masks"):
@@ -214,10 +212,10 @@ class _Lanes:
 def make_rollout(batch: RecordingWrapper, env_id: str, wrap: Wrap | None) -> Rollout:
     """`wrap` may apply wrappers for a single environment, or for a vector one."""
     if wrap is None:
-        return _Batch(batch)
+        return _VectorRollout(batch)
     native: Any = batch.unwrapped
     try:
-        first = wrap(_Lane(native, env_id))
+        first = wrap(_EpisodeEnv(native, env_id))
     except (AssertionError, TypeError, AttributeError) as for_one:
         try:
             first = wrap(batch)
@@ -225,11 +223,13 @@ def make_rollout(batch: RecordingWrapper, env_id: str, wrap: Wrap | None) -> Rol
             raise for_one from None
     if isinstance(first, VectorEnv) and first.unwrapped is native:
         _refuse_running_statistics(first)
-        return _Batch(first)
-    if not isinstance(first, gymnasium.Env) or not isinstance(first.unwrapped, _Lane):
+        return _VectorRollout(first)
+    if not isinstance(first, gymnasium.Env) or not isinstance(first.unwrapped, _EpisodeEnv):
         raise TypeError(f"wrap must return the environment that it is given, in wrappers; got {first!r:.60}")
     _refuse_running_statistics(first)
-    return _Lanes(batch, [first, *(wrap(_Lane(native, env_id)) for _ in range(batch.num_envs - 1))])
+    return _GreenletRollout(
+        batch, [first, *(wrap(_EpisodeEnv(native, env_id)) for _ in range(batch.num_envs - 1))]
+    )
 
 
 def _list_wrappers(env: Any) -> list[Any]:

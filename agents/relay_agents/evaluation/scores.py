@@ -45,16 +45,6 @@ class Scores:
     _states_digest: str = field(repr=False)
     _sampling: Sampling = field(repr=False)
 
-    @classmethod
-    def _of(cls, runs: Sequence[Run], states: int, states_digest: str, sampling: Sampling) -> "Scores":
-        means: dict[str, Any] = dict.fromkeys(NAMES)
-        for name in runs[0]:
-            if all(run[name][1].any() for run in runs):
-                means[name] = _estimate(runs, name, sampling).value
-        return cls(
-            **means, states=states, _runs=tuple(runs), _states_digest=states_digest, _sampling=sampling
-        )
-
     @property
     def distinct_rows(self) -> int | None:
         """How many different rows of measurements the states were drawn from; None for a model."""
@@ -76,29 +66,11 @@ class Scores:
 
     def cost_above(self, other: "Scores") -> tuple[float, Interval | None]:
         """This policy's cost less `other`'s on the same states, and its paired 95 % interval."""
-        difference = Estimate.less(*self._paired_costs(other))
+        difference = Estimate.less(*_paired_costs(self, other))
         return difference.value, difference.interval(self._sampling)
 
-    def _per_cent_above(self, other: "Scores") -> tuple[float, Interval | None]:
-        ratio = Estimate.per_cent_above(*self._paired_costs(other))
-        return ratio.value, None if other is self else ratio.interval(self._sampling)
-
-    def _paired_costs(self, other: "Scores") -> tuple[Estimate, Estimate]:
-        _require_same_states([self, other], "a paired comparison")
-        return _estimate(self._runs, "cost", self._sampling), _estimate(other._runs, "cost", self._sampling)
-
-    def _table(self) -> list[list[str]]:
-        rows = [["Score", "Mean" if len(self._runs) == 1 else "Interquartile mean", "95 % interval"]]
-        for name, title in TITLES.items():
-            value, interval = getattr(self, name), self.intervals[name]
-            if value is not None:
-                rows.append(
-                    [title, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"]
-                )
-        return rows
-
     def _repr_html_(self) -> str:
-        header, *rows = self._table()
+        header, *rows = tabulate_scores(self)
         seeds = f", {len(self._runs)} seeds" if len(self._runs) > 1 else ""
         lines = ["<th>" + "</th><th>".join(header) + "</th>"] + [
             "<td>" + "</td><td>".join(row) + "</td>" for row in rows
@@ -118,7 +90,42 @@ def combine(scores: Iterable[Scores]) -> Scores:
         raise TypeError("combine takes a list of Scores, one for each training seed")
     _require_same_states(each, "combining")
     first, runs = each[0], [run for one in each for run in one._runs]
-    return Scores._of(runs, first.states, first._states_digest, first._sampling)
+    return make_scores(runs, first.states, first._states_digest, first._sampling)
+
+
+def make_scores(runs: Sequence[Run], states: int, states_digest: str, sampling: Sampling) -> Scores:
+    """From one run for each training seed. Scores with equal digests were made on the same states."""
+    means: dict[str, Any] = dict.fromkeys(NAMES)
+    for name in runs[0]:
+        if all(run[name][1].any() for run in runs):
+            means[name] = _estimate(runs, name, sampling).value
+    return Scores(**means, states=states, _runs=tuple(runs), _states_digest=states_digest, _sampling=sampling)
+
+
+def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
+    """What `make_scores` needs to make them again."""
+    return scores._runs, scores._sampling
+
+
+def per_cent_above(scores: Scores, reference: Scores) -> tuple[float, Interval | None]:
+    """As `Scores.cost_above`, in per cent of the reference's cost."""
+    ratio = Estimate.per_cent_above(*_paired_costs(scores, reference))
+    return ratio.value, None if reference is scores else ratio.interval(scores._sampling)
+
+
+def _paired_costs(one: Scores, other: Scores) -> tuple[Estimate, Estimate]:
+    _require_same_states([one, other], "a paired comparison")
+    return _estimate(one._runs, "cost", one._sampling), _estimate(other._runs, "cost", one._sampling)
+
+
+def tabulate_scores(scores: Scores) -> list[list[str]]:
+    """A header, and a row for each score that applies."""
+    rows = [["Score", "Mean" if len(scores._runs) == 1 else "Interquartile mean", "95 % interval"]]
+    for name, title in TITLES.items():
+        value, interval = getattr(scores, name), scores.intervals[name]
+        if value is not None:
+            rows.append([title, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"])
+    return rows
 
 
 def states_in_words(states: int, distinct_rows: int | None, pairs: int | None = None) -> str:
@@ -134,4 +141,4 @@ def _require_same_states(scores: Sequence[Scores], what: str) -> None:
 def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
     outage_moves = {"gap_db": 0.0, "energy": 0.0, "regret_overspent": 0.0, **dict.fromkeys(_PER_CENT, 100.0)}
     size = outage_moves.get(name, sampling.outage_cost) * sampling.outage_slots
-    return Estimate.of([run[name] for run in runs], size)
+    return Estimate.from_runs([run[name] for run in runs], size)

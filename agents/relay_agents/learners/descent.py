@@ -51,12 +51,12 @@ class Descent(ABC):
     def learn(self, report: Callable[[int], None]) -> None:
         settings = self.settings
         optimiser = Optimiser(self.module, settings.learning_rate)
-        for seen, observations in zip(
+        for done_steps, observations in zip(
             range(0, settings.steps, settings.batch_size), self._batches(), strict=False
         ):
-            done = seen / settings.steps
+            done = done_steps / settings.steps
             optimiser.step(self.loss(observations, done), done)
-            report(seen + settings.batch_size)
+            report(done_steps + settings.batch_size)
 
     def network(self) -> PolicyNetwork:
         return PolicyNetwork(export(self.module, self.statistics), self.output)

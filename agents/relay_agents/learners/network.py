@@ -57,8 +57,11 @@ def sample_observations(env_id: str, env_args: EnvArgs, seed: int) -> torch.Tens
     horizon = make_task(env_id, env_args).horizon
     env = vector_env(env_id, math.ceil(_SAMPLE_STATES / horizon), env_args)
     env.action_space.seed(seed)
-    seen = [env.reset(seed=seed)[0], *(env.step(env.action_space.sample())[0] for _ in range(horizon - 1))]
-    return torch.from_numpy(np.concatenate(seen))
+    observed = [
+        env.reset(seed=seed)[0],
+        *(env.step(env.action_space.sample())[0] for _ in range(horizon - 1)),
+    ]
+    return torch.from_numpy(np.concatenate(observed))
 
 
 def input_statistics(inputs: torch.Tensor) -> dict[str, torch.Tensor]:

@@ -88,7 +88,7 @@ class TeamPpo(Ppo):
         self.sharing = make_sharing(make_task(env_id, env_args))
         super().__init__(env_id, env_args, settings, seed)
 
-    def _as_seen(self, env: Any) -> Any:
+    def _wrap_env(self, env: Any) -> Any:
         choices = (0, len(self.start))
         self.statistics["mean"] = nn.functional.pad(self.statistics["mean"], choices)
         self.statistics["scale"] = nn.functional.pad(self.statistics["scale"], choices, value=1.0)

@@ -46,7 +46,7 @@ class Reinforcement(ABC):
         self.steps = settings.steps
         self.statistics = observation_statistics(sample_observations(env_id, env_args, seed), self.sharing)
         self.start = first_action(env_id, env_args)
-        env = self._as_seen(_rewarding(env_id, settings.envs // replays, env_args, settings))
+        env = self._wrap_env(_rewarding(env_id, settings.envs // replays, env_args, settings))
         env = CommonRandomNumbers(env, replays) if replays > 1 else env
         self.model_arguments: dict[str, Any] = {
             "env": VecEnvAdapter(env, bootstrap=unwrap_env(env).task.sequential),
@@ -63,7 +63,7 @@ class Reinforcement(ABC):
             **OPTIMISER,
         }
 
-    def _as_seen(self, env: Any) -> Any:
+    def _wrap_env(self, env: Any) -> Any:
         return env
 
     @abstractmethod

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from relay_agents.environments import EnvArgs, as_json, checked_seed, merged, vector_env
-from relay_agents.evaluation.playing import MOST_STATES
-from relay_agents.evaluation.scoring import stateless_actions
+from relay_agents.evaluation.actors import stateless_actions
+from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.learners.gate import GateLearner, own_savings
 from relay_agents.learners.settings import can_be_gated
 from relay_agents.learners.torch_settings import own_torch_settings
@@ -43,29 +43,32 @@ def learn_silence(
     states = checks.whole_number("states", states, 1000, MOST_STATES)
     caution = checks.number("caution", caution, 0.0, 1e6)
     loaded = load_policy(policy, env_id, env_args)
-    if isinstance(agent := loaded.policy, Agent):
+    if isinstance(agent := loaded.source, Agent):
         env_args = merged(agent.env_args, env_args or {})
-        network = dataclasses.replace(agent._network, gate=None)  # A gate that it has is replaced.
-        loaded = dataclasses.replace(loaded, policy=dataclasses.replace(agent, _network=network))
-    env_args = loaded.arguments_with(env_args)
+        network = dataclasses.replace(agent.network, gate=None)  # A gate that it has is replaced.
+        loaded = dataclasses.replace(loaded, source=dataclasses.replace(agent, network=network))
+    env_args = loaded.scoring_args(env_args)
     loaded.check_problem(env_id, env_args)
     env = vector_env(env_id, 1, env_args)
     if not can_be_gated(env.task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
     act = stateless_actions(loaded, env_id, env)
 
-    sharing = agent._network.sharing if isinstance(agent, Agent) else None
+    sharing = agent.network.sharing if isinstance(agent, Agent) else None
     with own_torch_settings():
         learner = GateLearner(env_id, env.task.arguments(), states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
-    gate, seen = learner.gate(), merge_fingerprints([loaded.rows_seen(env_id), fingerprint_channel(env.task)])
+    gate, rows = (
+        learner.gate(),
+        merge_fingerprints([loaded.training_rows(env_id), fingerprint_channel(env.task)]),
+    )
     if isinstance(agent, Agent):
         settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}
         return dataclasses.replace(
             agent,
             env_args=as_json(env_args),
             config=agent.config | settings,
-            _network=dataclasses.replace(network, gate=gate),
-            _seen=seen,
+            network=dataclasses.replace(network, gate=gate),
+            training_rows=rows,
         )
-    return FittedPolicy(lambda shown: gate.applied(shown, np.asarray(act(shown))), env_id, env.task, seen)
+    return FittedPolicy(lambda shown: gate.applied(shown, np.asarray(act(shown))), env_id, env.task, rows)

@@ -12,6 +12,7 @@ from relay_agents import files
 from relay_agents.environments import EnvArgs, as_json, checked_seed, make_task, with_files_read
 from relay_agents.evaluation.log import ScoreLog
 from relay_agents.learners.settings import LEARNERS, settings_for, training_args
+from relay_agents.policies.loading import load_policy
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import save
 from relay_gym import __version__
@@ -44,7 +45,7 @@ def train(
     env_id, seed = resolve(env_id), checked_seed(seed)
     # Mistakes in the arguments come out before anything is written, and traces are read once.
     ready_args = with_files_read(env_id, env_args)
-    seen = fingerprint_channel(make_task(env_id, ready_args))
+    rows = fingerprint_channel(make_task(env_id, ready_args))
     budget = None if steps is None else {"steps": steps}
     settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
     folder = None if out is None else files.new_folder(out)
@@ -67,21 +68,21 @@ def train(
             config=settings.model_dump(),
             steps_done=steps_done,
             versions=versions,
-            _network=dataclasses.replace(run.network(), gate=gate.gate() if gate else None),
-            _seen=seen,
+            network=dataclasses.replace(run.network(), gate=gate.gate() if gate else None),
+            training_rows=rows,
         )
 
-    def take_stock(gate_share: float) -> None:
+    def update_gate_and_log(gate_share: float) -> None:
         if gate:
             gate.learn(run.savings(), gate_share)
         if folder:
-            log.add(agent_so_far(), steps_done)
+            log.add(load_policy(agent_so_far(), env_id), steps_done)
 
     def report(done: int) -> None:
         nonlocal steps_done, stops
         steps_done = done
         if stops * settings.steps <= done * _SCORINGS < settings.steps * _SCORINGS:
-            take_stock(_GATE_DURING_TRAINING * stops / _SCORINGS)
+            update_gate_and_log(_GATE_DURING_TRAINING * stops / _SCORINGS)
             stops += 1
         if progress:
             progress(min(done, settings.steps), settings.steps)
@@ -96,7 +97,7 @@ def train(
         )
         try:
             run.learn(report)
-            take_stock(1.0)
+            update_gate_and_log(1.0)
         finally:
             if folder:
                 save(agent_so_far(), folder)

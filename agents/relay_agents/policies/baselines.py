@@ -1,21 +1,24 @@
 """A task's oracle and hand-made policies, behind the interface of every other policy."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import relay_gym as rg
 from relay_agents.environments import EnvArgs, unwrap_env
-from relay_agents.policies.interface import FittedPolicy, Policy, StateReader
+from relay_agents.leakage import warn_if_leaked
+from relay_agents.policies.interface import Filter, FittedPolicy, Policy, StateReader, View
+from relay_agents.policies.loaded import LoadedPolicy
 from relay_gym import checks
 from relay_gym.envs.leakage import fingerprint_if_drawn
 from relay_gym.envs.vector import RelayVectorEnv
 
 
-def declared(name: str, task: rg.Task) -> rg.Baseline:
+def _find_baseline(name: str, task: rg.Task) -> rg.Baseline:
     baselines = task.baselines()
     return baselines[checks.choice("baseline", name, baselines)]
 
 
-def listed(task: rg.Task) -> list[str]:
+def list_baselines(task: rg.Task) -> list[str]:
     """The baselines that have a row in a table."""
     return [name for name, rule in task.baselines().items() if rule.listed]
 
@@ -27,7 +30,7 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
     is first fitted to training seeds of `env`, or of `training_env_args` if given.
     """
     base_env = unwrap_env(env)
-    rule = declared(name, base_env.task)
+    rule = _find_baseline(name, base_env.task)
     if rule.played_on:
         raise ValueError(f"{name} has no action in this environment: use evaluate({name!r}, ...)")
     fitted = None
@@ -47,3 +50,28 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
         return rule.act(task) if rule.act else fitted and fitted(task.observe())
 
     return StateReader(act)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadedBaseline(LoadedPolicy):
+    """It is made, and tuned, only when it meets its environment."""
+
+    source: str  # Its name.
+    tuning_args: EnvArgs = None
+
+    def tuned_on(self, env_args: EnvArgs) -> LoadedPolicy:
+        return replace(self, tuning_args=env_args)
+
+    def task_to_play(self, task: rg.Task) -> rg.Task:
+        played_on = _find_baseline(self.source, task).played_on
+        return played_on(task) if played_on else task
+
+    def acts_on_bare_observations(self, space: Any) -> bool:
+        return False
+
+    def connect(self, view: View) -> tuple[Policy, list[Filter]]:
+        made = baseline(self.source, view.env, training_env_args=self.tuning_args)
+        if isinstance(made, FittedPolicy):
+            remedy = "" if self.tuning_args else "; tune it elsewhere with baseline(training_env_args=...)"
+            warn_if_leaked(made.rows, unwrap_env(view.env).task, f"{self.source} was", remedy)
+        return made, []

@@ -1,97 +1,98 @@
-"""A policy together with all that is known of how it was trained."""
+"""`LoadedPolicy`: all that evaluation knows of a policy, whatever it was loaded from."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from gymnasium import Space
-from gymnasium.spaces import Box, Dict, Tuple
-
 from relay_agents.environments import EnvArgs, merged, warn_if_foreign
-from relay_agents.evaluation.rollouts import Wrap
 from relay_agents.leakage import fingerprint_files
-from relay_agents.stored.agent import Agent
+from relay_agents.policies.functions import FunctionPolicy
+from relay_agents.policies.interface import Filter, Policy, View
+from relay_agents.policies.record import TrainingRecord
+from relay_agents.policies.spaces import require_space, same_space
+from relay_agents.stored.agent import Agent, warn_if_other_penalty
+from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
+
+
+def no_filters(source: Any, training: TrainingRecord, view: View) -> list[Filter]:
+    """For a policy that takes observations as they are."""
+    own = getattr(source, "observation_space", None)
+    require_space("observation_space", own, view.observation_space, training.wrap is not None)
+    return []
 
 
 @dataclass(frozen=True, kw_only=True)
 class LoadedPolicy:
-    policy: Any  # Has `predict`, is a function, or is a baseline's name.
-    wrap: Wrap | None = None
-    # A VecNormalize; False if observations were not normalised; None if that is not known.
-    vec_normalize: Any = None
-    has_vec_normalize: bool = False  # Known to have been trained under it.
-    stacks_frames: bool = False  # Known to have been trained under VecFrameStack.
-    # Its training's wrappers by name: those that change what it sees or does, and those that may.
-    needed_wrappers: tuple[str, ...] = ()
-    other_wrappers: tuple[str, ...] = ()
-    is_stored: bool = False
-    env_id: str | None = None
-    env_args: EnvArgs = None
-    is_team: bool = False  # Whether each member of the task's team plays `policy`, on its own view.
-    members: Mapping[str, "LoadedPolicy"] = field(default_factory=dict)  # Or these, by their names.
-    seen: Fingerprint | None = None  # The measured rows that it was fitted to.
+    source: Any  # Has `predict`, or is a function.
+    training: TrainingRecord = field(default_factory=TrainingRecord)
+    from_path: bool = False
+    is_team: bool = False  # Whether each member of the task's team plays it, on its own view.
+    make_filters: Callable[[Any, TrainingRecord, View], list[Filter]] = no_filters
 
-    @property
-    def is_stable_baselines(self) -> bool:
-        """Asked without importing it, and torch."""
-        return hasattr(self.policy, "get_vec_normalize_env")
-
-    def arguments_with(self, env_args: EnvArgs) -> dict[str, Any]:
-        """What is given by its path is scored on its own arguments, with `env_args` laid over them."""
-        return merged(self.env_args or {}, env_args or {}) if self.is_stored else dict(env_args or {})
-
-    def check_wrappers(self, present: Collection[str]) -> None:
-        if self.needed_wrappers and self.wrap is None:
-            raise ValueError(
-                f"this model was trained in {', '.join(self.needed_wrappers)}: give that as wrap"
-            )
-        if missing := [name for name in (*self.needed_wrappers, *self.other_wrappers) if name not in present]:
-            warnings.warn(
-                f"this model was trained in {', '.join(missing)} and is scored without; if that changes "
-                "observations or actions, give it as wrap",
-                stacklevel=1,
-            )
+    def scoring_args(self, env_args: EnvArgs) -> dict[str, Any]:
+        """What was loaded from a path remembers its environment's arguments. `env_args` overrides them."""
+        return (
+            merged(self.training.env_args or {}, env_args or {}) if self.from_path else dict(env_args or {})
+        )
 
     def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
-        for member in self.members.values():
+        if isinstance(self.source, Agent):
+            self.source.require_env(env_id)
+            warn_if_other_penalty(self.source, env_args)
+        if self.training.env_id not in (None, env_id):
+            warnings.warn(f"{who} trained on {self.training.env_id}, not on {env_id}", stacklevel=3)
+        if self.training.env_args is not None:
+            warn_if_foreign(self.training.env_args, env_args, who)
+
+    def training_rows(self, env_id: str) -> Fingerprint | None:
+        return self.training.rows or fingerprint_files(env_id, self.training.env_args)
+
+    def tuned_on(self, env_args: EnvArgs) -> "LoadedPolicy":
+        """If it is tuned just before it plays, the same policy tuned on these arguments."""
+        return self
+
+    def task_to_play(self, task: Task) -> Task:
+        """`task`, or one with the same states and costs whose actions can express this policy."""
+        return task
+
+    def for_members(self, names: Sequence[str]) -> list["LoadedPolicy"]:
+        """The policy of each member of a team."""
+        return [self] * len(names)
+
+    def acts_on_bare_observations(self, space: Any) -> bool:
+        """Whether an observation of the unwrapped environment, from `space`, is all that it needs."""
+        is_wrapped = self.training.wrap or self.training.needed_wrappers
+        own_space = getattr(self.source, "observation_space", space)
+        return not (is_wrapped or self.is_team) and same_space(own_space, space)
+
+    def connect(self, view: View) -> tuple[Policy, list[Filter]]:
+        """What acts in `view`, and what its observations go through first. A misfit is refused here."""
+        own = getattr(self.source, "action_space", None)
+        require_space("action_space", own, view.action_space, self.training.wrap is not None)
+        filters = self.make_filters(self.source, self.training, view)
+        self.training.check_wrappers(view.wrapper_names)
+        predicts = hasattr(self.source, "predict")
+        return self.source if predicts else FunctionPolicy(self.source, view.action_space), filters
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadedTeam(LoadedPolicy):
+    """A team whose members have policies of their own."""
+
+    source: Mapping[str, LoadedPolicy]
+    is_team: bool = True
+
+    def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
+        for member in self.source.values():
             member.check_problem(env_id, env_args, who)
-        if isinstance(self.policy, Agent):
-            self.policy.require_env(env_id)
-            self.policy._warn_if_other_penalty(env_args)
-        if self.env_id not in (None, env_id):
-            warnings.warn(f"{who} trained on {self.env_id}, not on {env_id}", stacklevel=3)
-        if self.env_args is not None:
-            warn_if_foreign(self.env_args, env_args, who)
 
-    def rows_seen(self, env_id: str) -> Fingerprint | None:
-        if self.members:
-            return merge_fingerprints(member.rows_seen(env_id) for member in self.members.values())
-        return self.seen or fingerprint_files(env_id, self.env_args)
+    def training_rows(self, env_id: str) -> Fingerprint | None:
+        return merge_fingerprints(member.training_rows(env_id) for member in self.source.values())
 
-
-def same_space(one: Any, other: Any) -> bool:
-    """Equal but for the width of floats."""
-    if isinstance(one, Box) and isinstance(other, Box):
-        return one.shape == other.shape and np.allclose([one.low, one.high], [other.low, other.high])
-    if isinstance(one, Dict | Tuple) and type(one) is type(other):
-        own, others = (dict(s.items() if isinstance(s, Dict) else enumerate(s)) for s in (one, other))
-        return own.keys() == others.keys() and all(same_space(own[key], others[key]) for key in own)
-    return bool(one == other)
-
-
-def require_space(name: str, own: Any, given: Space[Any], wrapped: bool) -> None:
-    """`own` is the space that a model says it was trained on, if it says."""
-    if not isinstance(own, Space) or same_space(own, given):
-        return
-    same_shape = own.shape == given.shape
-    if name == "action_space" and same_shape and isinstance(own, Box) and np.isinf(own.high).all():
-        return  # As under ClipAction: the environment clips too.
-    found = f"is {own}" if same_shape or own.shape is None else f"has shape {own.shape}"
-    remedy = (
-        "wrap must make those of training" if wrapped else "if it was trained in wrappers, give them as wrap"
-    )
-    raise ValueError(f"the model's {name} {found}, and the environment's is {given}; {remedy}")
+    def for_members(self, names: Sequence[str]) -> list[LoadedPolicy]:
+        if self.source.keys() != set(names):
+            raise ValueError(f"a team needs a policy for each of {', '.join(names)}; got {list(self.source)}")
+        return [self.source[name] for name in names]

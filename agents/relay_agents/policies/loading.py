@@ -1,16 +1,18 @@
-"""From whatever a user gives as a policy to an `LoadedPolicy`."""
+"""`load_policy`: the one door through which every policy enters."""
 
-import dataclasses
 import os
 import re
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from relay_agents.environments import EnvArgs, make_task
-from relay_agents.policies.interface import FittedPolicy, StateReader
-from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.baselines import LoadedBaseline
+from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
+from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
+from relay_agents.policies.record import TrainingRecord
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.network import BID
@@ -19,107 +21,64 @@ from relay_gym import checks, importing
 _KEYS = ("policy", "wrap", "vec_normalize", "team")
 
 
-def options_of(spec: Any) -> dict[str, Any]:
+def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None, **options: Any) -> LoadedPolicy:
+    """`spec` is a policy, a path, `module:name` or a name; or a dict of that `policy` and its options.
+
+    A policy may be a dict with one of those for each member of a team. The options are `wrap`,
+    `vec_normalize` and `team`, as in `evaluate`; those given here go over those in `spec`.
+    """
+    given = _as_options(spec) | {key: value for key, value in options.items() if value is not None}
+    for key in given:
+        checks.choice("key of a policy", key, _KEYS)
+    loaded = _load(given.get("policy"), env_id, env_args)
+    if checks.flag("team", given.get("team", False)):
+        loaded = replace(loaded, is_team=True)
+    return _with_options(loaded, given.get("wrap"), given.get("vec_normalize"))
+
+
+def _as_options(spec: Any) -> dict[str, Any]:
     """A dict whose keys all end in a number, such as `relay_0`, is a team and no dict of options."""
     if not isinstance(spec, Mapping) or (spec and all(re.search(r"_\d+$", str(key)) for key in spec)):
         return {"policy": spec}
     return dict(spec)
 
 
-def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None) -> LoadedPolicy:
-    """`spec` is a policy, a path, `module:name` or a name; or a dict of that `policy` and its options.
-
-    A policy may be a dict with one of those for each member of a team.
-    """
-    if isinstance(spec, LoadedPolicy):
-        return spec
-    options = options_of(spec)
-    for key in options:
-        checks.choice("key of a policy", key, _KEYS)
-    loaded = _bare(options.get("policy"), env_id, env_args)
-    has_bids = isinstance(loaded.policy, Agent) and loaded.policy._network.output == BID
-    if checks.flag("team", options.get("team", False)) or has_bids:
-        loaded = dataclasses.replace(loaded, is_team=True)
-    if loaded.is_team and (isinstance(loaded.policy, str) or options.get("wrap") is not None):
-        raise ValueError("a member of a team acts on its own view as it is: no baseline, and no wrap")
-    if loaded.members and options.get("vec_normalize") is not None:
-        raise ValueError(
-            "give each member's vec_normalize with its policy: {'policy': ..., 'vec_normalize': ...}"
-        )
-    if (wrap := options.get("wrap")) is not None:
-        wrap = importing.import_object(wrap) if isinstance(wrap, str) and ":" in wrap else wrap
-        if not callable(wrap):
-            raise TypeError(
-                f"wrap must be a function of an environment, or module:function; got {wrap!r:.60}"
-            )
-        if isinstance(loaded.policy, str):
-            raise ValueError(
-                f"the baseline {loaded.policy} acts on the environment itself, so it takes no wrap"
-            )
-        loaded = dataclasses.replace(loaded, wrap=wrap)
-    if (statistics := options.get("vec_normalize")) is not None:
-        loaded = dataclasses.replace(loaded, vec_normalize=_statistics(statistics))
-    if isinstance(agent := loaded.policy, Agent):
-        return dataclasses.replace(loaded, env_id=agent.env_id, env_args=agent.env_args, seen=agent._seen)
-    if isinstance(fitted := loaded.policy, FittedPolicy):
-        return dataclasses.replace(
-            loaded, env_id=fitted.env_id, env_args={"system": fitted.system}, seen=fitted.seen
-        )
-    if loaded.is_stable_baselines:
-        from relay_agents.policies.sb3.live_models import with_its_training
-
-        return with_its_training(loaded)
-    return loaded
-
-
-def _bare(policy: Any, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
+def _load(policy: Any, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
     if isinstance(policy, LoadedPolicy):
         return policy
     if isinstance(policy, Mapping):
-        each = {
-            name: load_policy(options_of(own) | {"team": True}, env_id, env_args)
-            for name, own in policy.items()
-        }
-        return LoadedPolicy(policy=None, is_team=True, members=each)
+        members = {name: load_policy(own, env_id, env_args, team=True) for name, own in policy.items()}
+        return LoadedTeam(source=members)
     if isinstance(policy, os.PathLike):
-        return dataclasses.replace(_stored(Path(policy)), is_stored=True)
+        return _load_path(Path(policy))
     if isinstance(policy, str):
-        shipped = storage.shipped_learners(env_id) if env_id else []
-        names = (
-            [*shipped, *make_task(env_id, env_args).baselines()] if env_id and not _is_path(policy) else []
-        )
-        if policy in names:
-            return LoadedPolicy(
-                policy=storage.pretrained(policy, env_id) if env_id and policy in shipped else policy
-            )
-        if os.path.exists(policy) or policy.endswith(".zip") or os.path.exists(f"{policy}.zip"):
-            return dataclasses.replace(_stored(Path(policy)), is_stored=True)
-        if ":" not in policy:
-            raise ValueError(checks.unknown("policy or folder", policy, names))
-        policy = importing.import_object(policy)
-    if isinstance(policy, StateReader):
-        raise ValueError("this baseline reads another environment's state; give evaluate its name instead")
-    if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
-        raise TypeError(f"policy must have predict(), be a function, or name a baseline; got {policy!r:.60}")
-    owner = getattr(policy, "__self__", None)  # `model.predict` stands for the model.
-    return LoadedPolicy(policy=owner if getattr(owner, "predict", None) == policy else policy)
+        return _load_name(policy, env_id, env_args)
+    return _load_object(policy)
 
 
-def _is_path(policy: str) -> bool:
-    """Then its stored arguments may complete the given ones, which cannot build a task yet."""
-    return bool(os.path.dirname(policy)) and os.path.exists(policy)
+def _load_name(name: str, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
+    known = []
+    # A path's stored arguments may complete the given ones, which then cannot build a task yet.
+    if env_id and not (os.path.dirname(name) and os.path.exists(name)):
+        shipped = storage.shipped_learners(env_id)
+        if name in shipped:
+            return _load_object(storage.pretrained(name, env_id))
+        known = [*shipped, *make_task(env_id, env_args).baselines()]
+    if name in known:
+        return LoadedBaseline(source=name)
+    if os.path.exists(name) or name.endswith(".zip") or os.path.exists(f"{name}.zip"):
+        return _load_path(Path(name))
+    if ":" not in name:
+        raise ValueError(checks.unknown("policy or folder", name, known))
+    return _load_object(importing.import_object(name))
 
 
-def _is_zoo_run(folder: Path) -> bool:
-    return len(list(folder.glob("*/args.yml"))) == 1 and any(folder.glob("*/config.yml"))
-
-
-def _stored(path: Path) -> LoadedPolicy:
+def _load_path(path: Path) -> LoadedPolicy:
     if not path.exists() and Path(f"{path}.zip").exists():  # Stable-Baselines3 adds the ending itself.
         path = Path(f"{path}.zip")
     is_zip = path.suffix == ".zip"
     if not is_zip and not _is_zoo_run(path):
-        return LoadedPolicy(policy=storage.load(path))
+        return replace(_load_object(storage.load(path)), from_path=True)
     if not path.exists():
         raise FileNotFoundError(f"there is no model at {path}")
     print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
@@ -127,18 +86,75 @@ def _stored(path: Path) -> LoadedPolicy:
     from relay_agents.policies.sb3 import zips, zoo_runs
 
     if not is_zip:
-        return zoo_runs.load_policy(path)
-    if _is_zoo_run(path.parent):
-        return zoo_runs.load_policy(path.parent, path)
-    model = zips.load(path)
-    return LoadedPolicy(policy=model, vec_normalize=zips.statistics_beside(path, model))
+        model, training = zoo_runs.load_run(path)
+    elif _is_zoo_run(path.parent):
+        model, training = zoo_runs.load_run(path.parent, path)
+    else:
+        model = zips.load_model(path)
+        training = TrainingRecord(normaliser=zips.find_normaliser(path, model))
+    return replace(_load_sb3_model(model, training), from_path=True)
 
 
-def _statistics(given: Any) -> Any:
-    if given is False or hasattr(given, "normalize_obs"):
-        return given
-    if not isinstance(given, str | os.PathLike):
-        raise TypeError(f"vec_normalize must be a VecNormalize, its file, or False; got {given!r:.60}")
-    from relay_agents.policies.sb3.zips import load_statistics
+def _is_zoo_run(folder: Path) -> bool:
+    return len(list(folder.glob("*/args.yml"))) == 1 and any(folder.glob("*/config.yml"))
 
-    return load_statistics(Path(given))
+
+def _load_object(policy: Any) -> LoadedPolicy:
+    if isinstance(policy, StateReader):
+        raise ValueError("this baseline reads another environment's state; give evaluate its name instead")
+    if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
+        raise TypeError(f"policy must have predict(), be a function, or name a baseline; got {policy!r:.60}")
+    owner = getattr(policy, "__self__", None)
+    if getattr(owner, "predict", None) == policy:  # `model.predict` stands for the model.
+        policy = owner
+    if isinstance(policy, Agent):
+        training = TrainingRecord(env_id=policy.env_id, env_args=policy.env_args, rows=policy.training_rows)
+        return LoadedPolicy(source=policy, training=training, is_team=policy.network.output == BID)
+    if isinstance(policy, FittedPolicy):
+        training = TrainingRecord(env_id=policy.env_id, env_args={"system": policy.system}, rows=policy.rows)
+        return LoadedPolicy(source=policy, training=training)
+    return _load_sb3_model(policy, TrainingRecord()) if is_sb3_model(policy) else LoadedPolicy(source=policy)
+
+
+def is_sb3_model(policy: Any) -> bool:
+    """Asked without importing Stable-Baselines3, and torch."""
+    return hasattr(policy, "get_vec_normalize_env")
+
+
+def _load_sb3_model(model: Any, stored: TrainingRecord) -> LoadedPolicy:
+    from relay_agents.policies.sb3 import filters, live_models
+
+    training = live_models.read_training(model, stored)
+    return LoadedPolicy(source=model, training=training, make_filters=filters.make_filters)
+
+
+def _with_options(loaded: LoadedPolicy, wrap: Any, vec_normalize: Any) -> LoadedPolicy:
+    is_baseline = isinstance(loaded, LoadedBaseline)
+    if loaded.is_team and (is_baseline or wrap is not None):
+        raise ValueError("a member of a team acts on its own view as it is: no baseline, and no wrap")
+    if wrap is not None:
+        wrap = _load_wrap(wrap)
+        if is_baseline:
+            raise ValueError(
+                f"the baseline {loaded.source} acts on the environment itself, so it takes no wrap"
+            )
+        loaded = replace(loaded, training=replace(loaded.training, wrap=wrap))
+    if vec_normalize is None:
+        return loaded
+    if isinstance(loaded, LoadedTeam):
+        raise ValueError(
+            "give each member's vec_normalize with its policy: {'policy': ..., 'vec_normalize': ...}"
+        )
+    if vec_normalize is False:
+        return replace(loaded, training=replace(loaded.training, normaliser=False))
+    from relay_agents.policies.sb3 import filters, zips
+
+    training = replace(loaded.training, normaliser=zips.as_normaliser(vec_normalize))
+    return replace(loaded, training=training, make_filters=filters.make_filters)
+
+
+def _load_wrap(wrap: Any) -> Wrap:
+    wrap = importing.import_object(wrap) if isinstance(wrap, str) and ":" in wrap else wrap
+    if not callable(wrap):
+        raise TypeError(f"wrap must be a function of an environment, or module:function; got {wrap!r:.60}")
+    return wrap

@@ -23,15 +23,15 @@ class Agent:
     config: dict[str, Any] = field(repr=False)
     steps_done: int
     versions: dict[str, str] = field(repr=False)
-    _network: PolicyNetwork = field(repr=False)
-    _seen: Fingerprint | None = field(default=None, repr=False)  # The measured rows of its training.
+    network: PolicyNetwork = field(repr=False)
+    training_rows: Fingerprint | None = field(default=None, repr=False)  # The measured rows of its training.
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
         """The action for one observation or a batch. An agent keeps no exploration noise."""
         values: Any = np.asarray(observation, np.float32)
-        network = self._network
+        network = self.network
         if values.ndim not in (1, 2) or not network.takes(values.shape[-1]):
             inputs = (
                 f"{network.sharing.shared} + {network.sharing.each}·n"
@@ -47,11 +47,12 @@ class Agent:
         if env_id.rpartition(":")[2] != self.env_id:
             raise ValueError(f"this agent was trained for {self.env_id}, not for {env_id}")
 
-    def _warn_if_other_penalty(self, env_args: Mapping[str, Any] | None) -> None:
-        """When to be silent depends on what an outage costs."""
-        usual = get_task_class(self.env_id).outage_penalty
-        own, given = (args.get("outage_penalty", usual) for args in (self.env_args, env_args or {}))
-        if own != given and (self._network.gate or not isinstance(self._network.output, str)):
-            warnings.warn(
-                f"{self.learner} is silent as suits an outage_penalty of {own}, not of {given}", stacklevel=4
-            )
+
+def warn_if_other_penalty(agent: Agent, env_args: Mapping[str, Any] | None) -> None:
+    """When to be silent depends on what an outage costs."""
+    usual = get_task_class(agent.env_id).outage_penalty
+    own, given = (args.get("outage_penalty", usual) for args in (agent.env_args, env_args or {}))
+    if own != given and (agent.network.gate or not isinstance(agent.network.output, str)):
+        warnings.warn(
+            f"{agent.learner} is silent as suits an outage_penalty of {own}, not of {given}", stacklevel=4
+        )

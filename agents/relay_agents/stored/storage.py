@@ -21,7 +21,7 @@ from relay_agents.stored.sharing import Sharing
 from relay_gym import System, checks
 from relay_gym.envs.registry import resolve
 
-RECORD, WEIGHTS, _SEEN = "agent.json", "weights.safetensors", "seen.safetensors"
+RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
 # Format 2 has a gate or a completion, and 3 shared weights or bids. An agent is written in the oldest
 # format that holds it, which more releases open.
@@ -40,7 +40,7 @@ _FIELDS = {
 
 def serialise(agent: Agent) -> dict[str, bytes]:
     """The files of a saved agent, in the order to write them: the record marks a complete save."""
-    network = agent._network
+    network = agent.network
     tensors = _tensors(network.layers)
     described: dict[str, Any] = {"activation": "silu", "output": network.output}
     if isinstance(network.output, ClosedFormHead):
@@ -53,9 +53,9 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     weights = safetensors.numpy.save(tensors)
     record = {name: getattr(agent, name) for name in _FIELDS}
     record["network"] = {**described, "sha256": _digest(weights)}
-    seen = {} if agent._seen is None else {_SEEN: safetensors.numpy.save(dict(agent._seen))}
-    record |= {"seen_sha256": _digest(seen[_SEEN])} if seen else {}
-    return {WEIGHTS: weights, **seen, RECORD: files.json_text(record, _oldest_format(network)).encode()}
+    rows = {} if agent.training_rows is None else {_ROWS: safetensors.numpy.save(dict(agent.training_rows))}
+    record |= {"seen_sha256": _digest(rows[_ROWS])} if rows else {}
+    return {WEIGHTS: weights, **rows, RECORD: files.json_text(record, _oldest_format(network)).encode()}
 
 
 def _oldest_format(network: PolicyNetwork) -> int:
@@ -95,9 +95,9 @@ def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
         network = _network(record["network"], tensors)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{folder / RECORD} is damaged: it describes an unknown network: {error}") from None
-    has_seen = "seen_sha256" in record and (folder / _SEEN).is_file()
-    seen = _read_tensors(folder / _SEEN, record["seen_sha256"]) if has_seen else None
-    agent = Agent(**{name: record[name] for name in _FIELDS}, _network=network, _seen=seen)
+    has_rows = "seen_sha256" in record and (folder / _ROWS).is_file()
+    rows = _read_tensors(folder / _ROWS, record["seen_sha256"]) if has_rows else None
+    agent = Agent(**{name: record[name] for name in _FIELDS}, network=network, training_rows=rows)
     if env_id is not None:
         agent.require_env(env_id)
     return agent

@@ -4,7 +4,6 @@ import csv
 import dataclasses
 import hashlib
 import json
-import pickle
 import tempfile
 import threading
 import time
@@ -19,8 +18,8 @@ from relay_agents import Agent, files, train
 from relay_agents.environments import as_json, make_task
 from relay_agents.evaluation.log import CSV_NAME
 from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
-from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
+from relay_agents.policies.saving import serialise_policy
 from relay_agents.stored import storage
 from relay_experiments.benchmark.fingerprint import source_digest
 from relay_experiments.benchmark.folders import Folders
@@ -130,11 +129,6 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, Files]:
         return work(), {TIMING: files.json_text({"seconds": time.perf_counter() - start}).encode()}
 
 
-def _files_in(folder: str) -> Files:
-    written = (path for path in Path(folder).rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
-
-
 def _train(
     learner: str,
     env_id: str,
@@ -153,7 +147,7 @@ def _train(
             "progress": progress,
         }
         agent, timing = _timed(lambda: train(learner, env_id, seed=seed, **options))
-        logs = {**_files_in(scratch), GIVEN: files.json_text(given_settings).encode()}
+        logs = {**files.read_folder(scratch), GIVEN: files.json_text(given_settings).encode()}
     return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), **timing}
 
 
@@ -166,26 +160,7 @@ def _train_own(
         raise ValueError("a training function must return its policy, and this one returned None")
     loaded = load_policy(policy, evaluation.env_id, evaluation.scenario_args[NOMINAL])
     loaded.check_problem(evaluation.env_id, evaluation.training_args)
-    return {**evaluation.take(loaded).as_files(), **_saved(loaded), **timing}
-
-
-def _saved(loaded: LoadedPolicy) -> Files:
-    """In the forms that `relay-gym evaluate` opens."""
-    model = loaded.policy
-    if isinstance(model, Agent):
-        return storage.serialise(model)
-    if not loaded.is_stable_baselines:
-        return {}
-    from relay_agents.policies.sb3.live_models import NEEDS_WRAPPERS
-
-    if loaded.wrap:
-        setattr(model, NEEDS_WRAPPERS, [*loaded.needed_wrappers, *loaded.other_wrappers])
-    with tempfile.TemporaryDirectory() as scratch:
-        model.save(Path(scratch, "model.zip"))
-        saved = _files_in(scratch)
-    if statistics := loaded.vec_normalize or model.get_vec_normalize_env():
-        saved["model_vecnormalize.pkl"] = pickle.dumps(statistics)
-    return saved
+    return {**evaluation.take(loaded).as_files(), **serialise_policy(loaded), **timing}
 
 
 def learning_curve(folder: Path) -> list[list[float]]:
@@ -214,7 +189,9 @@ def hash_policy(policy: Agent | str) -> str:
 
 
 def _score(policy: Agent | str, evaluation: EvaluationSpec, progress: Progress) -> Files:
-    return evaluation.take(policy).as_files()
+    return evaluation.take(
+        load_policy(policy, evaluation.env_id, evaluation.scenario_args[NOMINAL])
+    ).as_files()
 
 
 def same_identity(stored: dict[str, Any], job: Job) -> bool:

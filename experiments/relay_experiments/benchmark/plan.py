@@ -17,8 +17,7 @@ from relay_agents.environments import (
     merged,
     warn_if_foreign,
 )
-from relay_agents.evaluation.playing import MOST_STATES
-from relay_agents.evaluation.scoring import score
+from relay_agents.evaluation.scoring import MOST_STATES, score
 from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import Strict, settings_for, validated
 from relay_agents.policies.loaded import LoadedPolicy

@@ -10,11 +10,12 @@ from scipy import stats
 
 from relay_agents import Agent, combine, files, load, pretrained
 from relay_agents.environments import as_json, make_task
-from relay_agents.evaluation.scores import NAMES, Scores
+from relay_agents.evaluation.scores import NAMES, Scores, per_cent_above
 from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
 from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import LEARNERS, knowledge
-from relay_agents.policies.baselines import listed
+from relay_agents.policies.baselines import list_baselines
+from relay_agents.stored.agent import warn_if_other_penalty
 from relay_agents.stored.network import BID
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark import jobs
@@ -56,7 +57,7 @@ def scoring_jobs(plan: Plan, out: Path) -> list[jobs.Job]:
 
 def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
     task, folders = entry.scoring_task, Folders(plan, entry, out)
-    policies: dict[str, Agent | str] = {name: name for name in listed(task)}
+    policies: dict[str, Agent | str] = {name: name for name in list_baselines(task)}
     shipped = shipped_learners(entry.id) if plan.shipped else []
     fitting = [agent for name in shipped if _fits(agent := pretrained(name, entry.id), task)]
     # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
@@ -65,13 +66,13 @@ def _policies(plan: Plan, entry: Entry, out: Path) -> dict[str, Agent | str]:
         for seed in entry.seeds:
             policies[f"{learner}-seed-{seed}"] = load(out / folders.run(learner, seed), entry.id)
     for agent in (policy for policy in policies.values() if isinstance(policy, Agent)):
-        agent._warn_if_other_penalty(entry.scoring_args)
+        warn_if_other_penalty(agent, entry.scoring_args)
     return policies
 
 
 def _fits(agent: Agent, task: Task) -> bool:
     """Shared weights fit any number of parts."""
-    shares = agent._network.sharing or agent._network.output == BID
+    shares = agent.network.sharing or agent.network.output == BID
     return bool(shares) or task.observation_space() == make_task(agent.env_id).observation_space()
 
 
@@ -181,7 +182,7 @@ def _contestants(plan: Plan, entry: Entry, out: Path) -> Iterator[tuple[Record, 
     evaluation, _ = jobs.make_evaluation_spec(plan, entry)
     for name, loaded_policies in entry.loaded_policies.items():
         who = {"policy": name, "kind": "given", "seeds": list(range(len(loaded_policies)))}
-        ours = [loaded.policy for loaded in loaded_policies if isinstance(loaded.policy, Agent)]
+        ours = [loaded.source for loaded in loaded_policies if isinstance(loaded.source, Agent)]
         who |= _described(entry, name, _facts(ours) if len(ours) == len(loaded_policies) else None)
         yield who, [evaluation.take(loaded) for loaded in loaded_policies]
 
@@ -197,7 +198,7 @@ def _trained_alike(one: Agent, other: Agent) -> bool:
 def _facts(agents: list[Agent]) -> Record:
     """What our agents, one for each seed, record of themselves."""
     first, made_by = agents[0], [agent.versions.get("relay-gym") for agent in agents]
-    return {"saw": knowledge(first.learner, first.config), "uses": first._network.uses, "made_by": made_by}
+    return {"saw": knowledge(first.learner, first.config), "uses": first.network.uses, "made_by": made_by}
 
 
 def _described(entry: Entry, name: str, facts: Record | None = None) -> Record:
@@ -214,7 +215,7 @@ def _over_seeds(values: list[float | None]) -> float | None:
 
 
 def _with_intervals(scores: Scores, reference: Scores | None) -> dict[str, tuple[Any, Any]]:
-    above = scores._per_cent_above(reference) if reference and reference.cost > 0.0 else (None, None)
+    above = per_cent_above(scores, reference) if reference and reference.cost > 0.0 else (None, None)
     return {name: (getattr(scores, name), scores.intervals[name]) for name in NAMES} | {
         "above_reference": above
     }

@@ -1,6 +1,5 @@
 """One policy's scores in all scenarios, and the files that hold them."""
 
-import dataclasses
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,10 +13,10 @@ from safetensors import SafetensorError
 from relay_agents import Scores, files
 from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.intervals import Sampling
-from relay_agents.evaluation.scores import NAMES
+from relay_agents.evaluation.scores import NAMES, make_scores, unpack_scores
 from relay_agents.evaluation.scoring import score
 from relay_agents.leakage import LeakWarning, warn_if_leaked
-from relay_agents.policies.loading import load_policy
+from relay_agents.policies.loaded import LoadedPolicy
 from relay_experiments.benchmark.breakdown import Breakdown
 from relay_experiments.benchmark.plan import NOMINAL
 from relay_gym import __version__
@@ -39,17 +38,17 @@ class EvaluationSpec:
     scenario_args: dict[str, dict[str, Any]]
     training_args: dict[str, Any]
 
-    def take(self, policy: Any) -> "Scored":
+    def take(self, loaded: LoadedPolicy) -> "Scored":
         def scores_in(name: str, states: int, watch: Callable[[Any], None] | None = None) -> Scores:
             problem = (self.env_id, states, TEST_SEEDS + self.seed, self.scenario_args[name])
-            return score(policy, *problem, training_env_args=self.training_args, watch=watch)
+            return score(loaded.tuned_on(self.training_args), *problem, watch=watch)
 
         task = make_task(self.env_id, self.scenario_args[NOMINAL])
         breakdown = Breakdown(task) if Breakdown.applies(task) else None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InexactWarning)
             warnings.simplefilter("always", LeakWarning)
-            warn_if_leaked(load_policy(policy, self.env_id, task.arguments()).rows_seen(self.env_id), task)
+            warn_if_leaked(loaded.training_rows(self.env_id), task)
             nominal = scores_in(NOMINAL, self.states, breakdown.add if breakdown else None)
         has_seen = any(warning.category is LeakWarning for warning in caught)
         for warning in {str(w.message): w for w in caught if w.category is not LeakWarning}.values():
@@ -75,9 +74,9 @@ class Scored:
     version: str = __version__  # of the relay-gym that scored it
 
     def as_files(self) -> dict[str, bytes]:
-        scores, (run,) = self.scores, self.scores._runs
+        scores, ((run,), sampling) = self.scores, unpack_scores(self.scores)
         record = {"values": _values(scores), "intervals": scores.intervals, "states": scores.states}
-        record |= {"sampling": dataclasses.asdict(scores._sampling), "stress": self.stress}
+        record |= {"sampling": sampling.to_json(), "stress": self.stress}
         record |= {"caveats": self.caveats, "has_seen": self.has_seen, "version": self.version}
         return {
             RECORD: files.json_text({**record, "breakdown": self.breakdown}, _FORMAT).encode(),
@@ -92,7 +91,7 @@ class Scored:
                 name: (both[0], both[1])
                 for name, both in safetensors.numpy.load_file(folder / GROUPS).items()
             }
-            scores = Scores._of([run], record["states"], "", Sampling(**record["sampling"]))
+            scores = make_scores([run], record["states"], "", Sampling.from_json(record["sampling"]))
             return cls(
                 scores,
                 record["stress"],
@@ -111,4 +110,5 @@ def _values(scores: Scores) -> dict[str, float | None]:
 
 def _comparable(scores: Scores) -> Scores:
     """A job's identity vouches for its states, whose last bits may differ between processors."""
-    return dataclasses.replace(scores, _states_digest="")
+    runs, sampling = unpack_scores(scores)
+    return make_scores(runs, scores.states, "", sampling)

@@ -96,11 +96,11 @@ def evaluate(
     if not is_stored and env is None:
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     statistics = False if vec_normalize == "none" else vec_normalize
-    spec = {"policy": Path(policy) if is_stored else policy, "wrap": wrap, "vec_normalize": statistics}
-    loaded = load_policy(spec | {"team": team}, env, arguments)
-    if not (env := env or loaded.env_id):
+    spec = Path(policy) if is_stored else policy
+    loaded = load_policy(spec, env, arguments, wrap=wrap, vec_normalize=statistics, team=team)
+    if not (env := env or loaded.training.env_id):
         raise ValueError(f"{policy} does not say what it was trained on: give --env")
-    arguments = loaded.arguments_with(arguments)
+    arguments = loaded.scoring_args(arguments)
     scores = relay_agents.evaluate(loaded, env, states=states, seed=seed, env_args=arguments)
     if output is common.Format.TEXT:
         _print_scores(scores, f"{policy} on {env}")
@@ -125,6 +125,8 @@ def export(
 
 
 def _print_scores(scores: Any, title: str) -> None:
-    from relay_agents.evaluation.scores import states_in_words
+    from relay_agents.evaluation.scores import states_in_words, tabulate_scores
 
-    common.print_table(scores._table(), f"{title}, {states_in_words(scores.states, scores.distinct_rows)}")
+    common.print_table(
+        tabulate_scores(scores), f"{title}, {states_in_words(scores.states, scores.distinct_rows)}"
+    )

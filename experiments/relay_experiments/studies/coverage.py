@@ -10,6 +10,7 @@ from scipy import signal, stats
 
 import relay_agents as ra
 import relay_gym as rg
+from relay_agents.evaluation.scores import per_cent_above
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.states import scaled
 
@@ -24,7 +25,7 @@ Trial = Callable[[int], Result]
 
 def _result(scores: ra.Scores, reference: ra.Scores) -> Result:
     own = {name: (getattr(scores, name), interval) for name, interval in scores.intervals.items()}
-    paired = {"cost above": scores.cost_above(reference), "per cent above": scores._per_cent_above(reference)}
+    paired = {"cost above": scores.cost_above(reference), "per cent above": per_cent_above(scores, reference)}
     return {name: pair for name, pair in (own | paired).items() if pair[0] is not None}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.scoring import score
+from relay_agents.policies.loading import load_policy
 from relay_experiments.reporting.tables import NO_VALUE, TitledTable
 from relay_experiments.studies import coverage, numerical_bounds
 from relay_experiments.studies.states import gains_for_snrs, scaled
@@ -90,7 +91,12 @@ def _oracle_actions(scale: float) -> TitledTable:
         seen: dict[str, list[Outcome]] = {"oracle": [], "random": []}
         for policy, infos in seen.items():
             states = score(
-                policy, env_id, scaled(100_000, scale), TEST_SEEDS, None, watch=infos.append
+                load_policy(policy, env_id),
+                env_id,
+                scaled(100_000, scale),
+                TEST_SEEDS,
+                None,
+                watch=infos.append,
             ).states
         greatest = max(info["regret"].max() for info in seen["oracle"])
         missed = NO_VALUE

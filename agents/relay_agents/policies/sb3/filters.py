@@ -1,19 +1,16 @@
 """`VecNormalize` and `VecFrameStack`, applied to the test episodes as they were in training."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Dict
-from stable_baselines3.common.vec_env import (
-    StackedObservations,
-)
+from stable_baselines3.common.vec_env import StackedObservations
 
-from relay_agents.evaluation.playing import Filter
-from relay_agents.evaluation.rollouts import Setting
-from relay_agents.policies.interface import rows_in
-from relay_agents.policies.loaded import LoadedPolicy, require_space, same_space
+from relay_agents.policies.batches import count_rows
+from relay_agents.policies.interface import Filter, View
+from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.sb3.normalisation import was_normalised
+from relay_agents.policies.spaces import require_space, same_space
 
 _NO_STATISTICS = (
     "this model was trained under VecNormalize, and its statistics are missing. Save them with env.save, "
@@ -22,15 +19,14 @@ _NO_STATISTICS = (
 )
 
 
-def filters_for(loaded: LoadedPolicy, rollout: Setting, sample: Callable[[int], Any]) -> list[Filter]:
-    """`sample(seed)` plays the stage at random."""
-    model, statistics = loaded.policy, loaded.vec_normalize
+def make_filters(model: Any, training: TrainingRecord, view: View) -> list[Filter]:
+    statistics = training.normaliser
     trained = getattr(model, "observation_space", None) or statistics.observation_space
-    stack = _frame_stack(trained, rollout.observation_space, loaded.stacks_frames)
+    stack = _frame_stack(trained, view.observation_space, training.stacks_frames)
     if not stack:
-        require_space("observation_space", trained, rollout.observation_space, bool(loaded.wrap))
+        require_space("observation_space", trained, view.observation_space, bool(training.wrap))
     if statistics is None and (
-        loaded.has_vec_normalize or was_normalised(model, rollout.observation_space, sample)
+        training.was_normalised or was_normalised(model, view.observation_space, view.sample_observations)
     ):
         raise ValueError(_NO_STATISTICS)
     if not statistics or not statistics.norm_obs:
@@ -39,9 +35,9 @@ def filters_for(loaded: LoadedPolicy, rollout: Setting, sample: Callable[[int], 
     if any(moment.count < 1.0 for moment in moments) and getattr(model, "num_timesteps", False):
         raise ValueError("this VecNormalize is new: load that of the model's training with VecNormalize.load")
     normalise: Filter = lambda observations, first: statistics.normalize_obs(observations)  # noqa: E731
-    if same_space(statistics.observation_space, rollout.observation_space):
+    if same_space(statistics.observation_space, view.observation_space):
         return [normalise, *stack]
-    require_space("VecNormalize", statistics.observation_space, trained, bool(loaded.wrap))
+    require_space("VecNormalize", statistics.observation_space, trained, bool(training.wrap))
     return [*stack, normalise]
 
 
@@ -60,7 +56,7 @@ def _frame_stack(trained: Any, given: Any, is_known: bool) -> list[Filter]:
 
     def stack(observations: Any, first: bool) -> Any:
         nonlocal frames
-        rows = rows_in(observations)
+        rows = count_rows(observations)
         if first:
             frames = StackedObservations(rows, depth, given)
             return frames.reset(observations)

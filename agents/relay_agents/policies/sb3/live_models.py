@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.record import TrainingRecord
 from relay_gym.channels.measured.leakage import merge_fingerprints
 
 _HARMLESS = {
@@ -28,15 +28,15 @@ _HARMLESS = {
 NEEDS_WRAPPERS = "relay_gym_wrappers"
 
 
-def with_its_training(loaded: LoadedPolicy) -> LoadedPolicy:
-    model = loaded.policy
+def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
+    """`stored`, with what the model and its environment, if it has one, add."""
     env, unknown = model.get_env(), []
     known: dict[str, Any] = {"needed_wrappers": tuple(getattr(model, NEEDS_WRAPPERS, ()))}
-    if loaded.vec_normalize is None and model.get_vec_normalize_env() is not None:
-        known["vec_normalize"] = False  # Unless one that normalises observations turns up.
+    if stored.normaliser is None and model.get_vec_normalize_env() is not None:
+        known["normaliser"] = False  # Unless one that normalises observations turns up.
     while isinstance(env, VecEnvWrapper):
-        if isinstance(env, VecNormalize) and env.norm_obs and loaded.vec_normalize is None:
-            known["vec_normalize"] = env
+        if isinstance(env, VecNormalize) and env.norm_obs and stored.normaliser is None:
+            known["normaliser"] = env
         elif isinstance(env, VecFrameStack):
             known["stacks_frames"] = True
         elif not isinstance(env, VecNormalize | VecMonitor | VecCheckNan | VecVideoRecorder):
@@ -46,14 +46,14 @@ def with_its_training(loaded: LoadedPolicy) -> LoadedPolicy:
     if env is not None and not getattr(env, "closed", False):
         if env.has_attr("task"):
             known["env_args"] = {"system": env.get_attr("system", 0)[0]}
-            known["seen"] = merge_fingerprints(env.env_method("_fingerprint"))
+            known["rows"] = merge_fingerprints(env.env_method("_fingerprint"))
             known["env_id"] = getattr(env.get_attr("spec", 0)[0], "id", None)
         names, are_needed = _gymnasium_wrappers(env)
         if are_needed:
             known["needed_wrappers"] = names
         else:
             unknown += names
-    return dataclasses.replace(loaded, other_wrappers=tuple(unknown), **known)
+    return dataclasses.replace(stored, other_wrappers=tuple(unknown), **known)
 
 
 def _gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:

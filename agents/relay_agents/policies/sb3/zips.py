@@ -1,8 +1,10 @@
 """Saved models, and the statistics that belong to them."""
 
 import importlib
+import os
 import pickle
 import re
+import tempfile
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,11 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.save_util import json_to_data
-from stable_baselines3.common.vec_env import (
-    VecNormalize,
-)
+from stable_baselines3.common.vec_env import VecNormalize
+
+from relay_agents.files import read_folder
+from relay_agents.policies.record import TrainingRecord
+from relay_agents.policies.sb3.live_models import NEEDS_WRAPPERS
 
 _ALGORITHMS = {
     "stable_baselines3": ("A2C", "PPO", "SAC", "TD3", "DQN"),
@@ -22,7 +26,7 @@ _ALGORITHMS = {
 _ONLY_WITH = {"PPO": "clip_range", "TRPO": "cg_max_steps"}
 
 
-def load(path: Path) -> Any:
+def load_model(path: Path) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             text = archive.read("data").decode()
@@ -57,7 +61,27 @@ def _algorithm(data: dict[str, Any]) -> Any:
     return found[min(found)]
 
 
-def load_statistics(path: Path) -> VecNormalize:
+def serialise_model(model: Any, training: TrainingRecord) -> dict[str, bytes]:
+    if training.wrap:
+        setattr(model, NEEDS_WRAPPERS, [*training.needed_wrappers, *training.other_wrappers])
+    with tempfile.TemporaryDirectory() as scratch:
+        model.save(Path(scratch, "model.zip"))
+        files = read_folder(scratch)
+    if normaliser := training.normaliser or model.get_vec_normalize_env():
+        files["model_vecnormalize.pkl"] = pickle.dumps(normaliser)
+    return files
+
+
+def as_normaliser(given: Any) -> Any:
+    """From a user's `vec_normalize`."""
+    if hasattr(given, "normalize_obs"):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(f"vec_normalize must be a VecNormalize, its file, or False; got {given!r:.60}")
+    return load_normaliser(Path(given))
+
+
+def load_normaliser(path: Path) -> VecNormalize:
     try:
         with path.open("rb") as file:
             statistics = pickle.load(file)  # VecNormalize has no other format.
@@ -68,7 +92,7 @@ def load_statistics(path: Path) -> VecNormalize:
     return statistics
 
 
-def statistics_beside(path: Path, model: Any) -> VecNormalize | None:
+def find_normaliser(path: Path, model: Any) -> VecNormalize | None:
     """Those that were provably saved with the zip, or that are named after it and do not contradict it."""
     if getattr(model, "_last_original_obs", None) is None:
         return None
@@ -78,7 +102,7 @@ def statistics_beside(path: Path, model: Any) -> VecNormalize | None:
             candidate.stem in (f"{path.stem}_vecnormalize", checkpoints) and candidate.stem != path.stem
         )
         if is_named or re.search(r"vec.?norm", candidate.name, re.IGNORECASE):
-            statistics = load_statistics(candidate)
+            statistics = load_normaliser(candidate)
             if _gives_last_observation(statistics, statistics.old_obs, model, 0.0):
                 return statistics
             # Only an off-policy model keeps the original of its last observation.

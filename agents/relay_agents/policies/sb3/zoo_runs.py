@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from relay_agents.evaluation.rollouts import Wrap
-from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.interface import Wrap
+from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.sb3 import zips
 from relay_gym import importing
 
 
-def load_policy(folder: Path, model: Path | None = None) -> LoadedPolicy:
+def load_run(folder: Path, model: Path | None = None) -> tuple[Any, TrainingRecord]:
     """The final model of the run, or `model`: another zip in its folder."""
     (settings,) = (path.parent for path in folder.glob("*/args.yml"))
     arguments, config = _read(settings / "args.yml"), _read(settings / "config.yml")
@@ -20,20 +20,19 @@ def load_policy(folder: Path, model: Path | None = None) -> LoadedPolicy:
         raise ValueError(
             f"{folder} was trained in a vec_env_wrapper; load the model and give that as a function"
         )
-    policy = zips.load(model or final)
+    policy = zips.load_model(model or final)
     statistics: Any = None
     if not config.get("normalize"):
         statistics = False
     elif model is not None and model != final:
         # The run's own are overwritten at its end, so they are not those of an earlier model.
-        statistics = zips.statistics_beside(model, policy)
+        statistics = zips.find_normaliser(model, policy)
     elif (settings / "vecnormalize.pkl").is_file():
-        statistics = zips.load_statistics(settings / "vecnormalize.pkl")
-    return LoadedPolicy(
-        policy=policy,
+        statistics = zips.load_normaliser(settings / "vecnormalize.pkl")
+    return policy, TrainingRecord(
         wrap=_wrap(config.get("env_wrapper")),
-        vec_normalize=statistics,
-        has_vec_normalize=bool(config.get("normalize")),
+        normaliser=statistics,
+        was_normalised=bool(config.get("normalize")),
         stacks_frames=bool(config.get("frame_stack")),
         env_id=str(arguments.get("env")),
         env_args=arguments.get("env_kwargs") or config.get("env_kwargs") or {},

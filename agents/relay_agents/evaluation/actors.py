@@ -1,0 +1,151 @@
+"""Asking a loaded policy for actions, alone or as a team, until the episodes end."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.vector.utils import batch_space
+
+from relay_agents.environments import VALIDATION_SEEDS, make_task, unwrap_env
+from relay_agents.evaluation.rollouts import RecordingWrapper, Rollout, make_rollout
+from relay_agents.policies.batches import count_rows
+from relay_agents.policies.interface import View, Wrap
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_gym.array_types import Float32Array
+from relay_gym.envs.team import Team
+from relay_gym.envs.vector import RelayVectorEnv
+
+_SAMPLED_STATES = 5000
+
+
+class Actor:
+    """Calls `predict` as Stable-Baselines3's `evaluate_policy` does, with all that it takes of that."""
+
+    def __init__(self, loaded: LoadedPolicy, view: View, rollout: Rollout | None = None) -> None:
+        """A team's member has no `rollout` of its own."""
+        policy, filters = loaded.connect(view)
+        self._predict: Callable[..., Any] = policy.predict
+        self._rollout, self._filters, self._memory = rollout, filters, None
+        parameters = inspect.signature(policy.predict).parameters
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
+        self._takes_masks = "action_masks" in parameters
+
+    @property
+    def has_memory(self) -> bool:
+        return self._memory is not None
+
+    def actions(self, observations: Any, first: bool) -> Any:
+        if self._rollout and not self._rollout.all_ask and (self._filters or self._memory is not None):
+            raise ValueError("a policy with a state needs wrappers that ask for actions at the same slots")
+        for change in self._filters:
+            observations = change(observations, first)
+        offered = {
+            "state": None if first and "episode_start" not in self._takes else self._memory,
+            "episode_start": np.full(count_rows(observations), first),
+            "deterministic": True,
+        }
+        masks = {"action_masks": self._masks()} if self._takes_masks else {}
+        returned = self._predict(observations, **{name: offered[name] for name in self._takes}, **masks)
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise ValueError(f"predict must return (actions, state), got {returned!r:.60}")
+        actions, self._memory = returned
+        if self._memory is not None and "state" not in self._takes:
+            warnings.warn(
+                "predict returns a state but has no argument named state, so it is lost", stacklevel=1
+            )
+        return actions
+
+    def _masks(self) -> Any:
+        if self._rollout is None:
+            return None
+        masks = self._rollout.action_masks()
+        if masks is None and not isinstance(self._rollout.action_space, Box):
+            raise ValueError("this model takes action masks: give wrap the wrapper that has action_masks()")
+        return masks
+
+
+def make_player(loaded: LoadedPolicy, env_id: str, batch: RecordingWrapper) -> Callable[[int | None], None]:
+    """A function that plays `batch` through one episode each, from a seed or else from where it is."""
+    if loaded.is_team:
+        team = Team(unwrap_env(batch).task)
+        rollout, act = make_rollout(batch, env_id, None), _act_as_team(loaded, team, env_id, batch)
+    else:
+        rollout = make_rollout(batch, env_id, loaded.training.wrap)
+        act = Actor(loaded, _make_view(rollout, env_id, batch, loaded.training.wrap), rollout).actions
+
+    def play(seed: int | None) -> None:
+        observations, first = rollout.reset(seed), True
+        while not batch.finished:
+            observations, first = rollout.step(act(observations, first)), False
+
+    return play
+
+
+def stateless_actions(
+    loaded: LoadedPolicy, env_id: str, env: RelayVectorEnv
+) -> Callable[[Float32Array], Any]:
+    """`loaded` as a function of any batch of `env`'s observations, normalised as in its training."""
+    refusal = ValueError(
+        "this needs a policy that acts on one observation of the environment itself: no baseline, wrappers "
+        "or memory. For those, train with relay_gym.wrappers.silence_switch"
+    )
+    if not loaded.acts_on_bare_observations(env.single_observation_space):
+        raise refusal
+    batch = RecordingWrapper(env)
+    rollout = make_rollout(batch, env_id, None)
+    actor = Actor(loaded, _make_view(rollout, env_id, batch, None), rollout)
+    actor.actions(env.reset(seed=0)[0], True)
+    if actor.has_memory:
+        raise refusal
+    return partial(actor.actions, first=True)
+
+
+def _make_view(rollout: Rollout, env_id: str, batch: RecordingWrapper, wrap: Wrap | None) -> View:
+    names = [type(wrapper).__name__ for wrapper in rollout.wrappers]
+    sample = partial(_sample_observations, batch, env_id, wrap)
+    return View(rollout.observation_space, rollout.action_space, names, batch, sample)
+
+
+def _act_as_team(
+    loaded: LoadedPolicy, team: Team, env_id: str, batch: RecordingWrapper
+) -> Callable[[Any, bool], Any]:
+    """Each member's policy is shown only what that member sees."""
+
+    def view(member: int) -> View:
+        def sample(seed: int) -> Any:
+            return team.views(_sample_observations(batch, env_id, None, seed))[member]
+
+        return View(team.observation_space(member), team.action_space(), [], batch, sample)
+
+    actors = [Actor(own, view(member)) for member, own in enumerate(loaded.for_members(team.names))]
+    task = unwrap_env(batch).task
+
+    def act(observations: Any, first: bool) -> Any:
+        bids = [
+            actor.actions(own, first) for actor, own in zip(actors, team.views(observations), strict=True)
+        ]
+        return team.actions(task, bids, (task.count,))
+
+    return act
+
+
+def _sample_observations(like: Any, env_id: str, wrap: Wrap | None, action_seed: int) -> Any:
+    """Observations under random actions, on the same validation states for every `action_seed`."""
+    task = make_task(env_id, unwrap_env(like).task.arguments())
+    env = RelayVectorEnv(task, math.ceil(_SAMPLED_STATES / min(task.horizon, 25)))
+    batch = RecordingWrapper(env)
+    rollout = make_rollout(batch, env_id, wrap)
+    actions = batch_space(rollout.action_space, env.num_envs)
+    actions.seed(action_seed)
+    steps = [rollout.reset(VALIDATION_SEEDS)]
+    while not batch.finished:
+        steps.append(rollout.step(actions.sample()))
+    if isinstance(steps[0], dict):
+        return {key: np.concatenate([step[key] for step in steps[:-1]]) for key in steps[0]}
+    return np.concatenate(steps[:-1])

@@ -1,0 +1,98 @@
+"""A user's function or torch module, behind `predict`."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+
+from relay_agents.policies.batches import count_rows, list_arrays, map_arrays, stack_rows
+
+
+class FunctionPolicy:
+    """A user's function for batches, whether that takes a batch or one observation at a time."""
+
+    def __init__(self, function: Callable[[Any], Any], action_space: Space[Any]) -> None:
+        self._function = _on_arrays(function) if hasattr(function, "named_parameters") else function
+        self._space = action_space
+        self._batched: bool | None = None
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        if self._batched is None:
+            trial = self._trial(observation)
+            self._batched = self._takes_batches(trial)
+            self._warn_of_memory(trial)
+        return self._act(observation), None
+
+    def _act(self, observations: Any) -> Any:
+        return self._together(observations) if self._batched else self._one_by_one(observations)
+
+    def _actions(self, observations: Any, batch: tuple[int, ...]) -> Any:
+        returned = self._function(map_arrays(lambda part: part.copy(), observations))
+        returned = returned.detach().cpu().numpy() if hasattr(returned, "detach") else returned
+        if self._space.shape is None:
+            return returned
+        shape, is_real = (*batch, *self._space.shape), np.issubdtype(self._space.dtype, np.floating)
+        try:
+            actions = np.asarray(returned, self._space.dtype if is_real else np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(f"the policy must return just an action, got {returned!r:.60}") from None
+        if actions.shape not in (shape, batch if self._space.shape == (1,) else shape):
+            raise ValueError(f"the policy's action must have shape {shape}, got {actions.shape}")
+        if not is_real and (actions != np.floor(actions)).any():
+            raise ValueError(f"the policy's action must be whole numbers, got {returned!r:.60}")
+        return actions.reshape(shape).astype(self._space.dtype, copy=False)
+
+    def _together(self, observations: Any) -> Any:
+        return self._actions(observations, (count_rows(observations),))
+
+    def _one_by_one(self, observations: Any) -> Any:
+        rows = range(count_rows(observations))
+        each = [self._actions(map_arrays(lambda part, row=row: part[row], observations), ()) for row in rows]  # type: ignore[misc]
+        return stack_rows(self._space, each)
+
+    def _trial(self, observations: Any) -> Any:
+        """A batch that is longer than a row or an action, and whose rows differ."""
+        widest = max(max(part.shape[1:], default=1) for part in list_arrays(observations))
+        rows = np.arange(widest + sum(self._space.shape or (1,)))
+
+        def varied(part: Any) -> Any:
+            chosen = part[rows % len(part)]
+            return (chosen.T * (0.99**rows).astype(part.dtype)).T if part.dtype.kind == "f" else chosen
+
+        return map_arrays(varied, observations)
+
+    def _warn_of_memory(self, trial: Any) -> None:
+        backwards = map_arrays(lambda part: part[::-1], trial)
+        pairs = zip(list_arrays(self._act(trial)), list_arrays(self._act(backwards)), strict=True)
+        if not all(np.allclose(one, other[::-1], atol=1e-4, equal_nan=True) for one, other in pairs):
+            warnings.warn(
+                "this function gives different actions for one observation. That is fine if it is random; "
+                "but episodes are played side by side, so a memory must be the state of a predict method",
+                stacklevel=1,
+            )
+
+    def _takes_batches(self, trial: Any) -> bool:
+        """A function of one observation can return a batch's shape by chance, so values are compared too."""
+        together, apart = _attempt(self._together, trial), _attempt(self._one_by_one, trial)
+        if together is None or apart is None:
+            return together is not None
+        return self._space.shape is not None and np.allclose(together, apart, atol=1e-5)
+
+
+def _on_arrays(module: Any) -> Callable[[Any], Any]:
+    """A torch module as a function of NumPy's arrays."""
+    import torch
+
+    like = next(module.parameters(), torch.zeros(0))
+    return lambda observations: module(map_arrays(lambda part: torch.as_tensor(part).to(like), observations))
+
+
+def _attempt(act: Callable[[Any], Any], observations: Any) -> Any:
+    try:
+        return act(observations)
+    except (ValueError, TypeError, IndexError, RuntimeError, AssertionError):
+        return None  # A real fault is raised again when the function is used.
