@@ -21,7 +21,7 @@ from relay_gym.envs.wrappers_above import take_settings, wrappers_above
 class VecEnvAdapter(VecEnv):
     """Resets within the step that ends the episodes, as Stable-Baselines3 expects.
 
-    `bootstrap=False` reports a horizon as a true end, which saves time where slots stand alone.
+    `bootstrap=False` reports a horizon as a true end, which saves time where γ is 0.
     """
 
     def __init__(self, env: Any, info_keys: Sequence[str] = (), bootstrap: bool = True) -> None:
@@ -112,11 +112,32 @@ def make_vec_env(
     info_keys: Sequence[str] = (),
     wrap: Callable[[Any], Any] | None = None,
 ) -> VecEnv:
-    """The native vector environment, for Stable-Baselines3.
+    """Make the native vector environment in the form that Stable-Baselines3 trains on.
 
-    A dict for each episode at each step costs more than the step, so `infos` hold only the
-    `info_keys` asked for. At an episode's end they also hold `terminal_observation`,
-    `TimeLimit.truncated` and `episode`. `wrap` puts the environment in Gymnasium's vector wrappers.
+    A dict for each episode at each step costs more than the step, so `infos` hold only the `info_keys` asked
+    for. At an episode's end they also hold `terminal_observation`, `TimeLimit.truncated` and `episode`.
+
+    Args:
+        env_id: The environment's id, or `module:id` for a task of your own.
+        n_envs: How many episodes are played side by side.
+        seed: The seed of the first reset, from 0 to 2³² − 1. By default it is random.
+        env_args: The environment's arguments.
+        info_keys: The keys of the task's `info` to pass on.
+        wrap: A function that puts the environment in Gymnasium's vector wrappers.
+
+    Returns:
+        A Stable-Baselines3 `VecEnv`.
+
+    Raises:
+        ValueError: If the id, an info key or an argument's value is wrong.
+        TypeError: If an argument is unknown, or `wrap` does not return the environment in its wrappers.
+
+    Example:
+        >>> env = ra.make_vec_env("RelaySplit-v0", 8, seed=0, info_keys=["outage"])
+        >>> env.reset().shape
+        (8, 4)
+        >>> env.step(np.full((8, 2), -1.0))[3][0]  # -1 is silence.
+        {'outage': True}
     """
     native = vector_env(env_id, n_envs, env_args)
     native.spec = gymnasium.spec(resolve(env_id))

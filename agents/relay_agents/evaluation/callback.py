@@ -17,10 +17,28 @@ from relay_gym.envs.registry import resolve
 
 
 class ScoreCallback(BaseCallback):
-    """Scores the model on `states` validation states every `every` steps, and at the end.
+    """A Stable-Baselines3 callback that scores the model on validation states, during and after training.
 
-    Gap, outage and regret go to `rows`, to the model's logger under `scores/`, and with `log_dir`
-    to `progress.csv` and `tensorboard/` there. `wrap` is as in `evaluate`.
+    Gap, outage and regret go to `rows`, and to the model's logger under `scores/`.
+
+    Args:
+        env_id: The environment's id, or `module:id` for a task of your own.
+        every: How many training steps lie between two scorings.
+        states: How many slots each scoring plays.
+        env_args: The arguments of the environment to score on.
+        log_dir: A folder that gets the scores as `progress.csv` and in `tensorboard/`.
+        wrap: A function that puts an environment in the Gymnasium wrappers of the training.
+
+    Raises:
+        ValueError: If the id is unknown, or a number is out of range.
+        FileExistsError: If `log_dir` already has a `progress.csv`.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> callback = ra.ScoreCallback("RelaySplit-v0", every=64, states=100)
+        >>> model = PPO("MlpPolicy", ra.make_vec_env("RelaySplit-v0", 8), n_steps=8).learn(64, callback)
+        >>> callback.rows[0]["steps"]
+        64
     """
 
     def __init__(
@@ -42,12 +60,23 @@ class ScoreCallback(BaseCallback):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
+        """A dict for each scoring: `steps`, `gap_db`, `excess_outage`, `regret`, `cost` and `outage`."""
         return self._log.rows
 
     def predict(
         self, observation: Any, deterministic: bool = True, state: Any = None, episode_start: Any = None
     ) -> tuple[Any, Any]:
-        """The model's action for a raw observation, which it may have been trained on normalised."""
+        """Choose the model's action for a raw observation, which is first normalised as in its training.
+
+        Args:
+            observation: One observation, of shape (entries,), or a batch, of shape (count, entries).
+            deterministic: Whether to leave out exploration noise.
+            state: What the last call returned as its state, for a model with a memory.
+            episode_start: For each observation, whether it is the first of its episode.
+
+        Returns:
+            The action, or a batch of them, and the state for the next call.
+        """
         normaliser = self.model.get_vec_normalize_env()
         shown = normaliser.normalize_obs(observation) if normaliser else observation
         return self.model.predict(shown, state, episode_start, deterministic=deterministic)

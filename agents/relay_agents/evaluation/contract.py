@@ -25,10 +25,21 @@ Act = Callable[[RelayVectorEnv], Any]
 
 
 def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
-    """Raise an `AssertionError` that names the first promise that the task breaks.
+    """Check a task for all that scores rely on, and run Gymnasium's and Stable-Baselines3's checkers on it.
 
-    It tries the bounds with random actions, the baselines and actions near the oracle's. That finds many
-    a wrong bound, but proves none right.
+    Its random numbers must follow the seed and never the actions, episodes side by side must be independent,
+    and it must survive pickling. The bounds are tried with random actions, the baselines and actions near the
+    oracle's. That finds many a wrong bound, but proves none right.
+
+    Args:
+        env_id: The environment's id, or `module:id` for a task of your own.
+        env_args: The environment's arguments.
+
+    Raises:
+        AssertionError: At the first promise that the task breaks, which the message names.
+
+    Example:
+        >>> ra.check_contract("RelaySplit-v0", {"horizon": 4})
     """
     from stable_baselines3.common.env_checker import check_env as check_for_stable_baselines
 

@@ -26,20 +26,34 @@ Run = dict[str, Groups]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scores:
-    """Means over the states scored. A policy can save energy by dropping states: read them together.
+    """A policy's mean scores, as `evaluate` and `combine` return them. Less is better in each.
 
+    A policy can save energy by dropping hard states, so report gap, excess outage and regret together.
     The task says which scores apply, and whether each is a slot's or an episode's. The others are None.
+
+    Attributes:
+        gap_db: The mean of 10·log10(energy / oracle's energy), over the states that the policy serves.
+            None if it serves none.
+        excess_outage: The states that only the oracle serves, in percentage points of all states.
+        regret: The cost above the bound's. It is the sum of the next three.
+        regret_overspent: Its part from the states that the policy serves.
+        regret_missed: Its part from the states that only the oracle serves.
+        regret_wasted: Its part from the states that neither serves: the energy spent there in vain.
+        cost: Energy as a share of both budgets, plus the penalties.
+        outage: The share of slots, or of episodes, that fail, in per cent.
+        energy: The energy spent, in watt-slots.
+        states: How many slots were played.
     """
 
-    gap_db: float | None  # 10·log10(energy / oracle's energy) over the states served; None if there are none
-    excess_outage: float | None  # states that only the oracle serves, in points of all states
-    regret: float | None  # cost above the bound's
-    regret_overspent: float | None  # its part from states that the policy serves
-    regret_missed: float | None  # from states that only the oracle serves
-    regret_wasted: float | None  # from energy spent where the oracle stays silent, in vain
+    gap_db: float | None
+    excess_outage: float | None
+    regret: float | None
+    regret_overspent: float | None
+    regret_missed: float | None
+    regret_wasted: float | None
     cost: float
-    outage: float | None  # per cent
-    energy: float | None  # watt-slots
+    outage: float | None
+    energy: float | None
     states: int
     _runs: tuple[Run, ...] = field(repr=False)
     _states_digest: str = field(repr=False)
@@ -65,7 +79,24 @@ class Scores:
         return intervals
 
     def cost_above(self, other: "Scores") -> tuple[float, Interval | None]:
-        """This policy's cost less `other`'s on the same states, and its paired 95 % interval."""
+        """Compare this policy's cost with another's, state by state. That is far sharper than two intervals.
+
+        Args:
+            other: Scores from the same `env_id`, `env_args`, `states` and `seed`.
+
+        Returns:
+            This cost less the other's, and the paired 95 % interval, which is None with too little data.
+
+        Raises:
+            ValueError: If the two were not scored on the same states.
+
+        Example:
+            >>> direct = ra.evaluate("direct", "RelaySplit-v0", states=5000)
+            >>> best = ra.evaluate("oracle", "RelaySplit-v0", states=5000)
+            >>> difference, (low, high) = direct.cost_above(best)
+            >>> 0.0 < low < difference < high
+            True
+        """
         difference = Estimate.less(*_paired_costs(self, other))
         return difference.value, difference.interval(self._sampling)
 
@@ -81,9 +112,22 @@ class Scores:
 
 
 def combine(scores: Iterable[Scores]) -> Scores:
-    """One learner's `Scores` over its seeds, which were all scored on the same states.
+    """Sum up one learner's scores over its training seeds.
 
-    Each score is the interquartile mean, and its interval counts the luck of both seeds and states.
+    Args:
+        scores: One `Scores` for each seed, all from the same `env_id`, `env_args`, `states` and `seed`.
+
+    Returns:
+        The interquartile mean of each score. Its interval counts the error from both seeds and states.
+
+    Raises:
+        TypeError: If `scores` is empty, or holds something else.
+        ValueError: If they were not all scored on the same states.
+
+    Example:
+        >>> runs = [ra.evaluate(name, "RelaySplit-v0", states=2000) for name in ("ppo", "sac", "td3")]
+        >>> min(run.cost for run in runs) < ra.combine(runs).cost < max(run.cost for run in runs)
+        True
     """
     each = list(scores)
     if not each or not all(isinstance(one, Scores) for one in each):

@@ -73,7 +73,7 @@ def evaluate(
     Example:
         >>> scores = ra.evaluate("direct", "RelaySplit-v0", states=5000)
         >>> print(f"{scores.gap_db:.1f} dB above the optimum, {scores.excess_outage:.0f} points more outage")
-        0.9 dB above the optimum, 22 points more outage
+        1.6 dB above the optimum, 22 points more outage
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     team_option = checks.flag("team", team) or None

@@ -30,7 +30,7 @@ class CommonRandomNumbers(VectorWrapper):
         return len(self._copies) * self.env.num_envs
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
-        """Drawing the luck and solving for it is most of the work, so it is done once and copied."""
+        """Drawing the states and solving them is most of the work, so it is done once and copied."""
         observations, task = self.env.reset(seed=seed, options=options)[0], unwrap_env(self.env).task
         others = (deepcopy(self.env, {id(task.channel): task.channel}) for _ in self._copies[1:])
         self._copies = [self.env, *others]

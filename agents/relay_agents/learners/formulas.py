@@ -1,4 +1,4 @@
-"""A differentiable twin of `relay_gym.physics` and the tasks' `actions`, tested against them."""
+"""A differentiable version of `relay_gym.physics` and `relay_gym.actions`, tested against them."""
 
 from typing import NamedTuple
 

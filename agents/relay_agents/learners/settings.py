@@ -178,7 +178,7 @@ _REWARDS_SHOW = {
 
 
 def can_be_gated(task: Task) -> bool:
-    """A gate weighs one slot's costs, so it suits only tasks whose slots stand alone."""
+    """A gate weighs one slot's costs, so it suits only tasks whose actions do not affect later slots."""
     return task.silent_action() is not None and not task.sequential
 
 

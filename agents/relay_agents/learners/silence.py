@@ -29,15 +29,33 @@ def learn_silence(
     seed: int = 0,
     env_args: EnvArgs = None,
 ) -> Policy:
-    """`policy`, silent wherever its attempt is expected to cost more than the outage alone.
+    """Give a policy a gate, which silences it where its attempt is expected to cost more than an outage.
 
-    A small network learns that from what `policy` pays in `states` training states, and from nothing else.
-    `policy` is as in `evaluate`, but has no memory and no wrappers. An `Agent` comes back as one: its own
-    arguments hold where `env_args` is silent, and it records those of its gate.
+    The gate is a small network. It learns only from what the policy pays in training states.
 
     Args:
-        caution: The least that a needless silence weighs in training. Above 0, it trades a little regret
-            for less outage.
+        policy: As in `evaluate`, but no baseline, and with no memory and no wrappers but `VecNormalize`.
+        env_id: The environment's id, or `module:id` for a task of your own.
+        states: How many slots the gate is trained on: at least 1,000.
+        caution: The least that a needless silence weighs in training, as a cost. Above 0, it trades a little
+            regret for less outage.
+        seed: Equal seeds give equal gates.
+        env_args: The environment's arguments. An `Agent` remembers those of its training, and these
+            override them.
+
+    Returns:
+        The gated policy. An `Agent` comes back as an `Agent`, which can be saved.
+
+    Raises:
+        ValueError: If the task has no silent action or its actions affect later slots, or the policy needs
+            more than an observation.
+
+    Example:
+        >>> def full_power(observation):
+        ...     return np.ones_like(observation)
+        >>> gated = ra.learn_silence(full_power, "RelayPower-v0", states=1000)
+        >>> gated.predict(np.zeros(4))[0].shape
+        (4,)
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     states = checks.whole_number("states", states, 1000, MOST_STATES)

@@ -36,11 +36,30 @@ def train(
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Agent:
-    """Train one of the learners of docs/agents.md, such as `ppo`, on one core.
+    """Train one of our learners, on one core.
 
-    `config` (a dict or a TOML file) and then `steps` are laid over the shipped settings. With `out`,
-    a new folder, the agent and its scores during training are saved there, also after Ctrl-C.
-    `progress(steps_done, steps)` is called as training goes.
+    Args:
+        learner: `ppo`, `sac`, `td3`, `dqn`, `ppo-team`, `imitation`, `primal-dual`, `ppo-wide`, `universal`
+            or `universal-untrained`. docs/agents.md says what each can learn.
+        env_id: The environment's id, or `module:id` for a task of your own.
+        seed: From 0 to 2³² − 1. Equal seeds give equal agents.
+        steps: How many slots to train on. By default, the number in the settings.
+        config: A dict or a TOML file of settings, which override the shipped ones.
+        env_args: The environment's arguments.
+        out: A new folder. It gets the agent and its scores during training, also after Ctrl-C.
+        progress: A function that is called as `progress(steps_done, steps)` while training goes on.
+
+    Returns:
+        The trained agent.
+
+    Raises:
+        ValueError: If the learner cannot learn this task, or a setting or an argument is wrong.
+        FileExistsError: If `out` exists and is not an empty folder.
+
+    Example:
+        >>> agent = ra.train("primal-dual", "RelaySplit-v0", steps=2048, config={"silence_share": 0})
+        >>> agent.steps_done
+        2048
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     # Mistakes in the arguments come out before anything is written, and traces are read once.

@@ -24,10 +24,29 @@ def list_baselines(task: rg.Task) -> list[str]:
 
 
 def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Policy:
-    """The policy `name` for `env`, whose true state it may read.
+    """Make the oracle or a hand-made rule into a policy for one environment, whose true state it may read.
 
-    `env` is a single or native vector environment, or what `make_vec_env` gives. A baseline that is tuned
-    is first fitted to training seeds of `env`, or of `training_env_args` if given.
+    To score one, just give its name to `evaluate`.
+
+    Args:
+        name: `oracle`, `random`, or another of the task's `baselines()`.
+        env: A single or native vector environment, or what `make_vec_env` gives.
+        training_env_args: For a rule that is tuned, the arguments of the environment to tune it on. By
+            default they are those of `env`, with training seeds.
+
+    Returns:
+        A policy whose `predict` gives the actions for the current slot of `env`.
+
+    Raises:
+        ValueError: If the task has no such baseline, or the environment's actions cannot express it.
+        TypeError: If `env` is not one of relay-gym's.
+
+    Example:
+        >>> env = gym.make("RelayPower-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> action, _ = ra.baseline("oracle", env).predict(observation)
+        >>> env.step(action)[4]["regret"] < 1e-6
+        True
     """
     base_env = unwrap_env(env)
     rule = _find_baseline(name, base_env.task)

@@ -26,11 +26,23 @@ class View(NamedTuple):
 
 
 class Policy(Protocol):
-    """Stable-Baselines3's `predict`, for one observation or a batch."""
+    """Anything with Stable-Baselines3's `predict`. The oracle, the baselines and our agents all have it."""
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, Any]: ...
+    ) -> tuple[Any, Any]:
+        """Choose an action.
+
+        Args:
+            observation: One observation, of shape (entries,), or a batch, of shape (count, entries).
+            state: What the last call returned as its state, for a policy with a memory.
+            episode_start: For each observation, whether it is the first of its episode.
+            deterministic: Whether to leave out exploration noise.
+
+        Returns:
+            The action, or a batch of them, and the state for the next call: None for a policy with no memory.
+        """
+        ...
 
 
 class BatchPolicy:

@@ -14,7 +14,21 @@ from relay_gym.envs.registry import get_task_class
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Agent:
-    """What `train`, `load` and `pretrained` return. It sees the observation and nothing else."""
+    """A trained network and the record of its training, as `train`, `load` and `pretrained` return them.
+
+    It sees the observation and nothing else, and acts on NumPy alone.
+
+    Attributes:
+        learner: The name of the method that trained it, such as `ppo`.
+        env_id: The environment that it was trained for.
+        env_args: That environment's arguments in training, as JSON values.
+        seed: The seed of its training.
+        config: All the learner's settings.
+        steps_done: How many slots it was trained on.
+        versions: The versions of relay-gym and of the main libraries that trained it.
+        network: Internal: its layers.
+        training_rows: Internal: hashes of the measured rows that it was trained on, if any.
+    """
 
     learner: str
     env_id: str
@@ -24,12 +38,31 @@ class Agent:
     steps_done: int
     versions: dict[str, str] = field(repr=False)
     network: PolicyNetwork = field(repr=False)
-    training_rows: Fingerprint | None = field(default=None, repr=False)  # The measured rows of its training.
+    training_rows: Fingerprint | None = field(default=None, repr=False)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
-        """The action for one observation or a batch. An agent keeps no exploration noise."""
+        """Choose an action, with Stable-Baselines3's signature.
+
+        Args:
+            observation: One observation, of shape (entries,), or a batch, of shape (count, entries).
+            state: Ignored, since an agent has no memory.
+            episode_start: Ignored.
+            deterministic: Ignored, since an agent keeps no exploration noise.
+
+        Returns:
+            The action, or a batch of them, and None.
+
+        Raises:
+            ValueError: If the observation has another size than those of its environment.
+
+        Example:
+            >>> observation, _ = gym.make("RelaySplit-v0").reset(seed=0)
+            >>> action, _ = ra.pretrained("ppo", "RelaySplit-v0").predict(observation)
+            >>> action.shape
+            (2,)
+        """
         values: Any = np.asarray(observation, np.float32)
         network = self.network
         if values.ndim not in (1, 2) or not network.takes(values.shape[-1]):
@@ -44,6 +77,19 @@ class Agent:
         return network.act(values), None
 
     def require_env(self, env_id: str) -> None:
+        """Check that this agent was trained for an environment.
+
+        Args:
+            env_id: The environment's id, or `module:id` for a task of your own.
+
+        Raises:
+            ValueError: If it was trained for another.
+
+        Example:
+            >>> ra.pretrained("ppo", "RelaySplit-v0").require_env("RelayPower-v0")
+            Traceback (most recent call last):
+            ValueError: this agent was trained for RelaySplit-v0, not for RelayPower-v0
+        """
         if env_id.rpartition(":")[2] != self.env_id:
             raise ValueError(f"this agent was trained for {self.env_id}, not for {env_id}")
 

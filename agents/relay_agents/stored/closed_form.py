@@ -33,7 +33,7 @@ def _growth(xp: Any, nats: Any) -> Any:
 
 
 def phase2_snr(xp: Any, snr: Any, nats: Any, theta: Any, x: Any) -> Any:
-    """The twin of `physics.phase2_snr` for arrays, and never negative."""
+    """`physics.phase2_snr` for arrays, and never negative."""
     return _growth(xp, (nats - theta * xp.log1p(snr * x)) / (1.0 - theta))
 
 

@@ -73,7 +73,20 @@ def _tensors(layers: tuple[Layer, ...], prefix: str = "") -> dict[str, Any]:
 
 
 def save(agent: Agent, path: str | os.PathLike[str]) -> None:
-    """Write `agent` into the folder `path`, unless that already holds one."""
+    """Write an agent into a folder, as `agent.json` and `weights.safetensors`. Nothing is pickled.
+
+    Args:
+        agent: What `train`, `load`, `pretrained` or `learn_silence` returned.
+        path: The folder. It is made if it does not exist.
+
+    Raises:
+        FileExistsError: If the folder already holds an agent.
+
+    Example:
+        >>> ra.save(ra.pretrained("ppo", "RelaySplit-v0"), "cited")
+        >>> ra.load("cited").learner
+        'ppo'
+    """
     if (Path(path) / RECORD).exists():
         raise FileExistsError(f"{path} already holds an agent; choose another folder")
     for name, content in serialise(agent).items():
@@ -81,7 +94,24 @@ def save(agent: Agent, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
-    """The agent saved in the folder `path`. With `env_id`, one for another environment is an error."""
+    """Read an agent that `save` or `train` wrote, in this release or an earlier one. It needs no torch.
+
+    Args:
+        path: The agent's folder, or one of its two files.
+        env_id: If given, the environment that the agent must have been trained for.
+
+    Returns:
+        The agent.
+
+    Raises:
+        FileNotFoundError: If the folder holds no agent.
+        ValueError: If its files are damaged or of a later format, or it is for another environment.
+
+    Example:
+        >>> ra.save(ra.pretrained("dqn", "RelaySelect-v0"), "kept")
+        >>> ra.load("kept").env_id
+        'RelaySelect-v0'
+    """
     folder = Path(path).parent if Path(path).name in (RECORD, WEIGHTS) else Path(path)
     for name in (RECORD, WEIGHTS):
         if not (folder / name).is_file():
@@ -108,7 +138,25 @@ def shipped_learners(env_id: str) -> list[str]:
 
 
 def pretrained(name: str, env_id: str) -> Agent:
-    """The agent of the learner `name` that ships with the package for `env_id`."""
+    """Load an agent that ships with the package. It works offline.
+
+    A later release may ship better weights under the same name, so `save` an agent that you cite.
+
+    Args:
+        name: The learner that trained it, such as `ppo` or `universal`.
+        env_id: The environment's id.
+
+    Returns:
+        The agent.
+
+    Raises:
+        ValueError: If no such agent ships for that environment. The message lists those that do.
+
+    Example:
+        >>> agent = ra.pretrained("universal", "RelayPower-v0")
+        >>> ra.evaluate(agent, "RelayPower-v0", states=2000).regret < 0.001
+        True
+    """
     env_id = resolve(env_id)
     checks.choice(f"shipped agent for {env_id}", name, shipped_learners(env_id))
     return load(SHIPPED / env_id / name, env_id)

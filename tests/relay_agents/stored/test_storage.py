@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
-from relay_agents import files
 from relay_agents.learners.settings import settings_for
 from relay_agents.stored.storage import SHIPPED
 
@@ -82,37 +81,3 @@ def test_shipped_agents_are_small_and_made_by_the_shipped_configs():
     for agent in agents:
         settings = settings_for(agent.learner, agent.env_id)
         assert type(settings)(**agent.config) == settings
-
-
-def test_a_failed_write_leaves_the_old_file(monkeypatch):
-    files.write_atomically(Path("file"), "old")
-    monkeypatch.setattr("os.fsync", lambda descriptor: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        files.write_atomically(Path("file"), "new")
-    assert [path.read_text() for path in Path().iterdir()] == ["old"]
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_configs_saved_on_windows(encoding):
-    Path("c.toml").write_bytes("# größer\r\nsteps = 5\r\n[RelayCell-v0]\r\nepochs = 9\r\n".encode(encoding))
-    assert settings_for("ppo", "RelayPower-v0", "c.toml").steps == 5
-    assert [settings_for("ppo", f"Relay{name}-v0", "c.toml").epochs for name in ("Cell", "Split")] == [9, 2]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("bach_size = 5", "did you mean 'batch_size'"),
-        ("[RelaySplt-v0]", "did you mean 'RelaySplit-v0'"),
-        ("envs = 10_000_000", "envs: Input should be less than"),
-        ("layers = [1_000_000]", "layers.0"),
-        ("steps = '__import__(\"os\")'", "steps: Input should be a valid integer"),
-        ("steps = ", "not valid TOML"),
-        ("format_version = 2", "upgrade"),
-    ],
-)
-def test_bad_configs(text, message):
-    Path("c.toml").write_text(text)
-    with pytest.raises(ValueError, match=message):
-        ra.train("ppo", "RelaySplit-v0", config="c.toml", out="run")
-    assert not Path("run").exists()

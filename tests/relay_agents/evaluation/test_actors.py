@@ -1,4 +1,4 @@
-"""Teams, weights that are shared between parts, DQN, and action masks."""
+"""Policies with a state, teams, and action masks."""
 
 import json
 from pathlib import Path
@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
+from stable_baselines3.common.evaluation import evaluate_policy
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, vector_env
-from relay_agents.learners.ppo import TeamPpo
-from relay_agents.learners.settings import settings_for
+from relay_agents.environments import TEST_SEEDS
+from relay_agents.evaluation import scoring
 
 SELECT, CARRIERS = "RelaySelect-v0", "RelayCarriers-v0"
 
@@ -71,62 +71,6 @@ def test_a_team_from_the_command_line_and_in_a_benchmark(cli):
     assert "can be planned" in table["bound"]
 
 
-def test_the_stored_bidders_choose_as_the_model_in_training():
-    small = {"steps": 1024, "envs": 16, "batch_size": 128}
-    run = TeamPpo(SELECT, None, settings_for("ppo-team", SELECT, small), 0)
-    run.learn(lambda steps: None)
-    env, chosen = vector_env(SELECT, 200, None), []
-    whole, _ = env.reset(seed=0)
-    for _ in range(32):
-        bids = np.hstack([run.network().act(whole[:, [0, 1, 2, k, k + 1, k + 2]]) for k in (3, 6, 9, 12)])
-        chosen.append(run.model.predict(np.hstack([whole, env.action_masks()]), deterministic=True)[0])
-        assert (env.task.team_action(bids) == chosen[-1]).mean() > 0.99  # Ties may fall either way.
-        whole = env.step(chosen[-1])[0]
-    assert len(np.unique(chosen)) == 5
-
-
-def test_shared_weights_treat_carriers_alike_and_survive_a_save():
-    small = {"steps": 4096, "envs": 64, "batch_size": 128}
-    agent = ra.train("ppo", CARRIERS, config=small, env_args={"carriers": 3, "horizon": 8})
-    ra.save(agent, "agent")
-    assert json.loads(Path("agent/agent.json").read_text())["format_version"] == 3
-    order = np.random.default_rng(0).permutation(7)
-    for policy in (ra.load("agent"), ra.pretrained("ppo", CARRIERS)):
-        whole = gym.make_vec(CARRIERS, 300, carriers=7, horizon=1).reset(seed=0)[0]
-        shuffled = np.hstack([whole[:, :1], whole[:, 1:].reshape(-1, 7, 3)[:, order].reshape(-1, 21)])
-        actions = policy.predict(whole)[0]
-        np.testing.assert_allclose(policy.predict(shuffled)[0], actions[:, [*order, 7]], atol=1e-4)
-        np.testing.assert_allclose(policy.predict(whole[0])[0], actions[0], atol=1e-4)
-    assert (actions == -1).all(axis=1).any()  # The gate is shared too.
-    np.testing.assert_array_equal(ra.load("agent").predict(whole)[0], agent.predict(whole)[0])
-    with pytest.raises(ValueError, match=r"1 \+ 3·n values"):
-        agent.predict(np.ones(6))
-
-
-def test_dqn_learns():
-    small = {"steps": 30_000, "warmup_steps": 2000, "envs": 64, "batch_size": 128, "target_interval": 640}
-    arguments = {"horizon": 8}
-    agent = ra.train("dqn", SELECT, config=small | {"layers": [32, 32]}, env_args=arguments)
-    ours, random = (
-        ra.evaluate(policy, SELECT, states=8000, env_args=arguments) for policy in (agent, "random")
-    )
-    assert ours.regret < 0.5 * random.regret
-
-
-@pytest.mark.parametrize(
-    ("learner", "env_id", "config", "message"),
-    [
-        ("dqn", "RelaySplit-v0", None, "not discrete"),
-        ("sac", SELECT, None, "ppo and dqn can"),
-        ("ppo-team", "RelayDrone-v0", None, "team_action"),
-        ("ppo", SELECT, {"share_weights": True}, "share_weights needs"),
-    ],
-)
-def test_a_learner_that_does_not_fit_says_why(learner, env_id, config, message):
-    with pytest.raises(ValueError, match=message):
-        ra.train(learner, env_id, config=config)
-
-
 @pytest.mark.parametrize("env_id", [SELECT, "RelayDrone-v0"])
 @pytest.mark.parametrize("make", [gym.make, lambda env_id: ra.make_vec_env(env_id, 2)])
 def test_sb3_contrib_reads_the_masks_in_training_and_in_scoring(env_id, make):
@@ -159,3 +103,34 @@ def test_a_stable_baselines_model_plays_every_member():
         lambda view: model.predict(view, deterministic=True)[0], SELECT, states=640, team=True
     )
     assert ra.evaluate(model, SELECT, states=640, team=True).cost == as_function.cost
+
+
+@pytest.mark.parametrize("spelling", ["names", "keywords"])
+def test_a_recurrent_policy_is_called_as_evaluate_policy_calls_it(spelling, monkeypatch):
+    class Counter:
+        def __init__(self):
+            self.calls = []
+
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            self.calls.append((state, episode_start.tolist(), deterministic))
+            return np.zeros((len(observation), 4)), (state or 0) + 1
+
+    class Forwarding(Counter):
+        def predict(self, observation, **options):
+            return super().predict(observation, **options)
+
+    ours, theirs = Counter() if spelling == "names" else Forwarding(), Counter()
+    monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 3)
+    ra.evaluate(ours, "RelayDelayedCsi-v0", states=6, env_args={"horizon": 3})
+    evaluate_policy(theirs, ra.make_vec_env("RelayDelayedCsi-v0", env_args={"horizon": 3}), 2)
+    assert ours.calls == theirs.calls
+    assert len(ours.calls) == 6
+
+
+def test_a_state_that_cannot_be_given_back_is_pointed_out():
+    class Forgetful:
+        def predict(self, observation, hidden=None):
+            return np.zeros((len(observation), 2)), 1
+
+    with pytest.warns(UserWarning, match="no argument named state"):
+        ra.evaluate(Forgetful(), "RelaySplit-v0", states=100)

@@ -82,3 +82,49 @@ for record in pathlib.Path({str(SHIPPED)!r}).rglob("agent.json"):
 assert "torch" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "simple"),
+    [
+        ("RelayDeadline-v0", "equal-rates"),
+        ("RelayDeadline-v1", "equal-rates"),
+        ("RelayHarvest-v0", "spend-mean"),
+    ],
+)
+def test_planning_matters_and_the_shipped_agent_plans(env_id, simple):
+    bound, baseline = (ra.evaluate(name, env_id, states=100_000).cost for name in ("causal-optimum", simple))
+    assert baseline > 1.15 * bound
+    assert (
+        0.99 * bound < ra.evaluate(ra.pretrained("ppo", env_id), env_id, states=100_000).cost < 1.03 * bound
+    )
+
+
+def test_with_delayed_gains_tuning_helps_and_learning_helps_more():
+    env_id = "RelayDelayedCsi-v0"
+    policies = ("stale-g-ee", "predicted-g-ee", ra.pretrained("ppo", env_id))
+    stale, tuned, learned = (ra.evaluate(policy, env_id) for policy in policies)
+    assert tuned.cost < 0.6 * stale.cost
+    assert learned.cost_above(tuned)[1][1] < 0
+
+
+@pytest.mark.parametrize(
+    ("env_id", "learner", "gap_db", "excess_outage"),
+    [
+        ("RelaySplit-v0", "ppo", 0.02, 0.2),
+        ("RelayPower-v0", "ppo", 0.15, 0.5),
+        ("RelayPower-v0", "primal-dual", 0.03, 0.1),
+        ("RelayCell-v0", "ppo", 0.10, 1.0),
+    ],
+)
+def test_shipped_agents_are_near_the_optimum(env_id, learner, gap_db, excess_outage):
+    scores = ra.evaluate(ra.pretrained(learner, env_id), env_id)
+    assert scores.gap_db <= gap_db
+    assert scores.excess_outage <= excess_outage
+
+
+@pytest.mark.parametrize("env_id", ["RelayPower-v0", "RelaySplit-v0"])
+def test_every_shipped_learner_beats_the_classical_reference(env_id):
+    reference = ra.evaluate("direct-or-two-hop", env_id, states=20_000).regret
+    for learner in ("ppo", "sac", "td3", "imitation", "primal-dual"):
+        assert ra.evaluate(ra.pretrained(learner, env_id), env_id, states=20_000).regret < reference

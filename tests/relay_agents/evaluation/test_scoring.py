@@ -1,0 +1,16 @@
+from relay_agents.evaluation import scoring
+from relay_agents.policies.baselines import LoadedBaseline
+
+
+def test_evaluation_streams(monkeypatch):
+    monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 1000)
+    widths = set()
+    scores = scoring.score(
+        LoadedBaseline(source="random"),
+        "RelayPower-v0",
+        20_000,
+        0,
+        None,
+        watch=lambda i: widths.add(len(i["rate"])),
+    )
+    assert (widths, scores.states) == ({10}, 20_000)
