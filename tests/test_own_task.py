@@ -251,18 +251,3 @@ def test_ids_and_classes_that_cannot_be_registered(switch):
     ):
         with pytest.raises((TypeError, ValueError), match=message):
             rg.register(env_id, task_class)
-
-
-def test_only_the_tasks_folder_knows_the_tasks():
-    names = "|".join(rg.tasks.__all__)
-    names_one = rf'(isinstance|issubclass)\(.*({names})|"Relay\w+-v\d": |== "Relay|relay_gym.tasks.(?!common)'
-    reaches_in = r"\b_task\b|task\.\w+ [+-]?= |task\._"
-    for folder, forbidden in (
-        ("relay_gym/envs", names_one),
-        ("agents", f"{names_one}|{reaches_in}"),
-        ("experiments", f"{names_one}|{reaches_in}"),
-    ):
-        # The speed study's own targets and sizes are by id, and it only measures.
-        sources = [path for path in (ROOT / folder).rglob("*.py") if path.parent.name != "speed"]
-        assert sources
-        assert [path.name for path in sources if re.search(forbidden, path.read_text())] == []

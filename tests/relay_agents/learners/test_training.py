@@ -54,7 +54,7 @@ def test_the_exported_network_acts_as_the_model_does(learner, kind, env_id):
     run = kind(env_id, None, settings_for(learner, env_id, small), 0)
     run.learn(lambda steps: None)
     record = dict(learner=learner, env_id=env_id, env_args={}, seed=0, config={}, steps_done=0, versions={})  # noqa: C408
-    agent = ra.Agent(**record, _network=run.network())
+    agent = ra.Agent(**record, network=run.network())
     observations = run.model.env.reset()
     expected, _ = run.model.predict(observations, deterministic=True)
     np.testing.assert_allclose(agent.predict(observations)[0], expected, atol=1e-5)
