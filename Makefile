@@ -21,6 +21,7 @@ test: $(VENV)/.test
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/pydoclint relay_gym agents experiments
 	$(BIN)/mypy
 
 docs: $(VENV)/.docs

@@ -1,3 +1,5 @@
+"""Fixtures for the tests, and for the examples in the packages' docstrings."""
+
 import os
 import sys
 
@@ -27,6 +29,17 @@ def _forgets_users_tasks_and_modules(tmp_path):
         del registry._TASK_CLASSES[env_id], gymnasium.registry[env_id]
     for file in tmp_path.glob("*.py"):
         sys.modules.pop(file.stem, None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _names_that_examples_use(doctest_namespace):
+    import gymnasium
+    import numpy
+
+    import relay_agents
+    import relay_gym
+
+    doctest_namespace.update(np=numpy, gym=gymnasium, rg=relay_gym, ra=relay_agents)
 
 
 @pytest.fixture
