@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -135,3 +136,43 @@ class Named(gym.ObservationWrapper):
 def run_python(code, stderr=None, **environment):
     options = {"stdout": subprocess.PIPE, "stderr": stderr, "text": True, "env": os.environ | environment}
     return subprocess.run([sys.executable, "-c", code], check=True, **options).stdout.strip()
+
+
+TRACE_DB = np.array(
+    [[-87.5, -79.25, -88.0], [-90.0, -81.5, -92.75], [-85.25, -77.0, -86.5], [-86.0, -78.5, -89.0]]
+)
+TRACE_ROWS = "".join(",".join(map(str, row)) + "\n" for row in TRACE_DB)
+TRACE_TEXT = "sd,sr,rd\n" + TRACE_ROWS
+BY_NUMBER = {"sd": 0, "sr": 1, "rd": 2}
+
+
+def read_text(content, *arguments, name="trace.csv", **options):
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    gains = rg.read_trace(name, *arguments, **options)
+    return 10 * np.log10(np.column_stack([gains.sd, gains.sr, gains.rd]))
+
+
+def with_column(content, header, cell, separator=","):
+    first, *rest = content.splitlines()
+    return "\n".join([header + separator + first, *(cell + separator + line for line in rest)])
+
+
+def noisy_rows(rows=60, mean=-45, seed=0):
+    return np.random.default_rng(seed).normal(mean, 3, (rows, 3)).round()
+
+
+def format_trace(rows):
+    return "sd,sr,rd\n" + "".join(",".join(f"{value:g}" for value in row) + "\n" for row in rows)
+
+
+LOG_ROWS = ["a,c,-80", "a,c,-81", "a,b,-71", "a,b,-70", "b,c,-60", "b,c,-61"]
+FIRST_STATE, SECOND_STATE = [-80, -70, -60], [-81, -71, -61]
+
+
+def read_log(rows, header="time,tx,rx,gain", **options):
+    Path("n.csv").write_text("\n".join([header, *rows]))
+    return rg.read_network("n.csv", **options)
+
+
+def states_db(gains):
+    return (10 * np.log10([gains.sd, gains.sr, gains.rd])).round(6).T

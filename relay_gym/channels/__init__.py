@@ -2,6 +2,7 @@
 
 from relay_gym.channels.base import Channel
 from relay_gym.channels.io import read_network, read_trace
+from relay_gym.channels.io.errors import ReadError
 from relay_gym.channels.measured.network import Network
 from relay_gym.channels.measured.radio_map import RadioMap
 from relay_gym.channels.measured.trace import TraceChannel
@@ -13,6 +14,7 @@ __all__ = [
     "ModelChannel",
     "Network",
     "RadioMap",
+    "ReadError",
     "TraceChannel",
     "WideChannel",
     "read_network",

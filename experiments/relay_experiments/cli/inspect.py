@@ -35,7 +35,8 @@ def inspect(
 ) -> None:
     """Show what is understood of measured files, and which of them share rows."""
     import relay_gym as rg
-    from relay_experiments.inspection import Inspection, facts, picture
+    from relay_experiments.inspection import facts, picture
+    from relay_experiments.inspection.reading import Inspection
 
     if plot and plot.exists():
         raise FileExistsError(f"{plot} already exists; choose another name")
@@ -45,7 +46,7 @@ def inspect(
     reading = measured.arguments(context)
     each = [Inspection(file, measured.detect_kind(file, reading), reading) for file in files]
     whole = [one for one in each if one.channel]
-    records = [facts.of(one, system, rate) for one in each]
+    records = [facts.collect_facts(one, system, rate) for one in each]
     shared = [
         [str(a.file), str(b.file)] for a, b in itertools.combinations(whole, 2) if a.shares_rows_with(b)
     ]
@@ -64,7 +65,7 @@ def inspect(
         from relay_agents.files import write_atomically
         from relay_experiments.reporting import style
 
-        write_atomically(plot, style.encoded(picture.of(whole, system), plot.suffix[1:]))
+        write_atomically(plot, style.encoded(picture.draw(whole, system), plot.suffix[1:]))
 
 
 def _print(record: dict[str, Any]) -> None:
@@ -72,8 +73,8 @@ def _print(record: dict[str, Any]) -> None:
 
     output = common.console()
     output.print(f"\n{record['file']}", style="bold")
-    for title, text in facts.in_words(record):
+    for title, text in facts.put_in_words(record):
         output.print(f"{title + ':':10}{text}", soft_wrap=True)
     if "links" in record:
         output.print()
-        common.print_table(facts.link_table(record))
+        common.print_table(facts.tabulate_links(record))

@@ -44,10 +44,10 @@ def arguments(context: typer.Context) -> dict[str, Any]:
     given = {
         name: options[name] for name in others if options[name] is not None and options[name] is not False
     }
-    return {"columns": _parsed(options["columns"]), **always, **given}
+    return {"columns": _parse_columns(options["columns"]), **always, **given}
 
 
-def _parsed(columns: str | None) -> dict[str, Any] | None:
+def _parse_columns(columns: str | None) -> dict[str, Any] | None:
     if columns is None:
         return None
     pairs = [[side.strip() for side in part.split("=", 1)] for part in columns.split(",")]
@@ -68,12 +68,16 @@ def detect_kind(file: Path, reading: dict[str, Any]) -> str:
 
 
 def _has_network_columns(file: Path, reading: dict[str, Any]) -> bool:
-    from relay_gym.channels.io.formats import read_header
-    from relay_gym.channels.io.table import find_name
-    from relay_gym.link import LINKS
+    """A file that has a trace's columns too is a trace."""
+    from relay_gym.channels.io.columns import has_columns
+    from relay_gym.channels.io.errors import ReadError, errors_in
+    from relay_gym.channels.io.options import pick_options
+    from relay_gym.channels.io.to_gains.traces import read_trace_table
 
-    header = read_header(file, reading.get("encoding"), reading.get("sheet"))
-    has = [
-        all(find_name(name, header) is not None for name in names) for names in (("tx", "rx", "gain"), LINKS)
-    ]
-    return has == [True, False]
+    options = pick_options(reading)
+    try:
+        with errors_in(file):
+            read_trace_table(file, None, options)
+    except ReadError as error:
+        return has_columns(error.header or (), ("tx", "rx", "gain"))
+    return False

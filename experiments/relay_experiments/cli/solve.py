@@ -117,7 +117,7 @@ def _read(file: Path, reading: dict[str, Any]) -> tuple[Any, Callable[[slice], d
     if measured.detect_kind(file, reading) == "trace":
         return rg.read_trace(file, **reading), _unnamed
     network = rg.read_network(file, **reading)
-    return rg.Gains(*network.measured_rows()), network._names
+    return rg.Gains(*network.measured_rows()), network.label_states
 
 
 def _saving_db(solution: Any, other: Any) -> Any:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_experiments.inspection import Inspection
+from relay_experiments.inspection.reading import Inspection
 from relay_gym.array_types import FloatArray
+from relay_gym.channels.measured.leakage import distinct_rows
 from relay_gym.link import LINKS
 
 Record = dict[str, Any]
 _SHOWN = 8
 
 
-def of(one: Inspection, system: rg.System, rate: float | None) -> Record:
+def collect_facts(one: Inspection, system: rg.System, rate: float | None) -> Record:
     table = one.table
     record: Record = {
         "file": str(one.file),
@@ -36,13 +37,17 @@ def of(one: Inspection, system: rg.System, rate: float | None) -> Record:
     low, high = rg.tasks.SplitTask.rate_range if rate is None else (rate, rate)
     most = rg.max_rate(one.gains, system)
     served = most >= low if low == high else ((most - low) / (high - low)).clip(0.0, 1.0)
-    record |= {"rows_kept": one.rows_kept, "states": len(most), "distinct_states": one.channel._distinct_rows}
+    record |= {
+        "rows_kept": one.rows_kept,
+        "states": len(most),
+        "distinct_states": distinct_rows(one.channel.measured_rows()),
+    }
     record |= {"rate_range": [low, high], "served": float(served.mean())}
-    record["links"] = _links(one.decibels, one.channel._edges)
-    return record | ({"network": _network(one.channel)} if isinstance(one.channel, rg.Network) else {})
+    record["links"] = _describe_links(one.decibels, one.channel.trace_edges())
+    return record | ({"network": _describe_network(one.network)} if one.network else {})
 
 
-def _links(decibels: FloatArray, edges: Any) -> Record:
+def _describe_links(decibels: FloatArray, edges: Any) -> Record:
     has_next = np.ones(decibels.shape[1] - 1, bool)
     has_next[edges[1:-1] - 1] = False
     links = {}
@@ -63,36 +68,30 @@ def _correlation(one: FloatArray, other: FloatArray) -> float | None:
     return float(np.corrcoef(one, other)[0, 1]) if len(one) > 2 and np.ptp(one) and np.ptp(other) else None
 
 
-def _network(network: rg.Network) -> Record:
-    triples, samples = network.triples(), network._joiner.samples
+def _describe_network(network: rg.Network) -> Record:
+    triples, summary = network.triples(), network.summarise()
+    nearest = f"the samples nearest in time, within {network.tolerance:g}{' s' * summary.in_seconds}"
     relays = Counter((source, destination) for source, _, destination in triples)
     return {
         "nodes": list(network.nodes),
         "carriers": list(network.carriers),
-        "links": len(np.unique(samples.tx * len(network.nodes) + samples.rx)),
+        "links": summary.links,
         "triples": len(triples),
         "triples_with_states": len(network.triples(with_states=True)),
         "first_triples": triples[:_SHOWN],
         "pairs": len(relays),
         "median_relays": float(np.median(list(relays.values()))),
-        "states_out_of_tolerance": network._joined().candidates - len(network._joined().trace),
-        "joined_by": _joining(network),
+        "states_out_of_tolerance": summary.states_out_of_tolerance,
+        "joined_by": nearest if summary.has_time else "the n-th sample of each link",
     }
 
 
-def _joining(network: rg.Network) -> str:
-    samples = network._joiner.samples
-    if not samples.has_time:
-        return "the n-th sample of each link"
-    return f"the samples nearest in time, within {network.tolerance:g}{' s' * samples.in_seconds}"
-
-
-def _some(names: list[Any], count: int) -> str:
+def _list_first(names: list[Any], count: int) -> str:
     shown = [f"({', '.join(map(str, n))})" if isinstance(n, tuple) else str(n) for n in names[:_SHOWN]]
     return ", ".join([*shown, *["…"] * (count > _SHOWN)])
 
 
-def in_words(record: Record) -> Iterator[tuple[str, str]]:
+def put_in_words(record: Record) -> Iterator[tuple[str, str]]:
     shape = "a column for each link" if record["kind"] == "trace" else "a row for each measurement of a link"
     yield "Layout", f"{record['layout']}; {shape}"
     columns = (
@@ -109,11 +108,11 @@ def in_words(record: Record) -> Iterator[tuple[str, str]]:
     yield from (("Note", note) for note in record["notes"])
     if network := record.get("network"):
         nodes, carriers = network["nodes"], network["carriers"]
-        yield "Nodes", f"{len(nodes):,}, with {network['links']:,} links: {_some(nodes, len(nodes))}"
+        yield "Nodes", f"{len(nodes):,}, with {network['links']:,} links: {_list_first(nodes, len(nodes))}"
         if carriers:
-            yield "Carriers", f"{len(carriers):,}: {_some(carriers, len(carriers))}"
+            yield "Carriers", f"{len(carriers):,}: {_list_first(carriers, len(carriers))}"
         counts = f"{network['triples']:,}, of which {network['triples_with_states']:,} have states"
-        yield "Triples", f"{counts}: {_some(network['first_triples'], network['triples'])}"
+        yield "Triples", f"{counts}: {_list_first(network['first_triples'], network['triples'])}"
         yield (
             "Pairs",
             f"{network['pairs']:,}, with a median of {network['median_relays']:g} relays",
@@ -125,7 +124,7 @@ def in_words(record: Record) -> Iterator[tuple[str, str]]:
         yield "Oracle", f"serves {100.0 * record['served']:.1f} % of them at {rates} bit/s/Hz"
 
 
-def link_table(record: Record) -> list[list[str]]:
+def tabulate_links(record: Record) -> list[list[str]]:
     header = ["Link", "Least (dB)", "Median", "Greatest", "Deviation", "Correlation: next row", *LINKS]
     rows = (
         [link, *("–" if value is None else f"{value:z.2f}" for value in own.values())]

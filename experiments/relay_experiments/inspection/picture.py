@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import relay_gym as rg
-from relay_experiments.inspection import Inspection
+from relay_experiments.inspection.reading import Inspection
 from relay_experiments.reporting import style
 from relay_gym.link import LINKS
 
@@ -15,7 +15,7 @@ _COLOURS = (style.BLUE, style.ORANGE, style.GREEN)
 _SHARES = np.linspace(0.0, 1.0, 501)
 
 
-def of(inspections: Sequence[Inspection], system: rg.System) -> Figure:
+def draw(inspections: Sequence[Inspection], system: rg.System) -> Figure:
     if len(inspections) > _MOST_FILES:
         raise ValueError(f"--plot takes at most {_MOST_FILES} files")
     figure, panels = style.new_figure(len(inspections), 3, (4.6, 3.4))

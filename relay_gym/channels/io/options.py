@@ -3,12 +3,14 @@
 import codecs
 import numbers
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from relay_gym import checks
-from relay_gym.channels.io.cells import number
-from relay_gym.channels.io.table import Column, Request
+from relay_gym.channels.io.cells import parse_number
+from relay_gym.channels.io.columns import Column
+from relay_gym.channels.io.errors import ReadError
+from relay_gym.channels.io.table import Request
 
 # The suffix of a key of `columns` that names the imaginary part of a coefficient.
 IMAGINARY = "_im"
@@ -30,8 +32,8 @@ class Options:
         self.offset_db = checks.number("offset_db", self.offset_db, -1000.0, 1000.0)
         is_one = isinstance(self.missing_values, str | numbers.Number)
         given = [str(marker) for marker in ([self.missing_values] if is_one else self.missing_values)]
-        self.marker_words = [marker.strip().casefold() for marker in given if number(marker) is None]
-        self.marker_values = [value for value in map(number, given) if value is not None]
+        self.marker_words = [marker.strip().casefold() for marker in given if parse_number(marker) is None]
+        self.marker_values = [value for value in map(parse_number, given) if value is not None]
         if self.encoding is not None:
             try:
                 codecs.lookup(self.encoding)
@@ -52,7 +54,9 @@ class Options:
         }:
             others = f", and optionally {', '.join(optional)}" if optional else ""
             keys = f"{', '.join(required[:-1])} and {required[-1]}{others}"
-            raise ValueError(f"columns must be a dict with the keys {keys}, got {columns!r}")
+            raise ReadError(
+                f"columns must be a dict with the keys {keys}, got {columns!r}", argument="columns"
+            )
         named = {
             role: column
             if isinstance(column, str)
@@ -68,3 +72,8 @@ class Options:
             self.encoding,
             self.sheet,
         )
+
+
+def pick_options(arguments: Mapping[str, Any]) -> Options:
+    """From the keyword arguments of either reader."""
+    return Options(**{own.name: arguments[own.name] for own in fields(Options) if own.name in arguments})

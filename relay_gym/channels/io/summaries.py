@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relay_gym.channels.io.cells import number
+from relay_gym.channels.io.cells import parse_number
 from relay_gym.channels.io.table import Table
 
 # The rows in which a column, by its place, has a word.
@@ -24,7 +24,7 @@ def is_summary(cell: Any) -> bool:
     return isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip().casefold()) is not None
 
 
-def words_in(columns: Mapping[int, pd.Series]) -> Words:
+def find_words(columns: Mapping[int, pd.Series]) -> Words:
     found: dict[tuple[int, str], Any] = {}
     for place, column in columns.items():
         if column.dtype.kind != "O":
@@ -60,7 +60,7 @@ def leave_out(table: Table, words: Words, first_row: Mapping[int, Any], last_row
         table.keep(~np.isin(np.arange(table.rows), list(summaries)))
         return
     for cell in (str(last_row.get(place, "")) for place in counters):
-        if number(cell) is None and not re.search(r"\d|^(NaT|<NA>)$", cell):
+        if parse_number(cell) is None and not re.search(r"\d|^(NaT|<NA>)$", cell):
             table.notes.append(
                 f"{table.where(table.rows - 1)} is labelled {cell[:40]!r}; if it is a footer, remove it"
             )

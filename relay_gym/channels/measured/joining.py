@@ -24,7 +24,7 @@ class Joined(NamedTuple):
     candidates: int  # The rows that there would be without a tolerance.
 
 
-def triples_in(samples: Samples, reciprocal: bool) -> IndexArray:
+def find_triples(samples: Samples, reciprocal: bool) -> IndexArray:
     """Each (source, relay, destination) that has all three links, by source, destination and relay."""
     first = samples.edges[:-1]
     links = set(zip(samples.tx[first].tolist(), samples.rx[first].tolist(), strict=True))
@@ -51,16 +51,6 @@ class Joiner:
     reciprocal: bool
     tolerance: float
 
-    @classmethod
-    def of(cls, samples: Samples, reciprocal: bool, tolerance: float | None) -> "Joiner":
-        if tolerance is None:
-            tolerance = samples.usual_interval() if samples.has_time else 0.0
-        elif not samples.has_time:
-            raise ValueError("tolerance is given, but columns names no time")
-        elif tolerance != math.inf:
-            tolerance = checks.number("tolerance", tolerance, 0.0)
-        return cls(samples, checks.flag("reciprocal", reciprocal), tolerance)
-
     def _series(self, triples: IndexArray, carrier: Any) -> IndexArray:
         """Indexed [(sd, sr, rd), triple]."""
         source, relay, destination = triples.T
@@ -77,7 +67,7 @@ class Joiner:
         whole = (found != NONE).all(axis=0)
         return Joined(trace[whole], triples[trace[whole]], found[:, whole], len(anchors))
 
-    def single(self, triples: IndexArray, carrier: int | None = None) -> Joined:
+    def join_triples(self, triples: IndexArray, carrier: int | None = None) -> Joined:
         """A trace for each triple and carrier."""
         places, series, count = [], [], 0
         for one in range(self.samples.carrier_count) if carrier is None else [carrier]:
@@ -88,7 +78,7 @@ class Joiner:
         order = np.argsort(np.concatenate(places), kind="stable")
         return self._join(triples[np.concatenate(places)[order]], np.hstack(series)[:, order])
 
-    def carriers(self, triples: IndexArray, count: int) -> Joined:
+    def join_carriers(self, triples: IndexArray, count: int) -> Joined:
         """A trace for each triple that has the first `count` carriers. The first of them sets the times."""
         for carrier in range(count):
             triples = triples[(self._series(triples, carrier) != NONE).all(axis=0)]
@@ -96,7 +86,7 @@ class Joiner:
         joined = self._join(triples, np.vstack([self._series(triples, carrier) for carrier in range(count)]))
         return joined._replace(samples=joined.samples.reshape(count, 3, len(joined.trace)).transpose(1, 2, 0))
 
-    def relays(self, single: Joined, count: int) -> Joined:
+    def join_relays(self, single: Joined, count: int) -> Joined:
         """A trace for each pair and carrier that has `count` relays.
 
         They are those with the most states, and among equals those whose weaker hop is the strongest.
@@ -120,6 +110,16 @@ class Joiner:
         whole = rows[order][starts[:-1][np.diff(starts) == count, None] + np.arange(count)]
         trace = np.repeat(group, lengths)[whole[:, 0]]
         return Joined(trace, single.triple[whole[:, 0]], single.samples[:, whole], len(starts) - 1)
+
+
+def make_joiner(samples: Samples, reciprocal: bool, tolerance: float | None) -> Joiner:
+    if tolerance is None:
+        tolerance = samples.usual_interval() if samples.has_time else 0.0
+    elif not samples.has_time:
+        raise ValueError("tolerance is given, but columns names no time")
+    elif tolerance != math.inf:
+        tolerance = checks.number("tolerance", tolerance, 0.0)
+    return Joiner(samples, checks.flag("reciprocal", reciprocal), tolerance)
 
 
 def _check_size(states: int) -> None:

@@ -25,7 +25,7 @@ _MOST_BYTES = 2_000_000_000
 
 
 class RadioMap(BaseChannel):
-    """Linear power gains `|h|²` over a grid of cells. Its arrays are copies, and read-only.
+    """Linear power gains `|h|²` over a grid of cells. The arguments become read-only attributes.
 
     In each slot the user stays or steps to a neighbouring place, all with equal chance. As a channel for
     other tasks than RelayDrone-v0, the relay hovers over a random cell for each episode.
@@ -36,6 +36,16 @@ class RadioMap(BaseChannel):
         sr: [place, row, column], from the user to the relay over each cell.
         rd: [row, column], from the relay over each cell to the destination.
         destination: Its (row, column), where a drone takes off.
+
+    Raises:
+        ValueError: If the shapes disagree, a gain is not between 0 and 1, or a place is repeated or lies
+            outside the grid.
+        TypeError: If an array does not hold real numbers.
+
+    Example:
+        >>> sr, rd = np.full((2, 3, 3), 1e-8), np.full((3, 3), 1e-8)
+        >>> rg.RadioMap(places=[(0, 0), (0, 1)], sd=[1e-9, 2e-9], sr=sr, rd=rd, destination=(2, 2))
+        <RadioMap of 2 places and 3 × 3 cells>
     """
 
     independent = False
@@ -43,7 +53,7 @@ class RadioMap(BaseChannel):
     def __init__(
         self, *, places: ArrayLike, sd: ArrayLike, sr: ArrayLike, rd: ArrayLike, destination: ArrayLike
     ) -> None:
-        self.sd, self.sr, self.rd = (_gains(*pair) for pair in (("sd", sd), ("sr", sr), ("rd", rd)))
+        self.sd, self.sr, self.rd = (_check_gains(*pair) for pair in (("sd", sd), ("sr", sr), ("rd", rd)))
         if self.sd.ndim != 1 or self.rd.ndim != 2 or self.sr.shape != self.sd.shape + self.rd.shape:
             raise ValueError(
                 "sd, sr and rd must have shapes (places,), (places, rows, columns) and (rows, columns); "
@@ -51,14 +61,14 @@ class RadioMap(BaseChannel):
             )
         if not self.sr.size:
             raise ValueError("a radio map needs at least one place and one cell")
-        self.places = self._cells("places", places, (len(self.sd), 2))
-        self.destination = self._cells("destination", destination, (2,))
+        self.places = self._check_cells("places", places, (len(self.sd), 2))
+        self.destination = self._check_cells("destination", destination, (2,))
         if len(np.unique(self.places, axis=0)) < len(self.places):
             raise ValueError("places must differ: a cell is given twice")
         for name in _ARRAYS:
             getattr(self, name).flags.writeable = False
 
-    def _cells(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> IndexArray:
+    def _check_cells(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> IndexArray:
         cells = checks.real_array(name, given)
         if cells.shape != shape:
             raise ValueError(f"{name} must be (row, column) in shape {shape}, got {cells.shape}")
@@ -77,7 +87,14 @@ class RadioMap(BaseChannel):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the five arrays and `format_version` as an `.npz`, to a file that does not exist yet."""
+        """Write the five arrays and `format_version` as an `.npz` file.
+
+        Args:
+            path: The new file.
+
+        Raises:
+            FileExistsError: If it exists already.
+        """
         path, content = Path(path).expanduser(), io.BytesIO()
         if path.exists():
             raise FileExistsError(f"{path} already exists; choose another name")
@@ -87,12 +104,23 @@ class RadioMap(BaseChannel):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "RadioMap":
-        """From what `save` wrote, or any `.npz` of the five arrays. Nothing is unpickled."""
+        """Read a map from a file. Nothing is unpickled.
+
+        Args:
+            path: What `save` wrote, or any `.npz` file of the five arrays, of up to 2 GB unpacked.
+
+        Returns:
+            The map.
+
+        Raises:
+            FileNotFoundError: If there is no such file.
+            ValueError: If it is damaged, too large, from a later release, or no radio map.
+        """
         path = Path(path).expanduser()
         if not path.is_file():
             raise FileNotFoundError(f"there is no radio map at {path}")
         try:
-            arrays = _arrays_in(path)
+            arrays = _load_arrays(path)
             version = arrays.pop("format_version", np.array(_FORMAT)).tolist()
             if version != _FORMAT:
                 raise ValueError(f"its format_version is {version!r:.20}, which needs a later relay-gym")
@@ -110,7 +138,16 @@ class RadioMap(BaseChannel):
         return RandomWalk(self)
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains of shape (slots, episodes)."""
+        """Draw the gains of several episodes.
+
+        Args:
+            rng: The only source of randomness.
+            slots: How many slots each episode has.
+            episodes: How many independent episodes to draw.
+
+        Returns:
+            Linear power gains of shape (slots, episodes).
+        """
         walks = self._walk.sample(rng, slots, episodes)
         row, column = (rng.integers(size, size=episodes) for size in self.rd.shape)
         return Gains(self.sd[walks], self.sr[walks, row, column], self.rd[row, column])
@@ -137,7 +174,7 @@ class RandomWalk:
         return walks
 
 
-def _gains(link: str, given: ArrayLike) -> Any:
+def _check_gains(link: str, given: ArrayLike) -> Any:
     gains = np.asarray(
         checks.non_negative(link, given, "; gains are linear |h|², so for dB give 10 ** (dB / 10)")
     )
@@ -146,7 +183,7 @@ def _gains(link: str, given: ArrayLike) -> Any:
     return np.array(gains, order="C")
 
 
-def _arrays_in(path: Path) -> dict[str, Any]:
+def _load_arrays(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         if (size := sum(member.file_size for member in archive.infolist())) > _MOST_BYTES:
             raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {_MOST_BYTES:,}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym import checks
-from relay_gym.array_types import FloatArray
+from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.channels.base import Axis, BaseChannel, SampleSize
 from relay_gym.channels.measured.leakage import distinct_rows
 from relay_gym.link import LINKS, Gains
@@ -17,10 +17,27 @@ _MOST_BLOCKS = 65_536
 
 
 class TraceChannel(BaseChannel):
-    """Replays one or more traces. Every row is equally likely to start an episode.
+    """A channel that replays measured gains.
 
-    An episode takes consecutive rows of one trace, and wraps round at its end. With `shuffle`,
-    each slot is an independent draw from all rows instead.
+    An episode takes consecutive rows of one trace, and wraps round at its end. Every row is equally likely to
+    start one.
+
+    Args:
+        traces: Gains of shape (rows,), such as `read_trace` gives, or a list of them.
+        shuffle: Draw each slot independently from all rows instead. The causal optima of the tasks that
+            plan over many slots hold only then.
+
+    Attributes:
+        independent: Whether slots are independent, which is `shuffle`.
+
+    Raises:
+        TypeError: If `traces` are not `Gains`.
+        ValueError: If a trace is empty, or has more than one axis.
+
+    Example:
+        >>> channel = rg.TraceChannel(rg.Gains.from_db([-90, -88, -86], -80, -85), shuffle=True)
+        >>> channel.sample(np.random.default_rng(0), slots=5, episodes=2).shape
+        (5, 2)
     """
 
     answers_for_subclasses = True
@@ -36,7 +53,16 @@ class TraceChannel(BaseChannel):
         self._edges = np.cumsum([0, *(np.size(trace.sd) for trace in traces)])
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains of shape (slots, episodes)."""
+        """Draw the gains of several episodes.
+
+        Args:
+            rng: The only source of randomness.
+            slots: How many slots each episode has.
+            episodes: How many independent episodes to draw.
+
+        Returns:
+            Linear power gains of shape (slots, episodes).
+        """
         rows = draw_rows(self._edges, self.independent, rng, slots, episodes)
         return Gains(*(gains[rows] for gains in self._gains))
 
@@ -46,6 +72,10 @@ class TraceChannel(BaseChannel):
 
     def measured_rows(self) -> list[FloatArray]:
         return self._gains
+
+    def trace_edges(self) -> IndexArray:
+        # Where each trace starts among the `measured_rows`, and the last one ends.
+        return self._edges
 
     def given_arrays(self) -> dict[str, list[Any]]:
         return {"traces": self._gains}

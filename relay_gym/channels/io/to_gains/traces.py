@@ -1,0 +1,61 @@
+"""A table with a column for each link, as a trace."""
+
+from typing import Any
+
+import numpy as np
+
+from relay_gym.channels.io.columns import format_columns, guess_columns
+from relay_gym.channels.io.errors import ReadError
+from relay_gym.channels.io.options import Options
+from relay_gym.channels.io.table import Table
+from relay_gym.channels.io.to_gains.units import Fault, convert_to_gains, find_gap
+from relay_gym.channels.io.to_table.formats import read_table
+from relay_gym.link import LINKS, Gains, gains_without_copy
+
+_FEW_ROWS = 8
+
+
+def read_trace_table(source: Any, columns: Any, options: Options) -> Table:
+    try:
+        table = read_table(source, options.request(columns, LINKS))
+    except ReadError as error:
+        guess = guess_columns(error.header or ())
+        if not {"tx", "rx", "gain"} <= guess.keys():
+            raise
+        raise ReadError(
+            "it seems to have a row for each link, and a trace has a column for each; use read_network with "
+            + format_columns(guess),
+            argument="columns",
+            suggestion=guess,
+            header=error.header,
+        ) from None
+    if not any(table.header) and len(table.header) > 2 * table.rows and 3 <= table.rows <= _FEW_ROWS:
+        table.notes.append(
+            f"it has {table.rows} rows of {len(table.header)} values; if a row is a link, transpose it"
+        )
+    return table
+
+
+def build_trace(table: Table, options: Options) -> Gains:
+    convert_to_gains(table, options)
+    if gap := find_gap(table, options.missing):
+        _mend_gaps(table, options.missing, gap)
+    if not table.rows:
+        raise ReadError("it has no complete rows")
+    return gains_without_copy(*(table.numbers[link] for link in LINKS))
+
+
+def _mend_gaps(table: Table, missing: str, first_gap: Fault) -> None:
+    gaps = np.isnan(list(table.numbers.values()))
+    lacking: Any = gaps.any(axis=0)
+    share = f"{np.count_nonzero(lacking):,} of {table.rows:,} rows"
+    if missing == "drop":
+        table.keep(~lacking)
+        table.lacks_values = True
+        table.notes.append(f"dropped {share} for a missing value, and kept {table.rows:,}")
+        return
+    if lacking[0]:
+        raise first_gap.explain(", and there is none before it to hold; use 'drop'", "missing", "drop")
+    for (link, values), own in zip(table.numbers.items(), gaps, strict=True):
+        table.numbers[link] = values[np.maximum.accumulate(np.where(own, 0, np.arange(len(values))))]
+    table.notes.append(f"held the last value in {share}")

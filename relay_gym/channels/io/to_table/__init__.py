@@ -1,0 +1,1 @@
+"""Files and data frames to tables. `formats.read_table` picks the reader of a source's format."""

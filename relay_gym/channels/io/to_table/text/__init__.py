@@ -1,0 +1,1 @@
+"""Text whose cells are separated by commas, semicolons, tabs, bars or spaces."""

@@ -1,0 +1,154 @@
+"""Parsing a block of lines.
+
+pandas does it, and not Polars, whose thread pool hangs a forked child such as AsyncVectorEnv's. pandas does
+not say in which line a fault is, or how many cells a row had. So a block that it refuses, or that is
+irregular, goes through the csv module row by row.
+"""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from relay_gym.channels.io import summaries
+from relay_gym.channels.io.cells import not_a_number, parse_number
+from relay_gym.channels.io.errors import ReadError, locate_row
+from relay_gym.channels.io.table import Request
+from relay_gym.channels.io.to_table.frames import parse_numbers
+from relay_gym.channels.io.to_table.text.layout import Layout
+from relay_gym.channels.io.to_table.text.lines import split, split_cells, strip_comment, trim_row
+
+# Before 3.1, pandas' default can be wrong in the last bit.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+_PLAIN_BYTES = b"\t\n" + bytes(range(32, 127))
+_USUAL_GAPS = ["", "NaN", "nan", "NA", "N/A", "#N/A", "null"]
+
+
+class Block(NamedTuple):
+    columns: dict[str, NDArray[Any]]
+    lines: Sequence[int] | NDArray[Any]  # of each row, from 1
+    summary_words: summaries.Words
+    last_row: dict[int, Any]
+    empty_lines: Sequence[int] = ()  # They have separators, so they may stand for lost samples.
+
+
+def parse_block(content: bytes, lines: range, layout: Layout, request: Request) -> Block:
+    if b"#" in content or b"%" in content or (b"/" in content and b"//" in content):
+        texts = content.decode().removesuffix("\n").split("\n")
+        bare = (strip_comment(text) if "#" in text or "%" in text or "//" in text else text for text in texts)
+        content = ("\n".join(bare) + "\n").encode()
+    try:
+        block = _parse_with_pandas(content, lines, layout, request)
+    except ValueError:
+        block = None
+    block = block or _parse_row_by_row(content.decode(), lines.start, layout, request)
+    if len(block.lines) == len(lines) or layout.delimiter == " ":
+        return block
+    separator = layout.delimiter.encode()
+    each = zip(lines, content.split(b"\n"), strict=False)
+    return block._replace(
+        empty_lines=[n for n, text in each if separator in text and not text.strip(separator + b' "')]
+    )
+
+
+def _parse_with_pandas(content: bytes, lines: range, layout: Layout, request: Request) -> Block | None:
+    places, spaced = layout.places, layout.delimiter == " "
+    # pandas ends a cell at a NUL, and knows fewer kinds of space than Python does.
+    if b"\0" in content or (spaced and content.translate(None, _PLAIN_BYTES)):
+        return None
+    labels = [place for role, place in places.items() if role not in request.numbers]
+    gaps = {place: [""] for place in range(layout.most_cells)} | {
+        places[r]: _USUAL_GAPS for r in request.numbers
+    }
+    # A first row of zeros sets the width, so that pandas refuses any longer one.
+    zeros = layout.delimiter.join("0" * layout.most_cells).encode() + b"\n"
+    frame = pd.read_csv(
+        io.BytesIO(zeros + content),
+        sep=r"\s+" if spaced else layout.delimiter,
+        decimal=layout.decimal,
+        header=None,
+        dtype=dict.fromkeys(labels, object),
+        skipinitialspace=layout.delimiter != "\t" and b" " in content,  # It slows every cell.
+        skip_blank_lines=False,
+        keep_default_na=False,
+        na_values=gaps,
+        low_memory=False,
+        **_EXACT,
+    ).iloc[1:]
+    if len(frame) != len(lines) or frame.iloc[:, layout.width or layout.most_cells :].notna().any(axis=None):
+        return None
+    columns = {
+        role: parse_numbers(frame[place], request.markers, locate_row, place)
+        if role in request.numbers
+        else frame[place].to_numpy()
+        for role, place in places.items()
+    }
+    kept: Any = lines
+    if len(lacking := np.isnan(columns[next(iter(request.numbers))]).nonzero()[0]):
+        texts = content.split(b"\n")
+        blank = [row for row in lacking if not split_cells(texts[row].decode(), layout.delimiter)]
+        columns = {role: np.delete(column, blank) for role, column in columns.items()}
+        frame, kept = frame.drop(frame.index[blank]), np.delete(np.arange(lines.start, lines.stop), blank)
+    if not len(frame) or (spaced and frame[len(layout.header) - 1].isna().any()):
+        return None
+    others = {place: frame[place] for place in frame.columns if place not in places.values()}
+    last_row = {place: column.iloc[-1] for place, column in others.items()}
+    return Block(columns, kept, summaries.find_words(others), last_row)
+
+
+def _parse_row_by_row(text: str, first_line: int, layout: Layout, request: Request) -> Block:
+    cells: dict[str, list[Any]] = {role: [] for role in layout.places}
+    lines: list[int] = []
+    words, last_row = defaultdict(list), []
+    line, wanted = first_line - 1, set(layout.places.values())
+    rows = split(io.StringIO(text), layout.delimiter, strict=True)
+    try:
+        for row in rows:
+            line = first_line - 1 + rows.line_num  # type: ignore[attr-defined]
+            is_regular = layout.width in (None, len(row))
+            if not trim_row(row):
+                continue
+            if layout.width is not None and len(row) > layout.width:
+                raise ReadError(
+                    f"has {len(row)} cells where {layout.width} are expected", layout.locate(line)
+                )
+            for place, cell in enumerate(row):
+                if place not in wanted and summaries.is_summary(cell):
+                    words[place, cell].append(len(lines))
+            if layout.delimiter == " " and not is_regular and len(row) != layout.width:
+                row = []  # Spaces do not show which cell is the missing one.
+            own = {role: row[place] if place < len(row) else "" for role, place in layout.places.items()}
+            own |= _parse_cells(
+                {role: own[role] for role in request.numbers}, layout, request, line, is_regular
+            )
+            for role, cell in own.items():
+                cells[role].append(cell)
+            lines.append(line)
+            last_row = row
+    except csv.Error as error:
+        raise ReadError(
+            f"cannot be parsed; look for a stray quote ({error})", layout.locate(line + 1)
+        ) from None
+    columns = {
+        role: np.array(each, None if role in request.numbers else object) for role, each in cells.items()
+    }
+    return Block(columns, np.array(lines), words, dict(enumerate(last_row)))
+
+
+def _parse_cells(
+    cells: dict[str, str], layout: Layout, request: Request, line: int, is_regular: bool
+) -> dict[str, Any]:
+    if is_regular and not request.markers and "_" not in "".join(cells.values()):
+        with suppress(ValueError):
+            return {role: float(cell.replace(",", ".")) for role, cell in cells.items()}
+    values = {role: parse_number(cell, request.markers) for role, cell in cells.items()}
+    for role, value in values.items():
+        if value is None:
+            raise not_a_number(cells[role], layout.locate(line), layout.name_column(role))
+    return values

@@ -1,0 +1,35 @@
+import pickle
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import relay_gym as rg
+from support import BY_NUMBER, TRACE_ROWS, TRACE_TEXT, read_text
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        (TRACE_TEXT.replace("-81.5", "oops"), {}, (3, "sr", "missing_values", None)),
+        (TRACE_ROWS.replace("-81.5", ""), {"columns": BY_NUMBER}, (2, 1, "missing", None)),
+        (TRACE_TEXT.replace("-", ""), {}, (2, "sd", "unit", "path-loss-db")),
+        (TRACE_TEXT, {"sheet": 0}, (None, None, "sheet", None)),
+        ("src,dst,rssi\n1,2,-80", {}, (None, None, "columns", {"tx": "src", "rx": "dst", "gain": "rssi"})),
+        ("", {}, (None, None, None, None)),
+    ],
+)
+def test_an_error_carries_its_place_and_the_way_out_to_another_process(content, options, expected):
+    with pytest.raises(rg.ReadError) as caught:
+        read_text(content, **options)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (error.row, error.column, error.argument, error.suggestion) == expected
+    assert (error.file, error.sheet) == (Path("trace.csv"), None)
+    assert str(error) == f"trace.csv: {f'line {error.row} ' if error.row else ''}{error.cause}"
+
+
+def test_a_sheets_name_and_a_cells_text_stay_as_they_are():
+    pd.DataFrame({"sd": [-80, "line 7"], "sr": -80, "rd": -80}).to_excel("t.xlsx", sheet_name="line 1")
+    with pytest.raises(rg.ReadError, match=r"^t.xlsx: sheet 'line 1': row 3 has 'line 7' where") as caught:
+        rg.read_trace("t.xlsx")
+    assert (caught.value.sheet, caught.value.row) == ("line 1", 3)
