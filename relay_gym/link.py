@@ -17,9 +17,24 @@ _LARGEST_GAIN = 1e30
 
 @dataclass(frozen=True)
 class System:
-    """The two power budgets, the noise power, and the share `theta` of a block taken by phase 1.
+    """The radios: both power budgets, the noise, and the time split.
 
+    A block (or slot) has two phases. In phase 1 the source sends and the relay listens; in phase 2 both send.
     A block lasts one unit of time, so its energy equals its mean power in watts.
+
+    Args:
+        source_power_w: The source's budget Ps on its mean power over a block, in watts.
+        relay_power_w: The relay's budget Pr, likewise.
+        noise_w: The noise power at each receiver, in watts.
+        theta: The share of a block that phase 1 takes, strictly between 0 and 1.
+
+    Raises:
+        ValueError: If a power is outside 1e-30 to 1e30, or `theta` is outside its range.
+        TypeError: If an argument is not a number.
+
+    Example:
+        >>> rg.System(theta=0.5)
+        System(source_power_w=0.1, relay_power_w=0.2, noise_w=1e-10, theta=0.5)
     """
 
     source_power_w: float = 0.1
@@ -42,9 +57,25 @@ DEFAULT_SYSTEM = System()
 
 @dataclass(frozen=True, init=False, eq=False)
 class Gains:
-    """Linear power gains `|h|²` from source to destination, source to relay, and relay to destination.
+    """The linear power gains `|h|²` of the three links, for one channel state or an array of them.
 
-    Each is a number or an array. They are broadcast to one `shape`, and `gains[index]` indexes all three.
+    The three are broadcast to one `shape`, and `gains[index]` indexes all of them. A gain of 0 is no link.
+
+    Args:
+        sd: From the source to the destination: a number or an array.
+        sr: From the source to the relay.
+        rd: From the relay to the destination.
+
+    Raises:
+        ValueError: If a gain is negative, NaN or above 1e30, or the shapes do not broadcast.
+        TypeError: If a gain is complex, or not a number.
+
+    Example:
+        >>> gains = rg.Gains(sd=[1e-9, 2e-9], sr=1e-8, rd=1e-9)
+        >>> gains.shape
+        (2,)
+        >>> gains[1]
+        Gains(sd=2e-09, sr=1e-08, rd=1e-09)
     """
 
     sd: Any
@@ -63,13 +94,31 @@ class Gains:
 
     @classmethod
     def from_db(cls, sd: ArrayLike, sr: ArrayLike, rd: ArrayLike) -> "Gains":
-        """From gains in dB, such as -87.9. A path loss is the negative of a gain; `-inf` is no link."""
+        """Make gains from values in dB. A path loss is the negative of a gain, and `-inf` is no link.
+
+        Args:
+            sd: The gain from the source to the destination in dB, such as -87.9: a number or an array.
+            sr: From the source to the relay.
+            rd: From the relay to the destination.
+
+        Returns:
+            The linear gains, broadcast to one shape.
+
+        Raises:
+            ValueError: If a value is NaN or above 300 dB, or the shapes do not broadcast.
+            TypeError: If a value is not a real number.
+
+        Example:
+            >>> print(f"{rg.Gains.from_db(sd=-90, sr=-80, rd=-90).sr:g}")
+            1e-08
+        """
         decibels = (checks.real_array(f"gain {n}", db) for n, db in zip(LINKS, (sd, sr, rd), strict=True))
         with np.errstate(over="ignore", under="ignore"):  # The constructor refuses what overflows.
             return cls(*(10.0 ** (db / 10.0) for db in decibels))
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of each link's array; `()` for one state."""
         return getattr(self.sd, "shape", ())
 
     def __getitem__(self, index: Any) -> "Gains":

@@ -19,11 +19,31 @@ __all__ = ["shaped_reward", "silence_switch"]
 def shaped_reward(
     env: Any, outage_weight: float = 0.8, shortfall_weight: float = 8.0, waste_weight: float = 0.0
 ) -> Any:
-    """`env` with a reward that says how near a miss was, and weighs weak and strong states alike.
+    """Give an environment a reward that says how near a miss was, and weighs weak and strong states alike.
 
-    Where the oracle serves, it is minus the sum of ln(energy / oracle's energy) if that is positive,
-    `outage_weight` in an outage, and `shortfall_weight` times the share of the rate that was missed.
-    Elsewhere it is minus `waste_weight` times the regret. No score is made from it.
+    In a state that the oracle serves, the reward is minus the sum of three terms: ln(energy / oracle's
+    energy) if that is positive, and those of `outage_weight` and `shortfall_weight`. No score is made from
+    this reward.
+
+    Args:
+        env: A single or a native vector environment whose task has the score `gap_db`: Power, Split, Cell,
+            DelayedCsi or Carriers.
+        outage_weight: What an outage costs where the oracle serves.
+        shortfall_weight: What it costs there in addition, times the share of the rate that was missed.
+        waste_weight: Where the oracle is silent, the reward is minus this times the regret.
+
+    Returns:
+        `env` in a wrapper that changes only the reward.
+
+    Raises:
+        ValueError: If the task has no gap to the oracle in each slot, or a weight is outside 0 to 1e6.
+        TypeError: If `env` is no environment of relay-gym.
+
+    Example:
+        >>> env = rg.wrappers.shaped_reward(gym.make("RelaySplit-v0", rate_range=[0.5, 0.5]))
+        >>> _ = env.reset(seed=0)
+        >>> env.step([-1.0, 0.0])[1]  # Silence: an outage that misses the whole rate.
+        -8.8
     """
     task = _unwrap_task(env)
     if not can_be_shaped(task):
@@ -36,7 +56,26 @@ def shaped_reward(
 
 
 def silence_switch(env: Any) -> Any:
-    """`env` with one more entry at the end of its action. Above 0, it silences both nodes."""
+    """Add an entry to the end of the action. Above 0, it silences both nodes.
+
+    Silence is otherwise an action of exactly -1, which a policy with a squashed output never gives.
+
+    Args:
+        env: A single or a native vector environment whose task has a `silent_action`.
+
+    Returns:
+        `env` in a wrapper whose action has one more entry, from -1 to 1.
+
+    Raises:
+        ValueError: If the task has no silent action, or a wrapper has already changed the action space.
+        TypeError: If `env` is no environment of relay-gym.
+
+    Example:
+        >>> env = rg.wrappers.silence_switch(gym.make("RelaySplit-v0"))
+        >>> _ = env.reset(seed=0)
+        >>> env.step([0.5, 0.0, 0.1])[4]["energy"]
+        0.0
+    """
     task = _unwrap_task(env)
     if task.silent_action() is None:
         raise ValueError(f"{type(task).__name__} declares no silent_action")

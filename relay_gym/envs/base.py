@@ -44,7 +44,14 @@ class TaskEnvBase(Settable):
         return self.task.reset(rng, self._count)
 
     def running(self) -> Task:
-        """The task, once it has a state to read."""
+        """Give the task, once it has a state to read.
+
+        Returns:
+            `task`.
+
+        Raises:
+            gymnasium.error.ResetNeeded: Before the first `reset`.
+        """
         if self.task.slot < 0:
             raise ResetNeeded("call reset() first")
         return self.task
@@ -54,24 +61,75 @@ class TaskEnvBase(Settable):
 
     @property
     def action_masks(self) -> Callable[[], Any]:
-        """`action_masks()` says which choices make sense now. Libraries test for it, so it may be absent."""
+        """`action_masks()` gives a boolean for each `Discrete` choice: whether it makes sense now.
+
+        A vector environment gives a row for each episode. Libraries test whether this attribute exists, so
+        it is absent if the task has no masks.
+        """
         if not self.task.defines("action_masks"):
             raise AttributeError(f"{type(self.task).__name__} has no action_masks")
         return lambda: self._for_caller(self.running().action_masks())
 
     def oracle_action(self) -> Any:
-        """The optimal action for the state last observed, rounded to the safe side of outage."""
+        """Give the optimal action for the state last observed, rounded to the safe side of outage.
+
+        In Harvest and Select, whose first bound no policy attains, it is `causal_action`.
+
+        Returns:
+            An action for `step`; in a vector environment, a row for each episode.
+
+        Raises:
+            ValueError: If the task has no oracle.
+            gymnasium.error.ResetNeeded: Before the first `reset`.
+
+        Example:
+            >>> env = gym.make("RelayPower-v0")
+            >>> _ = env.reset(seed=0)
+            >>> env.step(env.unwrapped.oracle_action())[4]["regret"] < 1e-5
+            True
+        """
         return self._for_caller(self.running().oracle_action())
 
     def causal_action(self, **accuracy: Any) -> Any:
-        """The causal optimum's action, where the task has one. `accuracy` is as in `causal_cost`."""
+        """Give the action of the causal optimum: the best policy that cannot see the future.
+
+        Args:
+            **accuracy: As in `causal_cost`.
+
+        Returns:
+            An action for `step`; in a vector environment, a row for each episode.
+
+        Raises:
+            ValueError: If the task has no causal optimum, or none with its present arguments.
+            gymnasium.error.ResetNeeded: Before the first `reset`.
+
+        Example:
+            >>> env = gym.make("RelayDrone-v0")
+            >>> _ = env.reset(seed=0)
+            >>> env.action_space.contains(env.unwrapped.causal_action())
+            True
+        """
         return self._for_caller(self.running().causal_action(**accuracy))
 
     def causal_cost(self, **accuracy: Any) -> float:
-        """The least expected cost of an episode for any policy that cannot see the future.
+        """Give the least expected cost of an episode for any policy that cannot see the future.
 
-        The built-in tasks find it to 0.3 %, or warn. Given `levels` or `samples`, they instead make one plan
-        over so many stocks and states, and do not check it. `seed` draws the states.
+        It is exact in Drone. The other built-in tasks find it to 0.3 %, or warn.
+
+        Args:
+            **accuracy: Given `samples` (channel states) or `levels` (points on the grid of the payload or
+                the battery), a task makes one plan of that size and does not check it. `seed` draws the
+                states. Select takes no `levels`, and Drone takes none of these.
+
+        Returns:
+            The expected sum of the slots' costs, with the arguments that the next `reset` will use.
+
+        Raises:
+            ValueError: If the task has no causal optimum, or none with its present arguments.
+
+        Example:
+            >>> round(gym.make("RelayDrone-v0").unwrapped.causal_cost(), 2)
+            22.11
         """
         return self._next.causal_cost(**accuracy)
 

@@ -29,15 +29,22 @@ class InexactWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Bound:
-    """A cost that no policy can go below.
+    """A cost that no policy can go below. A task lists its own in `Task.bounds`.
 
     Args:
         name: What it is, as reports print it.
         holds: In each `step`, in each `episode`, or in `expectation`.
-        policy: The baseline that attains it, if one does.
-        channels: Where it holds, in words.
+        policy: The name of the baseline that attains it, if one does.
+        channels: On which channels it holds, in words.
         fails: Why it does not hold with the task's present arguments, if it does not.
-        error: For a numerical bound, `error()` measures how far it may be off, relatively.
+        error: For a numerical bound, `error()` measures how far it may be off, as a share of its value.
+
+    Raises:
+        ValueError: If `holds` is none of the three.
+
+    Example:
+        >>> print(rg.Bound("The best relay", "step", policy="oracle"))
+        The best relay, in every step and on any channel.
     """
 
     name: str
@@ -59,16 +66,26 @@ class Bound:
 
 @dataclass(frozen=True)
 class Baseline:
-    """A hand-made policy. Give either `act` or `fit`.
+    """A hand-made policy. A task names its own in `Task.baselines`. Give either `act` or `fit`.
 
     Args:
-        act: `act(task)` gives the actions for the current slot, and may read the true state.
+        act: `act(task)` gives the actions for the current slot, a row for each episode. It may read the true
+            state.
         fit: `fit(task, training)` gives a function from a batch of observations to actions.
             `training` is a spare task with the training arguments, to tune on.
         listed: Whether a benchmark's table has a row for it.
         uses: What it uses when it acts, in a few plain words for that table.
         played_on: For a policy that the task's actions cannot express: `played_on(task)` is a new task
             with other actions, and the same states, costs and bound.
+
+    Raises:
+        TypeError: Unless just one of `act` and `fit` is a function.
+        ValueError: If `uses` is not a short plain phrase.
+
+    Example:
+        >>> full_power = rg.Baseline(lambda task: np.ones((task.count, 4)), uses="nothing")
+        >>> full_power.act(rg.tasks.PowerTask())
+        array([[1., 1., 1., 1.]])
     """
 
     act: Callable[[Any], Any] | None = None
@@ -87,9 +104,19 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Parts:
-    """The observation is `shared` entries, and then `each` entries for every one of `count` like parts.
+    """The layout of an observation that ends in a block for each of several like parts, such as relays.
 
-    A `Box` action starts with an entry for each part. As agents, they are named `name_0`, `name_1` and so on.
+    A `Box` action then starts with an entry for each part.
+
+    Args:
+        name: What a part is. As the agents of `parallel_env`, they are named `name_0`, `name_1` and so on.
+        count: How many parts there are.
+        shared: How many entries come before the first part's.
+        each: How many entries each part has.
+
+    Example:
+        >>> rg.tasks.CarriersTask(carriers=4).parts()
+        Parts(name='carrier', count=4, shared=1, each=3)
     """
 
     name: str

@@ -17,7 +17,13 @@ from relay_gym.envs.team import Team
 
 
 class RelayParallelEnv(ParallelEnv):
-    """The agents share the single environment's reward and `info`. Its observation is `state()`."""
+    """What `parallel_env` gives: each of a task's parts is an agent. They share the reward and `info`.
+
+    Args:
+        env_id: The id of a task that has a `team_action`.
+        render_mode: `rgb_array`, or None.
+        **arguments: The task's arguments.
+    """
 
     def __init__(self, env_id: str, render_mode: str | None = None, **arguments: Any) -> None:
         self._env = RelayEnv(env_id, render_mode, **arguments)
@@ -31,16 +37,42 @@ class RelayParallelEnv(ParallelEnv):
 
     @property
     def task(self) -> Task:
+        """The `Task` that is played, to be read and not changed."""
         return self._env.task
 
     def observation_space(self, agent: str) -> Box:
+        """Describe what an agent observes.
+
+        Args:
+            agent: One of `possible_agents`.
+
+        Returns:
+            A flat `Box`: the entries that all agents share, and then its own.
+        """
         return self.observation_spaces[checks.choice("agent", agent, self.possible_agents)]
 
     def action_space(self, agent: str) -> Box:
+        """Describe an agent's bid.
+
+        Args:
+            agent: One of `possible_agents`.
+
+        Returns:
+            `Box(-1, 1, (1,))`.
+        """
         return self.action_spaces[checks.choice("agent", agent, self.possible_agents)]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        """`options` set arguments, as in the single environment. PettingZoo forbids refusing others."""
+        """Start an episode, and draw all its states.
+
+        Args:
+            seed: Seeds this and later episodes. With None, the generator carries on.
+            options: New values for the task's arguments. PettingZoo forbids refusing other names, so those
+                give a warning.
+
+        Returns:
+            Each agent's first observation, and each one's empty `info`, in dicts by name.
+        """
         known = {name: value for name, value in (options or {}).items() if name in self.task.arguments()}
         if unknown := (options or {}).keys() - known.keys():
             warnings.warn(
@@ -51,6 +83,18 @@ class RelayParallelEnv(ParallelEnv):
         return self._views(observation), {name: {} for name in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> Any:
+        """Play one slot.
+
+        Args:
+            actions: Each agent's bid, by name.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each in a dict by name.
+
+        Raises:
+            ValueError: If a bid is missing, is NaN or has another shape, or a name is no agent's.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         names = self.agents
         if not names:
             raise ResetNeeded("no episode is running: call reset() first")
@@ -67,7 +111,17 @@ class RelayParallelEnv(ParallelEnv):
         return dict(zip(self.possible_agents, self._team.views(observation), strict=True))
 
     def state(self) -> Float32Array:
+        """Observe all agents together, as for a centralised critic.
+
+        Returns:
+            The single environment's observation.
+        """
         return self._env.running().observe()[0]
 
     def render(self) -> Any:
+        """Draw the slot that was last played.
+
+        Returns:
+            RGB values of shape (height, width, 3), or None without a `render_mode`.
+        """
         return self._env.render()

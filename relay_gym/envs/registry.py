@@ -19,9 +19,24 @@ _ID = re.compile(_NAME + r"-v\d{1,4}")
 
 
 def register(env_id: str, task_class: type[Task]) -> None:
-    """Make `task_class` a single and a native vector environment, which learners and benchmarks take too.
+    """Make a task a single and a native vector environment, which learners and benchmarks take too.
 
     Where this call has not run, name its module before the id: `my_module:MyTask-v0`.
+
+    Args:
+        env_id: A new id: letters, digits and `_.-`, and then a version, such as `MyTask-v0`.
+        task_class: A subclass of `Task`. If it adds arguments, it must be a dataclass.
+
+    Raises:
+        ValueError: If the id is malformed, or is another class's.
+        TypeError: If the class is no `Task`, lacks a method, or has an argument that is no dataclass field.
+
+    Example:
+        >>> class FadingTask(rg.tasks.SplitTask):
+        ...     default_channel = {"fading": "rayleigh"}
+        >>> rg.register("RelayFading-v0", FadingTask)
+        >>> gym.make("RelayFading-v0").unwrapped.channel.fading["sd"]
+        'rayleigh'
     """
     if not isinstance(env_id, str) or not _ID.fullmatch(env_id):
         raise ValueError(

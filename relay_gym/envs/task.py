@@ -32,14 +32,14 @@ class Task(ABC):
     """The rules of an environment, played for `count` episodes that start and end together.
 
     A subclass is a dataclass whose fields are the environment's arguments. It writes the two spaces,
-    `draw`, `observe` and `play`; all else has a default.
+    `draw`, `observe` and `play`; all else has a default. `register` makes it an environment.
 
     Args:
         channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, `{"wide": {}}`,
             `{"city": {}}`, `{"map": path}`, or `{"trace": path or paths, ...}` or `{"network": path, ...}`
-            with the reader's arguments.
+            with the reader's arguments. The default is the `ModelChannel` of `default_channel`.
         system: A `System`, or a dict of its arguments.
-        reward: `regret` (the bound's cost minus the agent's; the default where there is a bound) or
+        reward: `regret` (the bound's cost minus the agent's; the default where `info_keys` has it) or
             `cost` (minus the agent's cost).
         outage_penalty: What an outage costs; spending both budgets for one slot costs 1.
         horizon: Slots in an episode.
@@ -53,7 +53,36 @@ class Task(ABC):
         control: For learners that know the formulas. If the observation is the true log-SNRs and the
             rate, and the action is that of RelayPower, Split or Cell: `powers`, `split` or `split-and-theta`.
         default_channel: The `ModelChannel` arguments that differ from the paper's.
-        count, slot, outcome: The episodes side by side, the slots played, and the last one's outcome.
+        count: How many episodes are played side by side.
+        slot: The slot to observe and play next, from 0. It is -1 before the first `reset`.
+        outcome: What `step` last returned in these episodes, or None.
+
+    Raises:
+        ValueError: If an argument is out of range, or the declarations above contradict each other.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> class GuessTask(rg.Task):
+        ...     def observation_space(self):
+        ...         return gym.spaces.Box(0, 1, (1,))
+        ...
+        ...     def action_space(self):
+        ...         return gym.spaces.Discrete(2)
+        ...
+        ...     def draw(self, rng):
+        ...         gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        ...         self.relay_hears_better = gains.sr > gains.sd
+        ...
+        ...     def observe(self):
+        ...         return self.relay_hears_better[self.slot, :, None].astype(np.float32)
+        ...
+        ...     def play(self, actions):
+        ...         return {"step_cost": actions != self.relay_hears_better[self.slot]}
+        >>> rg.register("RelayGuess-v0", GuessTask)
+        >>> env = gym.make("RelayGuess-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> env.step(1 - int(observation[0]))[1]
+        -1.0
     """
 
     channel: Any = None
@@ -89,37 +118,64 @@ class Task(ABC):
 
     @abstractmethod
     def observation_space(self) -> Box:
-        """A flat float32 `Box`, for one episode."""
+        """Describe one episode's observation.
+
+        Returns:
+            A flat float32 `Box`.
+        """
 
     @abstractmethod
     def action_space(self) -> Box | Discrete:
-        """`Discrete(n)` or `Box(-1, 1, (n,))`, for one episode."""
+        """Describe one episode's action. The environment checks and clips actions against it.
+
+        Returns:
+            `Discrete(n)` or `Box(-1, 1, (n,))`.
+        """
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> None:
-        """Start the episodes, and draw all their luck from `rng`, so that it cannot depend on actions.
+        """Start `count` episodes, and draw all that is random in them, so that it cannot depend on actions.
 
         `horizon + 1` slots are observed; the last one is not played.
+
+        Args:
+            rng: The only source of randomness, so that a seed repeats the episodes.
         """
 
     @abstractmethod
     def observe(self) -> Float32Array:
-        """A new float32 array for the current `slot`, with a row for each episode."""
+        """Observe the current `slot`.
+
+        Returns:
+            A new float32 array, indexed [episode, entry].
+        """
 
     @abstractmethod
     def play(self, actions: NDArray[Any]) -> Mapping[str, ArrayLike] | Outcome:
-        """Apply valid actions, a row for each episode, to the current `slot`.
+        """Apply actions to the current `slot`. `step` calls this, and then moves on to the next.
 
-        Return `step_cost` and each of `info_keys` for every episode: a dict of arrays, or a `blank_outcome`
-        that is filled in.
+        Args:
+            actions: Already checked: float64 indexed [episode, entry], or an int for each episode.
+
+        Returns:
+            `step_cost` and each of `info_keys`, for every episode: a dict of arrays of shape (count,), or a
+            `blank_outcome` that is filled in.
         """
 
     def bounds(self) -> tuple[Bound, ...]:
-        """`regret` is measured against the first."""
+        """Declare the costs that no policy can go below.
+
+        Returns:
+            The bounds; none by default. `regret` is measured against the first.
+        """
         return ()
 
     def baselines(self) -> dict[str, Baseline]:
-        """The hand-made policies by name. These two come free: `random`, and `oracle` if there is one."""
+        """Declare the hand-made policies.
+
+        Returns:
+            Each by its name. The default has `random`, and `oracle` if the task has an `oracle_action`.
+        """
         oracle = (
             {"oracle": Baseline(_oracle_actions, uses="solver, true state")}
             if self.defines("oracle_action")
@@ -128,73 +184,200 @@ class Task(ABC):
         return {**oracle, "random": Baseline(fit=_random_policy, uses="nothing")}
 
     def first_action(self) -> NDArray[Any]:
-        """Where an untrained policy starts: an action, or for `Discrete` the logit of each choice."""
+        """Say where an untrained policy starts.
+
+        Returns:
+            One episode's action, or for `Discrete` the logit of each choice; zeros by default.
+        """
         space = self.action_space()
         return np.zeros(space.n if isinstance(space, Discrete) else space.shape)
 
     def silent_action(self) -> NDArray[Any] | None:
-        """The `Box` action that spends nothing, and so costs just `outage_penalty`, if there is one."""
+        """Name the `Box` action that spends nothing, and so costs just `outage_penalty`.
+
+        Returns:
+            One episode's action, or by default None, for a task that has no such action.
+        """
         return None
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """[episode, choice]: the `Discrete` actions that make sense now. `play` must take the others too."""
+        """Say which `Discrete` actions make sense now. `play` must take the others too.
+
+        Returns:
+            Booleans, indexed [episode, choice].
+
+        Raises:
+            NotImplementedError: By default. The environment then has no `action_masks`.
+        """
         raise NotImplementedError
 
     def extra_axis(self) -> Axis | None:
-        """`("relays", count)` or `("carriers", count)`, to have `sample_gains` give a last axis for them."""
+        """Have `sample_gains` give a last axis, for several relays or carriers.
+
+        Returns:
+            `("relays", count)`, `("carriers", count)`, or by default None.
+        """
         return None
 
     def parts(self) -> Parts | None:
-        """If the observation ends in like blocks, so that a learner can share its weights between them."""
+        """Say whether the observation ends in like blocks, so that a learner can share its weights.
+
+        Returns:
+            The observation's layout, or by default None.
+        """
         return None
 
     def team_action(self, bids: NDArray[np.float64]) -> NDArray[Any]:
-        """The actions when each of `parts` is an agent. `bids` are indexed [episode, part], from -1 to 1."""
+        """Turn bids into actions, when each of `parts` is an agent of `parallel_env`.
+
+        Args:
+            bids: From -1 to 1, indexed [episode, part].
+
+        Returns:
+            The task's actions, a row for each episode.
+
+        Raises:
+            NotImplementedError: By default. The task then has no `parallel_env`.
+        """
         raise NotImplementedError
 
     def oracle_action(self) -> NDArray[Any]:
-        """The optimal actions for the current slot."""
+        """Give the optimal actions for the current slot. They may use what an agent cannot observe.
+
+        Returns:
+            The actions, a row for each episode.
+
+        Raises:
+            ValueError: By default, for a task that has no oracle.
+        """
         raise ValueError(f"{type(self).__name__} has no oracle")
 
     def causal_action(self) -> NDArray[Any]:
-        """The actions of the best policy that cannot see the future."""
+        """Give the actions of the causal optimum: the best policy that cannot see the future.
+
+        Returns:
+            The actions for the current slot, a row for each episode.
+
+        Raises:
+            ValueError: By default, for a task that has no causal optimum.
+        """
         raise ValueError(f"{type(self).__name__} has no causal optimum")
 
     def causal_cost(self) -> float:
-        """What an episode of that policy costs in expectation."""
+        """Give the cost of the causal optimum, the policy of `causal_action`.
+
+        Returns:
+            The expected sum of `step_cost` over an episode.
+
+        Raises:
+            ValueError: By default, for a task that has no causal optimum.
+        """
         raise ValueError(f"{type(self).__name__} has no causal optimum")
 
     def picture(self, episode: int) -> NDArray[np.uint8]:
-        """An RGB frame of one episode. Without this, the environment has no render mode."""
+        """Draw a frame for the environment's `render`.
+
+        Args:
+            episode: Which of the `count` episodes to draw, from 0.
+
+        Returns:
+            RGB values of shape (height, width, 3).
+
+        Raises:
+            NotImplementedError: By default. The environment then has no render mode.
+        """
         raise NotImplementedError
 
     def states_held(self) -> int:
-        """For each episode, to refuse a batch that would not fit in memory."""
+        """Say how much memory an episode takes, so that a batch that is too large is refused.
+
+        Returns:
+            A number of channel states, at about 100 bytes each. By default it is `horizon`, times the length
+            of any `extra_axis`.
+        """
         return self.horizon * (axis[1] if (axis := self.extra_axis()) else 1)
 
     @final
     def defines(self, method: str) -> bool:
+        """Tell whether this task's class overrides a method of `Task`.
+
+        Args:
+            method: The method's name.
+
+        Returns:
+            False if the task has `Task`'s default.
+
+        Example:
+            >>> rg.tasks.PowerTask().defines("oracle_action"), rg.tasks.PowerTask().defines("causal_cost")
+            (True, False)
+        """
         return getattr(type(self), method) is not getattr(Task, method)
 
     @final
     def arguments(self) -> dict[str, Any]:
+        """Give the arguments with which the same task can be made again.
+
+        Returns:
+            Each by its name, in its checked form: `system` is a `System`, and `channel` a channel.
+
+        Example:
+            >>> rg.tasks.PowerTask(rate_range=[1, 2]).arguments()["rate_range"]
+            (1.0, 2.0)
+        """
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.init}
 
     @final
     def blank_outcome(self) -> Outcome:
+        """Make an outcome for `play` to fill in, which is quicker than returning a dict.
+
+        Returns:
+            A structured array of zeros, of shape (count,). Its fields are `info_keys` and `step_cost`.
+
+        Example:
+            >>> rg.tasks.PowerTask().blank_outcome()["step_cost"]
+            array([0.])
+        """
         # np.zeros takes four times as long for one episode, because it visits each field.
         kind, count = self._outcome_type, self.count
         return np.ndarray(count, kind, bytearray(count * kind.itemsize))
 
     @final
     def sample_gains(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains from `channel`, indexed [slot, episode], and then by any `extra_axis`."""
+        """Draw gains from `channel`, for `draw`.
+
+        Args:
+            rng: The generator that `draw` was given.
+            slots: How many consecutive slots each episode needs.
+            episodes: How many independent episodes to draw.
+
+        Returns:
+            Linear power gains, indexed [slot, episode], and then by any `extra_axis`.
+
+        Raises:
+            ValueError: If the channel gives anything else.
+
+        Example:
+            >>> rg.tasks.CarriersTask(carriers=4).sample_gains(np.random.default_rng(0), 10, 2).shape
+            (10, 2, 4)
+        """
         self._has_drawn = True
         return self._gain_source.sample_along(self.extra_axis(), rng, slots, episodes)
 
     @final
     def reset(self, rng: np.random.Generator, count: int) -> Float32Array:
-        """Start `count` episodes, and observe them."""
+        """Start new episodes.
+
+        Args:
+            rng: The source of all that is random in them.
+            count: How many to play side by side.
+
+        Returns:
+            Their first observations, indexed [episode, entry].
+
+        Example:
+            >>> rg.tasks.PowerTask().reset(np.random.default_rng(0), 8).shape
+            (8, 4)
+        """
         self.count, self.slot, self.outcome = count, 0, None
         try:
             self.draw(rng)
@@ -205,7 +388,24 @@ class Task(ABC):
 
     @final
     def step(self, actions: NDArray[Any]) -> Outcome:
-        """Play one slot with valid actions, and move on to the next."""
+        """Play one slot, and move on to the next. Unlike an environment, this does not check the actions.
+
+        Args:
+            actions: Valid actions, as `play` takes them.
+
+        Returns:
+            A structured array of shape (count,). Its fields are `info_keys` and `step_cost`.
+
+        Raises:
+            gymnasium.error.ResetNeeded: Before the first `reset`, or after the last slot.
+            ValueError: If `play` returns other keys, types or shapes than the task declares.
+
+        Example:
+            >>> task = rg.tasks.PowerTask()
+            >>> _ = task.reset(np.random.default_rng(0), 2)
+            >>> task.step(np.full((2, 4), -1.0))["step_cost"]  # Silence is an outage.
+            array([1., 1.])
+        """
         slot = self.slot
         if not 0 <= slot < self.horizon:
             raise ResetNeeded("no episode is running: call reset() first")

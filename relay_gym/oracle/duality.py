@@ -184,13 +184,52 @@ def _per_state(gains: Gains, rate: ArrayLike, system: System, slope: bool) -> An
 
 
 def certify(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> Any:
-    """A lower bound, by weak duality, on the energy of every allocation that carries `rate`.
+    """Prove a lower bound on the energy of every allocation that carries a rate.
 
-    It is `inf` where duality proves that no allocation does.
+    The bound comes from weak duality, so it holds even if `solve` is wrong. It can loosen next to `max_rate`.
+
+    Args:
+        gains: One channel state, or an array of them.
+        rate: The target rate in bit/s/Hz: a number, or an array that broadcasts with `gains`.
+        system: The budgets, the noise and the time split.
+
+    Returns:
+        The bound on `Solution.energy`, in watts: a float for one state, and otherwise an array in the
+        broadcast shape. It is `inf` where duality proves that no allocation carries the rate.
+
+    Raises:
+        ValueError: If `rate` is negative or not finite, or the shapes do not broadcast.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> 0 <= rg.solve(gains, 1.35).energy - rg.certify(gains, 1.35) < 1e-9
+        True
+        >>> rg.certify(gains, 3.0)
+        inf
     """
     return _per_state(gains, rate, system, slope=False)
 
 
 def marginal_energy(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> Any:
-    """dE/dR of G-EE, in watts per bit/s/Hz; `inf` in outage."""
+    """Find how fast the least energy grows with the rate: dE/dR of the scheme `g-ee`.
+
+    Args:
+        gains: One channel state, or an array of them.
+        rate: The rate in bit/s/Hz: a number, or an array that broadcasts with `gains`.
+        system: The budgets, the noise and the time split.
+
+    Returns:
+        The slope in watts per bit/s/Hz, or `inf` in an outage: a float for one state, and otherwise an array
+        in the broadcast shape.
+
+    Raises:
+        ValueError: If `rate` is negative or not finite, or the shapes do not broadcast.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> rg.marginal_energy(gains, [0.5, 1.35, 3.0]).round(3)
+        array([0.042, 0.088,   inf])
+    """
     return _per_state(gains, rate, system, slope=True)

@@ -94,25 +94,72 @@ def _limit(gains: Gains, system: System, scheme: str, *regimes: str) -> Any:
 
 
 def max_rate(gains: Gains, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Any:
-    """The greatest rate, in bit/s/Hz, that `scheme` serves. For `g-ee` it is the paper's R_max."""
+    """Find the greatest rate that a scheme carries within both budgets.
+
+    Args:
+        gains: One channel state, or an array of them.
+        system: The budgets, the noise and the time split.
+        scheme: One of `SCHEMES`, which `solve` explains. For `g-ee` the result is the paper's R_max.
+
+    Returns:
+        The rate in bit/s/Hz: a float for one state, and otherwise an array in the shape of `gains`.
+
+    Raises:
+        ValueError: If `scheme` is unknown.
+        TypeError: If `gains` or `system` is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> round(rg.max_rate(gains), 2), round(rg.max_rate(gains, scheme="direct"), 2)
+        (2.05, 1.39)
+    """
     return _limit(gains, system, checks.choice("scheme", scheme, SCHEMES))
 
 
 @dataclass(frozen=True, eq=False)
 class RegimeRates:
-    """The rates at which the exact schemes change regime; `inf` where outage comes first."""
+    """The rates at which the exact schemes change regime, as `regime_rates` returns them.
 
-    n: Any  # R^(n): N-EE starts to split the message (A-n)
-    n_max: Any  # R^(n)_max: N-EE meets a budget
-    r1: Any  # R^(r)_1: the direct link is full, and R-EE turns to the relay
-    r2: Any  # R^(r)_2: R-EE starts to split the message (A-r)
-    s1: Any  # R^(s)_1: S-EE leaves two-hop relaying (D-s)
-    s2: Any  # R^(s)_2: S-EE starts to both split and beamform (A-s)
-    max: Any  # R_max
+    Each is in bit/s/Hz: a float for one state, and otherwise an array in the shape of the gains. It is `inf`
+    where outage comes before the change. `Solution.regime` has the regimes' names.
+
+    Attributes:
+        n: `n-ee` starts to split its data into a direct and a relayed message (regime A-n).
+        n_max: `n-ee` meets a budget.
+        r1: The direct link alone can carry no more, so `r-ee` turns to the relay.
+        r2: `r-ee` starts to split its data (A-r).
+        s1: `s-ee` leaves two-hop relaying (D-s).
+        s2: `s-ee` starts to both split and beamform (A-s).
+        max: No allocation carries more: the paper's R_max.
+    """
+
+    n: Any
+    n_max: Any
+    r1: Any
+    r2: Any
+    s1: Any
+    s2: Any
+    max: Any
 
 
 def regime_rates(gains: Gains, system: System = DEFAULT_SYSTEM) -> RegimeRates:
-    """The paper's rate thresholds. Each is the least rate at which the exact solver makes that change."""
+    """Find the paper's rate thresholds. Each is the least rate at which the exact solver makes that change.
+
+    Args:
+        gains: One channel state, or an array of them.
+        system: The budgets, the noise and the time split.
+
+    Returns:
+        The seven thresholds in bit/s/Hz, each in the shape of `gains`.
+
+    Raises:
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> rates = rg.regime_rates(rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6))
+        >>> round(rates.r1, 2), round(rates.max, 2), rates.s2
+        (1.39, 2.05, inf)
+    """
     return RegimeRates(
         n=_limit(gains, system, "n-ee", "A-n"),
         n_max=max_rate(gains, system, "n-ee"),

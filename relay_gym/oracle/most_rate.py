@@ -64,9 +64,28 @@ def _rate_rows(
 
 
 def max_rate_for_energy(gains: Gains, energy: ArrayLike, system: System = DEFAULT_SYSTEM) -> Any:
-    """The most rate that at most `energy` (source plus relay) carries within both budgets.
+    """Find the greatest rate that a given energy carries within both budgets.
 
-    The rate is concave in the relay's energy and the phase-1 power, so nested searches find it.
+    It is the inverse of `solve`, and checks it: the rate is concave in the relay's energy and the phase-1
+    power, so nested searches find it without that solver. They take far longer.
+
+    Args:
+        gains: One channel state, or an array of them.
+        energy: The most that both nodes together may spend in a block, which is their mean power in watts:
+            a number, or an array that broadcasts with `gains`.
+        system: The budgets, the noise and the time split.
+
+    Returns:
+        The rate in bit/s/Hz: a float for one state, and otherwise an array in the broadcast shape.
+
+    Raises:
+        ValueError: If `energy` is negative or not finite, or the shapes do not broadcast.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> round(rg.max_rate_for_energy(gains, rg.solve(gains, 1.35).energy), 6)
+        1.35
     """
     states = flatten(gains, energy, system, "energy")
     out = np.empty(states.a.size)

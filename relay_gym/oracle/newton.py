@@ -58,7 +58,7 @@ def rising_secant_root(
 ) -> tuple[float, float, bool]:
     """From a guess of the zero and of the slope there, better ones; and whether the tolerance was met.
 
-    It needs no bracket. Once it has seen both signs, it bisects where `rising_root` would.
+    It needs no bracket. Once it has met both signs, it bisects where `rising_root` would.
     """
     (x, slope), low, high, last, before_last = start, -math.inf, math.inf, math.inf, math.inf
     tried, tried_value = math.nan, math.nan

@@ -117,13 +117,37 @@ def _scheme_rows(
 
 
 def solve(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Solution:
-    """Allocate power to carry `rate` bit/s/Hz. Gains and rate broadcast the NumPy way.
+    """Find the powers with which a scheme carries a rate. The default scheme needs the least energy.
 
-    `g-ee` minimises source plus relay energy subject to I1 ≥ rate, I2 ≥ rate and both power
-    budgets: the paper's problem (5). `r-ee` and `s-ee` minimise the relay's or the source's energy
-    instead, and then the other's. `n-ee` ignores the budgets and is an outage if it breaks one.
-    `direct`, `two-hop` and `direct-or-two-hop` are the classical references, and the four schemes
-    that end in `-published` are the paper's algorithms as printed.
+    The schemes, which `SCHEMES` lists:
+
+    - `g-ee` minimises source plus relay energy, such that the relay and the destination can decode and both
+      budgets hold. This is the paper's problem (5).
+    - `r-ee` and `s-ee` minimise the relay's or the source's energy instead, and then the other's.
+    - `n-ee` ignores the budgets, and is an outage if its result breaks one.
+    - `direct`, `two-hop` and `direct-or-two-hop` are the classical references.
+    - The four that end in `-published` are the paper's algorithms as printed.
+
+    Args:
+        gains: One channel state, or an array of them.
+        rate: The target rate in bit/s/Hz: a number, or an array that broadcasts with `gains`.
+        system: The budgets, the noise and the time split.
+        scheme: One of the above.
+
+    Returns:
+        The powers and energies, in the shape to which `gains` and `rate` broadcast. A state in which the
+        scheme cannot carry the rate (an outage) has `feasible` false.
+
+    Raises:
+        ValueError: If `rate` is negative or not finite, the shapes do not broadcast, or `scheme` is unknown.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> rg.solve(gains, [0.5, 1.35, 3.0]).energy.round(4)
+        array([0.0167, 0.0718,    inf])
+        >>> round(rg.solve(gains, 0.5, scheme="direct").energy, 4)
+        0.0255
     """
     return _solve(gains, rate, system, SCHEMES.index(checks.choice("scheme", scheme, SCHEMES)), 1.0, 1.0)
 
@@ -138,7 +162,31 @@ def solve_weighted(
 ) -> Solution:
     """Minimise `source_weight * source_energy + relay_weight * relay_energy` within both budgets.
 
-    Weights (1, 0) give S-EE, (1, 1) G-EE and (0, 1) R-EE. The energies returned are not weighted.
+    Weights (1, 0) give the scheme `s-ee` of `solve`, (1, 1) give `g-ee`, and (0, 1) give `r-ee`.
+
+    Args:
+        gains: One channel state, or an array of them.
+        rate: The target rate in bit/s/Hz: a number, or an array that broadcasts with `gains`.
+        system: The budgets, the noise and the time split.
+        source_weight: The price of the source's energy: one number, at least 0.
+        relay_weight: The price of the relay's energy. Only the ratio of the two matters.
+
+    Returns:
+        The powers and energies, in the shape to which `gains` and `rate` broadcast. The energies are not
+        weighted.
+
+    Raises:
+        ValueError: If a weight or `rate` is negative or not finite, both weights are 0, or the shapes do not
+            broadcast.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> for weight in (1, 10):
+        ...     best = rg.solve_weighted(gains, 1.0, relay_weight=weight)
+        ...     print(f"source {best.source_energy:.4f} W, relay {best.relay_energy:.4f} W")
+        source 0.0353 W, relay 0.0092 W
+        source 0.0561 W, relay 0.0003 W
     """
     source = checks.number("source_weight", source_weight, 0.0)
     relay = checks.number("relay_weight", relay_weight, 0.0)

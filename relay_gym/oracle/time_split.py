@@ -224,9 +224,29 @@ def best_time_split(
     *,
     theta_range: tuple[float, float] = _WIDEST_RANGE,
 ) -> Solution:
-    """G-EE at the theta in `theta_range` that needs the least energy, given as `Solution.theta`.
+    """Find the time split theta, and the powers, that carry a rate with the least energy.
 
-    Where theta does not matter (direct transmission, outage), it is the one nearest the system's.
+    Args:
+        gains: One channel state, or an array of them.
+        rate: The target rate in bit/s/Hz: a number, or an array that broadcasts with `gains`.
+        system: The budgets and the noise. Where theta does not matter (direct transmission, outage), the
+            result has the value in `theta_range` that is nearest the system's.
+        theta_range: The least and the greatest share of a block for phase 1, within 0.0001 to 0.9999.
+
+    Returns:
+        The solution of the scheme `g-ee` at each state's best split, which is its `theta`. The shape is that
+        to which `gains` and `rate` broadcast.
+
+    Raises:
+        ValueError: If `rate` is negative or not finite, the shapes do not broadcast, or `theta_range` is out
+            of order or too wide.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
+        >>> best, fixed = rg.best_time_split(gains, 1.35), rg.solve(gains, 1.35)
+        >>> print(f"{best.energy:.4f} W at theta {best.theta:.2f}, {fixed.energy:.4f} W at {fixed.theta}")
+        0.0668 W at theta 0.45, 0.0718 W at 0.3
     """
     low, high = checks.interval("theta_range", theta_range, *_WIDEST_RANGE)
     states = flatten(gains, rate, system)

@@ -31,26 +31,41 @@ _SHIFTS_M, _SHADOWING_FACTOR = {"source": (-20.0, 0.0), "relay": (-5.0, 25.0)}, 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelChannel(BaseChannel):
-    """Three nodes on a plane. The defaults are the paper's geometry and WINNER II scenarios.
+    """Three nodes on a plane, with path loss, log-normal shadowing and optional fast fading.
 
-    An argument marked "per link" is one value for all links, or a dict with any of `sd`, `sr`, `rd`.
+    The defaults are the paper's geometry and WINNER II scenarios. An argument marked "per link" is one value
+    for all links, or a dict with any of `sd`, `sr`, `rd`. Outside a scenario's range of distances, heights
+    or frequencies, the path loss is extrapolated with a warning.
 
     Args:
-        source, relay, destination: (x, y) in metres.
+        source: Its (x, y) in metres.
+        relay: Its (x, y) in metres.
+        destination: Its (x, y) in metres.
         scenario: Per link: `winner-b1-los`, `winner-c2-los`, `winner-c2-nlos`, `winner-b5a`,
             `winner-b5f`, `uma-los`, `uma-nlos`, `umi-los` or `umi-nlos`.
         carrier_ghz: The carrier frequency.
         shadowing_db: Per link, the standard deviation; the scenario's by default, and 0 for none.
             A pair gives it before and past the breakpoint.
         heights_m: Per link, the two antennas' heights in either order; the scenario's by default.
-        fading: Per link: `none`, `rayleigh` or `rician`, of mean power 1 and new in every slot.
+        fading: Per link: `none` (the default), `rayleigh` or `rician`, of mean power 1 and new in every slot.
         rician_k_db: Per link, the K factor of Rician fading; 9 by default.
         cell_radius_m: If set, the source is uniform in this disc around the destination, at least
             10 m from both stations: anew in each slot, or once an episode if it moves.
         step_m: If set, the source walks this far each slot, straight, in a random direction. Its
             links' shadowing then has the correlation exp(-distance / decorrelation_m), and that of
             the fixed RD link lasts for the episode. If not set, slots are independent.
-        decorrelation_m: Per link; the scenario's by default.
+        decorrelation_m: Per link, the distance in that correlation; the scenario's by default.
+
+    Raises:
+        ValueError: If a name is unknown or a number out of range, `rician_k_db` is given without Rician
+            fading, or the source walks in a scenario that has no decorrelation distance.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> channel = rg.ModelChannel(source=(-120, 40), fading={"sd": "rayleigh"})
+        >>> env = gym.make("RelaySplit-v0", channel=channel)
+        >>> env.unwrapped.channel.fading
+        {'sd': 'rayleigh', 'sr': 'none', 'rd': 'none'}
     """
 
     source: tuple[float, float] = (-70.0, 0.0)
@@ -125,10 +140,19 @@ class ModelChannel(BaseChannel):
 
     @property
     def independent(self) -> bool:
+        """Whether slots are independent, as they are unless the source walks."""
         return self.step_m is None
 
     def mean_gains(self) -> Gains:
-        """The gains from path loss alone, with the source at `source`."""
+        """Give the gains from path loss alone, with the source at `source`.
+
+        Returns:
+            One state's linear gains. In dB, they are the mean of the shadowing.
+
+        Example:
+            >>> print(f"{10 * np.log10(rg.ModelChannel().mean_gains().sd):.1f} dB")
+            -87.9 dB
+        """
         distances = {link: self._distance_m(link, complex(*self.source)) for link in LINKS}
         return Gains.from_db(
             *(-SCENARIOS[self.scenario[k]].path_loss_db(d, self.carrier_ghz, self.heights_m[k])
@@ -136,7 +160,20 @@ class ModelChannel(BaseChannel):
         )  # fmt: skip
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains of shape (slots, episodes)."""
+        """Draw the gains of several episodes.
+
+        Args:
+            rng: The source of randomness.
+            slots: How many consecutive slots each episode needs.
+            episodes: How many independent episodes to draw.
+
+        Returns:
+            Linear power gains of shape (slots, episodes).
+
+        Example:
+            >>> rg.ModelChannel().sample(np.random.default_rng(0), slots=10, episodes=3).shape
+            (10, 3)
+        """
         source = self._place_source(rng, slots, episodes)
         return gains_without_copy(
             *(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS)

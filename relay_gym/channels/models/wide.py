@@ -12,11 +12,25 @@ from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 
 @dataclass(frozen=True, kw_only=True)
 class WideChannel(BaseChannel):
-    """The direct link's SNR a, and the other links' SNRs over it, each uniform in dB and new in every slot.
+    """A synthetic channel that spans many real ones, for agents that must work wherever they are put.
+
+    a, b and c are the SNRs of the source-destination, source-relay and relay-destination links when each
+    sender uses its whole budget. a, b / a and c / a are each uniform in dB, and new in every slot.
 
     Args:
-        a_db, b_over_a_db, c_over_a_db: The (least, greatest) value of each.
+        a_db: The least and the greatest a, in dB.
+        b_over_a_db: The least and the greatest b / a, in dB.
+        c_over_a_db: The least and the greatest c / a, in dB.
         system: The radios for which the gains have those SNRs. An environment puts in its own.
+
+    Raises:
+        ValueError: If a range is out of order, or goes beyond ±150 dB.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> env = gym.make("RelaySplit-v0", channel=rg.WideChannel(a_db=(20, 20)))
+        >>> float(env.reset(seed=0)[0][0])  # log10 of a
+        2.0
     """
 
     a_db: tuple[float, float] = (-15.0, 35.0)
@@ -33,11 +47,38 @@ class WideChannel(BaseChannel):
             checks.set_fields(self, **{name: checks.interval(name, getattr(self, name), -150.0, 150.0)})
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
-        """Gains of shape (slots, episodes)."""
+        """Draw the gains of several episodes.
+
+        Args:
+            rng: The source of randomness.
+            slots: How many slots each episode needs.
+            episodes: How many episodes to draw.
+
+        Returns:
+            Linear power gains of shape (slots, episodes).
+
+        Example:
+            >>> rg.WideChannel().sample(np.random.default_rng(0), slots=10, episodes=3).shape
+            (10, 3)
+        """
         return self.sample_relays(rng, slots, episodes, 1)[..., 0]
 
     def sample_relays(self, rng: np.random.Generator, slots: int, episodes: int, relays: int) -> Gains:
-        """Gains of shape (slots, episodes, relays), with one direct link."""
+        """Draw the gains of several episodes, for several relays that share one direct link.
+
+        Args:
+            rng: The source of randomness.
+            slots: How many slots each episode needs.
+            episodes: How many episodes to draw.
+            relays: How many relays there are.
+
+        Returns:
+            Linear power gains of shape (slots, episodes, relays).
+
+        Example:
+            >>> rg.WideChannel().sample_relays(np.random.default_rng(0), 10, 3, relays=2).shape
+            (10, 3, 2)
+        """
         a, b_over_a, c_over_a = (
             10.0 ** (rng.uniform(*limits, (slots, episodes, count)) / 10.0)
             for limits, count in ((self.a_db, 1), (self.b_over_a_db, relays), (self.c_over_a_db, relays))

@@ -27,10 +27,17 @@ _SOLVES_A_CARRIER = 10
 
 @dataclass(frozen=True, eq=False)
 class CarrierSolution:
-    """Each attribute is a plain value for one state, and an array for several.
+    """What `solve_carriers` returns.
 
-    Energies are means over the carriers; `rates` and the entries of `allocation` have a last axis for them.
-    An infeasible state has `feasible` false, infinite energies, and zero rates and allocation.
+    The first four attributes are plain values for one state, and otherwise arrays in the states' shape.
+
+    Attributes:
+        feasible: Whether the rate can be carried. If not, the energies are `inf`, and the rates and powers 0.
+        energy: The mean over the carriers of what both nodes spend in a block, in watts.
+        source_energy: The source's part of it.
+        relay_energy: The relay's part of it.
+        rates: Each carrier's rate in bit/s/Hz, on a last axis. Their mean is the target rate.
+        allocation: The five powers, each with a last axis for the carriers.
     """
 
     feasible: Any
@@ -131,10 +138,29 @@ def _plain(values: Any, shape: tuple[int, ...]) -> Any:
 
 
 def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> CarrierSolution:
-    """The least energy that carries `rate` bit/s/Hz over the carriers on the last axis of `gains`.
+    """Spread a rate over several carriers with the least energy.
 
-    Each carrier has its own codeword and rate, and obeys I1 and I2. The rate, the energy and both budgets are
-    means over the carriers, so a flat channel gives G-EE.
+    Each carrier has its own codeword and rate. The target rate, the energy and both budgets are means over
+    the carriers, so equal carriers give the result of `solve`.
+
+    Args:
+        gains: Of shape (..., carriers). Any other axes are those of the states.
+        rate: The target rate in bit/s/Hz: a number, or an array that broadcasts with the states' axes.
+        system: The budgets, the noise and the time split.
+
+    Returns:
+        Each state's energy, and each of its carriers' rate and powers.
+
+    Raises:
+        ValueError: If `gains` has no carriers, `rate` is negative or not finite, or the shapes do not
+            broadcast.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=[-88, -95, -84], sr=[-80, -76, -90], rd=[-88, -85, -91])
+        >>> best = rg.solve_carriers(gains, 1.35)
+        >>> round(best.energy, 4), best.rates.round(2)
+        (0.0552, array([1.04, 0.98, 2.03]))
     """
     shape, rows = _flatten(gains, rate, system)
     totals, each = np.zeros((2, len(rows[3]))), np.zeros((6, *rows[0].shape))
@@ -153,9 +179,28 @@ def least_energy(gains: Gains, rate: FloatArray, system: System) -> FloatArray:
 
 
 def certify_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> Any:
-    """A lower bound, by weak duality, on the energy of every allocation that `solve_carriers` could choose.
+    """Prove a lower bound on the energy of every allocation that `solve_carriers` could choose.
 
-    It is `inf` where duality proves that no allocation carries `rate`.
+    The bound comes from weak duality, so it holds even if that solver is wrong.
+
+    Args:
+        gains: Of shape (..., carriers). Any other axes are those of the states.
+        rate: The target rate in bit/s/Hz: a number, or an array that broadcasts with the states' axes.
+        system: The budgets, the noise and the time split.
+
+    Returns:
+        The bound on `CarrierSolution.energy`, in watts: a float for one state, and otherwise an array in the
+        states' shape. It is `inf` where duality proves that no allocation carries the rate.
+
+    Raises:
+        ValueError: If `gains` has no carriers, `rate` is negative or not finite, or the shapes do not
+            broadcast.
+        TypeError: If an argument is of another type.
+
+    Example:
+        >>> gains = rg.Gains.from_db(sd=[-88, -95, -84], sr=[-80, -76, -90], rd=[-88, -85, -91])
+        >>> 0 <= rg.solve_carriers(gains, 1.35).energy - rg.certify_carriers(gains, 1.35) < 1e-9
+        True
     """
     shape, rows = _flatten(gains, rate, system)
     bounds = np.zeros(len(rows[3]))

@@ -38,18 +38,40 @@ _TWO_HOP_SCHEMES = ("direct-or-two-hop", "two-hop")
 
 @dataclass(kw_only=True, eq=False)
 class PowerTask(SlotTask):
-    """RelayPower-v0: choose the transmit powers; too little power is an outage.
+    """RelayPower-v0: choose the transmit powers that carry a target rate. Too little power is an outage.
 
-    Observation: log10 of the SD, SR and RD SNRs, and the target rate.
-    Action: the shares of a budget for the source's phase 1, its direct and its beamformed message
-    in phase 2, and the relay, each on the scale of `actions.action_to_share`.
-    Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage. Bound: G-EE, in every step.
+    **Observation**, 4 entries: log10 of the SNRs of the source-destination, source-relay and
+    relay-destination links when each sender uses its whole budget, clipped to ±10; and the target rate in
+    bit/s/Hz.
+
+    **Action**, 4 entries from -1 to 1, each a share of its node's budget: the source in phase 1, the source's
+    direct message in phase 2, its beamformed message in phase 2, and the relay. The share is
+    `(100001 ** ((entry + 1) / 2) - 1) / 100000`: 0 at -1, 0.3 % at 0, and all at 1. A node that asks for
+    more than its budget has its powers scaled down by one factor.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if the rate is missed.
+    The bound, in every step, is the cheaper of `solve` and silence.
+
+    **End**: truncated after `horizon` slots. An action does not affect later slots, so train with γ = 0.
 
     Args:
-        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: the bound's cost minus the agent's) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
 
     Attributes:
-        gains, rates: The true states, indexed [slot, episode].
+        gains: The true gains, indexed [slot, episode].
+        rates: The target rates, indexed [slot, episode].
+
+    Example:
+        >>> env = gym.make("RelayPower-v0", rate_range=[0.5, 0.5])
+        >>> _ = env.reset(seed=0)
+        >>> info = env.step([1.0, -1.0, -1.0, 1.0])[4]  # Each node spends its whole budget.
+        >>> round(info["energy"], 3), round(info["oracle_energy"], 3), info["outage"]
+        (0.3, 0.022, False)
     """
 
     rate_range: tuple[float, float] = (0.25, 1.5)
@@ -146,7 +168,24 @@ class PowerTask(SlotTask):
         return actions.astype(np.float32)
 
     def scheme_actions(self, scheme: str) -> Float32Array:
-        """The actions with which one of `SCHEMES` serves the current slot, at the system's theta."""
+        """Give the actions with which a scheme serves the current slot, at the system's theta.
+
+        Args:
+            scheme: One of `SCHEMES`, which `solve` explains. Two-hop routing spends more than the rate
+                needs, which the actions of Split and Cell cannot express.
+
+        Returns:
+            The actions, indexed [episode, entry]. They are silence where the scheme is in outage.
+
+        Raises:
+            ValueError: If `scheme` is unknown.
+
+        Example:
+            >>> task = rg.tasks.PowerTask()
+            >>> _ = task.reset(np.random.default_rng(0), 2)
+            >>> task.scheme_actions("direct")[:, 3]  # The relay is silent.
+            array([-1., -1.], dtype=float32)
+        """
         gains, rate = self.gains[self.slot], self.rates[self.slot]
         allocation = solve(gains, rate, self.system, scheme).allocation
         return encode_allocations(self._decoding, gains, rate, allocation, self.system)
@@ -160,10 +199,35 @@ class PowerTask(SlotTask):
 
 
 class SplitTask(PowerTask):
-    """RelaySplit-v0: choose x and p. The other powers follow from the rate, so only a budget can fail.
+    """RelaySplit-v0: choose the source's power in phase 1, and how the nodes share phase 2.
 
-    Action: the share of the source's budget for phase 1 (-1 silences both nodes), and the source's
-    share p of the beamformed amplitude, linear from 0 to 1. All else is as in RelayPower-v0.
+    The other powers are the least that carry the rate, so only silence or a budget can cause an outage.
+
+    **Observation**, 4 entries: log10 of the SNRs of the source-destination, source-relay and
+    relay-destination links, and the target rate, as in `PowerTask`.
+
+    **Action**, 2 entries from -1 to 1. The first is the share of the source's budget for phase 1, on the
+    logarithmic scale of `PowerTask`; -1 silences both nodes. The second is the source's share p of the
+    amplitude that both nodes beamform in phase 2, linear from 0 to 1.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if the rate is missed.
+    The bound, in every step, is the cheaper of `solve` and silence.
+
+    **End**: truncated after `horizon` slots. An action does not affect later slots, so train with γ = 0.
+
+    Args:
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: the bound's cost minus the agent's) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
+
+    Example:
+        >>> env = gym.make("RelaySplit-v0", rate_range=[0.5, 0.5])
+        >>> _ = env.reset(seed=0)
+        >>> round(env.step([0.5, 0.0])[4]["achieved_rate"], 6)
+        0.5
     """
 
     control = "split"
@@ -171,10 +235,33 @@ class SplitTask(PowerTask):
 
 
 class CellTask(PowerTask):
-    """RelayCell-v0: as RelaySplit-v0, for a user anywhere in the cell, and theta is chosen too.
+    """RelayCell-v0: as RelaySplit-v0, for a user anywhere in the cell, and the time split is chosen too.
 
-    Action: that of RelaySplit-v0, and theta, linear over `THETA_RANGE`.
-    Bound: G-EE at the best theta in that range, in every step.
+    **Observation**, 4 entries: log10 of the SNRs of the source-destination, source-relay and
+    relay-destination links, and the target rate, as in `PowerTask`.
+
+    **Action**, 3 entries from -1 to 1: the two of `SplitTask`, and phase 1's share theta of the slot, linear
+    from 0.01 to 0.99.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if the rate is missed.
+    The bound, in every step, is the cheaper of `best_time_split` in that range and silence.
+
+    **End**: truncated after `horizon` slots. An action does not affect later slots, so train with γ = 0.
+
+    Args:
+        channel: Where the gains come from, in any form that `Task` lists. By default it is
+            `ModelChannel(cell_radius_m=150)`, which places the source anew in each slot.
+        system: A `System`, or a dict of its arguments. Its `theta` is that of the baselines alone.
+        reward: `regret` (the default: the bound's cost minus the agent's) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
+
+    Example:
+        >>> env = gym.make("RelayCell-v0")
+        >>> _ = env.reset(seed=0)
+        >>> round(env.step([0.5, 0.0, 1.0])[4]["theta"], 2)
+        0.99
     """
 
     control = "split-and-theta"

@@ -29,22 +29,43 @@ _USUAL_TAPS = 16
 
 @dataclass(kw_only=True, eq=False)
 class CarriersTask(CompiledTask):
-    """RelayCarriers-v0: spread the rate over the carriers. Rate, energy and budgets are means over them.
+    """RelayCarriers-v0: spread a target rate over carriers. Rate, energy and budgets are means over them.
 
-    Observation: the target rate; then for each carrier, log10 of its SD, SR and RD SNRs.
-    Action: for each carrier, its part of the rate, in proportion to the entry plus 1; all -1 is silence.
-    Then a weight w: each carrier gets the powers that minimise (1 - w) times the source's energy plus
-    (1 + w) times the relay's. A node that overspends has its powers cut back by one factor.
-    Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage. Bound: `solve_carriers`, in every step.
+    **Observation**, 1 + 3 × `carriers` entries: the target rate in bit/s/Hz; then for each carrier, log10 of
+    the SNRs of its source-destination, source-relay and relay-destination links, clipped to ±10.
+
+    **Action**, `carriers` + 1 entries from -1 to 1. A carrier's part of the rate is in proportion to its
+    entry plus 1, and all -1 is silence. The last entry is a weight w: each carrier gets the powers that
+    minimise (1 - w) times the source's energy plus (1 + w) times the relay's. A node that overspends has its
+    powers scaled down by one factor.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if the rate is missed.
+    The bound, in every step, is the cheaper of `solve_carriers` and silence.
+
+    **End**: truncated after `horizon` slots. An action does not affect later slots, so train with γ = 0.
 
     Args:
-        carriers: How many.
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: the bound's cost minus the agent's) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        carriers: How many there are, up to 4,096.
         taps: Equal Rayleigh taps, new in each slot, whose response multiplies the channel's gains: 16 unless
             given, and 0 for a flat channel. A channel with its own carriers, such as a network, takes none.
-        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
 
     Attributes:
-        gains, rates: The true states, indexed [slot, episode, carrier] and [slot, episode].
+        gains: The true gains, indexed [slot, episode, carrier].
+        rates: The target rates, indexed [slot, episode].
+
+    Example:
+        >>> env = gym.make("RelayCarriers-v0", carriers=4, rate_range=[0.5, 0.5])
+        >>> env.reset(seed=0)[0].shape
+        (13,)
+        >>> info = env.step(np.zeros(5))[4]  # Equal rates.
+        >>> round(info["energy"], 3), round(info["oracle_energy"], 3)
+        (0.013, 0.011)
     """
 
     carriers: int = 16

@@ -31,20 +31,40 @@ _CELLS_A_STATE = 12  # as much memory as one of the states that a batch is limit
 
 @dataclass(kw_only=True, eq=False)
 class DroneTask(CompiledTask):
-    """RelayDrone-v0: fly the relay over a city while the user walks its streets. G-EE carries each slot.
+    """RelayDrone-v0: fly the relay over a city while the user walks its streets.
 
-    Observation: log10 of the three SNRs where the drone is; the user's row and column and the drone's,
+    The drone takes off above the destination, and the user (the source) starts at a random place. Each slot
+    is carried with the powers of `solve`, or is an outage if that fails or costs more than one.
+
+    **Observation**, 8 + 2 × (rows + columns) entries: log10 of the SNRs of the source-destination,
+    source-relay and relay-destination links where the drone is; the user's row and column and the drone's,
     each as a share of the grid; the share of the slots left; and those four positions again, one-hot.
-    Action: hover, or move a cell north, east, south or west. The slot is carried from the new cell, and
-    then the user moves. A move off the grid is hovering.
-    Cost: energy / (Ps + Pr), plus `outage_penalty` in an outage, plus `move_cost` for a move.
-    Bounds: the clairvoyant path, in every episode; and the causal optimum, in expectation. A step's `regret`
-    is what its action adds to the cost of the best path, so an episode's regrets add up to the difference.
+
+    **Action**, `Discrete(5)`: hover, or move a cell north (row + 1), east (column + 1), south or west. The
+    slot is carried from the new cell, and then the user moves. A move off the grid is hovering, and
+    `action_masks` rules it out.
+
+    **Cost** of a slot: the energy over the sum of both budgets, or `outage_penalty` in an outage; plus
+    `move_cost` for a move. The first bound, in every episode, is the best path for a walk that is known in
+    advance. A step's `regret` is what its action adds to that path's cost, so an episode's regrets add up to
+    the difference. The second bound, in expectation, is `causal_cost`.
+
+    **End**: terminated after `horizon` slots.
 
     Args:
-        channel: A `RadioMap`, `{"map": path}`, or `{"city": {"size": 16, "seed": 0}}`.
-        rate: The target rate of every slot, in bit/s/Hz.
+        channel: A `RadioMap`, `{"map": path}`, or by default `{"city": {"size": 16, "seed": 0}}`.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: minus the step's regret) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate: The target rate of every slot, in bit/s/Hz, up to 32.
         move_cost: What moving a cell costs.
+
+    Example:
+        >>> env = gym.make("RelayDrone-v0")
+        >>> _ = env.reset(seed=0)
+        >>> [(info["row"], info["column"]) for *_, info in map(env.step, (0, 1, 2))]
+        [(6, 6), (7, 6), (7, 7)]
     """
 
     rate: float = 1.5
