@@ -66,11 +66,11 @@ def as_json(value: Any) -> Any:
 
 
 def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`changes` laid over `env_args`, key by key within `system` and within a channel of the same kind."""
+    """Override `env_args` by `changes`. A `system`, or a channel of the same kind, is merged key by key."""
     result = {**env_args, **changes}
     for name in ("system", "channel"):
         old, new = env_args.get(name), changes.get(name)
-        if isinstance(old, Mapping) and isinstance(new, Mapping) and _refines(new, old):
+        if isinstance(old, Mapping) and isinstance(new, Mapping) and _is_same_kind(new, old):
             result[name] = {**old, **new}
             for kind in _NESTED:
                 if all(isinstance(channel.get(kind), Mapping) for channel in (old, new)):
@@ -78,7 +78,7 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return result
 
 
-def _refines(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
+def _is_same_kind(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
     if kinds := (new.keys() | old.keys()) & {*_NESTED, "map"}:
         return kinds <= new.keys() and kinds <= old.keys()
     new_kind, old_kind = (next((kind for kind in _MEASURED if kind in one), None) for one in (new, old))

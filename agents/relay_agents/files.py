@@ -30,7 +30,7 @@ def read_folder(folder: str) -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
 
 
-def _decoded(raw: bytes) -> str:
+def _decode(raw: bytes) -> str:
     """As Windows editors save text too: UTF-8 with a mark, UTF-16, or code page 1252."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
@@ -40,7 +40,7 @@ def _decoded(raw: bytes) -> str:
         return raw.decode("cp1252")
 
 
-def _without_version(
+def _strip_version(
     content: Any, path: Path, default: int | None, newest: int = FORMAT_VERSION
 ) -> dict[str, Any]:
     version = content.pop("format_version", default) if isinstance(content, dict) else None
@@ -53,10 +53,10 @@ def _without_version(
 
 def read_json(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     try:
-        content = json.loads(_decoded(path.read_bytes()))
+        content = json.loads(_decode(path.read_bytes()))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    return _without_version(content, path, None, newest)
+    return _strip_version(content, path, None, newest)
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -65,8 +65,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST_CONFIG_BYTES:
         raise ValueError(f"{path} is too large for a config: over {_LARGEST_CONFIG_BYTES:,} bytes")
     try:
-        content = tomllib.loads("\n".join(_decoded(path.read_bytes()).splitlines()))
+        content = tomllib.loads("\n".join(_decode(path.read_bytes()).splitlines()))
     except (ValueError, RecursionError) as error:
         hint = "; write Windows paths in 'single quotes'" if "escape" in str(error).lower() else ""
         raise ValueError(f"{path} is not valid TOML: {error}{hint}") from None
-    return _without_version(content, path, 1)
+    return _strip_version(content, path, 1)

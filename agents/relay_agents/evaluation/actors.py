@@ -24,7 +24,7 @@ _SAMPLED_STATES = 5000
 
 
 class Actor:
-    """Calls `predict` as Stable-Baselines3's `evaluate_policy` does, with all that it takes of that."""
+    """Calls `predict` as Stable-Baselines3's `evaluate_policy` does, without the arguments that it lacks."""
 
     def __init__(self, loaded: LoadedPolicy, view: View, rollout: Rollout | None = None) -> None:
         """A team's member has no `rollout` of its own."""
@@ -41,7 +41,11 @@ class Actor:
         return self._memory is not None
 
     def actions(self, observations: Any, first: bool) -> Any:
-        if self._rollout and not self._rollout.all_ask and (self._filters or self._memory is not None):
+        if (
+            self._rollout
+            and not self._rollout.all_need_actions
+            and (self._filters or self._memory is not None)
+        ):
             raise ValueError("a policy with a state needs wrappers that ask for actions at the same slots")
         for change in self._filters:
             observations = change(observations, first)

@@ -21,7 +21,7 @@ Groups = tuple[FloatArray, FloatArray]
 
 # With fewer independent episodes, played or held by a trace, their spread says too little.
 _LEAST_INDEPENDENT = 20
-_STORED_KEYS = {"effective_size": "stretches"}
+_STORED_KEYS = {"effective_size": "stretches"}  # Fields that stored scores know by another name.
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,11 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Estimate:
+    """A score, with what its interval is computed from."""
+
     value: float
     residuals: FloatArray  # Each group's share of the error.
-    unseen: float  # What one outage that the test states lack would add.
+    one_outage: float  # What one more outage among the test states would add.
     seed_margin: float  # Half of the interval that the training seeds alone would give.
 
     @classmethod
@@ -71,21 +73,21 @@ class Estimate:
         values = np.array([totals.sum() / counts.sum() for totals, counts in runs])
         residuals = [(t - value * n) / n.sum() for (t, n), value in zip(runs, values, strict=True)]
         kept = np.argsort(values)[len(runs) // 4 : len(runs) - len(runs) // 4]
-        unseen = outage_size / runs[0][1].sum()
+        one_outage = outage_size / runs[0][1].sum()
         return cls(
-            float(values[kept].mean()), np.array(residuals)[kept].mean(0), unseen, _seed_margin(values)
+            float(values[kept].mean()), np.array(residuals)[kept].mean(0), one_outage, _seed_margin(values)
         )
 
     def less(self, other: "Estimate") -> "Estimate":
         """The difference on the same states, whose sampling error largely cancels."""
         margin = math.hypot(self.seed_margin, other.seed_margin)
-        return Estimate(self.value - other.value, self.residuals - other.residuals, self.unseen, margin)
+        return Estimate(self.value - other.value, self.residuals - other.residuals, self.one_outage, margin)
 
     def per_cent_above(self, other: "Estimate") -> "Estimate":
         ratio, scale = self.value / other.value, 100.0 / other.value
         residuals = scale * (self.residuals - ratio * other.residuals)
         margin = scale * math.hypot(self.seed_margin, ratio * other.seed_margin)
-        return Estimate(100.0 * (ratio - 1.0), residuals, scale * self.unseen * max(ratio, 1.0), margin)
+        return Estimate(100.0 * (ratio - 1.0), residuals, scale * self.one_outage * max(ratio, 1.0), margin)
 
     def interval(self, sampling: Sampling, limits: Interval = (-math.inf, math.inf)) -> Interval | None:
         groups = len(self.residuals)
@@ -96,14 +98,14 @@ class Estimate:
         variance = inflation * (self.residuals @ self.residuals) * groups / (groups - 1)
         # Rare events rule these scores, and a sample that lacks them looks too calm. So, as in Agresti
         # and Coull's interval for a proportion, the variance counts four more of the worst kind.
-        worst = max(inflation * self.unseen, math.sqrt(inflation) * np.abs(self.residuals).max() / 2.0)
+        worst = max(inflation * self.one_outage, math.sqrt(inflation) * np.abs(self.residuals).max() / 2.0)
         margin = math.hypot(
-            _student(independent - 1) * math.sqrt(variance + 4.0 * worst**2), self.seed_margin
+            _t_quantile(independent - 1) * math.sqrt(variance + 4.0 * worst**2), self.seed_margin
         )
         return max(self.value - margin, min(limits[0], self.value)), min(self.value + margin, limits[1])
 
 
-def _student(degrees: float) -> float:
+def _t_quantile(degrees: float) -> float:
     from scipy.special import stdtrit  # Slow to import.
 
     return float(stdtrit(degrees, 0.975))
@@ -116,5 +118,5 @@ def _seed_margin(values: FloatArray) -> float:
         return 0.0
     ordered = np.sort(values)
     winsorised, kept = ordered.clip(ordered[cut], ordered[-1 - cut]), count - 2 * cut
-    trimmed = _student(kept - 1) * winsorised.std() * math.sqrt(count / (kept * (kept - 1)))
-    return max(trimmed, _student(count - 1) * values.std(ddof=1) / math.sqrt(count))
+    trimmed = _t_quantile(kept - 1) * winsorised.std() * math.sqrt(count / (kept * (kept - 1)))
+    return max(trimmed, _t_quantile(count - 1) * values.std(ddof=1) / math.sqrt(count))

@@ -64,7 +64,7 @@ class Rollout(Protocol):
 
     observation_space: Any
     action_space: Any
-    all_ask: bool  # Whether every episode waits for an action.
+    all_need_actions: bool  # Whether every episode waits for an action.
     wrappers: list[Any]  # of one episode, or of the batch
 
     def reset(self, seed: int | None) -> Any: ...
@@ -75,7 +75,7 @@ class Rollout(Protocol):
 
 
 class _VectorRollout:
-    all_ask = True
+    all_need_actions = True
 
     def __init__(self, env: VectorEnv) -> None:
         self._env, self.wrappers = env, _list_wrappers(env)
@@ -157,7 +157,7 @@ class _GreenletRollout:
         self._batch, self._envs = batch, envs
         self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
         self._actions_space = batch_space(self.action_space, len(envs))
-        self.all_ask, self.wrappers = True, _list_wrappers(envs[0])
+        self.all_need_actions, self.wrappers = True, _list_wrappers(envs[0])
 
     def reset(self, seed: int | None) -> Any:
         self._episodes = [greenlet(_play_episode) for _ in self._envs]
@@ -195,7 +195,7 @@ class _GreenletRollout:
                     self._episodes, observations, *columns, strict=True
                 )
             ]
-        self.all_ask = all(kind != _WAITS_FOR_BATCH for kind, _ in self._waits)
+        self.all_need_actions = all(kind != _WAITS_FOR_BATCH for kind, _ in self._waits)
         for index, (kind, value) in enumerate(self._waits):
             if kind != _WAITS_FOR_BATCH:
                 self._observations[index] = value

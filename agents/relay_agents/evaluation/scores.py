@@ -21,7 +21,7 @@ TITLES = {
 }
 NAMES = tuple(TITLES)
 _PER_CENT = ("excess_outage", "outage")
-Run = dict[str, Groups]
+Run = dict[str, Groups]  # One policy's totals and counts, by the score's name.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -19,7 +19,7 @@ class Imitation(Descent):
         labels = torch.from_numpy(self.env.oracle_action())
         # Half of all small errors would be outages, so each label is taught for a slightly lower rate.
         observations[:, -1] /= 1.0 + self.settings.rate_margin
-        # Silence is left to the gate: next to it lies full power, and a blend of the two serves nobody.
+        # The best action jumps from full power to silence, which a smooth network leaves to the gate.
         served = labels[:, 0] > -1.0
         actions, labels = self.act(observations[served]), labels[served]
         errors = (actions - labels).abs()

@@ -1,4 +1,4 @@
-"""Gradient descent through the closed-form completion and repair, with no oracle."""
+"""Gradient descent through the closed-form layers, with no oracle."""
 
 from typing import Any
 
@@ -34,10 +34,10 @@ class Universal(Descent):
     def loss(self, observations: torch.Tensor, done: float) -> torch.Tensor:
         raw = self.act(observations)[:, 0].double()
         place = _Clip.apply(raw)
-        completed = self.output.complete(torch, observations.double(), place)
-        needed = torch.log(completed.least_source_share)
+        allocation = self.output.allocate(torch, observations.double(), place)
+        needed = torch.log(allocation.least_source_share)
         price = 1.0 + self.settings.miss_weight * torch.exp(-needed.detach().abs() / _NEAR_MISS)
-        served = torch.log(completed.cost) + self.settings.cost_weight * completed.cost
+        served = torch.log(allocation.cost) + self.settings.cost_weight * allocation.cost
         return torch.where(needed <= 0.0, served, price * needed).mean()
 
 

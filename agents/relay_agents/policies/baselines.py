@@ -73,7 +73,7 @@ def baseline(name: str, env: Any, *, training_env_args: EnvArgs = None) -> Polic
 
 @dataclass(frozen=True, kw_only=True)
 class LoadedBaseline(LoadedPolicy):
-    """It is made, and tuned, only when it meets its environment."""
+    """A baseline's name. The policy is made, and tuned, once the environment exists."""
 
     source: str  # Its name.
     tuning_args: EnvArgs = None

@@ -22,15 +22,15 @@ class FunctionPolicy:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
         if self._batched is None:
-            trial = self._trial(observation)
+            trial = self._make_trial_batch(observation)
             self._batched = self._takes_batches(trial)
             self._warn_of_memory(trial)
         return self._act(observation), None
 
     def _act(self, observations: Any) -> Any:
-        return self._together(observations) if self._batched else self._one_by_one(observations)
+        return self._act_on_batch(observations) if self._batched else self._act_row_by_row(observations)
 
-    def _actions(self, observations: Any, batch: tuple[int, ...]) -> Any:
+    def _call(self, observations: Any, batch: tuple[int, ...]) -> Any:
         returned = self._function(map_arrays(lambda part: part.copy(), observations))
         returned = returned.detach().cpu().numpy() if hasattr(returned, "detach") else returned
         if self._space.shape is None:
@@ -46,15 +46,15 @@ class FunctionPolicy:
             raise ValueError(f"the policy's action must be whole numbers, got {returned!r:.60}")
         return actions.reshape(shape).astype(self._space.dtype, copy=False)
 
-    def _together(self, observations: Any) -> Any:
-        return self._actions(observations, (count_rows(observations),))
+    def _act_on_batch(self, observations: Any) -> Any:
+        return self._call(observations, (count_rows(observations),))
 
-    def _one_by_one(self, observations: Any) -> Any:
+    def _act_row_by_row(self, observations: Any) -> Any:
         rows = range(count_rows(observations))
-        each = [self._actions(map_arrays(lambda part, row=row: part[row], observations), ()) for row in rows]  # type: ignore[misc]
+        each = [self._call(map_arrays(lambda part, row=row: part[row], observations), ()) for row in rows]  # type: ignore[misc]
         return stack_rows(self._space, each)
 
-    def _trial(self, observations: Any) -> Any:
+    def _make_trial_batch(self, observations: Any) -> Any:
         """A batch that is longer than a row or an action, and whose rows differ."""
         widest = max(max(part.shape[1:], default=1) for part in list_arrays(observations))
         rows = np.arange(widest + sum(self._space.shape or (1,)))
@@ -77,7 +77,7 @@ class FunctionPolicy:
 
     def _takes_batches(self, trial: Any) -> bool:
         """A function of one observation can return a batch's shape by chance, so values are compared too."""
-        together, apart = _attempt(self._together, trial), _attempt(self._one_by_one, trial)
+        together, apart = _attempt(self._act_on_batch, trial), _attempt(self._act_row_by_row, trial)
         if together is None or apart is None:
             return together is not None
         return self._space.shape is not None and np.allclose(together, apart, atol=1e-5)

@@ -62,7 +62,7 @@ class BatchPolicy:
 
 
 class FittedPolicy(BatchPolicy):
-    """One that says what it was fitted to, so that scoring can refuse or warn of anything else."""
+    """A policy that records what it was fitted to, so that scoring can warn of another problem."""
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
 
 
-def no_filters(source: Any, training: TrainingRecord, view: View) -> list[Filter]:
+def make_no_filters(source: Any, training: TrainingRecord, view: View) -> list[Filter]:
     """For a policy that takes observations as they are."""
     own = getattr(source, "observation_space", None)
     require_space("observation_space", own, view.observation_space, training.wrap is not None)
@@ -29,7 +29,7 @@ class LoadedPolicy:
     training: TrainingRecord = field(default_factory=TrainingRecord)
     from_path: bool = False
     is_team: bool = False  # Whether each member of the task's team plays it, on its own view.
-    make_filters: Callable[[Any, TrainingRecord, View], list[Filter]] = no_filters
+    make_filters: Callable[[Any, TrainingRecord, View], list[Filter]] = make_no_filters
 
     def scoring_args(self, env_args: EnvArgs) -> dict[str, Any]:
         """What was loaded from a path remembers its environment's arguments. `env_args` overrides them."""
@@ -51,7 +51,7 @@ class LoadedPolicy:
         return self.training.rows or fingerprint_files(env_id, self.training.env_args)
 
     def tuned_on(self, env_args: EnvArgs) -> "LoadedPolicy":
-        """If it is tuned just before it plays, the same policy tuned on these arguments."""
+        """The same policy, to be tuned on these arguments. Only baselines are tuned."""
         return self
 
     def task_to_play(self, task: Task) -> Task:
@@ -69,7 +69,7 @@ class LoadedPolicy:
         return not (is_wrapped or self.is_team) and same_space(own_space, space)
 
     def connect(self, view: View) -> tuple[Policy, list[Filter]]:
-        """What acts in `view`, and what its observations go through first. A misfit is refused here."""
+        """The policy for `view`, and the filters that its observations pass first. Checks the spaces."""
         own = getattr(self.source, "action_space", None)
         require_space("action_space", own, view.action_space, self.training.wrap is not None)
         filters = self.make_filters(self.source, self.training, view)

@@ -1,4 +1,4 @@
-"""`load_policy`: the one door through which every policy enters."""
+"""`load_policy`, which turns a model, function, name or path into a `LoadedPolicy`."""
 
 import os
 import re
@@ -22,10 +22,10 @@ _KEYS = ("policy", "wrap", "vec_normalize", "team")
 
 
 def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None, **options: Any) -> LoadedPolicy:
-    """`spec` is a policy, a path, `module:name` or a name; or a dict of that `policy` and its options.
+    """Load anything that `evaluate` takes as a policy, or the object that `module:name` names.
 
-    A policy may be a dict with one of those for each member of a team. The options are `wrap`,
-    `vec_normalize` and `team`, as in `evaluate`; those given here go over those in `spec`.
+    The options are `wrap`, `vec_normalize` and `team`, as in `evaluate`. `spec` may also be a dict of the
+    `policy` and its options, as in a benchmark's config. Options that are given here override those.
     """
     given = _as_options(spec) | {key: value for key, value in options.items() if value is not None}
     for key in given:
@@ -33,7 +33,7 @@ def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None, **optio
     loaded = _load(given.get("policy"), env_id, env_args)
     if checks.flag("team", given.get("team", False)):
         loaded = replace(loaded, is_team=True)
-    return _with_options(loaded, given.get("wrap"), given.get("vec_normalize"))
+    return _apply_options(loaded, given.get("wrap"), given.get("vec_normalize"))
 
 
 def _as_options(spec: Any) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def _load_object(policy: Any) -> LoadedPolicy:
 
 
 def is_sb3_model(policy: Any) -> bool:
-    """Asked without importing Stable-Baselines3, and torch."""
+    """Duck-typed, because importing Stable-Baselines3 takes seconds."""
     return hasattr(policy, "get_vec_normalize_env")
 
 
@@ -128,7 +128,7 @@ def _load_sb3_model(model: Any, stored: TrainingRecord) -> LoadedPolicy:
     return LoadedPolicy(source=model, training=training, make_filters=filters.make_filters)
 
 
-def _with_options(loaded: LoadedPolicy, wrap: Any, vec_normalize: Any) -> LoadedPolicy:
+def _apply_options(loaded: LoadedPolicy, wrap: Any, vec_normalize: Any) -> LoadedPolicy:
     is_baseline = isinstance(loaded, LoadedBaseline)
     if loaded.is_team and (is_baseline or wrap is not None):
         raise ValueError("a member of a team acts on its own view as it is: no baseline, and no wrap")

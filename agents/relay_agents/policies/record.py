@@ -19,8 +19,8 @@ class TrainingRecord:
     rows: Fingerprint | None = None  # The measured rows that it was fitted to.
 
     wrap: Wrap | None = None  # Makes its wrappers again.
-    needed_wrappers: tuple[str, ...] = ()  # By name, those that change what it sees or does,
-    other_wrappers: tuple[str, ...] = ()  # and those that may.
+    needed_wrappers: tuple[str, ...] = ()  # The names of those that change observations or actions.
+    other_wrappers: tuple[str, ...] = ()  # The names of those whose effect is unknown.
 
     normaliser: Any = None  # A VecNormalize, or False if observations were not normalised.
     was_normalised: bool = False  # Known even where the statistics are lost.

@@ -20,7 +20,7 @@ _BUDGET = 1.0 - _MARGIN
 _TINY = 1e-30  # Keeps logarithms, and the slopes of square roots, finite.
 
 
-class Completed(NamedTuple):
+class RepairedAllocation(NamedTuple):
     shares: tuple[Any, Any, Any, Any]  # of a budget, as in RelayPower's action
     p: Any
     cost: Any  # of the energy
@@ -51,7 +51,7 @@ class ClosedFormHead:
         direct_share = xp.log10(_growth(xp, rate * LN2)) - log_a
         return xp.stack([log_b - log_a, log_c - log_a, rate, xp.log10(rate), direct_share], -1)
 
-    def complete(self, xp: Any, observations: Any, place: Any) -> Completed:
+    def allocate(self, xp: Any, observations: Any, place: Any) -> RepairedAllocation:
         """`place` runs from 0 to 1 between the best x for p = 0 and that for p = 1. Give float64."""
         a, b, c = (10.0 ** observations[..., column] for column in range(3))
         b, nats = xp.maximum(a, b), (observations[..., 3] * (LN2 * (1.0 + _MARGIN))).clip(_TINY, None)
@@ -71,18 +71,21 @@ class ClosedFormHead:
 
         shares = (theta * x, u * fresh / a, u * p * p * beam / a, u * (1.0 - p) ** 2 * beam / c)
         cost = ((unbeamed + shares[2]) * source_w + shares[3] * relay_w) / (source_w + relay_w)
-        return Completed(shares, p, cost, (unbeamed + u * relay_needs**2 * beam / a) / _BUDGET)
+        return RepairedAllocation(shares, p, cost, (unbeamed + u * relay_needs**2 * beam / a) / _BUDGET)
 
     def actions(self, observations: Any, outputs: Any) -> Any:
         """Silence where the repair leaves nothing, or something dearer than an outage."""
-        done = self.complete(
+        allocation = self.allocate(
             np, observations.astype(np.float64), outputs[..., 0].astype(np.float64).clip(0, 1)
         )
         if self.control == "powers":
-            entries = [_asking_for(share) for share in done.shares]
+            entries = [_asking_for(share) for share in allocation.shares]
         else:
-            entries = [_asking_for(done.shares[0]), _round_to_float32(2.0 * done.p - 1.0, done.p > 0.5)]
-        sends = (done.least_source_share <= 1.0) & (done.cost <= self.outage_penalty)
+            entries = [
+                _asking_for(allocation.shares[0]),
+                _round_to_float32(2.0 * allocation.p - 1.0, allocation.p > 0.5),
+            ]
+        sends = (allocation.least_source_share <= 1.0) & (allocation.cost <= self.outage_penalty)
         return np.where(
             (sends & (observations[..., 3] > 0.0))[..., None], np.stack(entries, -1), np.float32(-1)
         )

@@ -23,7 +23,7 @@ from relay_gym.envs.registry import resolve
 
 RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
-# Format 2 has a gate or a completion, and 3 shared weights or bids. An agent is written in the oldest
+# Format 2 has a gate or a closed-form head, and 3 shared weights or bids. An agent is written in the oldest
 # format that holds it, which more releases open.
 _NEWEST_FORMAT = 3
 _GATE = "gate."
@@ -41,12 +41,12 @@ _FIELDS = {
 def serialise(agent: Agent) -> dict[str, bytes]:
     """The files of a saved agent, in the order to write them: the record marks a complete save."""
     network = agent.network
-    tensors = _tensors(network.layers)
+    tensors = _name_tensors(network.layers)
     described: dict[str, Any] = {"activation": "silu", "output": network.output}
     if isinstance(network.output, ClosedFormHead):
         described["output"] = dataclasses.asdict(network.output)
     if network.gate:
-        tensors |= _tensors(network.gate.layers, _GATE)
+        tensors |= _name_tensors(network.gate.layers, _GATE)
         described["silent_action"] = network.gate.silent_action
     if network.sharing:
         described["sharing"] = dataclasses.asdict(network.sharing)
@@ -64,7 +64,7 @@ def _oldest_format(network: PolicyNetwork) -> int:
     return 1 if isinstance(network.output, str) and not network.gate else 2
 
 
-def _tensors(layers: tuple[Layer, ...], prefix: str = "") -> dict[str, Any]:
+def _name_tensors(layers: tuple[Layer, ...], prefix: str = "") -> dict[str, Any]:
     return {
         f"{prefix}{index}.{name}": np.ascontiguousarray(values)
         for index, layer in enumerate(layers)
@@ -122,7 +122,7 @@ def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
             raise ValueError(f"{folder / RECORD} is damaged: {name} is missing or of the wrong type")
     tensors = _read_tensors(folder / WEIGHTS, record["network"].get("sha256"))
     try:
-        network = _network(record["network"], tensors)
+        network = _build_network(record["network"], tensors)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{folder / RECORD} is damaged: it describes an unknown network: {error}") from None
     has_rows = "seen_sha256" in record and (folder / _ROWS).is_file()
@@ -176,9 +176,9 @@ def _read_tensors(path: Path, digest: Any) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
-def _network(described: dict[str, Any], tensors: dict[str, Any]) -> PolicyNetwork:
+def _build_network(described: dict[str, Any], tensors: dict[str, Any]) -> PolicyNetwork:
     checks.choice("activation", described["activation"], ["silu"])
-    output, layers, gate = described["output"], _layers(tensors), None
+    output, layers, gate = described["output"], _collect_layers(tensors), None
     if isinstance(output, dict):
         output = ClosedFormHead(
             checks.choice("control", output["control"], CONTROLS),
@@ -198,10 +198,10 @@ def _network(described: dict[str, Any], tensors: dict[str, Any]) -> PolicyNetwor
         silence = tuple(checks.number("silent_action", x, -1.0, 1.0) for x in described["silent_action"])
         if len(silence) != (len(layers[-1][1]) if isinstance(output, str) else CONTROLS[output.control]):
             raise ValueError("silent_action has the wrong length")
-        gate = Gate(_layers(tensors, _GATE), silence, sharing)
+        gate = Gate(_collect_layers(tensors, _GATE), silence, sharing)
     return PolicyNetwork(layers, output, gate, sharing)
 
 
-def _layers(tensors: dict[str, Any], prefix: str = "") -> tuple[Layer, ...]:
+def _collect_layers(tensors: dict[str, Any], prefix: str = "") -> tuple[Layer, ...]:
     count = sum(f"{prefix}{index}.weight" in tensors for index in range(len(tensors)))
     return tuple((tensors[f"{prefix}{i}.weight"], tensors[f"{prefix}{i}.bias"]) for i in range(max(count, 1)))

@@ -46,13 +46,13 @@ def test_rare_outages_are_covered_even_when_none_is_seen(events):
 
 @pytest.mark.parametrize("seeds", [2, 3, 5, 10])
 @pytest.mark.parametrize("spread", [0.001, 0.1, 1.0])
-def test_intervals_over_seeds_count_the_luck_of_seeds_and_of_states(seeds, spread):
+def test_intervals_over_seeds_count_the_error_of_seeds_and_of_states(seeds, spread):
     rng, counts = np.random.default_rng(0), np.ones(100)
 
     def interval():
-        luck = rng.exponential(1.0, 100)
+        sampled = rng.exponential(1.0, 100)
         return Estimate.from_runs(
-            [(luck + rng.normal(0, spread), counts) for _ in range(seeds)], 0.0
+            [(sampled + rng.normal(0, spread), counts) for _ in range(seeds)], 0.0
         ).interval(MODEL)
 
     assert np.mean([covers(interval(), 1.0) for _ in range(400)]) >= 0.92

@@ -20,7 +20,7 @@ def test_the_best_place_gives_the_optimum(system):
         record["observation"][0].astype(float),
         rg.solve(gains_of(record), record["rate"], system),
     )
-    done = ClosedFormHead("split", system, 1.0).complete(np, observations[:, None], np.linspace(0, 1, 5001))
+    done = ClosedFormHead("split", system, 1.0).allocate(np, observations[:, None], np.linspace(0, 1, 5001))
     costs = np.where(done.least_source_share <= 1, done.cost, np.inf).min(1)
     np.testing.assert_allclose(
         costs * (system.source_power_w + system.relay_power_w), best.energy[0], rtol=3e-3

@@ -22,7 +22,7 @@ _NO_STATISTICS = (
 def make_filters(model: Any, training: TrainingRecord, view: View) -> list[Filter]:
     statistics = training.normaliser
     trained = getattr(model, "observation_space", None) or statistics.observation_space
-    stack = _frame_stack(trained, view.observation_space, training.stacks_frames)
+    stack = _infer_frame_stack(trained, view.observation_space, training.stacks_frames)
     if not stack:
         require_space("observation_space", trained, view.observation_space, bool(training.wrap))
     if statistics is None and (
@@ -41,7 +41,7 @@ def make_filters(model: Any, training: TrainingRecord, view: View) -> list[Filte
     return [*stack, normalise]
 
 
-def _frame_stack(trained: Any, given: Any, is_known: bool) -> list[Filter]:
+def _infer_frame_stack(trained: Any, given: Any, is_known: bool) -> list[Filter]:
     """A zip does not record `VecFrameStack`, but that repeats each bound where other stacks tile them."""
     own, single = (next(iter(s.values())) if isinstance(s, Dict) else s for s in (trained, given))
     if not isinstance(own, Box) or not isinstance(single, Box) or own.low.size <= single.low.size:

@@ -48,7 +48,7 @@ def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
             known["env_args"] = {"system": env.get_attr("system", 0)[0]}
             known["rows"] = merge_fingerprints(env.env_method("_fingerprint"))
             known["env_id"] = getattr(env.get_attr("spec", 0)[0], "id", None)
-        names, are_needed = _gymnasium_wrappers(env)
+        names, are_needed = _list_gymnasium_wrappers(env)
         if are_needed:
             known["needed_wrappers"] = names
         else:
@@ -56,8 +56,8 @@ def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
     return dataclasses.replace(stored, other_wrappers=tuple(unknown), **known)
 
 
-def _gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:
-    """Those that may matter, and whether one surely does. They may be in other processes."""
+def _list_gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:
+    """The names of the wrappers that may matter, and whether any changes observations or actions."""
     if isinstance(env, VecEnvAdapter):
         wrappers = [wrapper for wrapper in env.wrappers() if type(wrapper).__name__ not in _HARMLESS]
         changes = any(isinstance(w, VectorActionWrapper | VectorObservationWrapper) for w in wrappers)
@@ -66,6 +66,7 @@ def _gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:
     def has(kind: type) -> bool:
         return bool(env.env_is_wrapped(kind, 0)[0])
 
+    # The wrappers may be in other processes, so their names are read from the environment's str().
     nested = re.findall(r"<(\w+)(?=<)", env.env_method("__str__", indices=0)[0])[:-1]
     names = tuple(name for name in nested if name not in _HARMLESS)
     changes_actions = has(gymnasium.ActionWrapper) and "ClipAction" not in nested

@@ -22,7 +22,7 @@ def was_normalised(model: Any, space: Any, sample: Callable[[int], Any]) -> bool
     if original is None or not isinstance(model, OffPolicyAlgorithm):
         return original is not None
     if last is None:  # Loading with an environment erases it.
-        _warn()
+        _warn_of_missing_statistics()
         return False
     parts = (space, original, last, sample(0), sample(1))
     if isinstance(last, dict):
@@ -43,18 +43,20 @@ def _is_standardised(space: Any, original: Any, last: Any, one: Any, other: Any)
     raw, original, last = (values[:, comparable].astype(float) for values in (one, original, last))
     mean, precision = raw.mean(axis=0), np.linalg.pinv(np.cov(raw.T))
 
-    def strangeness(values: Any) -> float:
+    def largest_mahalanobis(values: Any) -> float:
         return float((((values - mean) @ precision) * (values - mean)).sum(axis=1).max())
 
     error = np.abs(last - (original - mean) / raw.std(axis=0)).max()
-    if error < _USUAL_ERROR or strangeness(last) > 1.5 * max(strangeness(raw), strangeness(original)):
+    if error < _USUAL_ERROR or largest_mahalanobis(last) > 1.5 * max(
+        largest_mahalanobis(raw), largest_mahalanobis(original)
+    ):
         return True
-    if error < _LARGEST_ERROR and strangeness(last) > strangeness(original):
-        _warn()
+    if error < _LARGEST_ERROR and largest_mahalanobis(last) > largest_mahalanobis(original):
+        _warn_of_missing_statistics()
     return False
 
 
-def _warn() -> None:
+def _warn_of_missing_statistics() -> None:
     warnings.warn(
         "this model may have been trained under VecNormalize, and is scored without; give vec_normalize "
         "its statistics, or False",

@@ -22,7 +22,7 @@ _ALGORITHMS = {
     "stable_baselines3": ("A2C", "PPO", "SAC", "TD3", "DQN"),
     "sb3_contrib": ("TRPO", "RecurrentPPO", "MaskablePPO", "TQC", "QRDQN", "CrossQ", "ARS"),
 }
-# These three share their policies, and differ in what they save.
+# A2C, PPO and TRPO share their policies, so an attribute that only one of them saves tells them apart.
 _ONLY_WITH = {"PPO": "clip_range", "TRPO": "cg_max_steps"}
 
 
@@ -34,15 +34,15 @@ def load_model(path: Path) -> Any:
         raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
     try:
         data = json_to_data(text)
-        return _algorithm(data).load(path, device="cpu")
+        return _find_algorithm(data).load(path, device="cpu")
     except ImportError as error:
         raise ValueError(f"{path} needs the module {error.name}: install it, or run beside it") from None
     except (RuntimeError, KeyError, AttributeError, TypeError) as error:
         raise ValueError(f"{path} does not load: {error!r}") from None
 
 
-def _algorithm(data: dict[str, Any]) -> Any:
-    """The one whose policies are the nearest ancestors of the saved policy."""
+def _find_algorithm(data: dict[str, Any]) -> Any:
+    """The algorithm whose policies are the nearest ancestors of the saved policy."""
     ancestors = data["policy_class"].__mro__
     packages = {kind.__module__.partition(".")[0] for kind in ancestors} | {"stable_baselines3"}
     if _ONLY_WITH["TRPO"] in data:
@@ -93,7 +93,7 @@ def load_normaliser(path: Path) -> VecNormalize:
 
 
 def find_normaliser(path: Path, model: Any) -> VecNormalize | None:
-    """Those that were provably saved with the zip, or that are named after it and do not contradict it."""
+    """Statistics beside the zip that reproduce its last observation, or bear its name and could."""
     if getattr(model, "_last_original_obs", None) is None:
         return None
     checkpoints = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)

@@ -12,7 +12,7 @@ from relay_gym import importing
 def load_run(folder: Path, model: Path | None = None) -> tuple[Any, TrainingRecord]:
     """The final model of the run, or `model`: another zip in its folder."""
     (settings,) = (path.parent for path in folder.glob("*/args.yml"))
-    arguments, config = _read(settings / "args.yml"), _read(settings / "config.yml")
+    arguments, config = _read_yaml(settings / "args.yml"), _read_yaml(settings / "config.yml")
     final = folder / f"{settings.name}.zip"
     if model is None and not final.is_file():
         raise FileNotFoundError(f"{final} is missing, so the run is unfinished; name one of its zips instead")
@@ -30,7 +30,7 @@ def load_run(folder: Path, model: Path | None = None) -> tuple[Any, TrainingReco
     elif (settings / "vecnormalize.pkl").is_file():
         statistics = zips.load_normaliser(settings / "vecnormalize.pkl")
     return policy, TrainingRecord(
-        wrap=_wrap(config.get("env_wrapper")),
+        wrap=_make_wrap(config.get("env_wrapper")),
         normaliser=statistics,
         was_normalised=bool(config.get("normalize")),
         stacks_frames=bool(config.get("frame_stack")),
@@ -39,7 +39,7 @@ def load_run(folder: Path, model: Path | None = None) -> tuple[Any, TrainingReco
     )
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read_yaml(path: Path) -> dict[str, Any]:
     """The Zoo writes Python's objects into its YAML. They are read as plain data, and none is built."""
     import yaml
 
@@ -60,7 +60,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
-def _wrap(described: Any) -> Wrap | None:
+def _make_wrap(described: Any) -> Wrap | None:
     """`env_wrapper` is a dotted name, a dict from one to its arguments, or a list of those."""
     if not described:
         return None
