@@ -176,3 +176,11 @@ def read_log(rows, header="time,tx,rx,gain", **options):
 
 def states_db(gains):
     return (10 * np.log10([gains.sd, gains.sr, gains.rd])).round(6).T
+
+
+def tiny_map_arrays(**changes):
+    """Those of a radio map with four places, on a grid of 2 × 3 cells."""
+    rng = np.random.default_rng(0)
+    gains = {"sd": (-100, -90, 4), "sr": (-88, -72, (4, 2, 3)), "rd": (-90, -78, (2, 3))}
+    linear = {link: 10 ** (rng.uniform(*limits) / 10) for link, limits in gains.items()}
+    return {**linear, "places": [(0, 0), (0, 1), (1, 1), (1, 2)], "destination": (1, 0), **changes}

@@ -47,3 +47,15 @@ def test_other_internals_of_numba_fall_back_to_plain_compilation(change):
         "print(type(kernel).__name__, kernel(3.0, 0.7, 0.3, 1.0))"
     )
     assert run_python(code, NUMBA_CACHE_DIR="cache") == f"CPUDispatcher {phase2_snr(3.0, 0.7, 0.3, 1.0)}"
+
+
+def test_kernels_compile_when_no_cache_is_writable():
+    # File modes do not stop root, so every cache location is made to fail as a read-only one does.
+    code = (
+        "import tempfile\n"
+        "def refuse(*a, **k): raise PermissionError\n"
+        "tempfile.TemporaryFile = refuse\n"
+        "from relay_gym.elementary import log1p\n"
+        "print(round(log1p(1.0), 9), log1p.stats.cache_path)"
+    )
+    assert run_python(code) == "0.693147181 None"

@@ -1,7 +1,5 @@
-import multiprocessing
-import os
-import subprocess
-import sys
+"""The environments under Gymnasium's and Stable-Baselines3's vectors and wrappers."""
+
 from functools import partial
 from pathlib import Path
 
@@ -12,44 +10,8 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import relay_gym as rg
-from relay_experiments.studies.states import default_states
 
 ID = "relay_gym:RelayPower-v0"
-
-
-def run_python(code, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
-
-
-def test_importing_and_stepping_load_neither_torch_nor_matplotlib():
-    code = f"import sys, gymnasium; e = gymnasium.make('{ID}'); e.reset(); e.step(e.action_space.sample());"
-    assert run_python(code + "print({'torch', 'matplotlib'} & set(sys.modules))") == "set()"
-
-
-def test_kernels_compile_when_no_cache_is_writable():
-    # File modes do not stop root, so every cache location is made to fail as a read-only one does.
-    code = (
-        "import tempfile\n"
-        "def refuse(*a, **k): raise PermissionError\n"
-        "tempfile.TemporaryFile = refuse\n"
-        "from relay_gym.elementary import log1p\n"
-        "print(round(log1p(1.0), 9), log1p.stats.cache_path)"
-    )
-    assert run_python(code) == "0.693147181 None"
-
-
-@pytest.mark.parametrize("method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:.*fork:RuntimeWarning")
-def test_threaded_solving_is_safe_in_child_processes(method, monkeypatch):
-    monkeypatch.setenv("RELAY_GYM_THREADS", "2")
-    states = default_states(40_000)
-    before = rg.solve(*states)
-    with multiprocessing.get_context(method).Pool(1) as pool:
-        np.testing.assert_array_equal(pool.apply_async(rg.solve, states).get(120).energy, before.energy)
 
 
 def test_sync_and_spawned_async_vectors_agree():

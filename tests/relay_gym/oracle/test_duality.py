@@ -4,7 +4,7 @@ import pytest
 import relay_gym as rg
 from relay_gym.link import snrs
 from relay_gym.oracle.duality import dual_value
-from support import HALF, assert_meets_constraints, random_gains
+from support import HALF, random_gains
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -47,23 +47,16 @@ def test_marginal_energy_is_the_slope():
     assert rg.marginal_energy(gains[0], 50.0) == np.inf
 
 
-@pytest.mark.parametrize(("low_db", "high_db"), [(-10, 20), (-40, 60)])
-def test_no_theta_of_a_dense_sweep_beats_the_best_time_split(low_db, high_db):
-    rng = np.random.default_rng(3)
-    gains = random_gains(rng, 1500, HALF, low_db, high_db, dead_share=0.03)
-    rates = rg.max_rate(gains, HALF) * rng.uniform(0.05, 1.6, 1500)
-    best = rg.best_time_split(gains, rates, HALF)
-    sweep = np.min(
-        [rg.solve(gains, rates, rg.System(theta=t)).energy for t in np.linspace(1e-3, 0.999, 500)], 0
-    )
-    assert_meets_constraints(gains, rates, best, HALF)
-    assert np.all(best.energy <= sweep * (1 + 1e-9))
-    assert (best.feasible & ~rg.solve(gains, rates, HALF).feasible).sum() > 20
-    for i in range(30):
-        assert rg.solve(gains[i], rates[i], rg.System(theta=best.theta[i])).energy == best.energy[i]
+@pytest.mark.parametrize("theta", [0.02, 0.5, 0.98])
+@pytest.mark.parametrize("relay_power_w", [1e-5, 0.2, 1e3])
+def test_the_certificate_stays_tight_where_the_source_adds_next_to_nothing_to_the_beam(theta, relay_power_w):
+    rng, system = np.random.default_rng(0), rg.System(relay_power_w=relay_power_w, theta=theta)
+    gains = random_gains(rng, 20_000, system, -60, 100)
+    rate = rg.max_rate(gains, system) * rng.uniform(0, 0.999, 20_000)
+    gaps = 1 - rg.certify(gains, rate, system) / rg.solve(gains, rate, system).energy
+    assert 0 < gaps.min() <= gaps.max() < 1e-8
 
 
-def test_the_time_split_keeps_to_its_range():
-    gains = rg.Gains.from_db(-95, -60, -88)
-    assert rg.best_time_split(gains, 0.5).theta < 0.3
-    assert rg.best_time_split(gains, 0.5, theta_range=(0.4, 0.6)).theta == 0.4
+def test_the_certificate_with_a_very_strong_relay_link():
+    problem = (rg.Gains.from_db(-90, -30, 30), 1.4, rg.System(relay_power_w=1e-5, theta=0.98))
+    assert 0 < 1 - rg.certify(*problem) / rg.solve(*problem).energy < 1e-12

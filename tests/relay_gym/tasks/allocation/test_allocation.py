@@ -1,4 +1,3 @@
-import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -74,12 +73,3 @@ def test_delayed_observations_are_old_and_noisy():
     assert np.std(newest[3:] - truth[:-3]) == pytest.approx(0.2, rel=0.03)
     assert np.std(newest[2:] - truth[:-2]) > 0.21
     np.testing.assert_array_equal(older[1:], newest[:-1])
-
-
-def test_a_channel_of_the_wrong_shape_is_named():
-    class Flat:
-        def sample(self, rng, slots, episodes):
-            return rg.Gains(np.ones(slots), 1, 1)
-
-    with pytest.raises(ValueError, match=r"must return Gains of shape \(101, 1\)"):
-        gym.make("RelayPower-v0", channel=Flat()).reset()

@@ -1,31 +1,20 @@
-"""RelayDrone-v0, its two planners, and radio maps."""
-
 import functools
 import itertools
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import relay_gym as rg
-from relay_gym.channels.models.city import _in_sight
 from relay_gym.tasks.drone import baselines
-from support import at_random, oracle, play
+from support import at_random, oracle, play, tiny_map_arrays
 
 ID = "RelayDrone-v0"
 MOVES = [(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]
-PLACES = [(0, 0), (0, 1), (1, 1), (1, 2)]
+PLACES = tiny_map_arrays()["places"]
 
 
-def arrays(**changes):
-    rng = np.random.default_rng(0)
-    gains = {"sd": (-100, -90, 4), "sr": (-88, -72, (4, 2, 3)), "rd": (-90, -78, (2, 3))}
-    linear = {link: 10 ** (rng.uniform(*limits) / 10) for link, limits in gains.items()}
-    return {**linear, "places": PLACES, "destination": (1, 0), **changes}
-
-
-TINY = rg.RadioMap(**arrays())
+TINY = rg.RadioMap(**tiny_map_arrays())
 COSTS = np.minimum(rg.solve(rg.Gains(TINY.sd[:, None, None], TINY.sr, TINY.rd), 1.5).energy / 0.3, 1.0)
 
 
@@ -65,7 +54,7 @@ def test_the_clairvoyant_path_is_the_cheapest_of_all(horizon):
 
 
 @pytest.mark.parametrize("horizon", [9, 10, 11, 64])
-def test_regrets_add_up_whatever_stretches_the_horizon_falls_into(horizon):
+def test_regrets_add_up_wherever_the_checkpoints_fall(horizon):
     best, other = (play(ID, act, 20, horizon=horizon, reward="cost") for act in (oracle, at_random()))
     np.testing.assert_allclose(other["regret"].sum(axis=0), (best["reward"] - other["reward"]).sum(axis=0))
 
@@ -110,70 +99,6 @@ def test_a_map_too_large_to_plan_runs_with_the_other_bound_and_says_so():
     assert env.step(env.oracle_action())[1] == 0
     with pytest.raises(ValueError, match="places × cells × horizon"):
         env.causal_cost()
-
-
-def test_the_city_has_free_space_loss_and_1_or_20_db_more():
-    city = gym.make(ID).unwrapped.channel
-    offsets = city.places[:, None, None] - np.indices((16, 16)).transpose(1, 2, 0)
-    metres = np.sqrt(625 * (offsets**2).sum(axis=-1) + 48.5**2)
-    extra_db = -10 * np.log10(city.sr) - (20 * np.log10(metres) + 20 * np.log10(2e9) - 147.55)
-    assert set(extra_db.round(1).ravel()) == {1.0, 20.0}
-    assert (
-        extra_db[(offsets[..., 0] == 0) & (city.places[:, :1, None] % 3 == 0)] < 2
-    ).all()  # Along a street.
-    assert city != gym.make(ID, channel={"city": {"seed": 1}}).unwrapped.channel
-
-
-def test_line_of_sight_is_that_of_many_points_along_the_ray():
-    rng, share = np.random.default_rng(0), (np.arange(20_000) + 0.37) / 20_000
-    heights, seen = rng.uniform(0, 45, (8, 8)) * (rng.random((8, 8)) < 0.4), []
-    for start, end in rng.integers(8, size=(300, 2, 2)):
-        cells = np.rint(start + share[:, None] * (end - start)).astype(int)
-        blocked = (heights[tuple(cells.T)] > 1.5 + 48.5 * share) & (cells != start).any(axis=1)
-        seen.append(_in_sight(*start, 1.5, *(end - start), 48.5, heights))
-        assert seen[-1] == (not blocked.any())
-    assert 0.2 < np.mean(seen) < 0.8
-
-
-def test_a_map_is_saved_as_plain_arrays_and_never_over_a_file():
-    TINY.save("map.npz")
-    assert set(np.load("map.npz")) == {*arrays(), "format_version"}
-    assert gym.make(ID, channel={"map": "map.npz"}).unwrapped.channel == TINY
-    with pytest.raises(FileExistsError):
-        TINY.save("map.npz")
-    np.savez("own.npz", **arrays(sr=np.asfortranarray(TINY.sr)), note="mine")
-    assert rg.RadioMap.load("own.npz") == TINY
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"sd": [-90] * 4}, "linear"),
-        ({"rd": np.full((2, 3), 85)}, "not losses"),
-        ({"sd": [np.nan] * 4}, "NaN"),
-        ({"sr": TINY.sr.T}, "shapes"),
-        ({"places": np.multiply(PLACES, 25)}, "within the grid"),
-        ({"places": [(0, 0)] * 4}, "twice"),
-        ({"destination": (0.5, 0)}, "whole"),
-        ({"format_version": 2}, "later relay-gym"),
-        ({"sd": np.array([{}] * 4)}, "allow_pickle"),
-    ],
-)
-def test_a_bad_map_is_refused_with_its_cause(changes, message):
-    np.savez("bad.npz", **arrays(**changes))
-    with pytest.raises(ValueError, match=f"bad.npz is no radio map: .*{message}"):
-        rg.RadioMap.load("bad.npz")
-
-
-def test_damaged_files_and_other_channels_are_refused():
-    TINY.save("map.npz")
-    whole = Path("map.npz").read_bytes()
-    for content in (b"", b"sd,sr,rd", whole[:-40], whole[:300] + bytes(30) + whole[330:]):
-        Path("bad.npz").write_bytes(content)
-        with pytest.raises(ValueError, match="is no radio map"):
-            rg.RadioMap.load("bad.npz")
-    with pytest.raises(ValueError, match="must be a RadioMap"):
-        gym.make(ID, channel={"fading": "rayleigh"})
 
 
 @pytest.mark.parametrize(

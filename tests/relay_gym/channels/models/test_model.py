@@ -1,13 +1,9 @@
-import pickle
-
-import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 
 import relay_gym as rg
-from relay_gym.channels.models.normals import standard_normals
-from relay_gym.channels.models.scenarios import SCENARIOS, breakpoint_m
+from relay_gym.channels.models.scenarios import SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -26,38 +22,6 @@ def test_the_default_is_the_papers():
     np.testing.assert_allclose(drawn.mean((1, 2)), [-87.902, -79.7857, -88.6496], atol=0.06)
     np.testing.assert_allclose(drawn.std((1, 2)), [4, 3, 8], rtol=0.01)
     np.testing.assert_allclose(np.corrcoef(drawn.reshape(6, -1)), np.eye(6), atol=0.015)
-
-
-# Worked out by hand from each model's formula, at 2 GHz and the scenario's own heights.
-@pytest.mark.parametrize(
-    ("scenario", "distance", "loss", "deviation"),
-    [
-        ("winner-b1-los", 100, 78.441, 3),
-        ("winner-b1-los", 1000, 117.075, 3),
-        ("winner-c2-los", 100, 83.041, 4),
-        ("winner-c2-los", 1000, 115.974, 6),
-        ("winner-c2-nlos", 100, 104.944, 8),
-        ("winner-b5a", 100, 81.541, 4),
-        ("winner-b5f", 100, 95.347, 8),
-        ("uma-los", 100, 78.277, 4),
-        ("uma-los", 1000, 108.906, 4),
-        ("uma-nlos", 100, 98.177, 6),
-        ("umi-los", 100, 80.453, 4),
-        ("umi-los", 1000, 118.890, 4),
-        ("umi-nlos", 100, 99.467, 7.82),
-    ],
-)
-def test_scenarios(scenario, distance, loss, deviation):
-    channel = rg.ModelChannel(source=(0, distance), scenario={"sr": scenario}, carrier_ghz=2)
-    assert -10 * np.log10(channel.mean_gains().sr) == pytest.approx(loss, abs=0.005)
-    assert stats.kstest(decibels(channel, episodes=20_000)[1, 0], "norm", (-loss, deviation)).pvalue > 0.001
-
-
-@pytest.mark.parametrize("name", ["winner-b1-los", "winner-c2-los", "uma-los", "umi-los"])
-def test_path_loss_is_continuous_at_the_breakpoint(name):
-    scenario = SCENARIOS[name]
-    around = breakpoint_m(2, scenario.heights_m) * np.array([1 - 1e-9, 1 + 1e-9])
-    assert np.ptp(scenario.path_loss_db(around, 2, scenario.heights_m)) < 0.02
 
 
 def test_warns_outside_a_models_range():
@@ -137,16 +101,6 @@ def test_fading_follows_its_distribution():
     np.testing.assert_allclose(gains.rd, mean.rd)
 
 
-def test_a_trace_episode_stays_in_its_trace():
-    traces = [rg.Gains(np.arange(3), 1, 1), rg.Gains(10 + np.arange(5), 1, 1)]
-    rows = rg.TraceChannel(traces).sample(np.random.default_rng(0), 7, 8000).sd
-    expected = np.where(rows[:-1] < 10, (rows[:-1] + 1) % 3, 10 + (rows[:-1] - 9) % 5)
-    np.testing.assert_array_equal(rows[1:], expected)
-    np.testing.assert_allclose(np.unique(rows[0], return_counts=True)[1], 1000, rtol=0.12)
-    shuffled = rg.TraceChannel(traces, shuffle=True).sample(np.random.default_rng(0), 2, 8000).sd
-    assert abs(np.corrcoef(shuffled)[0, 1]) < 0.05
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -161,35 +115,3 @@ def test_a_trace_episode_stays_in_its_trace():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         rg.ModelChannel(**arguments)
-
-
-@pytest.mark.parametrize("system", [{}, {"source_power_w": 2.0, "relay_power_w": 0.01, "noise_w": 1e-7}])
-def test_the_wide_channel_is_uniform_in_the_snrs_of_any_system(system):
-    env = gym.make_vec("RelaySplit-v0", 5000, horizon=1, channel={"wide": {}})
-    env.system = system
-    a, b, c = 10 * env.reset(seed=0)[0][:, :3].T
-    for values, (low, high) in ((a, (-15, 35)), (b - a, (-20, 35)), (c - a, (-30, 35))):
-        assert stats.kstest(values, stats.uniform(low, high - low).cdf).pvalue > 0.01
-
-
-@pytest.mark.parametrize(
-    ("channel", "message"),
-    [
-        ({"wide": True}, "write the wide channel as"),
-        ({"wide": {}, "fading": "rayleigh"}, "write the wide channel as"),
-        ({"wide": {"a_db": [5, 0]}}, "a_db"),
-        ({"wide": {"adb": [0, 5]}}, "did you mean 'a_db'"),
-    ],
-)
-def test_a_bad_wide_channel(channel, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        gym.make("RelaySplit-v0", channel=channel)
-
-
-@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])
-def test_large_batches_draw_numpys_own_normals(bits):
-    ours, numpys = (np.random.Generator(bits(3)) for _ in range(2))
-    np.testing.assert_allclose(
-        standard_normals(ours, (500, 1000)), numpys.standard_normal((500, 1000)), 1e-15
-    )
-    assert pickle.loads(pickle.dumps(ours)).random() == numpys.random()

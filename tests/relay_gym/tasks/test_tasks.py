@@ -29,12 +29,12 @@ def test_passes_both_checkers_and_the_contract(env_id):
 def test_states_follow_the_seed_and_not_the_actions(env_id):
     first, again, other_actions = (play(env_id, at_random(n), 4, seed=1) for n in (0, 0, 1))
     np.testing.assert_equal(first, again)
-    luck, other_luck = (
+    snrs, other_snrs = (
         first["observation"][..., 0],
         play(env_id, at_random(), 4, seed=2)["observation"][..., 0],
     )
-    np.testing.assert_array_equal(luck, other_actions["observation"][..., 0])
-    assert (luck != other_luck).mean() > 0.9
+    np.testing.assert_array_equal(snrs, other_actions["observation"][..., 0])
+    assert (snrs != other_snrs).mean() > 0.9
     if not among(env_id, "Select", "Drone", "Carriers"):  # There the action picks the gains that info shows.
         assert gains_of(first) == gains_of(other_actions)
 
@@ -82,12 +82,12 @@ def test_info_obeys_the_physics_and_the_bound_on_a_users_channel(env_id, penalty
 def test_bad_actions_leave_the_state_and_large_ones_are_clipped(env_id):
     env = gym.make(env_id).unwrapped
     env.reset(seed=0)
-    twin = copy.deepcopy(env)
+    clone = copy.deepcopy(env)
     if isinstance(env.action_space, gym.spaces.Discrete):
         for action in (np.nan, -1, 0.5, env.action_space.n, [1, 1], "x"):
             with pytest.raises(ValueError, match="action must"):
                 env.step(action)
-        np.testing.assert_equal(env.step(1), twin.step(1))
+        np.testing.assert_equal(env.step(1), clone.step(1))
         return
     size = env.action_space.shape[0]
     for action, message in (
@@ -99,7 +99,7 @@ def test_bad_actions_leave_the_state_and_large_ones_are_clipped(env_id):
         with pytest.raises(ValueError, match=message):
             env.step(action)
     large = np.full(size, np.inf)
-    np.testing.assert_equal(env.step(large), twin.step(np.ones(size)))
+    np.testing.assert_equal(env.step(large), clone.step(np.ones(size)))
     assert np.isinf(large).all()
 
 
@@ -107,9 +107,9 @@ def test_survives_pickle_in_mid_episode(env_id):
     env, act = gym.make(env_id, horizon=3), at_random()
     env.reset(seed=0)
     env.step(act(env))[0][:] = np.nan  # What a step returns is the caller's to change.
-    twin, action = pickle.loads(pickle.dumps(env)), act(env)
-    np.testing.assert_equal(env.step(action), twin.step(action))
-    np.testing.assert_equal(env.reset(), twin.reset())
+    clone, action = pickle.loads(pickle.dumps(env)), act(env)
+    np.testing.assert_equal(env.step(action), clone.step(action))
+    np.testing.assert_equal(env.reset(), clone.reset())
 
 
 def test_vector_resets_on_the_next_step(env_id):

@@ -162,18 +162,3 @@ def test_absurd_values_give_no_nan(snrs):
 def test_errors_name_the_argument(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
-
-
-@pytest.mark.parametrize("theta", [0.02, 0.5, 0.98])
-@pytest.mark.parametrize("relay_power_w", [1e-5, 0.2, 1e3])
-def test_the_certificate_stays_tight_where_the_source_adds_next_to_nothing_to_the_beam(theta, relay_power_w):
-    rng, system = np.random.default_rng(0), rg.System(relay_power_w=relay_power_w, theta=theta)
-    gains = random_gains(rng, 20_000, system, -60, 100)
-    rate = rg.max_rate(gains, system) * rng.uniform(0, 0.999, 20_000)
-    gaps = 1 - rg.certify(gains, rate, system) / rg.solve(gains, rate, system).energy
-    assert 0 < gaps.min() <= gaps.max() < 1e-8
-
-
-def test_the_certificate_with_a_very_strong_relay_link():
-    problem = (rg.Gains.from_db(-90, -30, 30), 1.4, rg.System(relay_power_w=1e-5, theta=0.98))
-    assert 0 < 1 - rg.certify(*problem) / rg.solve(*problem).energy < 1e-12
