@@ -54,29 +54,30 @@ class Airspace:
 class Hindsight:
     """The shortest paths through known walks.
 
-    The costs from every cell in every slot would be 2 kB a state, so most are made again when needed.
+    The costs from every cell in every slot would be 2 kB a state. So only those of every √horizon-th slot are
+    kept, as checkpoints, and the ones between two of them are computed again when needed.
     """
 
     def __init__(self, space: Airspace, walks: IndexArray) -> None:
         self._space, self._walks, self._span = space, walks, math.isqrt(len(walks))
         self._at_the_end = np.zeros((walks.shape[1], space.costs.shape[1]))
-        self._marks = space.step_back(walks[1:], self._at_the_end, self._span)
-        self._between_marks, self._mark_before_it = np.empty((self._span - 1, *self._at_the_end.shape)), -1
+        self._checkpoints = space.step_back(walks[1:], self._at_the_end, self._span)
+        self._between, self._filled_from = np.empty((self._span - 1, *self._at_the_end.shape)), -1
 
     def after(self, slot: int) -> FloatArray:
         """[episode, cell]: the least cost of the slots after this one."""
-        mark, offset = divmod(slot, self._span)
+        index, offset = divmod(slot, self._span)
         if slot >= len(self._walks) - 1:
             return self._at_the_end
         if offset == 0:
-            return self._marks[mark]
-        if self._mark_before_it != mark:
-            later = self._marks[mark + 1] if mark + 1 < len(self._marks) else self._at_the_end
+            return self._checkpoints[index]
+        if self._filled_from != index:
+            later = self._checkpoints[index + 1] if index + 1 < len(self._checkpoints) else self._at_the_end
             self._space.step_back(
-                self._walks[slot - offset + 2 :][: self._span - 1], later, into=self._between_marks
+                self._walks[slot - offset + 2 :][: self._span - 1], later, into=self._between
             )
-            self._mark_before_it = mark
-        return self._between_marks[offset - 1]
+            self._filled_from = index
+        return self._between[offset - 1]
 
 
 class CausalPlan:
