@@ -1,5 +1,7 @@
 """What the site adds to the plain pages: contents, animations, leaderboards, reports and the reference."""
 
+import importlib
+import inspect
 import json
 import re
 import shutil
@@ -15,10 +17,18 @@ from pygments.lexers.shell import BashLexer
 import relay_agents
 import relay_gym
 from relay_experiments.reporting import report, tables
+from relay_gym.channels.base import BaseChannel
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "experiments/results"
 PUBLIC = ("relay_gym", "relay_gym.wrappers", "relay_gym.tasks", "relay_agents", "relay_experiments")
+# Each with the library's class, whose members that library's manual explains.
+ENVIRONMENTS = {
+    "single.RelayEnv": "Env",
+    "vector.RelayVectorEnv": "VectorEnv",
+    "pettingzoo_env.RelayParallelEnv": "ParallelEnv",
+}
+INTERNAL_TO_CHANNELS = vars(BaseChannel).keys() - vars(relay_gym.Channel).keys()
 TABLES = {
     "results": "All tasks",
     "transfer": "Unseen channels",
@@ -82,20 +92,33 @@ def tables_page(app, name, text):
     return f"# {TABLES[stem]}\n\n<p>{links}</p>\n\n{text}"
 
 
+def described(kind, path, *options):
+    return f"\n```{{eval-rst}}\n.. auto{kind}:: {path}\n" + "".join(f"   {o}\n" for o in options) + "```\n"
+
+
 def reference_page(text):
-    for module in PUBLIC:
-        directive = f".. automodule:: {module}\n   :members:\n   :undoc-members:"
-        text += f"\n## {module}\n\n```{{eval-rst}}\n{directive}\n```\n"
+    """Name by name, since Sphinx does not find those that a package imports on first use."""
+    for module in map(importlib.import_module, PUBLIC):
+        text += f"\n## {module.__name__}\n" + described("module", module.__name__)
+        for name in module.__all__:
+            if inspect.isclass(thing := getattr(module, name)):
+                text += described("class", f"{module.__name__}.{name}", ":members:")
+            elif inspect.isfunction(thing):
+                text += described("function", f"{module.__name__}.{name}")
+    text += "\n## Environments\n"
+    for path, base in ENVIRONMENTS.items():
+        text += described("class", f"relay_gym.envs.{path}", ":members:", f":inherited-members: {base}")
     return text
 
 
-def is_repeated(app, what, name, thing, skip, options):
-    """A class's fields are in its signature or its docstring, and a built-in task's methods are `Task`'s."""
-    is_field = what == "class" and not (
-        callable(thing) or isinstance(thing, property | cached_property | classmethod)
-    )
-    is_a_tasks = app.env.temp_data.get("autodoc:class") in relay_gym.tasks.__all__
-    return True if is_field or is_a_tasks else None
+def is_left_out(app, what, name, thing, skip, options):
+    """A class's fields are in its docstring, a task's methods are `Task`'s, and `BaseChannel` is internal."""
+    if not (callable(thing) or isinstance(thing, property | cached_property | classmethod)):
+        return True
+    owner = app.env.temp_data.get("autodoc:class")
+    if owner in relay_gym.tasks.__all__ and hasattr(relay_gym.Task, name):
+        return True
+    return True if owner in relay_gym.channels.__all__ and name in INTERNAL_TO_CHANNELS else None
 
 
 def complete(app, name, source):
@@ -137,5 +160,5 @@ def setup(app):
     app.add_lexer("sbatch", BashLexer)
     app.add_html_math_renderer("mathml", as_mathml("inline"), as_mathml("block"))
     app.connect("source-read", complete)
-    app.connect("autodoc-skip-member", is_repeated)
+    app.connect("autodoc-skip-member", is_left_out)
     app.connect("build-finished", make_home_page)
