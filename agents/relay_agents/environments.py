@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from relay_agents.cautions import ScoreWarning
 from relay_gym import ModelChannel, System, Task, checks
 from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.base import TaskEnvBase
@@ -15,6 +16,9 @@ EnvArgs = Mapping[str, Any] | None
 # Training takes seeds below 2^32, as Stable-Baselines3 does, so these streams never meet it.
 LARGEST_SEED = 2**32 - 1
 GATE_SEEDS, VALIDATION_SEEDS, TEST_SEEDS = 1 << 32, 1 << 40, 2 << 40
+# These learners train on those arguments, unless the user names others.
+WIDE_LEARNERS = ("ppo-wide", "universal", "universal-untrained")
+WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
 _MEASURED = ("trace", "network")
 _NESTED = ("wide", "city")  # Channels whose arguments lie under their name.
 
@@ -94,7 +98,7 @@ def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str) -> 
         for name, value in trained.items()
         if value != scored[name]
     ]:
-        warnings.warn(f"{who} trained for another system: {'; '.join(changes)}", stacklevel=4)
+        warnings.warn(f"{who} trained for another system: {'; '.join(changes)}", ScoreWarning, stacklevel=4)
 
 
 def _system(env_args: EnvArgs) -> dict[str, float]:

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Mapping
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.environments import EnvArgs, make_task
 from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint
 from relay_gym.envs.leakage import fingerprint_channel, shares_rows
 
 
-class LeakWarning(UserWarning):
+class LeakWarning(ScoreWarning):
     """A benchmark repeats it under its table."""
 
 
@@ -37,5 +38,7 @@ def fingerprint_files(env_id: str, env_args: EnvArgs) -> Fingerprint | None:
             warnings.simplefilter("ignore")  # They were given when it was trained.
             return fingerprint_channel(make_task(env_id, {"channel": channel}), None)
     except (OSError, ValueError, TypeError) as error:
-        warnings.warn(f"cannot tell whether training and scoring share rows: {error}", stacklevel=4)
+        warnings.warn(
+            f"cannot tell whether training and scoring share rows: {error}", ScoreWarning, stacklevel=4
+        )
         return None

@@ -52,6 +52,8 @@ class Task(ABC):
         reference: The baseline that tables compare costs with, where no policy can reach the bound.
         control: For learners that know the formulas. If the observation is the true log-SNRs and the
             rate, and the action is that of RelayPower, Split or Cell: `powers`, `split` or `split-and-theta`.
+        rate_key: The info key of the rate that is delivered unless there is an outage. With it and the
+            score `energy`, scores have the energy per delivered bit.
         default_channel: The `ModelChannel` arguments that differ from the paper's.
         count: How many episodes are played side by side.
         slot: The slot to observe and play next, from 0. It is -1 before the first `reset`.
@@ -97,6 +99,7 @@ class Task(ABC):
     ending: ClassVar[str] = "truncated"
     reference: ClassVar[str | None] = None
     control: ClassVar[str | None] = None
+    rate_key: ClassVar[str | None] = None
     default_channel: ClassVar[Mapping[str, Any]] = {}
 
     def __post_init__(self) -> None:

@@ -19,6 +19,8 @@ from relay_gym.tasks.outcomes import ORACLE_KEYS, SLOT_KEYS, Slots
 class CompiledTask(Task):
     """A task whose slots are played by kernels."""
 
+    rate_key: ClassVar[str | None] = "rate"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._params = make_params(self.system, self.outage_penalty)

@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector.utils import batch_space
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.environments import VALIDATION_SEEDS, make_task, unwrap_env
 from relay_agents.evaluation.rollouts import RecordingWrapper, Rollout, make_rollout
 from relay_agents.policies.batches import count_rows
@@ -61,7 +62,9 @@ class Actor:
         actions, self._memory = returned
         if self._memory is not None and "state" not in self._takes:
             warnings.warn(
-                "predict returns a state but has no argument named state, so it is lost", stacklevel=1
+                "predict returns a state but has no argument named state, so it is lost",
+                ScoreWarning,
+                stacklevel=1,
             )
         return actions
 

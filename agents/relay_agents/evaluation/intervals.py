@@ -6,7 +6,7 @@ residuals, and Student's t applies. `relay-gym verify` measures how often the in
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ _STORED_KEYS = {"effective_size": "stretches"}  # Fields that stored scores know
 
 @dataclass(frozen=True)
 class Sampling:
-    """How the test states were drawn."""
+    """What intervals need to know of the task, and of how its test states were drawn."""
 
     outage_cost: float  # What one more outage would add to a total cost.
     outage_slots: float  # How many slots one deep fade may spoil.
@@ -34,6 +34,7 @@ class Sampling:
     reuse: float = 0.0  # Episodes played, for each independent one that the trace holds.
     distinct_rows: int | None = None
     of_pairs: bool = False  # Whether those are a network's pairs.
+    ceilings: Mapping[str, float] = field(default_factory=dict)  # The most that a score can be, by name.
 
     def to_json(self) -> dict[str, Any]:
         return {_STORED_KEYS.get(name, name): value for name, value in vars(self).items()}
@@ -44,7 +45,7 @@ class Sampling:
         return cls(**{names.get(key, key): value for key, value in stored.items()})
 
     @classmethod
-    def from_task(cls, task: rg.Task, episodes: int) -> "Sampling":
+    def from_task(cls, task: rg.Task, episodes: int, ceilings: Mapping[str, float]) -> "Sampling":
         channel, horizon = adapt(task.channel), task.horizon
         independent = channel.has_independent_slots()
         outage = (
@@ -53,9 +54,11 @@ class Sampling:
         )
         size = channel.sample_size(0 if independent else horizon, task.extra_axis())
         if size is None:
-            return cls(*outage)
+            return cls(*outage, ceilings=ceilings)
         draws = episodes * horizon if independent else episodes
-        return cls(*outage, size.effective, draws / size.effective, size.distinct_rows, bool(size.pairs))
+        return cls(
+            *outage, size.effective, draws / size.effective, size.distinct_rows, bool(size.pairs), ceilings
+        )
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Estimate:
     residuals: FloatArray  # Each group's share of the error.
     one_outage: float  # What one more outage among the test states would add.
     seed_margin: float  # Half of the interval that the training seeds alone would give.
+    counted_groups: int  # Those that the score is a mean over: a group with no served state has no gap.
 
     @classmethod
     def from_runs(cls, runs: Sequence[Groups], outage_size: float) -> "Estimate":
@@ -73,25 +77,44 @@ class Estimate:
         values = np.array([totals.sum() / counts.sum() for totals, counts in runs])
         residuals = [(t - value * n) / n.sum() for (t, n), value in zip(runs, values, strict=True)]
         kept = np.argsort(values)[len(runs) // 4 : len(runs) - len(runs) // 4]
+        counted = min(int(np.count_nonzero(counts)) for _, counts in runs)
         one_outage = outage_size / runs[0][1].sum()
         return cls(
-            float(values[kept].mean()), np.array(residuals)[kept].mean(0), one_outage, _seed_margin(values)
+            float(values[kept].mean()),
+            np.array(residuals)[kept].mean(0),
+            one_outage,
+            _seed_margin(values),
+            counted,
         )
 
     def less(self, other: "Estimate") -> "Estimate":
         """The difference on the same states, whose sampling error largely cancels."""
         margin = math.hypot(self.seed_margin, other.seed_margin)
-        return Estimate(self.value - other.value, self.residuals - other.residuals, self.one_outage, margin)
+        return Estimate(
+            self.value - other.value,
+            self.residuals - other.residuals,
+            self.one_outage,
+            margin,
+            self.counted_groups,
+        )
 
     def per_cent_above(self, other: "Estimate") -> "Estimate":
         ratio, scale = self.value / other.value, 100.0 / other.value
         residuals = scale * (self.residuals - ratio * other.residuals)
         margin = scale * math.hypot(self.seed_margin, ratio * other.seed_margin)
-        return Estimate(100.0 * (ratio - 1.0), residuals, scale * self.one_outage * max(ratio, 1.0), margin)
+        return Estimate(
+            100.0 * (ratio - 1.0),
+            residuals,
+            scale * self.one_outage * max(ratio, 1.0),
+            margin,
+            self.counted_groups,
+        )
 
     def interval(self, sampling: Sampling, limits: Interval = (-math.inf, math.inf)) -> Interval | None:
         groups = len(self.residuals)
-        independent = min(groups, math.inf if sampling.effective_size is None else sampling.effective_size)
+        independent = min(
+            self.counted_groups, math.inf if sampling.effective_size is None else sampling.effective_size
+        )
         if independent < _LEAST_INDEPENDENT:
             return None
         inflation = 1.0 + sampling.reuse
@@ -102,7 +125,8 @@ class Estimate:
         margin = math.hypot(
             _t_quantile(independent - 1) * math.sqrt(variance + 4.0 * worst**2), self.seed_margin
         )
-        return max(self.value - margin, min(limits[0], self.value)), min(self.value + margin, limits[1])
+        least, most = min(limits[0], self.value), max(limits[1], self.value)  # Rounding may pass a limit.
+        return max(self.value - margin, least), min(self.value + margin, most)
 
 
 def _t_quantile(degrees: float) -> float:

@@ -26,13 +26,13 @@ _WAITS_FOR_POLICY, _WAITS_FOR_BATCH, _DONE = range(3)
 
 
 class RecordingWrapper(VectorWrapper):
-    """Reports each start and outcome, whatever the wrappers above make of them."""
+    """Reports each start, and each outcome with the next observations, whatever the wrappers above do."""
 
     def __init__(
         self,
         env: RelayVectorEnv,
         on_start: Callable[[Float32Array], None] = lambda observations: None,
-        on_slot: Callable[[Outcome], None] = lambda outcome: None,
+        on_slot: Callable[[Outcome, Float32Array], None] = lambda outcome, observations: None,
     ) -> None:
         super().__init__(env)
         self._task, self._on_start, self._on_slot = env.task, on_start, on_slot
@@ -55,7 +55,7 @@ class RecordingWrapper(VectorWrapper):
             raise ValueError("a wrapper plays on past the end of an episode")
         result = self.env.step(actions)
         assert self._task.outcome is not None
-        self._on_slot(self._task.outcome)
+        self._on_slot(self._task.outcome, result[0])
         return result
 
 

@@ -1,10 +1,14 @@
 """The scores of a policy, or of a learner over its seeds."""
 
+import html
+import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from relay_agents.evaluation.intervals import Estimate, Groups, Interval, Sampling
 
@@ -18,9 +22,14 @@ TITLES = {
     "cost": "cost",
     "outage": "outage (%)",
     "energy": "energy",
+    "served_energy": "energy where served",
+    "oracle_served_energy": "oracle's energy there",
+    "energy_per_bit": "energy per delivered bit",
 }
 NAMES = tuple(TITLES)
 _PER_CENT = ("excess_outage", "outage")
+_COSTS_OF_OUTAGES = ("cost", "regret", "regret_missed", "regret_wasted")
+_ROUNDING = 1e-6
 Run = dict[str, Groups]  # One policy's totals and counts, by the score's name.
 
 
@@ -41,8 +50,16 @@ class Scores:
         regret_wasted: Its part from the states that neither serves: the energy spent there in vain.
         cost: Energy as a share of both budgets, plus the penalties.
         outage: The share of slots, or of episodes, that fail, in per cent.
-        energy: The energy spent, in watt-slots.
+        energy: The mean energy spent, in watt-slots, over all states. A silent outage counts as 0, so it
+            cannot rank policies whose outage differs. The next three are for that.
+        served_energy: The mean energy over the states that both the policy and the oracle serve.
+        oracle_served_energy: The oracle's mean energy over those same states.
+        energy_per_bit: All the energy spent, outages included, over the sum of the rates delivered, in
+            watts per bit/s/Hz. Divide it by the bandwidth in Hz for joules per bit.
         states: How many slots were played.
+        env_args: The environment's arguments that were used, as JSON values: those given, and those that
+            a saved agent brought. All others had their defaults.
+        cautions: The warnings raised while scoring that bear on what the scores mean.
     """
 
     gap_db: float | None
@@ -54,7 +71,12 @@ class Scores:
     cost: float
     outage: float | None
     energy: float | None
+    served_energy: float | None = None
+    oracle_served_energy: float | None = None
+    energy_per_bit: float | None = None
     states: int
+    env_args: dict[str, Any] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
     _runs: tuple[Run, ...] = field(repr=False)
     _states_digest: str = field(repr=False)
     _sampling: Sampling = field(repr=False)
@@ -72,9 +94,7 @@ class Scores:
             # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
             if name == "gap_db" and self._sampling.of_pairs:
                 continue
-            # A task's own cost may have either sign, and so may the energy that it reports.
-            is_signed = name == "cost" or any(run[name][0].min() < -1e-6 for run in self._runs)
-            limits = (-math.inf if is_signed else 0.0, 100.0 if name in _PER_CENT else math.inf)
+            limits = _find_limits(self, name)
             intervals[name] = _estimate(self._runs, name, self._sampling).interval(self._sampling, limits)
         return intervals
 
@@ -98,7 +118,9 @@ class Scores:
             True
         """
         difference = Estimate.less(*_paired_costs(self, other))
-        return difference.value, difference.interval(self._sampling)
+        (least, most), (others_least, others_most) = (_find_limits(one, "cost") for one in (self, other))
+        limits = (least - others_most, most - others_least)
+        return difference.value, difference.interval(self._sampling, limits)
 
     def _repr_html_(self) -> str:
         header, *rows = tabulate_scores(self)
@@ -108,7 +130,10 @@ class Scores:
         ]
         body = "".join(f"<tr>{line}</tr>" for line in lines)
         caption = states_in_words(self.states, self.distinct_rows) + seeds
-        return f"<table><caption>{caption}</caption>{body}</table>"
+        notes = [f"env_args: {json.dumps(self.env_args, ensure_ascii=False)}"] if self.env_args else []
+        notes += [f"Caution: {caution}" for caution in self.cautions]
+        below = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<table><caption>{caption}</caption>{body}</table>{below}"
 
 
 def combine(scores: Iterable[Scores]) -> Scores:
@@ -119,6 +144,7 @@ def combine(scores: Iterable[Scores]) -> Scores:
 
     Returns:
         The interquartile mean of each score. Its interval counts the error from both seeds and states.
+        It has the cautions of all.
 
     Raises:
         TypeError: If `scores` is empty, or holds something else.
@@ -134,16 +160,36 @@ def combine(scores: Iterable[Scores]) -> Scores:
         raise TypeError("combine takes a list of Scores, one for each training seed")
     _require_same_states(each, "combining")
     first, runs = each[0], [run for one in each for run in one._runs]
-    return make_scores(runs, first.states, first._states_digest, first._sampling)
+    cautions = dict.fromkeys(caution for one in each for caution in one.cautions)
+    return make_scores(
+        runs, first.states, first._states_digest, first._sampling, env_args=first.env_args, cautions=cautions
+    )
 
 
-def make_scores(runs: Sequence[Run], states: int, states_digest: str, sampling: Sampling) -> Scores:
+def make_scores(
+    runs: Sequence[Run],
+    states: int,
+    states_digest: str,
+    sampling: Sampling,
+    *,
+    env_args: Mapping[str, Any] | None = None,
+    cautions: Iterable[str] = (),
+) -> Scores:
     """From one run for each training seed. Scores with equal digests were made on the same states."""
     means: dict[str, Any] = dict.fromkeys(NAMES)
     for name in runs[0]:
-        if all(run[name][1].any() for run in runs):
+        # A run that an earlier release stored may lack a score.
+        if all(name in run and run[name][1].any() for run in runs):
             means[name] = _estimate(runs, name, sampling).value
-    return Scores(**means, states=states, _runs=tuple(runs), _states_digest=states_digest, _sampling=sampling)
+    return Scores(
+        **means,
+        states=states,
+        env_args=dict(env_args or {}),
+        cautions=tuple(cautions),
+        _runs=tuple(runs),
+        _states_digest=states_digest,
+        _sampling=sampling,
+    )
 
 
 def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
@@ -154,7 +200,20 @@ def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
 def per_cent_above(scores: Scores, reference: Scores) -> tuple[float, Interval | None]:
     """As `Scores.cost_above`, in per cent of the reference's cost."""
     ratio = Estimate.per_cent_above(*_paired_costs(scores, reference))
-    return ratio.value, None if reference is scores else ratio.interval(scores._sampling)
+    is_signed = any(_find_limits(one, "cost")[0] < 0.0 for one in (scores, reference))
+    limits = (-math.inf if is_signed else -100.0, math.inf)
+    return ratio.value, None if reference is scores else ratio.interval(scores._sampling, limits)
+
+
+def _find_limits(scores: Scores, name: str) -> Interval:
+    """A score's range. A user's task may define its cost otherwise, so a limit that it passes is void."""
+    ceiling = 100.0 if name in _PER_CENT else scores._sampling.ceilings.get(name, math.inf)
+    totals, counts = np.concatenate([run[name] for run in scores._runs], axis=1)
+    means = totals[counts > 0.0] / counts[counts > 0.0]
+    return (
+        -math.inf if means.min() < -_ROUNDING else 0.0,
+        math.inf if means.max() > ceiling * (1.0 + _ROUNDING) else ceiling,
+    )
 
 
 def _paired_costs(one: Scores, other: Scores) -> tuple[Estimate, Estimate]:
@@ -183,6 +242,6 @@ def _require_same_states(scores: Sequence[Scores], what: str) -> None:
 
 
 def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
-    outage_moves = {"gap_db": 0.0, "energy": 0.0, "regret_overspent": 0.0, **dict.fromkeys(_PER_CENT, 100.0)}
-    size = outage_moves.get(name, sampling.outage_cost) * sampling.outage_slots
+    outage_adds = dict.fromkeys(_PER_CENT, 100.0) | dict.fromkeys(_COSTS_OF_OUTAGES, sampling.outage_cost)
+    size = outage_adds.get(name, 0.0) * sampling.outage_slots
     return Estimate.from_runs([run[name] for run in runs], size)

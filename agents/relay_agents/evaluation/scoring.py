@@ -1,5 +1,6 @@
 """Scoring a policy on states that depend only on the arguments."""
 
+import dataclasses
 import hashlib
 import math
 from collections.abc import Callable
@@ -8,16 +9,18 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
+from relay_agents.cautions import collect_cautions
 from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, make_task, with_files_read
 from relay_agents.evaluation.actors import make_player
 from relay_agents.evaluation.intervals import Sampling
 from relay_agents.evaluation.rollouts import RecordingWrapper
 from relay_agents.evaluation.scores import Scores, make_scores
-from relay_agents.evaluation.tally import Tally
+from relay_agents.evaluation.tally import Tally, score_ceilings
 from relay_agents.leakage import warn_if_leaked
 from relay_agents.policies.interface import Wrap
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
+from relay_agents.training_range import RangeCheck
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.registry import resolve
@@ -62,7 +65,7 @@ def evaluate(
             each agent's name is a team too.
 
     Returns:
-        The mean scores, with their 95 % intervals.
+        The mean scores with their 95 % intervals, the arguments used, and the cautions that were warned.
 
     Raises:
         ValueError: If an argument is out of range, the policy does not fit the environment, or the wrappers
@@ -77,11 +80,16 @@ def evaluate(
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
     team_option = checks.flag("team", team) or None
-    loaded = load_policy(policy, env_id, env_args, wrap=wrap, vec_normalize=vec_normalize, team=team_option)
-    env_args = with_files_read(env_id, loaded.scoring_args(env_args))
-    loaded.check_problem(env_id, env_args)
-    warn_if_leaked(loaded.training_rows(env_id), make_task(env_id, env_args))
-    return score(loaded, env_id, states, TEST_SEEDS + seed, env_args)
+    with collect_cautions() as cautions:
+        loaded = load_policy(
+            policy, env_id, env_args, wrap=wrap, vec_normalize=vec_normalize, team=team_option
+        )
+        env_args = loaded.scoring_args(env_args)
+        ready_args = with_files_read(env_id, env_args)
+        loaded.check_problem(env_id, ready_args)
+        warn_if_leaked(loaded.training_rows(env_id), make_task(env_id, ready_args))
+        scores = score(loaded, env_id, states, TEST_SEEDS + seed, ready_args, check_range=True)
+    return dataclasses.replace(scores, env_args=as_json(env_args), cautions=tuple(cautions))
 
 
 def score(
@@ -92,27 +100,39 @@ def score(
     env_args: EnvArgs,
     *,
     watch: Callable[[Outcome], None] | None = None,
+    check_range: bool = False,
 ) -> Scores:
-    """`evaluate` on any seed. `watch` is shown the outcome of every step."""
+    """Play `loaded` on any seed, and add up its scores. Cautions are only warned: see `collect_cautions`.
+
+    `watch` is shown the outcome of every step. `check_range` warns of observations that training lacked.
+    """
     env_id, task = resolve(env_id), make_task(env_id, env_args)
     columns, rounds = _plan_batches(task, states)
     task = loaded.task_to_play(task)
     tally, digest = Tally(task, columns), hashlib.sha256(_describe_problem(env_id, task))
+    ranges = loaded.training_ranges(env_id, env_args) if check_range else []
+    range_checks = [RangeCheck(trained, task) for trained in ranges]
 
     def on_start(observations: Float32Array) -> None:
         digest.update(observations.tobytes())
 
-    def on_slot(outcome: Outcome) -> None:
+    def on_slot(outcome: Outcome, observations: Float32Array) -> None:
         tally.add(outcome)
+        for check in range_checks:
+            check.add(observations)
         if watch:
             watch(outcome)
 
     play = make_player(loaded, env_id, RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot))
     for index in range(rounds):
         play(env_seed if index == 0 else None)
+    for check in range_checks:
+        check.warn_if_outside()
     episodes = columns * rounds
-    sampling = Sampling.from_task(task, episodes)
-    return make_scores([tally.groups()], episodes * task.horizon, digest.hexdigest(), sampling)
+    sampling = Sampling.from_task(task, episodes, score_ceilings(task))
+    return make_scores(
+        [tally.groups()], episodes * task.horizon, digest.hexdigest(), sampling, env_args=as_json(env_args)
+    )
 
 
 def _plan_batches(task: rg.Task, states: int) -> tuple[int, int]:

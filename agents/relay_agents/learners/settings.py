@@ -10,7 +10,7 @@ from gymnasium.spaces import Discrete
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from relay_agents import files
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, make_task
 from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids, resolve
@@ -144,7 +144,6 @@ class Learner:
     settings: type[Settings]
     sees: str | None = None  # in training, beyond observations; None for what its reward shows
     needs: Need = _ANY_TASK
-    is_wide: bool = False
     inherits: str | None = None  # the learner whose config lies under its own
 
 
@@ -156,20 +155,16 @@ LEARNERS = {
     "ppo-team": Learner("ppo:TeamPpo", PpoSettings, None, _A_TEAM, inherits="ppo"),
     "imitation": Learner("imitation:Imitation", ImitationSettings, "oracle's actions", _ALLOCATIONS),
     "primal-dual": Learner("primal_dual:PrimalDual", PrimalDualSettings, "rate formulas", _ALLOCATIONS),
-    "ppo-wide": Learner("ppo:ppo", PpoSettings, None, _ALLOCATIONS, is_wide=True, inherits="ppo"),
-    "universal": Learner(
-        "universal:Universal", UniversalSettings, "rate formulas", _AT_A_FIXED_THETA, is_wide=True
-    ),
+    "ppo-wide": Learner("ppo:ppo", PpoSettings, None, _ALLOCATIONS, inherits="ppo"),
+    "universal": Learner("universal:Universal", UniversalSettings, "rate formulas", _AT_A_FIXED_THETA),
     "universal-untrained": Learner(
         "universal:Universal",
         UntrainedSettings,
         "nothing",
         _AT_A_FIXED_THETA,
-        is_wide=True,
         inherits="universal",
     ),
 }
-WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
 _REWARDS_SHOW = {
     "shaped": "oracle's energy, achieved rate",
     "regret": "oracle's cost",
@@ -194,7 +189,7 @@ _KINDS: dict[str, Callable[[Task], bool]] = {
 
 def training_args(learner: str, env_args: EnvArgs) -> dict[str, Any]:
     """A wide learner trains on the wide channel and rates, unless `env_args` name others."""
-    is_wide = LEARNERS[checks.choice("learner", learner, LEARNERS)].is_wide
+    is_wide = checks.choice("learner", learner, LEARNERS) in WIDE_LEARNERS
     return {**(WIDE_ARGS if is_wide else {}), **(env_args or {})}
 
 

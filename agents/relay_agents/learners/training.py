@@ -15,7 +15,9 @@ from relay_agents.learners.settings import LEARNERS, settings_for, training_args
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.storage import save
+from relay_agents.training_range import sample_range
 from relay_gym import __version__
+from relay_gym.channels.base import adapt
 from relay_gym.envs.leakage import fingerprint_channel
 from relay_gym.envs.registry import resolve
 
@@ -64,9 +66,13 @@ def train(
     env_id, seed = resolve(env_id), checked_seed(seed)
     # Mistakes in the arguments come out before anything is written, and traces are read once.
     ready_args = with_files_read(env_id, env_args)
-    rows = fingerprint_channel(make_task(env_id, ready_args))
+    task = make_task(env_id, ready_args)
+    rows = fingerprint_channel(task)
     budget = None if steps is None else {"steps": steps}
     settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
+    # Files may move and objects are not stored, so the range cannot be found from the record later.
+    is_recorded = "channel" not in ready_args or adapt(task.channel).as_argument() is not None
+    training_range = () if is_recorded else sample_range(env_id, training_args(learner, ready_args))
     folder = None if out is None else files.new_folder(out)
 
     from relay_agents.learners.gate import GateLearner
@@ -89,6 +95,7 @@ def train(
             versions=versions,
             network=dataclasses.replace(run.network(), gate=gate.gate() if gate else None),
             training_rows=rows,
+            training_range=training_range,
         )
 
     def update_gate_and_log(gate_share: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.policies.batches import count_rows, list_arrays, map_arrays, stack_rows
 
 
@@ -72,6 +73,7 @@ class FunctionPolicy:
             warnings.warn(
                 "this function gives different actions for one observation. That is fine if it is random; "
                 "but episodes are played side by side, so a memory must be the state of a predict method",
+                ScoreWarning,
                 stacklevel=1,
             )
 

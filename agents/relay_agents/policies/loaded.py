@@ -1,17 +1,20 @@
 """`LoadedPolicy`: all that evaluation knows of a policy, whatever it was loaded from."""
 
+import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from relay_agents.environments import EnvArgs, merged, warn_if_foreign
+from relay_agents.cautions import ScoreWarning
+from relay_agents.environments import EnvArgs, as_json, merged, warn_if_foreign
 from relay_agents.leakage import fingerprint_files
 from relay_agents.policies.functions import FunctionPolicy
 from relay_agents.policies.interface import Filter, Policy, View
 from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.spaces import require_space, same_space
 from relay_agents.stored.agent import Agent, warn_if_other_penalty
+from relay_agents.training_range import TrainingRange, rebuild_range
 from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
 
@@ -33,9 +36,17 @@ class LoadedPolicy:
 
     def scoring_args(self, env_args: EnvArgs) -> dict[str, Any]:
         """What was loaded from a path remembers its environment's arguments. `env_args` overrides them."""
-        return (
-            merged(self.training.env_args or {}, env_args or {}) if self.from_path else dict(env_args or {})
-        )
+        given, stored = dict(env_args or {}), self.training.env_args or {}
+        if not self.from_path:
+            return given
+        if unnamed := {name: stored[name] for name in self.training.implicit_args if name not in given}:
+            warnings.warn(
+                f"this agent is scored with {json.dumps(unnamed)}, which its learner chose for training and "
+                "its folder records. To score on something else, or to confirm this, name each in env_args",
+                ScoreWarning,
+                stacklevel=3,
+            )
+        return merged(stored, given)
 
     def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
@@ -43,12 +54,24 @@ class LoadedPolicy:
             self.source.require_env(env_id)
             warn_if_other_penalty(self.source, env_args)
         if self.training.env_id not in (None, env_id):
-            warnings.warn(f"{who} trained on {self.training.env_id}, not on {env_id}", stacklevel=3)
+            warnings.warn(
+                f"{who} trained on {self.training.env_id}, not on {env_id}", ScoreWarning, stacklevel=3
+            )
         if self.training.env_args is not None:
             warn_if_foreign(self.training.env_args, env_args, who)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return self.training.rows or fingerprint_files(env_id, self.training.env_args)
+
+    def training_ranges(self, env_id: str, env_args: EnvArgs) -> list[TrainingRange]:
+        """Those of our own agents, where observations under `env_args` could leave them."""
+        if not isinstance(agent := self.source, Agent) or self.training.wrap:
+            return []
+        if agent.training_range:
+            return [agent.training_range]
+        if agent.env_args == as_json(env_args or {}):
+            return []
+        return [rebuilt] if (rebuilt := rebuild_range(env_id, agent.env_args)) else []
 
     def tuned_on(self, env_args: EnvArgs) -> "LoadedPolicy":
         """The same policy, to be tuned on these arguments. Only baselines are tuned."""
@@ -91,6 +114,10 @@ class LoadedTeam(LoadedPolicy):
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return merge_fingerprints(member.training_rows(env_id) for member in self.source.values())
+
+    def training_ranges(self, env_id: str, env_args: EnvArgs) -> list[TrainingRange]:
+        members = self.source.values()
+        return sorted({own for member in members for own in member.training_ranges(env_id, env_args)})
 
     def for_members(self, names: Sequence[str]) -> list[LoadedPolicy]:
         if self.source.keys() != set(names):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, make_task
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
 from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
@@ -108,12 +108,22 @@ def _load_object(policy: Any) -> LoadedPolicy:
     if getattr(owner, "predict", None) == policy:  # `model.predict` stands for the model.
         policy = owner
     if isinstance(policy, Agent):
-        training = TrainingRecord(env_id=policy.env_id, env_args=policy.env_args, rows=policy.training_rows)
-        return LoadedPolicy(source=policy, training=training, is_team=policy.network.output == BID)
+        return _load_agent(policy)
     if isinstance(policy, FittedPolicy):
         training = TrainingRecord(env_id=policy.env_id, env_args={"system": policy.system}, rows=policy.rows)
         return LoadedPolicy(source=policy, training=training)
     return _load_sb3_model(policy, TrainingRecord()) if is_sb3_model(policy) else LoadedPolicy(source=policy)
+
+
+def _load_agent(agent: Agent) -> LoadedPolicy:
+    defaults = WIDE_ARGS if agent.learner in WIDE_LEARNERS else {}
+    training = TrainingRecord(
+        env_id=agent.env_id,
+        env_args=agent.env_args,
+        implicit_args=tuple(name for name, value in defaults.items() if agent.env_args.get(name) == value),
+        rows=agent.training_rows,
+    )
+    return LoadedPolicy(source=agent, training=training, is_team=agent.network.output == BID)
 
 
 def is_sb3_model(policy: Any) -> bool:

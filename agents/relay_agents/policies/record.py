@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.environments import EnvArgs
 from relay_agents.policies.interface import Wrap
 from relay_gym.channels.measured.leakage import Fingerprint
@@ -16,6 +17,7 @@ class TrainingRecord:
 
     env_id: str | None = None
     env_args: EnvArgs = None
+    implicit_args: tuple[str, ...] = ()  # The names of those that its learner chose, and not the user.
     rows: Fingerprint | None = None  # The measured rows that it was fitted to.
 
     wrap: Wrap | None = None  # Makes its wrappers again.
@@ -35,5 +37,6 @@ class TrainingRecord:
             warnings.warn(
                 f"this model was trained in {', '.join(missing)} and is scored without; if that changes "
                 "observations or actions, give it as wrap",
+                ScoreWarning,
                 stacklevel=1,
             )

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.stored.network import PolicyNetwork
+from relay_agents.training_range import TrainingRange
 from relay_gym.channels.measured.leakage import Fingerprint
 from relay_gym.envs.registry import get_task_class
 
@@ -28,6 +30,7 @@ class Agent:
         versions: The versions of relay-gym and of the main libraries that trained it.
         network: Internal: its layers.
         training_rows: Internal: hashes of the measured rows that it was trained on, if any.
+        training_range: Internal: the range of its observations, if `env_args` cannot make its channel again.
     """
 
     learner: str
@@ -39,6 +42,7 @@ class Agent:
     versions: dict[str, str] = field(repr=False)
     network: PolicyNetwork = field(repr=False)
     training_rows: Fingerprint | None = field(default=None, repr=False)
+    training_range: TrainingRange = field(default=(), repr=False)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -100,5 +104,7 @@ def warn_if_other_penalty(agent: Agent, env_args: Mapping[str, Any] | None) -> N
     own, given = (args.get("outage_penalty", usual) for args in (agent.env_args, env_args or {}))
     if own != given and (agent.network.gate or not isinstance(agent.network.output, str)):
         warnings.warn(
-            f"{agent.learner} is silent as suits an outage_penalty of {own}, not of {given}", stacklevel=4
+            f"{agent.learner} is silent as suits an outage_penalty of {own}, not of {given}",
+            ScoreWarning,
+            stacklevel=4,
         )

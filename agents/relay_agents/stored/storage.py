@@ -23,9 +23,9 @@ from relay_gym.envs.registry import resolve
 
 RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
-# Format 2 has a gate or a closed-form head, and 3 shared weights or bids. An agent is written in the oldest
-# format that holds it, which more releases open.
-_NEWEST_FORMAT = 3
+# Format 2 has a gate or a closed-form head, 3 shared weights or bids, and 4 the range of its training.
+# An agent is written in the oldest format that holds it, which more releases open.
+_NEWEST_FORMAT = 4
 _GATE = "gate."
 _FIELDS = {
     "learner": str,
@@ -55,10 +55,14 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     record["network"] = {**described, "sha256": _digest(weights)}
     rows = {} if agent.training_rows is None else {_ROWS: safetensors.numpy.save(dict(agent.training_rows))}
     record |= {"seen_sha256": _digest(rows[_ROWS])} if rows else {}
-    return {WEIGHTS: weights, **rows, RECORD: files.json_text(record, _oldest_format(network)).encode()}
+    record |= {"training_range": agent.training_range} if agent.training_range else {}
+    return {WEIGHTS: weights, **rows, RECORD: files.json_text(record, _oldest_format(agent)).encode()}
 
 
-def _oldest_format(network: PolicyNetwork) -> int:
+def _oldest_format(agent: Agent) -> int:
+    network = agent.network
+    if agent.training_range:
+        return 4
     if network.sharing or network.output == BID:
         return 3
     return 1 if isinstance(network.output, str) and not network.gate else 2
@@ -125,9 +129,21 @@ def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
         network = _build_network(record["network"], tensors)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{folder / RECORD} is damaged: it describes an unknown network: {error}") from None
+    try:
+        training_range = tuple(
+            (checks.whole_number("entry", entry, 0, network.observation_size - 1), float(low), float(high))
+            for entry, low, high in record.get("training_range", ())
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{folder / RECORD} is damaged: its training_range is wrong: {error}") from None
     has_rows = "seen_sha256" in record and (folder / _ROWS).is_file()
     rows = _read_tensors(folder / _ROWS, record["seen_sha256"]) if has_rows else None
-    agent = Agent(**{name: record[name] for name in _FIELDS}, network=network, training_rows=rows)
+    agent = Agent(
+        **{name: record[name] for name in _FIELDS},
+        network=network,
+        training_rows=rows,
+        training_range=training_range,
+    )
     if env_id is not None:
         agent.require_env(env_id)
     return agent

@@ -230,7 +230,7 @@ def _row(runs: list[Scored], reference: Scores | None) -> Record:
         for name, score in scores.items():
             score["by_seed"] = [seed[name][0] for seed in by_seed]
     stress = {
-        scenario: {name: _over_seeds([run.stress[scenario][name] for run in runs]) for name in NAMES}
+        scenario: {name: _over_seeds([run.stress[scenario].get(name) for run in runs]) for name in NAMES}
         for scenario in runs[0].stress
     }
     return {"scores": scores, "stress": stress, "breakdown": runs[0].breakdown}

@@ -24,7 +24,8 @@ from relay_gym.envs.declarations import InexactWarning
 
 RECORD, GROUPS = "scores.json", "groups.safetensors"
 # Format 1 kept too little for intervals over seeds and states; such a policy is scored again.
-_FORMAT = 2
+# Format 2 lacks the served energies and the energy per bit, which are then None.
+_FORMAT = 3
 _MOST_STRESS_STATES = 50_000
 
 

@@ -100,12 +100,17 @@ def evaluate(
     loaded = load_policy(spec, env, arguments, wrap=wrap, vec_normalize=statistics, team=team)
     if not (env := env or loaded.training.env_id):
         raise ValueError(f"{policy} does not say what it was trained on: give --env")
-    arguments = loaded.scoring_args(arguments)
     scores = relay_agents.evaluate(loaded, env, states=states, seed=seed, env_args=arguments)
     if output is common.Format.TEXT:
         _print_scores(scores, f"{policy} on {env}")
         return
-    problem = {"policy": policy, "env_id": env, "env_args": arguments, "states": scores.states, "seed": seed}
+    problem = {
+        "policy": policy,
+        "env_id": env,
+        "env_args": scores.env_args,
+        "states": scores.states,
+        "seed": seed,
+    }
     values = {name: getattr(scores, name) for name in (*NAMES, "distinct_rows")}
     print(json.dumps({"format_version": 1, **problem, **values, "intervals": scores.intervals}))
 

@@ -24,9 +24,10 @@ def trace(rows, seed=0):
 
 def test_intervals_cover_the_true_mean_95_times_in_100():
     problem = {"policy": "direct", "env_id": "RelayPower-v0", "env_args": {"horizon": 5}}
-    truth = ra.evaluate(**problem, states=1_000_000, seed=1000).regret
-    runs = (ra.evaluate(**problem, states=500, seed=seed) for seed in range(200))
-    assert 0.92 <= np.mean([covers(run.intervals["regret"], truth) for run in runs]) <= 0.99
+    truth = ra.evaluate(**problem, states=1_000_000, seed=1000)
+    runs = [ra.evaluate(**problem, states=500, seed=seed) for seed in range(200)]
+    for name in ("regret", "served_energy", "oracle_served_energy", "energy_per_bit"):
+        assert 0.92 <= np.mean([covers(run.intervals[name], getattr(truth, name)) for run in runs]) <= 0.99
 
 
 def test_with_many_episodes_the_interval_is_students():

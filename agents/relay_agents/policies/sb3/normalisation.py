@@ -12,6 +12,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
+from relay_agents.cautions import ScoreWarning
+
 # How far training's running statistics lie from ours, in deviations: after a long run, and a short one.
 _USUAL_ERROR, _LARGEST_ERROR = 0.3, 1.0
 
@@ -60,5 +62,6 @@ def _warn_of_missing_statistics() -> None:
     warnings.warn(
         "this model may have been trained under VecNormalize, and is scored without; give vec_normalize "
         "its statistics, or False",
+        ScoreWarning,
         stacklevel=1,
     )

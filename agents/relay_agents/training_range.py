@@ -1,0 +1,109 @@
+"""The range of observations that an agent was trained on, and a warning when it is scored outside it."""
+
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from relay_agents.cautions import ScoreWarning
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, make_task
+from relay_gym import Parts, Task
+from relay_gym.array_types import Float32Array
+from relay_gym.envs.action_spaces import action_check, random_actions
+
+# (entry, least, greatest) for each entry of the observation that actions do not affect. The range of the
+# others depends on the policy. Like parts, such as carriers, count as one, since their number may change.
+TrainingRange = tuple[tuple[int, float, float], ...]
+
+_SAMPLED_SLOTS, _MOST_SAMPLED_STATES = 32_000, 160_000  # The latter counts each relay or carrier.
+_MARGIN = 0.05  # of a range's width: training met more states than the sample has.
+_TOLERATED_SHARE = 0.05
+_CHECKED_EPISODES = 64  # of each batch, or more if they are short
+_CHECKED_STATES = 2000
+
+
+def _split_parts(observations: Float32Array, parts: Parts | None) -> Float32Array:
+    """[observation, part, entry], where each part has the shared entries and then its own."""
+    if parts is None:
+        return observations[:, None]
+    own = observations[:, parts.shared :].reshape(len(observations), parts.count, parts.each)
+    return np.concatenate([observations[:, None, : parts.shared].repeat(parts.count, 1), own], axis=-1)
+
+
+def sample_range(env_id: str, env_args: EnvArgs) -> TrainingRange:
+    task = make_task(env_id, env_args)
+    episodes = math.ceil(min(_SAMPLED_SLOTS / task.horizon, _MOST_SAMPLED_STATES / task.states_held()))
+    space = task.action_space()
+    check = action_check(space, (episodes,))
+
+    def observe_episodes(action_seed: int) -> Float32Array:
+        rng = np.random.default_rng(action_seed)
+        observed = [task.reset(np.random.default_rng(VALIDATION_SEEDS), episodes)]
+        for _ in range(task.horizon):
+            task.step(check(random_actions(space, rng, episodes)))
+            observed.append(task.observe())
+        return _split_parts(np.concatenate(observed), task.parts())
+
+    one = observe_episodes(0)
+    other = observe_episodes(1) if task.sequential else one
+    return tuple(
+        (entry, float(one[..., entry].min()), float(one[..., entry].max()))
+        for entry in range(one.shape[-1])
+        if np.array_equal(one[..., entry], other[..., entry])
+    )
+
+
+def rebuild_range(env_id: str, recorded_args: Mapping[str, Any]) -> TrainingRange:
+    """From an agent's recorded arguments. It is empty if they name an object, or files that are gone."""
+    return _rebuild_range(env_id, json.dumps(recorded_args))
+
+
+@lru_cache(maxsize=32)
+def _rebuild_range(env_id: str, recorded_args: str) -> TrainingRange:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They were given when it was trained.
+            return sample_range(env_id, json.loads(recorded_args))
+    except (OSError, ValueError, TypeError):
+        return ()
+
+
+class RangeCheck:
+    """Counts the observations of `task` that lie outside a training range."""
+
+    def __init__(self, trained: TrainingRange, task: Task) -> None:
+        self._trained, self._parts = trained, task.parts()
+        self._episodes = max(_CHECKED_EPISODES, _CHECKED_STATES // task.horizon)
+        self._entries, least, greatest = map(np.array, zip(*trained, strict=True))
+        margin = _MARGIN * (greatest - least) + 1e-6
+        self._low, self._high = least - margin, greatest + margin
+        self._waiting: list[Float32Array] = []
+        self._checked, self._outside, self._by_entry = 0, 0.0, np.zeros(len(trained))
+
+    def add(self, observations: Float32Array) -> None:
+        self._waiting.append(observations[: self._episodes].copy())
+        if len(self._waiting) == 100:  # Counting costs as much for one slot as for many.
+            self._count()
+
+    def _count(self) -> None:
+        values = _split_parts(np.concatenate(self._waiting), self._parts)[..., self._entries]
+        outside = (values < self._low) | (values > self._high)
+        self._checked += len(values)
+        self._outside += outside.any(axis=2).mean(axis=1).sum()
+        self._by_entry += outside.sum(axis=(0, 1))
+        self._waiting = []
+
+    def warn_if_outside(self) -> None:
+        if self._waiting:
+            self._count()
+        if (share := self._outside / self._checked) > _TOLERATED_SHARE:
+            entry, least, greatest = self._trained[self._by_entry.argmax()]
+            warnings.warn(
+                f"about {100 * share:.0f} % of the scored observations lie outside what this agent was "
+                f"trained on, most often in entry {entry}, which ran from {least:.3g} to {greatest:.3g}",
+                ScoreWarning,
+                stacklevel=2,
+            )

@@ -1,0 +1,64 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import relay_agents as ra
+import relay_gym as rg
+from relay_agents.stored.storage import shipped_learners
+
+ID = "RelaySplit-v0"
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def wide(**ranges):
+    return {"channel": {"wide": ranges}}
+
+
+@pytest.mark.parametrize("env_id", rg.ENV_IDS)
+def test_shipped_agents_are_at_home_on_their_default_tasks(env_id):
+    for learner in shipped_learners(env_id):
+        # An argument that changes no observation, so that the ranges are really compared.
+        assert ra.evaluate(learner, env_id, states=3000, env_args={"reward": "cost"}).cautions == ()
+
+
+def test_the_share_outside_is_told():
+    with pytest.warns(UserWarning, match="outside .* entry 0, which ran from -1.5 to 3.5"):
+        (caution,) = ra.evaluate(
+            "ppo-wide",
+            ID,
+            states=5000,
+            env_args=wide(a_db=[0, 75], b_over_a_db=[-20, -10], c_over_a_db=[-20, -10]),
+        ).cautions
+    assert int(re.search(r"(\d+) %", caution)[1]) == pytest.approx(
+        50, abs=3
+    )  # Above 35 dB and a margin of 2.5.
+    with pytest.warns(UserWarning, match="entry 3, which ran from 0.25 to 1.5"):
+        ra.evaluate("ppo", ID, states=500, env_args={"rate_range": [1, 3]})
+
+
+def test_the_number_of_parts_may_change():
+    assert ra.evaluate("ppo-team", "RelaySelect-v0", states=640, env_args={"relays": 7}).cautions == ()
+    team = dict.fromkeys(("relay_0", "relay_1"), "ppo-team")
+    with pytest.warns(UserWarning, match="outside"):
+        scores = ra.evaluate(team, "RelaySelect-v0", states=640, env_args={"relays": 2, **wide()})
+    assert len(scores.cautions) == 1
+
+
+def test_an_agent_keeps_the_range_of_a_channel_that_its_record_cannot_make_again():
+    class Own:
+        sample = rg.WideChannel(a_db=(0, 10)).sample
+
+    ra.train("imitation", ID, steps=10, env_args={"channel": Own()}, out="run")
+    agent, record = ra.load("run"), json.loads(Path("run/agent.json").read_text())
+    assert record["format_version"] == 4
+    assert ra.evaluate(agent, ID, states=500, env_args=wide(a_db=[0, 10])).cautions == ()
+    with pytest.warns(UserWarning, match="outside"):
+        ra.evaluate(agent, ID, states=500, env_args=wide(a_db=[10, 20]))
+    Path("run/agent.json").write_text(json.dumps(record | {"training_range": [[9, 0, 1]]}))
+    with pytest.raises(ValueError, match="damaged"):
+        ra.load("run")
+    del record["training_range"]
+    Path("run/agent.json").write_text(json.dumps(record | {"format_version": 2}))
+    assert ra.load("run").training_range == ()
