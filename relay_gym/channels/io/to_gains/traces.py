@@ -12,12 +12,13 @@ from relay_gym.channels.io.to_gains.units import Fault, convert_to_gains, find_g
 from relay_gym.channels.io.to_table.formats import read_table
 from relay_gym.link import LINKS, Gains, gains_without_copy
 
-_FEW_ROWS = 8
+_MANY_COLUMNS = 16
 
 
 def read_trace_table(source: Any, columns: Any, options: Options) -> Table:
+    request = options.request(columns, LINKS)
     try:
-        table = read_table(source, options.request(columns, LINKS))
+        table = read_table(source, request)
     except ReadError as error:
         guess = guess_columns(error.header or ())
         if not {"tx", "rx", "gain"} <= guess.keys():
@@ -29,9 +30,11 @@ def read_trace_table(source: Any, columns: Any, options: Options) -> Table:
             suggestion=guess,
             header=error.header,
         ) from None
-    if not any(table.header) and len(table.header) > 2 * table.rows and 3 <= table.rows <= _FEW_ROWS:
+    is_wide = len(table.header) > min(2 * table.rows, max(table.rows, _MANY_COLUMNS))
+    if is_wide and table.rows >= len(LINKS) and not any(isinstance(c, str) for c in request.columns):
         table.notes.append(
-            f"it has {table.rows} rows of {len(table.header)} values; if a row is a link, transpose it"
+            f"it has {table.rows:,} rows of {len(table.header):,} values, and each row is read as a state; "
+            "if a row is a link, transpose it"
         )
     return table
 

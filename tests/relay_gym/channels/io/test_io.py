@@ -92,6 +92,7 @@ def test_too_many_rows_are_refused_before_parsing(monkeypatch):
         (TRACE_TEXT.replace("rd", "rd\n-,-,-"), {}, "left out 1 rows.* line 2"),
         (with_column(TRACE_TEXT, "sr_imag", "1"), {}, "'sr_imag' is not read.* sr_im"),
         (("-80," * 11 + "-81\n") * 4, {"columns": BY_NUMBER}, "4 rows of 12 values.*transpose"),
+        (("-80," * 39 + "-81\n") * 30, {"columns": BY_NUMBER}, "30 rows of 40 values.*transpose"),
         (TRACE_TEXT.replace("-81.5", "-Inf"), {}, "-inf looks like a marker"),
     ],
 )
