@@ -165,7 +165,7 @@ def format_trace(rows):
     return "sd,sr,rd\n" + "".join(",".join(f"{value:g}" for value in row) + "\n" for row in rows)
 
 
-LOG_ROWS = ["a,c,-80", "a,c,-81", "a,b,-71", "a,b,-70", "b,c,-60", "b,c,-61"]
+LOG_ROWS = ["a,c,-80", "a,c,-81", "a,b,-70", "a,b,-71", "b,c,-60", "b,c,-61"]
 FIRST_STATE, SECOND_STATE = [-80, -70, -60], [-81, -71, -61]
 
 

@@ -15,6 +15,8 @@ from relay_gym.channels.io.errors import ReadError, Where, locate_row
 from relay_gym.channels.io.limits import check_row_count
 from relay_gym.channels.io.table import Request, Table
 
+_WITH_INTEGERS = ("integer", "integer-na", "mixed-integer-float")
+
 
 def parse_numbers(column: pd.Series, markers: Collection[str], where: Where, name: Column) -> NDArray[Any]:
     """A new float or complex array. Text is read as in a text file."""
@@ -47,7 +49,9 @@ def build_table(
 ) -> Table:
     """The columns `also_read` are searched for a footer's label."""
     places = request.locate(header)
-    columns = {role: pd.Series(column_at(place), copy=False) for role, place in places.items()}
+    columns = {
+        role: pd.Series(_keep_integers(column_at(place)), copy=False) for role, place in places.items()
+    }
     if len({len(column) for column in columns.values()}) > 1:
         raise ReadError(
             f"its columns must be vectors of one length, got {[len(c) for c in columns.values()]}"
@@ -69,12 +73,30 @@ def build_table(
     return table
 
 
+def _keep_integers(cells: Any) -> Any:
+    """pandas would make floats of a list's integers beside a gap, and long ones would lose digits."""
+    if isinstance(cells, list | tuple) and pd.api.types.infer_dtype(cells) in _WITH_INTEGERS:
+        is_whole = pd.api.types.infer_dtype(cells, skipna=False) == "integer"
+        return cells if is_whole else np.array(cells, object)
+    return cells
+
+
+def _from_polars(column: Any) -> Any:
+    has_gaps = column.dtype.is_integer() and column.null_count()
+    return np.array(column.to_list(), object) if has_gaps else column.to_numpy()
+
+
 def read_frame(frame: Any, request: Request) -> Table:
     """A data frame of pandas or Polars, an Arrow table, a dict of columns, or a NumPy matrix."""
-    if isinstance(frame, Mapping | np.ndarray):
+    check_row_count(next(iter(getattr(frame, "shape", ())), 0))
+    if isinstance(frame, Mapping):
+        frame = pd.DataFrame({name: _keep_integers(cells) for name, cells in frame.items()})
+    elif isinstance(frame, np.ndarray):
         frame = pd.DataFrame(frame)
     elif hasattr(frame, "get_columns"):  # Polars' own to_pandas would need pyarrow.
-        frame = pd.DataFrame({column.name: column.to_numpy() for column in frame.get_columns()})
+        frame = pd.DataFrame({column.name: _from_polars(column) for column in frame.get_columns()})
+    elif hasattr(frame, "column_names") and hasattr(frame, "schema"):
+        frame = frame.to_pandas(integer_object_nulls=True)
     elif hasattr(frame, "to_pandas"):
         frame = frame.to_pandas()
     if not isinstance(frame, pd.DataFrame):

@@ -11,7 +11,8 @@ import relay_gym as rg
 from relay_gym.channels.measured import joining
 from support import LOG_ROWS, read_log, states_db
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# The random logs are shuffled, and the small ones have a single time.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*a link('s time goes back| repeats)")
 
 
 def random_log(seed, nodes=6, density=0.7, carriers=2):
