@@ -2,7 +2,6 @@
 
 import importlib
 import inspect
-import json
 import re
 import shutil
 from functools import cached_property
@@ -17,6 +16,7 @@ from pygments.lexers.shell import BashLexer
 import relay_agents
 import relay_gym
 from relay_experiments.reporting import report, tables
+from relay_experiments.reporting.records import read_results
 from relay_gym.channels.base import BaseChannel
 
 ROOT = Path(__file__).parent.parent
@@ -58,22 +58,21 @@ def animation(env_id, path):
     frames[0].save(path, save_all=True, append_images=frames[1:], duration=700, loop=0)
 
 
-def leaderboard(environment):
-    columns = tables.main_columns(environment)
-    rows = [["Policy", *(title for title, _ in columns.values()), "Saw in training"]]
-    for row in tables.shown_rows(environment):
-        cells = (tables.cell(row["scores"][name], digits) for name, (_, digits) in columns.items())
-        rows.append([row["policy"], *cells, row["saw"] or tables.NO_VALUE])
-    arguments = "".join(f" with `{name} = {value}`" for name, value in environment["args"].items())
-    return f"\nOn {tables.describe_states(environment)}{arguments}:\n\n{tables.markdown_table(rows)}"
+def leaderboard(board):
+    columns = tables.main_columns(board)
+    rows = [["Policy", *(column.title for column in columns), "Saw in training"]]
+    for row in board.shown_rows:
+        rows.append([row.policy, *(column.format(row) for column in columns), row.saw or tables.NO_VALUE])
+    arguments = "".join(f" with `{name} = {value}`" for name, value in board.args.items())
+    return f"\nOn {tables.describe_states(board)}{arguments}:\n\n{tables.markdown_table(rows)}"
 
 
 def task_page(app, name, text):
     env_id = text.split("\n", 1)[0].removeprefix("# ")
     animation(env_id, Path(app.outdir, f"{name}.gif"))
     picture = f'<img src="{Path(name).name}.gif" alt="The shipped ppo plays {env_id}">'
-    published = json.loads((RESULTS / "results.json").read_text())["environments"]
-    boards = "".join(leaderboard(environment) for environment in published if environment["id"] == env_id)
+    published = read_results(RESULTS / "results.json").environments
+    boards = "".join(leaderboard(board) for board in published if board.id == env_id)
     return text.replace("\n", f"\n\n{picture}\n", 1).replace("## Leaderboard\n", f"## Leaderboard\n{boards}")
 
 
@@ -81,7 +80,7 @@ def tables_page(app, name, text):
     """With the report and the other forms that can be made again from the JSON."""
     stem, links = Path(name).name, ""
     if (record := RESULTS / f"{stem}.json").exists():
-        report.write_all(json.loads(record.read_text()), Path(app.outdir, name))
+        report.write_report(read_results(record), Path(app.outdir, name))
         forms = {
             "report.html": "Report with figures",
             "results.csv": "CSV",

@@ -1,5 +1,6 @@
 """Helpers for the tests. The formulas here are typed from the paper, apart from the package's own."""
 
+import json
 import os
 import subprocess
 import sys
@@ -184,3 +185,17 @@ def tiny_map_arrays(**changes):
     gains = {"sd": (-100, -90, 4), "sr": (-88, -72, (4, 2, 3)), "rd": (-90, -78, (2, 3))}
     linear = {link: 10 ** (rng.uniform(*limits) / 10) for link, limits in gains.items()}
     return {**linear, "places": [(0, 0), (0, 1), (1, 1), (1, 2)], "destination": (1, 0), **changes}
+
+
+def write_gaussian_trace(name, seed=0):
+    rows = np.random.default_rng(seed).normal([-88, -80, -88], 3, (200, 3))
+    np.savetxt(name, rows, header="sd sr rd")
+
+
+def read_benchmark_scores(folder):
+    (environment,) = json.loads(Path(folder, "results.json").read_text())["environments"]
+    return {(row["policy"], row["kind"]): row["scores"] for row in environment["rows"]}
+
+
+def list_finished_runs(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("agents/*/*/*/agent.json")}

@@ -15,7 +15,7 @@ import relay_agents
 import relay_experiments
 import relay_gym
 from relay_agents.learners import settings, training
-from relay_experiments.benchmark import jobs
+from relay_experiments.benchmark import training as training_jobs
 from relay_gym import importing
 
 ROOT = Path(__file__).parent.parent
@@ -51,7 +51,7 @@ def test_code_blocks_run(page, cli, monkeypatch):
     def short_settings(learner, env_id, *overrides, **options):
         return settings.settings_for(learner, env_id, *overrides, {"steps": 1000}, **options)
 
-    for module in (training, jobs):
+    for module in (training, training_jobs):
         monkeypatch.setattr(module, "settings_for", short_settings)
     monkeypatch.setattr(training, "_SCORINGS", 1)
     names = {}

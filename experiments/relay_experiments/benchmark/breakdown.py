@@ -1,19 +1,19 @@
 """Where a policy's gap comes from, gathered step by step in fixed memory."""
 
-from typing import Any
-
 import numpy as np
 
 import relay_gym as rg
 from relay_agents.evaluation.tally import gaps_db
+from relay_experiments.reporting.records import GapBreakdown
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.regimes import NAMES
 
 _GAP_EDGES_DB = np.logspace(-4.0, 1.5, 45)
 _RATE_BINS = 8
+_REGIMES = sorted(NAMES)
 
 
-class Breakdown:
+class GapTally:
     """Regimes are those of G-EE on the true gains at the system's theta."""
 
     @staticmethod
@@ -34,16 +34,17 @@ class Breakdown:
         gains = rg.Gains(*(outcome[f"gain_{link}"][served] for link in ("sd", "sr", "rd")))
         self._histogram += np.bincount(np.searchsorted(_GAP_EDGES_DB, gaps), minlength=len(self._histogram))
         for sums, bins in (
-            (self._by_regime, rg.solve(gains, rates, self._system)._codes),
+            (self._by_regime, np.searchsorted(_REGIMES, rg.solve(gains, rates, self._system).regime)),
             (self._by_rate, np.searchsorted(self._rate_edges[1:-1], rates)),
         ):
             sums += np.bincount(bins, gaps, sums.shape[1]), np.bincount(bins, minlength=sums.shape[1])
 
-    def summary(self) -> dict[str, Any]:
+    def summarise(self) -> GapBreakdown:
         below = np.cumsum(self._histogram)[:-1] / max(self._histogram.sum(), 1.0)
         middles = (self._rate_edges[:-1] + self._rate_edges[1:]) / 2.0
-        return {
-            "distribution": np.column_stack([_GAP_EDGES_DB, below]).tolist(),
-            "by_regime": {name: t / n for name, t, n in zip(NAMES, *self._by_regime, strict=True) if n},
-            "by_rate": [[rate, t / n] for rate, t, n in zip(middles, *self._by_rate, strict=True) if n],
-        }
+        by_regime = {name: t / n for name, t, n in zip(_REGIMES, *self._by_regime, strict=True) if n}
+        return GapBreakdown(
+            distribution=np.column_stack([_GAP_EDGES_DB, below]).tolist(),
+            by_regime={name: by_regime[name] for name in NAMES if name in by_regime},
+            by_rate=[[rate, t / n] for rate, t, n in zip(middles, *self._by_rate, strict=True) if n],
+        )

@@ -1,85 +1,216 @@
-"""Noticing that a user's code has changed, so that a resumed benchmark keeps no stale run."""
+"""Noticing that a user's code has changed, so that a resumed benchmark keeps no stale run.
 
+A fingerprint covers the user's files that a function or class imports, directly or not, and the values
+that it is given or names. A script or notebook also holds the benchmark's config, in which seeds may be
+added, so of that only the definitions in use are hashed.
+"""
+
+import ast
 import dataclasses
-import dis
+import enum
 import hashlib
-import itertools
+import inspect
+import logging
 import numbers
+import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
-from functools import partial
-from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from functools import cached_property, partial
+from pathlib import Path
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
-from relay_experiments.benchmark.user_code import definitions, is_loose, loose_file
+from relay_experiments.benchmark.definitions import Definition, read_definition
+from relay_experiments.benchmark.user_code import (
+    find_module,
+    is_installed,
+    is_ours,
+    list_definitions,
+    list_imports,
+)
 
-
-def source_digest(code: Any) -> str | None:
-    """Of the files of `code`, and of the values and loose code that it uses; None if it is all ours."""
-    parts = list(_contents(code, {})) if definitions(code) else []
-    return hashlib.sha256(b"\0".join(parts)).hexdigest() if parts else None
-
-
-def _contents(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
-    if value is None or isinstance(value, numbers.Number | str | bytes | PurePath):
-        yield repr(value).encode()
-    elif isinstance(value, np.ndarray):
-        yield value.tobytes()
-    elif id(value) not in seen:
-        seen[id(value)] = value  # Kept, or a later object could get its id.
-        if isinstance(value, ModuleType | FunctionType | type) and (file := loose_file(value)):
-            yield file.read_bytes()
-        if isinstance(value, CodeType):
-            yield value.co_code + repr(value.co_names).encode()
-        for part in _parts(value):
-            yield from _contents(part, seen)
+Fingerprint = dict[str, str]  # A digest for each module's file, and one for the definitions and values.
+_KNOWN_BY_REPR = (type(None), numbers.Number, str, bytes, slice, enum.Enum, logging.Logger)
+# What a function gets through these is known only once it runs.
+_READ_AT_RUN_TIME = {"import_module", "__import__", "environ", "getenv", "argv"}
 
 
-def _parts(value: Any) -> list[Any]:
-    """What else decides how `value` behaves. An installed library's inside is left alone."""
-    if isinstance(value, Mapping):
-        return [part for pair in value.items() for part in pair]
-    if isinstance(value, list | tuple | range):
-        return list(value)
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, CodeType):
-        return list(value.co_consts)
-    if isinstance(value, staticmethod | classmethod | MethodType):
-        return [value.__func__, getattr(value, "__self__", None)]
-    if isinstance(value, FunctionType | type):
-        if not is_loose(value):
-            return [value.__module__, value.__qualname__]
+def fingerprint_code(code: Any, name: str) -> Fingerprint:
+    """Empty if `code` is ours. It warns of what it cannot cover."""
+    module = list_definitions(code)[0].__module__ or ""
+    if is_ours(module) and not isinstance(code, partial):
+        return {}
+    hasher = _Hasher(module.partition(".")[0])
+    values = hasher.hash(code, name).hex()
+    if hasher.unreadable:
+        warnings.warn(
+            f"a resumed benchmark will not notice all changes to {name}. It cannot compare "
+            f"{', '.join(sorted(hasher.unreadable))}. After such a change, choose another --out",
+            stacklevel=1,
+        )
+    return {**hasher.files, f"the definitions and values of {name}": values}
+
+
+class _Hasher:
+    def __init__(self, package: str) -> None:
+        self._package = package  # It is the user's even if it is installed.
+        self._digests: dict[int, tuple[bytes, Any]] = {}  # A value is kept, or a later one could get its id.
+        self._imported: set[str] = set()
+        self.files: Fingerprint = {}
+        self.unreadable: set[str] = set()
+
+    def hash(self, value: Any, name: str) -> bytes:
+        """`name` is what a warning calls it."""
+        if isinstance(value, _KNOWN_BY_REPR):
+            return hashlib.sha256(value if isinstance(value, bytes) else repr(value).encode()).digest()
+        if id(value) not in self._digests:
+            self._digests[id(value)] = b"", value  # It may contain itself.
+            if isinstance(value, Set):
+                digests = sorted(self.hash(part, name) for part in value)
+            elif isinstance(value, _Named):
+                digests = [key.encode() + self.hash(part, key) for key, part in sorted(value.items())]
+            else:
+                digests = [self.hash(part, name) for part in self._list_parts(value, name)]
+            self._digests[id(value)] = hashlib.sha256(b"".join(digests)).digest(), value
+        return self._digests[id(value)][0]
+
+    def _list_parts(self, value: Any, name: str) -> Iterable[Any]:
+        """What decides how `value` behaves. An installed library's inside is left alone."""
+        if isinstance(value, Mapping):
+            return value.items()
+        if isinstance(value, list | tuple):
+            return value
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return value.dtype, value.shape, value.tobytes()
+        if isinstance(value, partial):
+            return value.func, value.args, _Named(value.keywords)
+        if isinstance(value, property):
+            return [value.fget]
+        if isinstance(value, cached_property):
+            return [value.func]
+        if isinstance(value, staticmethod | classmethod | MethodType):
+            return value.__func__, getattr(value, "__self__", None)
+        if isinstance(value, ModuleType):
+            self._add_files([value.__name__])
+            return [value.__name__]
         if isinstance(value, FunctionType):
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, _values_read_by(value)]
-        members = (vars(kind).items() for kind in definitions(value))
-        return [[member for name, member in items if _is_written(name)] for items in members]
-    if dataclasses.is_dataclass(value) or isinstance(value, Namespace | SimpleNamespace):
-        return [getattr(value, "__dict__", None)]
-    return []
+            return self._list_function_parts(value)
+        if isinstance(value, type):
+            return self._list_class_parts(value)
+        return self._list_object_parts(value, name)
+
+    def _list_object_parts(self, value: Any, name: str) -> Iterable[Any]:
+        kind = type(value)
+        if isinstance(value, BaseModel):
+            return kind, _Named(value)
+        is_record = dataclasses.is_dataclass(value) or isinstance(value, Namespace | SimpleNamespace)
+        if is_record or self._is_users(kind.__module__):
+            slots = dict(inspect.getmembers(kind, inspect.ismemberdescriptor))
+            own = {*getattr(value, "__dict__", ()), *slots}
+            kept = (key for key in own if not isinstance(getattr(kind, key, None), cached_property))
+            return kind, _Named({key: getattr(value, key, None) for key in kept})
+        if hasattr(value, "tolist"):  # A tensor, a series or an array of objects.
+            return [value.tolist()]
+        if hasattr(value, "__wrapped__"):  # As a cache or a compiler leaves a function.
+            return [value.__wrapped__]
+        if inspect.isroutine(value) or isinstance(value, np.ufunc):
+            return [value.__name__]
+        # What is hashed by its value, such as a path, a date or a device, prints that value.
+        is_plain = kind.__module__ == "typing" or kind.__hash__ not in (None, object.__hash__)
+        if is_plain and " at 0x" not in repr(value):
+            return [repr(value)]
+        self.unreadable.add(f"{name} (a {kind.__name__})")
+        return [kind]
+
+    def _list_function_parts(self, function: FunctionType) -> Iterable[Any]:
+        closure = _Named()
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # The cell is still empty.
+                closure[name] = cell.cell_contents
+        if not self._is_users(function.__globals__.get("__name__", "__main__")):
+            return function.__qualname__, getattr(function, "__wrapped__", closure)
+        definition = read_definition(function)
+        if definition is None:
+            self.unreadable.add(f"{function.__name__} (its source is not kept)")
+        else:
+            closure = _Named({name: closure[name] for name in closure.keys() - definition.counters})
+        defaults = function.__defaults__, function.__kwdefaults__
+        return *defaults, closure, *self._list_definition_parts(definition, function.__globals__, closure)
+
+    def _list_class_parts(self, kind: type) -> Iterable[Any]:
+        if not self._is_users(kind.__module__):
+            return [kind.__qualname__]
+        # Python, ABC and pydantic add members of their own, and a dataclass's __init__ has no source.
+        is_generated = dataclasses.is_dataclass(kind) or issubclass(kind, BaseModel | enum.Enum)
+        written = ("__call__", "__post_init__", "model_post_init" if is_generated else "__init__")
+        members = _Named(
+            (name, member)
+            for name, member in vars(kind).items()
+            if (name in written or not name.startswith(("__", "_abc", "model_")))
+            and not inspect.ismemberdescriptor(member)
+        )
+        # A notebook keeps the source of methods, but not of their class.
+        definition = read_definition(kind)
+        if definition is None and issubclass(kind, BaseModel):
+            self.unreadable.add(f"the defaults of {kind.__name__}")
+        module = sys.modules.get(kind.__module__)
+        return (
+            kind.__bases__,
+            members,
+            *self._list_definition_parts(definition, getattr(module, "__dict__", {}), {}),
+        )
+
+    def _list_definition_parts(
+        self, definition: Definition | None, namespace: Mapping[str, Any], closure: Mapping[str, Any]
+    ) -> Iterable[Any]:
+        self._add_files([namespace.get("__name__", "__main__")])
+        if definition is None:
+            return []
+        self._add_files(list_imports(definition.tree, namespace.get("__package__")))
+        late = _READ_AT_RUN_TIME & (definition.global_names | definition.attributes)
+        self.unreadable |= {f"what it gets from {name}" for name in late}
+        names = (definition.global_names - definition.counters - late) & namespace.keys()
+        values = _Named({name: namespace[name] for name in names})
+        modules = [value for value in (*values.values(), *closure.values()) if isinstance(value, ModuleType)]
+        for module in modules:
+            if self._is_users(module.__name__):
+                for attribute in definition.attributes & vars(module).keys():
+                    value = values[f"{module.__name__}.{attribute}"] = vars(module)[attribute]
+                    if isinstance(value, ModuleType) and value not in modules:
+                        modules.append(value)
+        return definition.text, values
+
+    def _is_users(self, module: str) -> bool:
+        if is_ours(module):
+            return False
+        spec = None if module == "__main__" else find_module(module)
+        return spec is None or not is_installed(spec) or module.partition(".")[0] == self._package
+
+    def _add_files(self, modules: Iterable[str]) -> None:
+        """Those of `modules` that are the user's, with their packages and all that they import."""
+        for name in modules:
+            if name in self._imported or name in ("", "__main__"):
+                continue
+            self._imported.add(name)
+            self._add_files([name.rpartition(".")[0]])
+            spec = find_module(name)
+            if spec is None or not (spec.has_location and spec.origin and self._is_users(name)):
+                continue
+            try:
+                content = Path(spec.origin).read_bytes()
+                tree = ast.parse(content if spec.origin.endswith(".py") else "")
+            except (OSError, SyntaxError):
+                self.unreadable.add(f"the module {name}")
+                continue
+            # Git may check a file out with either line ending.
+            self.files[f"the module {name}"] = hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+            self._add_files(list_imports(tree, spec.parent))
 
 
-def _is_written(member: str) -> bool:
-    """By the class's author, and not by Python."""
-    return member in ("__init__", "__post_init__", "__call__") or not member.startswith(("__", "_abc"))
-
-
-def _values_read_by(function: FunctionType) -> dict[str, Any]:
-    """Its closure and globals, less those in which it keeps count: they change without changing it."""
-    codes = [function.__code__]
-    instructions: list[dis.Instruction] = []
-    for code in codes:
-        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-        instructions += dis.get_instructions(code)
-    values = {i.argval: function.__globals__.get(i.argval) for i in instructions if i.opname == "LOAD_GLOBAL"}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # The cell is still empty.
-            values[name] = cell.cell_contents
-    for one, following in itertools.pairwise(instructions):
-        if one.opname in ("STORE_GLOBAL", "STORE_DEREF") or following.argval in ("append", "extend"):
-            values.pop(one.argval if isinstance(one.argval, str) else "", None)
-    return values
+class _Named(dict[str, Any]):
+    """Variables or attributes. Their order does not count, and a warning can name one."""

@@ -11,14 +11,17 @@ from typing import Any
 
 from relay_agents import files
 from relay_agents.learners.settings import for_env
+from relay_experiments.benchmark.resuming import IDENTITY
 from relay_gym import Task
 
-IDENTITY, GIVEN = "job.json", "given_settings.json"
+GIVEN = "given_settings.json"
 # A run of release 0.1 does not say which of its settings were given, so it is known by those shipped then.
 _SHIPPED_WITH_0_1 = Path(__file__).parent / "settings_0_1.toml"
 
 
-def kept_settings(runs: Path, env_id: str, task: Task, given: Mapping[str, Any]) -> dict[str, Any] | None:
+def find_kept_settings(
+    runs: Path, env_id: str, task: Task, given: Mapping[str, Any]
+) -> dict[str, Any] | None:
     """Those of the first run under `runs`, a learner's folder, if it was made with `given`."""
     for identity in sorted(runs.glob(f"seed-*/{IDENTITY}"))[:1]:
         stored, given = files.read_json(identity).get("settings"), json.loads(json.dumps(given))

@@ -23,12 +23,13 @@ from relay_agents.learners.settings import Strict, settings_for, validated
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
+from relay_experiments.benchmark.fingerprint import Fingerprint, fingerprint_code
 from relay_gym import Task, checks, importing
 from relay_gym.channels.arguments import trace_paths
 from relay_gym.channels.base import adapt
 from relay_gym.envs.declarations import NOT_STATED, PHRASE
 from relay_gym.envs.leakage import fingerprint_channel, shares_rows
-from relay_gym.envs.registry import resolve
+from relay_gym.envs.registry import get_task_class, resolve
 
 Seed = Annotated[int, Field(ge=0, le=LARGEST_SEED)]
 Seeds = Annotated[list[Seed], Field(min_length=1, max_length=1000)]
@@ -82,13 +83,17 @@ class Entry(Strict):
     def own_learners(self) -> dict[str, Callable[..., Any]]:
         """The user's training functions, by the name of their row."""
         own = (learner for learner in self.learners if learner not in self.our_learners)
-        return {_learner_name(learner): _training_function(learner) for learner in own}
+        return {_name_learner(learner): _load_function(learner) for learner in own}
+
+    @cached_property
+    def task_fingerprint(self) -> Fingerprint:
+        return fingerprint_code(get_task_class(self.id), f"the task {self.id}")
 
     @cached_property
     def loaded_policies(self) -> dict[str, list[LoadedPolicy]]:
         """The user's agents, one for each seed."""
         return {
-            name: [load_policy(spec, self.id, self.scoring_args) for spec in _one_a_seed(name, given)]
+            name: [load_policy(spec, self.id, self.scoring_args) for spec in _list_seeds_agents(name, given)]
             for name, given in self.policies.items()
         }
 
@@ -111,11 +116,12 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         if isinstance(entry.get("id"), str):
             entry = {**entry, "id": resolve(entry["id"])}
         entry = {"name": entry.get("id"), "seeds": config.get("seeds", [0]), **entry}
-        entry |= {key: _with_traces_expanded(entry[key]) for key in ("args", "test_args") if key in entry}
+        entry |= {key: _expand_traces(entry[key]) for key in ("args", "test_args") if key in entry}
         checked.append(validated(Entry, entry, f"{where}, environment {entry['name']}"))
     plan = validated(Plan, {**config, "environments": checked}, where)
     _require_distinct([entry.name for entry in plan.environments], f"{where}: environments' names")
     for entry in plan.environments:
+        _ = entry.task_fingerprint  # Taken now: running the user's code may change its values.
         _require_distinct(entry.seeds, f"{where}: seeds")
         trained, scored = entry.training_task, entry.scoring_task
         if (trained.observation_space(), trained.action_space()) != (
@@ -138,7 +144,7 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
 
 
 def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
-    names = [*map(_learner_name, entry.learners), *entry.policies]
+    names = [*map(_name_learner, entry.learners), *entry.policies]
     for name, description in entry.described.items():
         checks.choice("agent to describe", name, [*entry.own_learners, *entry.policies])
         names += [description.name] if description.name and description.name != name else []
@@ -159,7 +165,7 @@ def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
                 raise ValueError(f"policy {name}: {error}") from error
 
 
-def _learner_name(learner: Any) -> str:
+def _name_learner(learner: Any) -> str:
     name = learner if isinstance(learner, str) else getattr(getattr(learner, "func", learner), "__name__", "")
     if not re.fullmatch(r"\w[\w.:-]{0,99}", name):
         raise ValueError(
@@ -168,18 +174,18 @@ def _learner_name(learner: Any) -> str:
     return name
 
 
-def _training_function(learner: Any) -> Callable[..., Any]:
+def _load_function(learner: Any) -> Callable[..., Any]:
     return importing.import_object(learner) if isinstance(learner, str) else learner
 
 
-def _one_a_seed(name: str, given: Any) -> list[Any]:
+def _list_seeds_agents(name: str, given: Any) -> list[Any]:
     """A list is several seeds, and so is a pattern of paths. Both may share the options in a table."""
     if isinstance(given, dict) and "policy" in given:
-        return [given | {"policy": one} for one in _one_a_seed(name, given["policy"])]
+        return [given | {"policy": one} for one in _list_seeds_agents(name, given["policy"])]
     if isinstance(given, str) and glob.has_magic(given) and not os.path.exists(given):
         given = sorted(glob.glob(given))
     elif isinstance(given, list | tuple):
-        given = [one for part in given for one in _one_a_seed(name, part)]
+        given = [one for part in given for one in _list_seeds_agents(name, part)]
     else:
         return [given]
     if not given:
@@ -193,7 +199,7 @@ def _require_distinct(values: list[Any], what: str) -> None:
         raise ValueError(f"{what} must differ, got {values}")
 
 
-def _with_traces_expanded(args: Any) -> Any:
+def _expand_traces(args: Any) -> Any:
     channel = args.get("channel") if isinstance(args, dict) else None
     if not isinstance(channel, dict) or "trace" not in channel:
         return args
@@ -202,7 +208,7 @@ def _with_traces_expanded(args: Any) -> Any:
     }
 
 
-def scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
+def list_scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
     """The arguments to score on, by name. A modelled channel is also scored away from its training."""
     args, task = entry.scoring_args, entry.scoring_task
     _, count = task.extra_axis() or ("", 1)

@@ -7,15 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents import files
-from relay_experiments.benchmark import results, sweep
+from relay_experiments.benchmark.folders import claim_folder
 from relay_experiments.benchmark.jobs import Job
 from relay_experiments.benchmark.plan import Plan, make_plan
-from relay_experiments.reporting.report import Report, write_all
+from relay_experiments.benchmark.results import gather_results
+from relay_experiments.benchmark.resuming import list_unfinished
+from relay_experiments.benchmark.scoring import make_scoring_jobs
+from relay_experiments.benchmark.sweep import run_jobs
+from relay_experiments.benchmark.training import make_training_jobs
+from relay_experiments.benchmark.workers import OnProgress
+from relay_experiments.reporting.report import Report, write_report
 from relay_gym import checks
 from relay_gym.threads import thread_limit
 
-# Given a stage's title and its jobs, it gives what is told of their progress.
-Display = Callable[[str, list[Job]], AbstractContextManager[sweep.Report]]
+# Given a phase's title and its jobs, it gives what is told of their progress.
+Display = Callable[[str, list[Job]], AbstractContextManager[OnProgress]]
 
 
 def run_benchmark(
@@ -25,10 +31,38 @@ def run_benchmark(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Report:
-    """What `relay-gym benchmark --config` does. A folder `out` with an unfinished sweep is resumed.
+    """Train a config's learners, score them beside the baselines and bounds, and write a report.
 
-    `config` is a TOML file, or a dict of the same form, in which policies and training functions may be
-    the objects themselves. `jobs` runs go at a time: by default, one a core.
+    It does what `relay-gym benchmark --config` does. Calling it again resumes: finished runs are kept.
+
+    Args:
+        config: The path of a TOML file, or a dict of the same form, in which policies and training
+            functions may be the objects themselves. `environments` lists tables with an `id`, and
+            optionally `name`, `learners`, `policies`, `seeds`, `args`, `test_args`, `settings` and
+            `described`. `seeds`, `states`, `test_seed` and `shipped` hold for all of them.
+        out: The folder for the runs and the report. It must be new, empty, or that of a benchmark.
+        jobs: How many runs go at a time; by default, one a core. With 1, all run in this process.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+
+    Returns:
+        The results, which are also written to `out`.
+
+    Raises:
+        ValueError: If the config is wrong, or a policy does not fit its environment. No run has started.
+        TypeError: If a training function does not take `(env_id, env_args, seed)`.
+        FileExistsError: If `out` holds other files, or runs that were made with other settings or code.
+        OSError: If another benchmark is running in `out`, or the workers or the scheduler are lost.
+
+    Example:
+        >>> import tempfile
+        >>> from relay_experiments import run_benchmark
+        >>> entry = {"id": "RelaySplit-v0", "policies": {"silent": lambda observation: [-1.0, -1.0]}}
+        >>> config = {"environments": [entry], "states": 500, "shipped": False}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     report = run_benchmark(config, out, jobs=1)
+        >>> best, *_, worst = report.results["environments"][0]["rows"]
+        >>> best["policy"], worst["policy"], worst["scores"]["outage"]["value"]
+        ('oracle', 'silent', 100.0)
     """
     if isinstance(config, Mapping):
         plan = make_plan(
@@ -43,15 +77,15 @@ def run_benchmark(
 
 
 def run_plan(plan: Plan, out: Path, workers: int | None, scheduler: str | None, display: Display) -> Report:
-    def run_stage(name: str, jobs: list[Job]) -> None:
-        if pending := sweep.unfinished(jobs, out):
-            with display(f"{name}: {len(pending)} of {len(jobs)} to do", pending) as report:
-                sweep.run_jobs(pending, out, workers or thread_limit(), scheduler, report)
+    def run_phase(name: str, jobs: list[Job]) -> None:
+        if pending := list_unfinished(jobs, out):
+            with display(f"{name}: {len(pending)} of {len(jobs)} to do", pending) as on_progress:
+                run_jobs(pending, out, workers or thread_limit(), scheduler, on_progress)
 
-    lock = results.claim(out)
+    lock = claim_folder(out)
     try:
-        run_stage("training", results.training_jobs(plan, out))
-        run_stage("scoring", results.scoring_jobs(plan, out))
-        return write_all(results.gather(plan, out), out)
+        run_phase("training", [job for e in plan.environments for job in make_training_jobs(plan, e, out)])
+        run_phase("scoring", [job for e in plan.environments for job in make_scoring_jobs(plan, e, out)])
+        return write_report(gather_results(plan, out), out)
     finally:
         lock.release()

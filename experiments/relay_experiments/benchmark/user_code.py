@@ -1,46 +1,72 @@
-"""Which code in a benchmark is the user's, and how it reaches a worker."""
+"""Which code in a benchmark is the user's, which files it imports, and how it reaches a worker."""
 
+import ast
+import importlib.util
 import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-_NOT_THE_USERS = {"relay_gym", "relay_agents", "relay_experiments", "abc", "typing"}
+_OURS = ("relay_gym", "relay_agents", "relay_experiments")
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def definitions(code: Any) -> list[Any]:
-    """`code`, and for a class its bases, less what this project or Python defines."""
+def is_ours(module_name: str) -> bool:
+    return module_name.partition(".")[0] in _OURS
+
+
+def find_module(name: str) -> ModuleSpec | None:
+    """Where a module is, or would be imported from. It imports nothing."""
+    if name in sys.modules:
+        return getattr(sys.modules[name], "__spec__", None)
+    parent, _, child = name.rpartition(".")
+    if not parent:
+        return importlib.util.find_spec(name)
+    package = find_module(parent)
+    folders = package and package.submodule_search_locations
+    # Under its full name, a folder without __init__.py would need its parent imported.
+    spec = PathFinder.find_spec(child, list(folders)) if folders else None
+    if spec:
+        spec.name = name
+    return spec
+
+
+def is_installed(spec: ModuleSpec) -> bool:
+    """Otherwise a user may edit it, and a worker may lack it."""
+    places = [spec.origin] if spec.has_location and spec.origin else spec.submodule_search_locations or []
+    return is_ours(spec.name) or all(any(map(Path(p).is_relative_to, _INSTALLED)) for p in places)
+
+
+def list_imports(tree: ast.AST, package: str | None) -> Iterator[str]:
+    """All that may be a module in its import statements, those inside functions too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):  # A relative import outside a package.
+                module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def list_definitions(code: Any) -> list[Any]:
+    """`code`, and for a class its bases."""
     if isinstance(code, partial):
-        return definitions(code.func)
-    parts = code.__mro__[:-1] if isinstance(code, type) else [code]
-    return [part for part in parts if (part.__module__ or "").partition(".")[0] not in _NOT_THE_USERS]
+        return list_definitions(code.func)
+    return list(code.__mro__) if isinstance(code, type) else [code]
 
 
-def loose_file(value: Any) -> Path | None:
-    """The file of a module that is not installed, so that a worker may lack it and a user may edit it."""
-    module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
-    name = getattr(module, "__file__", None)
-    if module is None or name is None or module.__name__.partition(".")[0] in _NOT_THE_USERS | {"__main__"}:
-        return None
-    return None if any(map(Path(name).is_relative_to, _INSTALLED)) else Path(name)
-
-
-def is_loose(definition: Any) -> bool:
-    return definition.__module__ in ("__main__", None) or loose_file(definition) is not None
-
-
-def packed(value: Any, codes: Iterable[Any]) -> bytes:
+def pickle_with_code(value: Any, codes: Iterable[Any]) -> bytes:
     """`value` for a worker, with `codes` themselves where they can travel, and otherwise their names."""
-    parts = (part for code in codes for part in definitions(code))
-    modules = {sys.modules[part.__module__] for part in parts if loose_file(part)}
+    names = {part.__module__ for code in codes for part in list_definitions(code)} & sys.modules.keys()
+    modules = [sys.modules[name] for name in names if (spec := find_module(name)) and not is_installed(spec)]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:

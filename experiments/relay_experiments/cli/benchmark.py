@@ -78,7 +78,7 @@ def benchmark(
         settings = {"ppo": {"steps": _QUICK_STEPS if steps is None else steps}}
         entry = {"id": env or "RelaySplit-v0", "learners": ["ppo"], "settings": settings}
         if trace:
-            entry |= _held_out([*trace, *(more_traces or ())], measured.arguments(context))
+            entry |= _hold_out([*trace, *(more_traces or ())], measured.arguments(context))
         content = {"environments": [entry], "seeds": [seed or 0]}
     if policy:
         _add_policies(content, policy)
@@ -103,7 +103,7 @@ def _add_policies(content: dict[str, Any], options: list[str]) -> None:
     entries[0]["policies"] = {**entries[0].get("policies", {}), **given}
 
 
-def _held_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
+def _hold_out(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
     names = [str(path) for path in paths]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a trace is given twice, so it could be both trained and scored on")
@@ -138,14 +138,15 @@ def _progress_bar(title: str, jobs: list[Any]) -> Iterator[Any]:
 def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
     from relay_experiments.benchmark import running
     from relay_experiments.reporting import tables
+    from relay_experiments.reporting.records import Results
 
     try:
         report = running.run_plan(plan, out, workers, scheduler, _progress_bar)
     except KeyboardInterrupt:
         print(f"interrupted: finished runs are kept; repeat with --out {out} to go on", file=sys.stderr)
         raise typer.Exit(130) from None
-    for environment in report.results["environments"]:
-        title = f"{environment['name']}, {tables.describe_states(environment)}"
-        common.print_table(tables.leaderboard(environment, intervals=False), title)
-        common.console().print(f"Bound: {environment['bound']}")
+    for board in Results.model_validate(report.results).environments:
+        title = f"{board.name}, {tables.describe_states(board)}"
+        common.print_table(tables.tabulate_leaderboard(board, intervals=False), title)
+        common.console().print(f"Bound: {board.bound}")
     print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

@@ -1,6 +1,7 @@
 """`relay-gym reproduce`, `transfer`, `verify` and `speed`."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -47,13 +48,13 @@ def transfer(
 ) -> None:
     """Score policies on other channels, and map their regret over the wide channel and beyond it."""
     from relay_agents import files
-    from relay_experiments.studies.transfer import loaded_policies, study
+    from relay_experiments.studies.transfer import load_policies, study
     from relay_gym.envs.registry import resolve
 
     env_id = resolve(env)
-    contestants = loaded_policies(policies or [], env_id)
+    loaded = load_policies(policies or [], env_id)
     folder = files.new_folder(out or common.unused_folder("transfer"))
-    _show(study(contestants, env_id, folder, scale), folder / "transfer.md")
+    _show(study(loaded, env_id, folder, scale), folder / "transfer.md")
     print(f"\nThe tables, the map and its numbers are in {folder}")
 
 
@@ -65,6 +66,7 @@ def verify(save: Save = None, scale: Scale = 1.0) -> None:
 
 
 def speed(
+    context: typer.Context,
     parts: Annotated[
         list[str] | None,
         typer.Argument(
@@ -78,4 +80,5 @@ def speed(
     """Time the solver and the environments beside their peers, in one run."""
     from relay_experiments.studies.speed import tables
 
-    _show(tables(parts or [], scale), save)
+    run_command = partial(context.find_root().command.main, standalone_mode=False)
+    _show(tables(parts or [], scale, run_command), save)

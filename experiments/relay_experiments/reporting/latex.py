@@ -3,50 +3,49 @@
 import re
 
 from relay_experiments.reporting import tables
-from relay_experiments.reporting.tables import NO_VALUE, Record
+from relay_experiments.reporting.records import Leaderboard, Results, Score
+from relay_experiments.reporting.tables import NO_VALUE
 
 _PLAIN = str.maketrans({"%": r"\%", "_": r"\_", NO_VALUE: "--"})
 _DIGITS = 4  # significant, at most
 
 
-def _text(words: str) -> str:
+def _escape(words: str) -> str:
     """A long name may break anywhere between its parts, or failing that after every 16 letters."""
     return re.sub(r"([_.:](?=[A-Za-z])|[A-Za-z0-9]{16})", r"\1\\allowbreak{}", words.translate(_PLAIN))
 
 
-def _cell(score: Record, digits: int) -> str:
-    whole = len(str(int(abs(score["value"] or 0.0))).lstrip("0"))
-    value, _, interval = tables.cell(score, max(min(digits, _DIGITS - whole), 0)).partition(" ")
+def _format_cell(score: Score, digits: int) -> str:
+    whole = len(str(int(abs(score.value or 0.0))).lstrip("0"))
+    value, _, interval = tables.format_score(score, max(min(digits, _DIGITS - whole), 0)).partition(" ")
     signed = (part.replace("-", "$-$").translate(_PLAIN) for part in (value, interval))
     return r"{} {{\scriptsize {}}}".format(*signed) if interval else next(signed)
 
 
-def _table(environment: Record) -> list[str]:
-    columns, rows = tables.main_columns(environment), tables.shown_rows(environment)
+def _format_table(board: Leaderboard) -> list[str]:
+    columns, rows = tables.main_columns(board), board.shown_rows
     # What a policy knows would double the width, so it goes into numbered notes.
     notes = [
-        f"saw {row['saw']} in training, and uses {row['uses']}" if row["saw"] else f"uses {row['uses']}"
-        for row in rows
+        f"saw {row.saw} in training, and uses {row.uses}" if row.saw else f"uses {row.uses}" for row in rows
     ]
     numbers = {note: number for number, note in enumerate(dict.fromkeys(notes), 1)}
     titles = (
-        re.sub(r"(?<=above) | (?=\()", r"\\\\", title.translate(_PLAIN), count=1)
-        for title, _ in columns.values()
+        re.sub(r"(?<=above) | (?=\()", r"\\\\", column.title.translate(_PLAIN), count=1) for column in columns
     )
     lines = [
-        [rf"\raggedright {_text(tables.label(row))}$^{{{numbers[note]}}}$"]
-        + [_cell(row["scores"][name], digits) for name, (_, digits) in columns.items()]
+        [rf"\raggedright {_escape(tables.format_label(row))}$^{{{numbers[note]}}}$"]
+        + [_format_cell(row.scores[column.score], column.digits) for column in columns]
         for row, note in zip(rows, notes, strict=True)
     ]
-    caption = f"{environment['name']}, {tables.describe_states(environment)}. Brackets are 95 % intervals."
-    caption += " Some policies were fitted to these states." * bool(environment["has_seen"])
+    caption = f"{board.name}, {tables.describe_states(board)}. Brackets are 95 % intervals."
+    caption += " Some policies were fitted to these states." * bool(board.has_seen)
     legend = " ".join(
-        f"$^{{{number}}}${_text(note[0].upper() + note[1:])}." for note, number in numbers.items()
+        f"$^{{{number}}}${_escape(note[0].upper() + note[1:])}." for note, number in numbers.items()
     )
     names_width = 0.28 if len(columns) < 4 else 0.23
     return [
         r"\begin{table*}",
-        rf"\caption{{{_text(caption)}}}",
+        rf"\caption{{{_escape(caption)}}}",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{@{{}}p{{{names_width}\textwidth}}{'r' * len(columns)}@{{}}}}",
         r"\toprule",
@@ -61,6 +60,6 @@ def _table(environment: Record) -> list[str]:
     ]
 
 
-def as_latex(results: Record) -> str:
-    lines = (line for environment in results["environments"] for line in _table(environment))
+def as_latex(results: Results) -> str:
+    lines = (line for board in results.environments for line in _format_table(board))
     return "\n".join([r"% Needs \usepackage{booktabs}", *lines])

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from relay_experiments.reporting import style
-from relay_experiments.reporting.tables import Record, has_gap, label, shown_rows
+from relay_experiments.reporting.records import Leaderboard, LearningCurve, Row
+from relay_experiments.reporting.tables import format_label
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
 
@@ -30,25 +31,25 @@ _LEARNER_LOOKS = {
 _OWN_LOOKS = list(zip(itertools.cycle(("#882255", "#999933", "#332288", "#44AA99", "#AA4499")), "osD^vph8"))
 _BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
-Shown = list[tuple[Record, dict[str, Any]]]
+Shown = list[tuple[Row, dict[str, Any]]]
 
 
-def _is_the_users(row: Record) -> bool:
-    return row["kind"] in ("given", "trained") and "curves" not in row
+def _is_the_users(row: Row) -> bool:
+    return row.kind in ("given", "trained") and not row.curves
 
 
-def _shown(environment: Record) -> Shown:
+def _choose_looks(board: Leaderboard) -> Shown:
     """Each policy with its look. A learner is shown as trained here, or else as shipped."""
-    trained = {row["policy"] for row in environment["rows"] if "curves" in row}
+    trained = {row.policy for row in board.rows if row.curves}
     others, shown = itertools.cycle(_BASELINE_LOOKS), []
     own = itertools.cycle(_OWN_LOOKS)
     bounds = itertools.cycle([("-", style.BLACK), ("--", "white")])
-    for row in shown_rows(environment):
-        if row["is_bound"]:
+    for row in board.shown_rows:
+        if row.is_bound:
             dashes, face = next(bounds)
             look = {"color": style.BLACK, "marker": "*", "linestyle": dashes, "markerfacecolor": face}
             shown.append((row, {**look, "markersize": 11}))
-        elif row["kind"] == "baseline":
+        elif row.kind == "baseline":
             marker, line = next(others)
             shown.append((row, {"color": style.GREY, "marker": marker, "linestyle": line}))
         elif _is_the_users(row):
@@ -56,22 +57,22 @@ def _shown(environment: Record) -> Shown:
             shown.append(
                 (row, {"color": colour, "marker": marker, "linestyle": "-", "markeredgecolor": style.BLACK})
             )
-        elif row["kind"] == "trained" or row["policy"] not in trained:
-            colour, marker = _LEARNER_LOOKS[row["policy"]]
+        elif row.kind == "trained" or row.policy not in trained:
+            colour, marker = _LEARNER_LOOKS[row.policy]
             shown.append((row, {"color": colour, "marker": marker, "linestyle": "-"}))
     return shown
 
 
-def _learning_curves_in(row: Record) -> list[Any]:
+def _curves_with_steps(row: Row) -> list[LearningCurve]:
     """A control that takes no steps has none."""
-    return [curve for curve in row.get("curves", ()) if curve[-1][0] > 0]
+    return [curve for curve in row.curves if curve[-1][0] > 0]
 
 
-def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
-    name = "cost" if shown[0][0]["scores"]["regret"]["value"] is None else "regret"
-    rule = next((row for row, _ in shown if row["kind"] == "baseline" and not row["is_bound"]), None)
+def _draw_learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
+    name = "cost" if shown[0][0].scores["regret"].value is None else "regret"
+    rule = next((row for row, _ in shown if row.kind == "baseline" and not row.is_bound), None)
     for row, look in shown:
-        for curve in _learning_curves_in(row):
+        for curve in _curves_with_steps(row):
             steps, _, regret = np.array(curve).T
             # The first score is the untrained policy's, whose few steps would take up most of a log axis.
             kept = slice(len(steps) > 2, None)
@@ -84,15 +85,14 @@ def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
                 markevery=[-1],
                 markersize=5,
             )
-        is_level = not _learning_curves_in(row) and (
-            row["kind"] != "baseline" or row is rule or row["policy"] == reference
+        is_level = not _curves_with_steps(row) and (
+            row.kind != "baseline" or row is rule or row.policy == reference
         )
-        if is_level and (name == "cost" or row["scores"][name]["value"] > 0.0):
-            axes.axhline(
-                row["scores"][name]["value"], color=look["color"], linestyle=look["linestyle"], linewidth=1.0
-            )
+        level = row.scores[name].value
+        if is_level and level is not None and (name == "cost" or level > 0.0):
+            axes.axhline(level, color=look["color"], linestyle=look["linestyle"], linewidth=1.0)
     axes.set(title="Learning curves, a line for each seed", xlabel="steps", ylabel=name)
-    if any(_learning_curves_in(row) for row, _ in shown):
+    if any(_curves_with_steps(row) for row, _ in shown):
         axes.set_xscale("log")
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high < 100.0 * low else (1.0,)))
@@ -107,11 +107,11 @@ def _learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
         axes.yaxis.set_minor_formatter("{x:g}" if high < 10.0 * low else NullFormatter())
 
 
-def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) -> None:
+def _draw_energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) -> None:
     names = ("excess_outage", "gap_db") if gaps else ("outage", "energy")
     for row, look in shown:
-        outage, energy = (row["scores"][name]["value"] for name in names)
-        if energy is not None:
+        outage, energy = (row.scores[name].value for name in names)
+        if outage is not None and energy is not None:
             axes.plot(max(outage, 0.0), max(energy, 0.0), clip_on=False, **{"markersize": 8, **look})
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
@@ -127,19 +127,17 @@ def _energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) ->
     axes.set_xlim(0.0, 100.0)
 
 
-def _gap_panels(panels: list[Axes], shown: Shown) -> None:
+def _draw_gap_panels(panels: list[Axes], shown: Shown) -> None:
     distribution, by_regime, by_rate = panels
-    shown = [(row, look) for row, look in shown if not row["is_bound"] and row["policy"] != "random"]
-    regimes = [name for name in REGIMES[1:] if any(name in row["breakdown"]["by_regime"] for row, _ in shown)]
-    for row, look in shown:
-        parts = row["breakdown"]
-        if not parts["by_rate"]:
-            continue
-        edges, below = np.array(parts["distribution"]).T
+    shown = [(row, look) for row, look in shown if not row.is_bound and row.policy != "random"]
+    breakdowns = [(row.breakdown, look) for row, look in shown if row.breakdown and row.breakdown.by_rate]
+    regimes = [name for name in REGIMES[1:] if any(name in parts.by_regime for parts, _ in breakdowns)]
+    for parts, look in breakdowns:
+        edges, below = np.array(parts.distribution).T
         distribution.plot(edges, 100.0 * below, markevery=6, markersize=4, **look)
-        gaps = np.array([parts["by_regime"].get(name, np.nan) for name in regimes])
+        gaps = np.array([parts.by_regime.get(name, np.nan) for name in regimes])
         by_regime.plot(np.maximum(gaps, _FLOOR_DB), **{**look, "linestyle": "none"})
-        rates, gaps = np.array(parts["by_rate"]).T
+        rates, gaps = np.array(parts.by_rate).T
         by_rate.plot(rates, np.maximum(gaps, _FLOOR_DB), markersize=4, **look)
     distribution.set(title="Distribution of the gap", xscale="log", xlabel="gap (dB)")
     distribution.set_ylabel("served states with a smaller gap (%)")
@@ -148,23 +146,23 @@ def _gap_panels(panels: list[Axes], shown: Shown) -> None:
     by_rate.set(title="Gap by rate", yscale="log", xlabel="rate (bit/s/Hz)", ylabel="mean gap (dB)")
 
 
-def draw_figure(environment: Record) -> Figure:
-    gaps, shown = has_gap(environment), _shown(environment)
-    periods, has_breakdown = environment["periods"], environment["rows"][0]["breakdown"] is not None
+def draw_figure(board: Leaderboard) -> Figure:
+    gaps, shown = board.has_gap, _choose_looks(board)
+    periods, has_breakdown = board.periods, board.rows[0].breakdown is not None
     has_trade_off = gaps or {"energy", "outage"} <= periods.keys()
     figure, panels = style.new_figure(2 if has_breakdown else 1, 3 if has_trade_off else 2, (4.2, 3.5))
     if has_trade_off:
-        _energy_against_outage(panels.pop(0), shown, gaps, periods.get("energy", "slot"))
+        _draw_energy_against_outage(panels.pop(0), shown, gaps, periods.get("energy", "slot"))
     curves, legend, *gap_panels = panels
-    _learning_curves(curves, shown, environment["reference"])
+    _draw_learning_curves(curves, shown, board.reference)
     if has_breakdown:
-        _gap_panels(gap_panels, shown)
+        _draw_gap_panels(gap_panels, shown)
     legend.set_axis_off()
-    handles = [Line2D([], [], label=label(row), **look) for row, look in shown]
-    legend.legend(handles=handles, loc="center", frameon=False, handlelength=4, title=environment["name"])
+    handles = [Line2D([], [], label=format_label(row), **look) for row, look in shown]
+    legend.legend(handles=handles, loc="center", frameon=False, handlelength=4, title=board.name)
     return figure
 
 
 @plain_style
-def render_png(environment: Record) -> bytes:
-    return style.encoded(draw_figure(environment), "png", dpi=100)
+def render_png(board: Leaderboard) -> bytes:
+    return style.encoded(draw_figure(board), "png", dpi=100)

@@ -11,6 +11,7 @@ from scipy import signal, stats
 import relay_agents as ra
 import relay_gym as rg
 from relay_agents.evaluation.scores import per_cent_above
+from relay_experiments.reporting.records import Score
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.states import scaled
 
@@ -18,15 +19,14 @@ _SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v0", "RelayDeadl
 _TRUTH_SEED = 10**6
 _NODES, _NETWORK_SIDE_M, _SAMPLES_A_LINK = 20, 100.0, 10
 _SHADOWING_DB = np.array([4.0, 3.0, 8.0])  # The default channel's, so that a trace has its true scores.
-# Each score's value and interval, by name.
-Result = dict[str, tuple[float, Any]]
+Result = dict[str, Score]  # By the score's name.
 Trial = Callable[[int], Result]
 
 
 def _result(scores: ra.Scores, reference: ra.Scores) -> Result:
     own = {name: (getattr(scores, name), interval) for name, interval in scores.intervals.items()}
     paired = {"cost above": scores.cost_above(reference), "per cent above": per_cent_above(scores, reference)}
-    return {name: pair for name, pair in (own | paired).items() if pair[0] is not None}
+    return {name: Score(value=value, interval=interval) for name, (value, interval) in (own | paired).items()}
 
 
 @cache
@@ -117,9 +117,9 @@ def coverage(trial: Trial, truth: Result, trials: int) -> dict[str, list[bool]]:
     """For each score, whether each interval that was given holds the truth."""
     held = defaultdict(list)
     for seed in range(trials):
-        for name, (_, interval) in trial(seed).items():
-            if interval is not None:
-                held[name].append(interval[0] <= truth[name][0] <= interval[1])
+        for name, score in trial(seed).items():
+            if score.interval and (true_value := truth[name].value) is not None:
+                held[name].append(score.interval[0] <= true_value <= score.interval[1])
     return held
 
 

@@ -20,7 +20,7 @@ from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.reporting import style
-from relay_experiments.reporting.tables import TitledTable, number
+from relay_experiments.reporting.tables import TitledTable, format_number
 from relay_experiments.studies.states import scaled
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
@@ -67,7 +67,7 @@ def _table(
 ) -> list[list[str]]:
     def cell(loaded: LoadedPolicy, args: dict[str, Any]) -> str:
         scores = score(loaded, env_id, states, TEST_SEEDS, args)
-        return f"{number(scores.regret, 5)} ({number(scores.excess_outage, 3)})"
+        return f"{format_number(scores.regret, 5)} ({format_number(scores.excess_outage, 3)})"
 
     rows = ([place, *(cell(loaded, args) for loaded in policies.values())] for place, args in places.items())
     return [["Channel", *policies], *rows]
@@ -124,7 +124,7 @@ def _as_csv(maps: dict[str, list[Any]]) -> str:
     return text.getvalue()
 
 
-def loaded_policies(specs: list[str], env_id: str) -> dict[str, LoadedPolicy]:
+def load_policies(specs: list[str], env_id: str) -> dict[str, LoadedPolicy]:
     """With no `specs`, the shipped agents that matter here, and the paper's algorithm."""
     task = make_task(env_id)
     if task.control is None:

@@ -88,8 +88,8 @@ def _oracle_actions(scale: float) -> TitledTable:
         ["Environment", "States", "Oracle's greatest regret", "Its excess outages", "Random: best reward"]
     ]
     for env_id in _ids_where(lambda bound: bound.policy == "oracle"):
-        seen: dict[str, list[Outcome]] = {"oracle": [], "random": []}
-        for policy, infos in seen.items():
+        outcomes: dict[str, list[Outcome]] = {"oracle": [], "random": []}
+        for policy, infos in outcomes.items():
             states = score(
                 load_policy(policy, env_id),
                 env_id,
@@ -98,11 +98,11 @@ def _oracle_actions(scale: float) -> TitledTable:
                 None,
                 watch=infos.append,
             ).states
-        greatest = max(info["regret"].max() for info in seen["oracle"])
+        greatest = max(info["regret"].max() for info in outcomes["oracle"])
         missed = NO_VALUE
         if "oracle_energy" in make_task(env_id).info_keys:
-            missed = str(sum((i["outage"] & (i["oracle_energy"] > 0.0)).sum() for i in seen["oracle"]))
-        best = 0.0 - min(info["regret"].min() for info in seen["random"])
+            missed = str(sum((i["outage"] & (i["oracle_energy"] > 0.0)).sum() for i in outcomes["oracle"]))
+        best = 0.0 - min(info["regret"].min() for info in outcomes["random"])
         rows.append([env_id, f"{states:,}", f"{greatest:.1e}", missed, f"{best:.1e}"])
     return "Float32 actions against the bound", rows
 

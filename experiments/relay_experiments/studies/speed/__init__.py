@@ -1,16 +1,23 @@
 """`relay-gym speed`: us and our peers, timed in turn within one run."""
 
-import importlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from relay_experiments.reporting.tables import TitledTable
+from relay_experiments.studies.speed import environments, files, growth, solvers, start, training
 from relay_gym import checks
 from relay_gym.threads import thread_limit
 
-PARTS = ("solvers", "environments", "start", "training", "growth", "files")
 
-
-def tables(parts: Sequence[str], scale: float) -> Iterator[TitledTable]:
-    for part in [checks.choice("part", name, PARTS) for name in parts or PARTS]:
-        for title, rows in importlib.import_module(f"{__name__}.{part}").tables(scale):
+def tables(parts: Sequence[str], scale: float, run_command: files.RunCommand) -> Iterator[TitledTable]:
+    studies: dict[str, Callable[[float], Iterator[TitledTable]]] = {
+        "solvers": solvers.tables,
+        "environments": environments.tables,
+        "start": start.tables,
+        "training": training.tables,
+        "growth": growth.tables,
+        "files": partial(files.tables, run_command=run_command),
+    }
+    for part in [checks.choice("part", name, studies) for name in parts or studies]:
+        for title, rows in studies[part](scale):
             yield f"{title}, on {thread_limit()} cores", rows

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 import relay_gym as rg
-from relay_experiments.cli import main
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.timing import RACE_HEADER, Work, in_new_process, race
 from relay_experiments.studies.states import default_states, scaled
 
 _DISTINCT_ROWS = 100_000
+RunCommand = Callable[[list[str]], object]  # Runs `relay-gym` with these arguments, in this process.
 
 
 def write_trace(path: Path, count: int) -> Path:
@@ -35,12 +35,12 @@ def _solve_arguments(trace: Path) -> list[str]:
     return ["solve", str(trace), "--rate", "1", "--format", "csv"]
 
 
-def _writing(trace: Path) -> tuple[Work, Work]:
+def _writing(trace: Path, run_command: RunCommand) -> tuple[Work, Work]:
     """Ours reads, solves and writes. pandas only writes."""
 
     def solve_into(path: str | Path) -> None:
         with open(path, "w") as file, redirect_stdout(file):
-            main(_solve_arguments(trace))
+            run_command(_solve_arguments(trace))
 
     solve_into(solved := trace.with_suffix(".solved"))
     table = pd.read_csv(solved)
@@ -56,13 +56,13 @@ def _writing(trace: Path) -> tuple[Work, Work]:
     return ours, theirs
 
 
-def tables(scale: float) -> Iterator[TitledTable]:
+def tables(scale: float, run_command: RunCommand) -> Iterator[TitledTable]:
     count = scaled(1_000_000, scale, 1000)
     with tempfile.TemporaryDirectory() as folder:
         long, short = (write_trace(Path(folder, f"{n}.csv"), n) for n in (10 * count, count))
         ours, peer = _reading(long)
         read = race(f"read_trace, {10 * count:,} rows", ours, "pandas.read_csv", peer, "≥ 0.33 ×")
-        ours, peer = _writing(short)
+        ours, peer = _writing(short, run_command)
         name = f"solve --format csv, {count:,} rows"
         yield "Files", [RACE_HEADER, read, race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 1)]
         seconds, memory = in_new_process(

@@ -9,8 +9,8 @@ import relay_gym as rg
 from relay_agents import evaluate
 from relay_agents.environments import make_task, vector_env
 from relay_experiments.reporting.tables import TitledTable
-from relay_experiments.studies.speed import files
 from relay_experiments.studies.speed.environments import latest_ids
+from relay_experiments.studies.speed.files import write_trace
 from relay_experiments.studies.speed.timing import in_new_process, time_and_memory
 from relay_experiments.studies.states import default_states, scaled
 
@@ -73,7 +73,7 @@ def tables(scale: float) -> Iterator[TitledTable]:
 
     def reading(times: int) -> tuple[float, float]:
         with tempfile.TemporaryDirectory() as folder:
-            path = files.write_trace(Path(folder, "trace.csv"), times * count)
+            path = write_trace(Path(folder, "trace.csv"), times * count)
             return in_new_process(f"import relay_gym; relay_gym.read_trace({str(path)!r})")
 
     measures = {"solve": solving, "evaluate": evaluating, "read_trace, whole process": reading}

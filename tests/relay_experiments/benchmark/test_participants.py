@@ -1,5 +1,3 @@
-"""Users' agents and training functions in a benchmark."""
-
 import csv
 import json
 import os
@@ -13,9 +11,10 @@ from stable_baselines3 import PPO
 
 import relay_agents as ra
 import relay_gym as rg
+from relay_agents.stored import storage
 from relay_experiments import run_benchmark
-from relay_experiments.benchmark.fingerprint import source_digest
-from relay_experiments.reporting import plots
+from relay_experiments.reporting import plots, tables
+from relay_experiments.reporting.records import read_results
 from relay_gym import importing
 from support import Grid
 
@@ -54,6 +53,7 @@ shipped = false
 [[environments]]
 id = "{ID}"
 """
+SMALL = {"steps": 2000, "silence_share": 0.0}
 
 
 @pytest.fixture(autouse=True)
@@ -88,7 +88,7 @@ def test_given_agents_are_in_every_table_and_figure(cli):
         assert all(word in text for word in ("solo", "pair (2 seeds)", "Overspent", "Missed", "Wasted"))
     lines = csv.DictReader(Path("runs/c/results.csv").read_text().splitlines())
     assert len({line["scenario"] for line in lines if line["policy"] == "pair"}) == 3
-    figure = plots.draw_figure(json.loads(Path("runs/c/results.json").read_text())["environments"][0])
+    figure = plots.draw_figure(read_results(Path("runs/c/results.json")).environments[0])
     colours = [{line.get_color() for line in axes.lines} for axes in figure.axes if axes.lines]
     assert len(colours) == 5
     assert all({colour for colour, _ in plots._OWN_LOOKS[:2]} <= panel for panel in colours)
@@ -106,29 +106,6 @@ def test_a_training_function_runs_over_seeds_resumes_and_is_saved(cli):
     assert_row_is(rows_in("runs/c")["mine:train"], ra.combine(ra.evaluate(p, ID, states=3000) for p in saved))
     Path("mine.py").write_text(MINE.replace("learn(64)", "learn(128)"))
     assert "other settings or code" in cli("benchmark --config c.toml --jobs 1")[2]
-
-
-def test_a_scripts_values_and_helpers_count_as_its_code():
-    def digest(text):
-        names = {"__name__": "__main__"}
-        exec(text, names)
-        before = source_digest(names["train"])
-        names["train"](ID, {}, 0)
-        assert source_digest(names["train"]) == before
-        return before
-
-    script = """
-LEVEL, CONFIG, CALLS, UNUSED = 0.5, {"rate": [1, 2]}, [], 6
-def helper(): return 3
-def make(scale):
-    def train(env_id, env_args, seed):
-        CALLS.append(seed)
-        return lambda seen: LEVEL * CONFIG["rate"][1] * helper() * scale
-    return train
-train = make(4)
-"""
-    assert digest(script) == digest(script.replace("6", "7"))
-    assert len({digest(script.replace(old, "9")) for old in ("0.5", "2", "3", "4", "nothing")}) == 5
 
 
 def test_a_saved_model_says_that_it_needs_its_wrappers():
@@ -198,3 +175,18 @@ def test_a_bad_agent_starts_nothing(cli, line, message):
     Path("c.toml").write_text(CONFIG + line)
     assert message in cli("benchmark --config c.toml")[2]
     assert not Path("runs").exists()
+
+
+def test_a_shipped_agent_has_its_own_row_only_if_it_was_trained_otherwise(monkeypatch):
+    ra.save(ra.train("imitation", "RelayCell-v0", config=SMALL, seed=5), "shipped/RelayCell-v0/imitation")
+    monkeypatch.setattr(storage, "SHIPPED", Path("shipped"))
+    entry = {"id": "RelayCell-v0", "learners": ["imitation"], "settings": {"imitation": SMALL}}
+    faded = entry | {"name": "faded", "args": {"channel": {"fading": "rayleigh"}}}
+    report = run_benchmark({"states": 100, "environments": [entry, faded]}, "out", jobs=1)
+    boards = read_results(report.folder / "results.json").environments
+    alike, other = ([row[0] for row in tables.tabulate_leaderboard(board)] for board in boards)
+    assert [name for name in alike if "imitation" in name] == ["imitation (trained)"]
+    assert {"imitation (trained)", "imitation (shipped)"} < set(other)
+    assert "RelayCell-v0,imitation,shipped" in Path("out/results.csv").read_text()
+    page = Path("out/report.html").read_text()
+    assert page.index("Best hand-made rule") < page.index("<h2")

@@ -1,0 +1,73 @@
+"""One policy's scores in all scenarios, and the files that hold them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import safetensors.numpy
+from pydantic import ValidationError
+from safetensors import SafetensorError
+
+from relay_agents import Scores, files
+from relay_agents.evaluation.intervals import Sampling
+from relay_agents.evaluation.scores import NAMES, make_scores, unpack_scores
+from relay_experiments.reporting.records import GapBreakdown, ScoreValues
+from relay_gym import __version__
+
+_RECORD, _GROUPS = "scores.json", "groups.safetensors"
+# Format 2 lacks the served energies and the energy per bit, which are then None.
+_FORMAT = 3
+
+
+@dataclass(frozen=True)
+class ScoredRun:
+    scores: Scores
+    stress: dict[str, ScoreValues]
+    breakdown: GapBreakdown | None
+    caveats: list[str]
+    has_leak: bool  # Whether the policy was fitted to rows that it is scored on.
+    version: str = __version__  # of the relay-gym that scored it
+
+    def serialise(self) -> dict[str, bytes]:
+        scores, ((run,), sampling) = self.scores, unpack_scores(self.scores)
+        record = {
+            "values": list_values(scores),
+            "intervals": scores.intervals,
+            "states": scores.states,
+            "sampling": sampling.to_json(),
+            "stress": self.stress,
+            "caveats": self.caveats,
+            "has_seen": self.has_leak,
+            "version": self.version,
+            "breakdown": self.breakdown and self.breakdown.to_json(),
+        }
+        return {
+            _RECORD: files.json_text(record, _FORMAT).encode(),
+            _GROUPS: safetensors.numpy.save({name: np.array(groups) for name, groups in run.items()}),
+        }
+
+    @staticmethod
+    def is_current(folder: Path) -> bool:
+        """Format 1 kept too little for intervals over seeds and states."""
+        return (folder / _GROUPS).exists()
+
+    @classmethod
+    def read(cls, folder: Path) -> "ScoredRun":
+        record = files.read_json(folder / _RECORD, _FORMAT)
+        try:
+            groups = safetensors.numpy.load_file(folder / _GROUPS)
+            run = {name: (both[0], both[1]) for name, both in groups.items()}
+            return cls(
+                make_scores([run], record["states"], "", Sampling.from_json(record["sampling"])),
+                record["stress"],
+                record["breakdown"] and GapBreakdown(**record["breakdown"]),
+                record.get("caveats", []),
+                record.get("has_seen", False),
+                record.get("version", "0.1.0"),
+            )
+        except (SafetensorError, ValidationError, KeyError, TypeError) as error:
+            raise ValueError(f"{folder} is damaged; remove it to have it made again: {error}") from None
+
+
+def list_values(scores: Scores) -> ScoreValues:
+    return {name: getattr(scores, name) for name in NAMES}

@@ -1,0 +1,89 @@
+"""Where jobs run: in this process, in others, or on a Dask cluster. Each yields jobs' indices and files."""
+
+import logging
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from relay_experiments.benchmark.jobs import Files, Job
+from relay_experiments.benchmark.user_code import pickle_with_code
+
+_CONNECTING_S = 15
+# Told of the job, and of how far it has come, as a share.
+OnProgress = Callable[[Job, float], None]
+
+
+def run_in_this_process(jobs: list[Job], on_progress: OnProgress) -> Iterator[tuple[int, Files]]:
+    def show(job: Job, done: int, total: int) -> None:
+        on_progress(job, min(done / total, 0.99))
+
+    for index, job in enumerate(jobs):
+        yield index, job.run(partial(show, job))
+
+
+def _run_in_worker(index: int, job: bytes) -> tuple[int, Files]:
+    os.environ.setdefault("RELAY_GYM_THREADS", "1")  # The other cores run other jobs.
+    return index, pickle.loads(job).run()
+
+
+def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
+    from joblib import Parallel, delayed
+
+    # One job to a batch: a finished one must not wait for another before it is stored.
+    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    with warnings.catch_warnings():
+        # Joblib replaces a worker that has grown, as one does by importing torch. No job is lost by that.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+        yield from parallel(
+            delayed(_run_in_worker)(i, pickle_with_code(job, job.list_code())) for i, job in enumerate(jobs)
+        )
+
+
+def run_on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple[int, Files]]:
+    """The scheduler gives a lost worker's job to another."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise ValueError("--scheduler needs the cluster extra: pip install '.[cluster]'") from None
+
+    client = None
+    try:
+        with (
+            _silence("distributed"),
+            _silence("distributed.client"),
+            Client(scheduler, timeout=_CONNECTING_S, set_as_default=False) as client,
+        ):
+            futures = [
+                client.submit(_run_in_worker, index, pickle_with_code(job, job.list_code()), pure=False)
+                for index, job in enumerate(jobs)
+            ]
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+                future.release()  # Or the scheduler would compute it again if its worker were lost.
+    except KilledWorker as error:
+        raise BrokenExecutor from error
+    except Exception as error:
+        # Dask's own errors for this differ between versions, and with the moment of the loss.
+        is_dasks = isinstance(error, CancelledError) or type(error).__module__.startswith("distributed.")
+        if not is_dasks and not (client is None and isinstance(error, OSError)):
+            raise
+        fault = f"{'lost' if client else 'cannot reach'} the Dask scheduler at {scheduler}"
+        remedy = f"once a scheduler is up, repeat with --out {out} to go on"
+        raise ConnectionError(f"{fault}. Finished runs are kept: {remedy}") from None
+
+
+@contextmanager
+def _silence(library: str) -> Iterator[None]:
+    """Dask logs a lost connection with its tracebacks, and then raises as well."""
+    logger = logging.getLogger(library)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,87 @@
+"""A benchmark's results as typed records. results.json holds the same fields, in the same order."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from relay_agents import files
+
+ScoreValues = dict[str, float | None]  # By the score's name.
+LearningCurve = list[list[float]]  # Rows of steps, validation cost and validation regret.
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    def to_json(self) -> dict[str, Any]:
+        """A field that was not given is left out."""
+        return self.model_dump(exclude_unset=True)
+
+
+class Score(Record):
+    value: float | None  # None where the score does not apply.
+    interval: tuple[float, float] | None
+    by_seed: list[float | None] | None = None
+
+
+class GapBreakdown(Record):
+    """The energy gap in dB, over the states that a policy serves."""
+
+    distribution: list[list[float]]  # Pairs of a gap, and the share of states with a smaller one.
+    by_regime: dict[str, float]
+    by_rate: list[list[float]]  # Pairs of a rate and the mean gap near it.
+
+
+class Row(Record):
+    """One policy, or one learner over its seeds."""
+
+    made_by: list[str | None]  # The release of each run.
+    policy: str
+    kind: Literal["baseline", "shipped", "trained", "given"]
+    seeds: list[int] = []
+    longest_training_s: float | None = None
+    saw: str | None  # in training
+    uses: str  # when acting
+    curves: list[LearningCurve] = []  # One for each seed. Only our learners record them.
+    is_repeat: bool = False  # A shipped agent that was trained like the runs of its learner's row.
+    is_bound: bool
+    scores: dict[str, Score]
+    stress: dict[str, ScoreValues]  # By scenario.
+    breakdown: GapBreakdown | None
+
+
+class Leaderboard(Record):
+    """The results in one environment."""
+
+    id: str
+    name: str
+    args: dict[str, Any]
+    test_args: dict[str, Any]
+    periods: dict[str, str]  # For each score that applies, "slot" or "episode".
+    states: int
+    distinct_rows: int | None
+    pairs: int | None
+    has_seen: list[str]  # The policies that were fitted to rows that they are scored on.
+    bound: str
+    reference: str | None  # The baseline that costs are compared with.
+    rows: list[Row]  # From the least cost up.
+
+    @property
+    def has_gap(self) -> bool:
+        return "gap_db" in self.periods
+
+    @property
+    def shown_rows(self) -> list[Row]:
+        """Those of the tables and figures. The JSON and CSV have all."""
+        return [row for row in self.rows if not row.is_repeat]
+
+
+class Results(Record):
+    versions: dict[str, str]
+    test_seed: int
+    environments: list[Leaderboard]
+
+
+def read_results(path: Path) -> Results:
+    return Results.model_validate(files.read_json(path))

@@ -1,0 +1,142 @@
+import runpy
+import sys
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from relay_experiments import stock_ppo
+from relay_experiments.benchmark.fingerprint import fingerprint_code
+from relay_gym import importing
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SCRIPT = """
+import dataclasses
+import functools
+import logging
+from pathlib import Path
+
+import numpy as np
+
+import relay_gym as rg
+
+LEVEL, CONFIG, CALLS, UNUSED = 0.5, {"rate": [1, 2]}, [], 6
+LOG, FOLDER, SYSTEM, COUNT = logging.getLogger("mine"), Path("runs"), rg.System(theta=0.25), 0
+seed = 66
+
+@dataclasses.dataclass
+class Tuning:
+    step: float = 7.0
+    def twice(self) -> float | None:
+        return np.add(self.step, 8)
+
+@functools.cache
+def helper(): return 3
+
+def make(scale):
+    def train(env_id, env_args, seed):
+        global COUNT
+        COUNT += 1
+        CALLS.append(seed)
+        LOG.debug(FOLDER, SYSTEM)
+        return lambda observation: LEVEL * CONFIG["rate"][1] * helper() * scale * Tuning().twice()
+    return train
+
+train = make(4)
+"""
+# Each reads its value from a file, so that only the value changes, and no source.
+SETTINGS = {
+    "object": "class Settings:\n    def __init__(self):\n        self.level = LEVEL\nVALUE = Settings()",
+    "slots": "class Settings:\n    __slots__ = ('level',)\nVALUE = Settings()\nVALUE.level = LEVEL",
+    "set": "VALUE = {'a', 'b', LEVEL}",
+    "pydantic": "import pydantic\nclass M(pydantic.BaseModel):\n    level: int\nVALUE = M(level=LEVEL)",
+    "array": "import numpy\nVALUE = numpy.full(3, LEVEL)",
+}
+
+
+def fingerprint_script(text):
+    path = Path(f"script_{len(list(Path().iterdir()))}.py")
+    path.write_text(text)
+    train = runpy.run_path(str(path), run_name="__main__")["train"]
+    before = fingerprint_code(train, "train")
+    train("RelaySplit-v0", {}, 0)
+    assert fingerprint_code(train, "train") == before
+    return str(before)
+
+
+def fingerprint_anew(spec="mine:train"):
+    """As a new process would."""
+    for name in ("mine", "config", "deep"):
+        sys.modules.pop(name, None)
+    return fingerprint_code(importing.import_object(spec), spec)
+
+
+@pytest.fixture(autouse=True)
+def _without_cached_bytecode(monkeypatch):
+    """Python takes it for current if the source is edited within the same second."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+
+def test_a_scripts_values_and_helpers_count_as_its_code():
+    assert fingerprint_script(SCRIPT) == fingerprint_script(SCRIPT.replace("6", "7"))
+    edits = ("0.5", "2]", "3", "4", "8", "7.0", "25", "nothing")
+    edited = {fingerprint_script(SCRIPT.replace(old, "9" + "]" * (old == "2]"))) for old in edits}
+    assert len(edited) == len(edits)
+
+
+@pytest.mark.parametrize("kind", SETTINGS)
+@pytest.mark.parametrize(
+    ("line", "name"), [("from config import VALUE", "VALUE"), ("import config", "config.VALUE")]
+)
+def test_a_value_from_another_file_counts(kind, line, name):
+    Path("config.py").write_text(
+        f"import pathlib\nLEVEL = len(pathlib.Path('level').read_text())\n{SETTINGS[kind]}"
+    )
+    Path("mine.py").write_text(f"{line}\ndef train(env_id, env_args, seed):\n    return {name}\n")
+    Path("level").write_text("x")
+    first = fingerprint_anew()
+    assert fingerprint_anew() == first
+    Path("level").write_text("xx")
+    assert fingerprint_anew() != first
+
+
+def test_every_file_that_is_imported_counts_even_inside_a_function():
+    Path("mine.py").write_text("def train(env_id, env_args, seed):\n    from lib.nets import small\n")
+    Path("lib/nets").mkdir(parents=True)
+    Path("lib/nets/small.py").write_text("from ..sizes import WIDTH\nimport numpy, not_installed\n")
+    Path("lib/sizes.py").write_text("import deep\n")
+    Path("deep.py").write_text("WIDTH = 1\n")
+    Path("unrelated.py").touch()
+    first = fingerprint_anew()
+    assert {name.split()[-1] for name in first} == {
+        "mine",
+        "lib.nets.small",
+        "lib.sizes",
+        "deep",
+        "mine:train",
+    }
+    Path("deep.py").write_bytes(b"WIDTH = 1\r\n")
+    assert fingerprint_anew() == first
+    Path("deep.py").write_text("WIDTH = 2\n")
+    assert fingerprint_anew() != first
+
+
+def test_our_own_code_has_no_fingerprint_but_what_it_is_given_does():
+    assert fingerprint_code(stock_ppo.plain, "plain") == {}
+    one, other = (fingerprint_code(partial(stock_ppo.plain, level=level), "plain") for level in (1, 2))
+    assert one != other
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("import threading\nLOCK = threading.Lock()\ndef train(): return LOCK", r"LOCK \(a lock\)"),
+        ("import os\ndef train(): return os.environ['LEVEL']", "what it gets from environ"),
+        ("exec('def train(): pass')", "its source is not kept"),
+    ],
+)
+def test_what_cannot_be_compared_is_warned_of(text, message):
+    Path("mine.py").write_text(text)
+    with pytest.warns(UserWarning, match=message):
+        fingerprint_anew()

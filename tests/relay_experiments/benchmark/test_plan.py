@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+import relay_gym as rg
+from relay_experiments.benchmark import plan
+
+
+@pytest.mark.parametrize("channel", [{}, {"source": [-900, 0]}, {"cell_radius_m": 900}, {"step_m": 9}])
+def test_stronger_shadowing_is_stronger_on_both_sides_of_the_breakpoint(channel):
+    def spread_db(arguments):
+        drawn, bare = (
+            rg.ModelChannel(**arguments | change).sample(np.random.default_rng(0), 100, 50)
+            for change in ({}, {"shadowing_db": 0})
+        )
+        return np.log10([drawn.sd / bare.sd, drawn.sr / bare.sr, drawn.rd / bare.rd])
+
+    config = {"environments": [{"id": "RelaySplit-v0", "args": {"channel": channel}}]}
+    stronger = plan.list_scenarios(plan.make_plan(config).environments[0])["stronger shadowing"]["channel"]
+    np.testing.assert_allclose(spread_db(stronger), 1.5 * spread_db(channel), atol=1e-12)
