@@ -11,18 +11,55 @@ from stable_baselines3 import PPO
 import relay_agents as ra
 import relay_gym as rg
 
+__all__ = ["STEPS", "helped", "plain"]
 STEPS, _ENVS = 500_000, 8
 
 
-def _trained(env_id: str, env_args: dict[str, Any], seed: int, wrap: Any) -> PPO:
+def _train(env_id: str, env_args: dict[str, Any], seed: int, wrap: Any) -> PPO:
     env = ra.make_vec_env(env_id, _ENVS, seed=seed, env_args=env_args, wrap=wrap)
     return PPO("MlpPolicy", env, gamma=0.0, seed=seed, device="cpu").learn(STEPS)
 
 
 def plain(env_id: str, env_args: dict[str, Any], seed: int) -> PPO:
-    return _trained(env_id, env_args, seed, None)
+    """Train PPO for `STEPS` slots on the environment's own reward.
+
+    Args:
+        env_id: The environment's id.
+        env_args: The environment's arguments.
+        seed: Seeds the network and the training states.
+
+    Returns:
+        The trained model.
+
+    Raises:
+        ValueError: If the id or an argument is unknown.
+
+    Example:
+        >>> from relay_experiments import run_benchmark, stock_ppo
+        >>> entry = {"id": "RelaySplit-v0", "learners": [stock_ppo.plain]}
+        >>> report = run_benchmark({"environments": [entry]}, "runs/plain")  # doctest: +SKIP
+    """
+    return _train(env_id, env_args, seed, None)
 
 
 def helped(env_id: str, env_args: dict[str, Any], seed: int) -> ra.Policy:
-    model = _trained(env_id, env_args, seed, rg.wrappers.shaped_reward)
+    """Train PPO for `STEPS` slots on the shaped reward, and then learn where it should stay silent.
+
+    Args:
+        env_id: The environment's id. It must be one that `relay_agents.learn_silence` takes.
+        env_args: The environment's arguments.
+        seed: Seeds the network and the training states.
+
+    Returns:
+        The trained model behind its silence gate.
+
+    Raises:
+        ValueError: If the id or an argument is unknown, or the task has no shaped reward.
+
+    Example:
+        >>> from relay_experiments import run_benchmark, stock_ppo
+        >>> entry = {"id": "RelaySplit-v0", "learners": [stock_ppo.helped]}
+        >>> report = run_benchmark({"environments": [entry]}, "runs/helped")  # doctest: +SKIP
+    """
+    model = _train(env_id, env_args, seed, rg.wrappers.shaped_reward)
     return ra.learn_silence(model, env_id, states=4 * STEPS, seed=seed, env_args=env_args)
