@@ -1,19 +1,19 @@
 """JSON lines: an object for each row."""
 
-import itertools
 import json
 import re
 from array import array
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
-import pandas as pd
-
+from relay_gym.channels.io import summaries
+from relay_gym.channels.io.columns import Column, find_name
 from relay_gym.channels.io.errors import LINE, Location, ReadError
 from relay_gym.channels.io.table import Request, Table
 from relay_gym.channels.io.to_table.frames import build_table
-from relay_gym.channels.io.to_table.unpacking import HEAD_ROWS
 
+_MOST_KEYS = 100_000
 _DOCUMENT = (
     "it is one JSON document, and not an object on each line; give pandas.read_json(path) in place of the "
     "path, or save it with to_json(orient='records', lines=True)"
@@ -27,34 +27,51 @@ def is_json(head: str) -> bool:
 
 
 def read_json_lines(file: TextIO, request: Request) -> Table:
-    records = _parse_records(file)
-    head = list(itertools.islice(records, HEAD_ROWS))
-    header = list(dict.fromkeys(key for _, record in head for key in record))
-    wanted = {header[place] for place in request.locate(header).values()}
-    if len(head) == 1 and all(isinstance(head[0][1][key], list | dict) for key in wanted):
-        raise ReadError(_DOCUMENT)
-    texts = {key for _, record in head for key, value in record.items() if isinstance(value, str | int)}
-    cells: dict[str, list[Any]] = {key: [] for key in wanted | texts}
-    lines = array("I")
-    for line, record in itertools.chain(head, records):
+    """A key may first appear on any line, so each one that could be a wanted column is kept."""
+    places: dict[str, int] = {}
+    cells: dict[str, list[Any]] = {}
+    required, lines, words = set(), array("I"), defaultdict(list)
+    first: dict[str, Any] = {}
+    last = first
+    for line, record in _parse_records(file):
+        for key in [key for key in record if key not in places]:
+            if _is_among(key, len(places), request.columns):
+                required.add(key)
+            if key in required or _is_among(key, len(places), request.optional_labels):
+                cells[key] = [None] * len(lines)
+            places[key] = len(places)
+            if len(places) > _MOST_KEYS:
+                raise ReadError(f"it has more than the limit of {_MOST_KEYS:,} keys; give each value a row")
         # Objects before the data describe the run.
-        if lines or not wanted.isdisjoint(record):
-            lines.append(line)
+        if lines or not required.isdisjoint(record):
             for key, column in cells.items():
                 column.append(record.get(key))
-
-    def column_at(place: int) -> Any:
-        column = pd.Series(cells[header[place]])
-        return pd.Series(cells[header[place]], dtype=object) if column.hasnans else column
-
-    return build_table(
+            for key in record.keys() - cells.keys():
+                if summaries.is_summary(record[key]):
+                    words[places[key], record[key]].append(len(lines))
+            first, last = first or record, record
+            lines.append(line)
+    header = list(places)
+    wanted = [cells[header[place]] for place in request.locate(header).values()]
+    if len(lines) == 1 and all(isinstance(column[0], list | dict) for column in wanted):
+        raise ReadError(_DOCUMENT)
+    table = build_table(
         header,
-        column_at,
+        lambda place: cells[header[place]],
         request,
         "JSON lines",
         lambda row: Location(lines[row], LINE),
-        map(header.index, texts),
     )
+    ends = (
+        {places[key]: cell for key, cell in record.items() if isinstance(cell, str | int)}
+        for record in (first, last)
+    )
+    summaries.leave_out(table, words, *ends)
+    return table
+
+
+def _is_among(key: str, place: int, columns: Iterable[Column]) -> bool:
+    return any(c == place if isinstance(c, int) else find_name(c, [key]) == 0 for c in columns)
 
 
 def _parse_records(file: TextIO) -> Iterator[tuple[int, dict[str, Any]]]:
