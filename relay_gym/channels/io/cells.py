@@ -37,7 +37,11 @@ def is_number(cell: str) -> bool:
     return value is not None and not cmath.isnan(value)
 
 
-def not_a_number(cell: str, location: Location, column: Column) -> ReadError:
+def not_a_number(cell: str, location: Location, column: Column, header: Collection[str]) -> ReadError:
+    if cell.strip() in (name.strip() for name in header):
+        # As a marker, it would let the rows below it be read in the wrong columns.
+        cause = "is another header; remove it, and see that the rows below it have the first one's columns"
+        return ReadError(cause, location, column=column)
     return ReadError(
         f"has {cell[:40]!r} where a number is expected; "
         "if that marks a missing value, name it in missing_values",

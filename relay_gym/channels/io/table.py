@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from relay_gym.channels.io.columns import Column, find_column, find_name, name_column
 from relay_gym.channels.io.errors import ReadError, Where
 
+# The labels that are names, and so may hold any text.
+NAME_ROLES = ("tx", "rx", "carrier")
+
 
 @dataclass(frozen=True)
 class Request:

@@ -126,3 +126,12 @@ def test_inspect_guesses_a_networks_columns_and_shows_what_it_can_before_an_erro
 def test_an_option_for_networks_is_not_ignored_on_a_trace(cli):
     write_trace("a.csv")
     assert "--tolerance is for a network" in cli("solve a.csv --rate 1 --tolerance 0")[2]
+
+
+@pytest.mark.parametrize("nodes", ["123", "abc", ("#1", "#2", "#3")])
+def test_inspect_finds_the_header_above_rows_that_mostly_end_in_empty_cells(cli, nodes):
+    rows = [f"{tx},{rx},-80,," for tx, rx in itertools.permutations(nodes, 2)]
+    rows[0] = rows[0].replace(",,", ",0.9,100")
+    Path("log.csv").write_text("\n".join(["src,dst,rssi,pdr,count", *rows]))
+    code, text, _ = cli("inspect log.csv")
+    assert (code, "--columns tx=src,rx=dst,gain=rssi" in text, "6 read, 6 kept" in text) == (0, True, True)

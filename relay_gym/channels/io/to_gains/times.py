@@ -32,7 +32,7 @@ _QUANTITY = rf"([-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?({'|'.join(_PER_SE
 _DAYS_AND_CLOCK = r"-?\d+ days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?"
 # pandas skips what it does not know in a duration, and reads 1e3ms as 13 ms. So it is given only these.
 _COMPOUND = rf"{_DAYS_AND_CLOCK}|\d+:\d\d:\d\d(?:\.\d+)?|(?:\d+(?:\.\d+)? ?(?:[dhms]|[mun]s|min|sec) ?)+|0"
-_WEEKDAY = r"(?i)\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]*"
+_WEEKDAY = r"(?i)\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]* ?"
 _MONTH = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 # A date in numbers that does not start with a four-digit year, before or after a time of day.
 _DAY_AND_MONTH = (

@@ -36,6 +36,11 @@ def read_table(source: Any, request: Request) -> Table:
         table = frames.read_frame(source, request)
     else:
         path = Path(source).expanduser()
+        if path.is_dir():
+            raise ReadError(
+                "it is a folder; name one of its files. If it is a partitioned Parquet data set, join it "
+                "into one file with pandas.read_parquet(folder).to_parquet(file), or give that data frame"
+            )
         if not path.is_file():
             raise FileNotFoundError(f"there is no trace file {path}")
         try:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from relay_gym.channels.io import summaries
 from relay_gym.channels.io.cells import not_a_number, parse_number
-from relay_gym.channels.io.columns import Column, name_column
+from relay_gym.channels.io.columns import name_column
 from relay_gym.channels.io.errors import ReadError, Where, locate_row
 from relay_gym.channels.io.limits import check_row_count
 from relay_gym.channels.io.table import Request, Table
@@ -18,7 +18,9 @@ from relay_gym.channels.io.table import Request, Table
 _WITH_INTEGERS = ("integer", "integer-na", "mixed-integer-float")
 
 
-def parse_numbers(column: pd.Series, markers: Collection[str], where: Where, name: Column) -> NDArray[Any]:
+def parse_numbers(
+    column: pd.Series, markers: Collection[str], where: Where, header: Sequence[str], place: int
+) -> NDArray[Any]:
     """A new float or complex array. Text is read as in a text file."""
     if column.dtype.kind in "fiu":
         return np.array(column.to_numpy(np.float64, na_value=math.nan))
@@ -28,7 +30,9 @@ def parse_numbers(column: pd.Series, markers: Collection[str], where: Where, nam
     values = [parse_number(str(cell), markers) for cell in cells]
     if None in values:
         first = values.index(None)
-        raise not_a_number(str(cells[first]), where(int((codes == first).argmax())), name)
+        raise not_a_number(
+            str(cells[first]), where(int((codes == first).argmax())), name_column(header, place), header
+        )
     return np.array([*values, math.nan])[codes]
 
 
@@ -57,7 +61,7 @@ def build_table(
             f"its columns must be vectors of one length, got {[len(c) for c in columns.values()]}"
         )
     numbers = {
-        role: parse_numbers(columns.pop(role), request.markers, where, name_column(header, places[role]))
+        role: parse_numbers(columns.pop(role), request.markers, where, header, places[role])
         for role in request.numbers
     }
     # With a gap in them, long integers would otherwise become floats.

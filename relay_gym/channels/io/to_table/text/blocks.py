@@ -5,6 +5,7 @@ not say in which line a fault is, or how many cells a row had. So a block that i
 irregular, goes through the csv module row by row.
 """
 
+import codecs
 import csv
 import io
 from collections import defaultdict
@@ -21,12 +22,15 @@ from relay_gym.channels.io.cells import not_a_number, parse_number
 from relay_gym.channels.io.errors import ReadError, locate_row
 from relay_gym.channels.io.table import Request
 from relay_gym.channels.io.to_table.frames import parse_numbers
+from relay_gym.channels.io.to_table.text.comments import strip_comments
+from relay_gym.channels.io.to_table.text.joined_logs import blank_repeated_headers
 from relay_gym.channels.io.to_table.text.layout import Layout
-from relay_gym.channels.io.to_table.text.lines import split, split_cells, strip_comment, trim_row
+from relay_gym.channels.io.to_table.text.lines import split, split_cells, trim_row
 
 # Before 3.1, pandas' default can be wrong in the last bit.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _PLAIN_BYTES = b"\t\n" + bytes(range(32, 127))
+_MOST_CELLS_A_BYTE = 4
 _USUAL_GAPS = ["", "NaN", "nan", "NA", "N/A", "#N/A", "null"]
 
 
@@ -36,18 +40,19 @@ class Block(NamedTuple):
     summary_words: summaries.Words
     last_row: dict[int, Any]
     empty_lines: Sequence[int] = ()  # They have separators, so they may stand for lost samples.
+    repeated_headers: Sequence[int] = ()
 
 
 def parse_block(content: bytes, lines: range, layout: Layout, request: Request) -> Block:
-    if b"#" in content or b"%" in content or (b"/" in content and b"//" in content):
-        texts = content.decode().removesuffix("\n").split("\n")
-        bare = (strip_comment(text) if "#" in text or "%" in text or "//" in text else text for text in texts)
-        content = ("\n".join(bare) + "\n").encode()
-    try:
-        block = _parse_with_pandas(content, lines, layout, request)
-    except ValueError:
-        block = None
-    block = block or _parse_row_by_row(content.decode(), lines.start, layout, request)
+    if codecs.BOM_UTF8[:1] in content:  # Each of several joined logs may start with one.
+        content = content.replace(codecs.BOM_UTF8, b"")
+    content = strip_comments(content, lines, layout, request)
+    block = _try_pandas(content, lines, layout, request)
+    if block is None:
+        content, repeated = blank_repeated_headers(content, lines, layout)
+        block = _try_pandas(content, lines, layout, request) if repeated else None
+        block = block or _parse_row_by_row(content.decode(), lines.start, layout, request)
+        block = block._replace(repeated_headers=repeated)
     if len(block.lines) == len(lines) or layout.delimiter == " ":
         return block
     separator = layout.delimiter.encode()
@@ -55,6 +60,16 @@ def parse_block(content: bytes, lines: range, layout: Layout, request: Request) 
     return block._replace(
         empty_lines=[n for n, text in each if separator in text and not text.strip(separator + b' "')]
     )
+
+
+def _try_pandas(content: bytes, lines: range, layout: Layout, request: Request) -> Block | None:
+    # pandas pads each row to the widest, so short rows under a very wide one would fill the memory.
+    if len(lines) * layout.most_cells > _MOST_CELLS_A_BYTE * len(content):
+        return None
+    try:
+        return _parse_with_pandas(content, lines, layout, request)
+    except ValueError:
+        return None
 
 
 def _parse_with_pandas(content: bytes, lines: range, layout: Layout, request: Request) -> Block | None:
@@ -84,7 +99,7 @@ def _parse_with_pandas(content: bytes, lines: range, layout: Layout, request: Re
     if len(frame) != len(lines) or frame.iloc[:, layout.width or layout.most_cells :].notna().any(axis=None):
         return None
     columns = {
-        role: parse_numbers(frame[place], request.markers, locate_row, place)
+        role: parse_numbers(frame[place], request.markers, locate_row, layout.header, place)
         if role in request.numbers
         else frame[place].to_numpy()
         for role, place in places.items()
@@ -150,5 +165,7 @@ def _parse_cells(
     values = {role: parse_number(cell, request.markers) for role, cell in cells.items()}
     for role, value in values.items():
         if value is None:
-            raise not_a_number(cells[role], layout.locate(line), layout.name_column(role))
+            titles = (cell for title in layout.preamble[-1:] for cell in split_cells(title, layout.delimiter))
+            header = layout.header if layout.header_line else list(titles)
+            raise not_a_number(cells[role], layout.locate(line), layout.name_column(role), header)
     return values

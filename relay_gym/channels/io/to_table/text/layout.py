@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from relay_gym.channels.io.cells import is_number, parse_number
-from relay_gym.channels.io.columns import Column, find_name, has_columns, name_column
+from relay_gym.channels.io.columns import Column, find_name, guess_columns, has_columns, name_column
 from relay_gym.channels.io.errors import Location, ReadError
-from relay_gym.channels.io.table import Request
+from relay_gym.channels.io.table import NAME_ROLES, Request
 from relay_gym.channels.io.to_table.text.lines import COMMENT, DELIMITERS, split, split_cells, strip_comment
+from relay_gym.channels.io.to_table.unpacking import HEAD_ROWS
 
 
 class Layout(NamedTuple):
@@ -24,6 +25,8 @@ class Layout(NamedTuple):
     first_row: list[str]
     skipped: list[int]  # The lines under the header that may be rows with no readable value, from 1.
     numbering: str
+    preamble: list[str]  # The lines above the data.
+    header_line: str  # As it is written. Empty if columns are picked by number.
 
     def locate(self, line: int) -> Location:
         return Location(line, self.numbering)
@@ -31,10 +34,43 @@ class Layout(NamedTuple):
     def name_column(self, role: str) -> Column:
         return name_column(self.header, self.places[role])
 
+    def is_row(self, line: str, request: Request) -> bool:
+        """Whether a line that seems to be or have a comment is a whole row, such as one of the node #3."""
+        names = [place for role, place in self.places.items() if role in NAME_ROLES]
+        if COMMENT.match(line) and 0 not in names:
+            return False
+        cells = split_cells(line, self.delimiter)
+        return (
+            max(self.places.values()) < len(cells) <= len(self.header)
+            and all(
+                parse_number(cells[self.places[role]], request.markers) is not None
+                for role in request.numbers
+            )
+            and not any("#" in cells[place] for place in self.places.values() if place not in names)
+        )
+
 
 def find_layout(lines: list[str], request: Request, numbering: str) -> Layout:
     """From the first `lines` of a file."""
-    bare, columns = [strip_comment(line) for line in lines], request.columns
+    bare = [strip_comment(line) for line in lines]
+    try:
+        return _find_layout(lines, bare, request, numbering)
+    except ReadError as error:
+        if error.header or bare == lines:
+            raise
+        # Where nodes are called #1, #2 and so on, every row looks like a comment.
+        try:
+            layout = _find_layout(lines[:HEAD_ROWS], lines[:HEAD_ROWS], request, numbering)
+        except ReadError as other:
+            raise (other if other.header else error) from None
+        if not layout.is_row(lines[layout.first_line], request):
+            raise
+        return layout
+
+
+def _find_layout(lines: list[str], bare: list[str], request: Request, numbering: str) -> Layout:
+    """`bare` are the lines without their comments."""
+    columns = request.columns
     delimiter, least = _find_delimiter(bare, has_labels=bool(request.labels))
     rows = [split_cells(line, delimiter) for line in bare]
     numeric = [sum(map(is_number, row)) >= least and len(row) > 1 for row in rows]
@@ -82,7 +118,7 @@ def find_layout(lines: list[str], request: Request, numbering: str) -> Layout:
     has_commas = delimiter != "," and any("," in cell for row in rows[first:] for cell in number_cells(row))
     most_cells = max(len(header), len(next(split([bare[first][:100_000]], delimiter))))
     width = len(header) if header_line >= 0 or delimiter in ", " else None
-    return Layout(
+    layout = Layout(
         delimiter,
         "," if has_commas else ".",
         header,
@@ -93,6 +129,15 @@ def find_layout(lines: list[str], request: Request, numbering: str) -> Layout:
         rows[first],
         skipped,
         numbering,
+        lines[:first],
+        lines[header_line] if header_line >= 0 else "",
+    )
+    hidden = (
+        i for i in range(header_line + 1, first) if bare[i] != lines[i] and layout.is_row(lines[i], request)
+    )
+    first = next(hidden, first)
+    return layout._replace(
+        first_line=first, preamble=lines[:first], skipped=[n for n in skipped if n <= first]
     )
 
 
@@ -145,6 +190,11 @@ def _find_header(
     """The last line before the data that has all the names, or else the likeliest, to report on."""
     names = [column for column in columns if isinstance(column, str)]
     width = len(rows[first_usual])
+    numeric = [place for place, cell in enumerate(rows[first_usual]) if is_number(cell)]
+
+    def is_like_data(cells: list[str]) -> bool:
+        return all(is_number(cells[place]) for place in numeric) and not _counts_up(cells)
+
     # A title can hold numbers too, so a plain header after it still counts.
     end = next(
         (i + 1 for i, row in enumerate(rows) if has_columns(row, names)),
@@ -157,14 +207,15 @@ def _find_header(
             # Trailing columns may be empty in most rows, but only a plain header can be trusted on that.
             plain = order == 0 and delimiter != " " and not COMMENT.match(lines[index])
             fits = len(header) == width or (plain and len(header) > width)
-            if found or fits:
-                candidates.append(((found, fits, index, -order), header))
+            if found or (fits and not is_like_data(header)):
+                guessed = 0 if found else len(guess_columns(header))
+                candidates.append(((found, fits, guessed, index, -order), header))
     if not candidates:
         raise ReadError(
             f"it has no header with {names}; give columns by number, such as sd=0, sr=1, rd=2",
             argument="columns",
         )
-    (found, fits, index, _), header = max(candidates, key=lambda candidate: candidate[0])
+    (found, fits, _, index, _), header = max(candidates, key=lambda candidate: candidate[0])
     if found == len(names) and not fits:
         cause = (
             f"the header on {Location(index + 1, numbering)} has {len(header)} cells, and the rows {width}"

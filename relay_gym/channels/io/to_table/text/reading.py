@@ -14,6 +14,7 @@ from relay_gym.channels.io import summaries
 from relay_gym.channels.io.errors import LINE, Location, ReadError
 from relay_gym.channels.io.table import Request, Table
 from relay_gym.channels.io.to_table.text.blocks import Block, parse_block
+from relay_gym.channels.io.to_table.text.comments import settle_names
 from relay_gym.channels.io.to_table.text.layout import Layout, find_layout
 from relay_gym.channels.io.to_table.text.lines import DELIMITERS, strip_comment
 from relay_gym.channels.io.to_table.unpacking import HEAD_ROWS, HEAD_SIZE
@@ -51,11 +52,17 @@ def read_text(file: TextIO, request: Request, numbering: str = LINE) -> Table:
     table = Table(numbers, columns, where, described, layout.header, layout.places)
     found = {key: np.concatenate(rows) for key, rows in words.items()}
     summaries.leave_out(table, found, dict(enumerate(layout.first_row)), blocks[-1].last_row)
+    if repeated := [line for block in parsed for line in block.repeated_headers]:
+        table.notes.append(
+            f"left out {len(repeated):,} repeated headers or titles, first {layout.locate(repeated[0])}, and "
+            "read the logs between them as one"
+        )
     last = table.where(table.rows - 1).row
     if skipped := [*layout.skipped, *(line for block in parsed for line in block.empty_lines if line < last)]:
         table.notes.append(
             f"left out {len(skipped):,} rows with no value at all, first {layout.locate(skipped[0])}"
         )
+    settle_names(table)
     return table
 
 

@@ -294,3 +294,11 @@ def test_pandas_is_imported_on_first_use_and_a_forked_child_reads_too():
         "assert multiprocessing.get_context('fork').Pool(1).apply(rg.read_trace, ['t.csv']) == gains"
     )
     subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
+def test_the_advice_for_a_partitioned_folder_works():
+    LONG.to_parquet("log", partition_cols=["tx"])
+    with pytest.raises(rg.ReadError, match=r"log: it is a folder.*read_parquet\(folder\).to_parquet\(file\)"):
+        rg.read_network("log")
+    pd.read_parquet("log").to_parquet("log.parquet")
+    np.testing.assert_allclose(decibels(rg.read_network("log.parquet").trace("s", "relay", "d")), DB)

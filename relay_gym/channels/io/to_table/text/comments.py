@@ -1,0 +1,82 @@
+"""Telling comments from names such as `#3`.
+
+A line that could be either is parsed as a row. Once all rows are known, the other columns show which it is.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from relay_gym.channels.io.table import NAME_ROLES, Request, Table
+from relay_gym.channels.io.to_table.text.joined_logs import refuse_reordered_header
+from relay_gym.channels.io.to_table.text.layout import Layout
+from relay_gym.channels.io.to_table.text.lines import COMMENT, strip_comment
+
+_SPACED_MARK = re.compile(r"(^\s*[#%/]+|\s#)(\s|$)")
+
+
+def strip_comments(content: bytes, lines: range, layout: Layout, request: Request) -> bytes:
+    """Every line keeps its number."""
+    if not (b"#" in content or b"%" in content or (b"/" in content and b"//" in content)):
+        return content
+    texts = content.decode().removesuffix("\n").split("\n")
+    for index, text in enumerate(texts):
+        if "#" in text or "%" in text or "//" in text:
+            bare = strip_comment(text)
+            if bare != text and not layout.is_row(text, request):
+                refuse_reordered_header(text, lines[index], layout)
+                texts[index] = bare
+    return ("\n".join(texts) + "\n").encode()
+
+
+def settle_names(table: Table) -> None:
+    """Only a row's first cell can start a comment line, and only its last can end in a comment."""
+    roles = [role for role in table.labels if role in NAME_ROLES]
+    for role in roles:
+        place, cells = table.places[role], table.labels[role]
+        if 0 < place < len(table.header) - 1:
+            continue
+        marked = [cell for cell in _list_texts(cells) if _split_off_mark(cell, place) != cell]
+        if not marked:
+            continue
+        elsewhere = {
+            cell.strip() for other in roles if other != role for cell in _list_texts(table.labels[other])
+        }
+        known = elsewhere | {cell.strip() for cell in _list_texts(cells)}
+        unclear = {cell: _split_off_mark(cell, place) for cell in marked if cell.strip() not in elsewhere}
+        comments = {
+            cell: bare for cell, bare in unclear.items() if bare.strip() in known or _SPACED_MARK.search(cell)
+        }
+        if names := [cell for cell in unclear if cell not in comments]:
+            table.notes.append(f"{names[0]!r} is read as a name; if it is or has a comment, remove that")
+        if comments:
+            _remove_comments(table, role, comments)
+
+
+def _list_texts(cells: NDArray[Any]) -> list[str]:
+    return [cell for cell in pd.unique(cells) if isinstance(cell, str)]
+
+
+def _split_off_mark(cell: str, place: int) -> str:
+    """The name that is left if the cell starts a comment line, or ends in a comment."""
+    if place == 0:
+        return COMMENT.sub("", cell, count=1) if COMMENT.match(cell) else cell
+    return cell if COMMENT.match(cell) else strip_comment(cell)
+
+
+def _remove_comments(table: Table, role: str, bare_names: dict[str, str]) -> None:
+    cells = table.labels[role]
+    chosen = pd.Series(cells).isin(list(bare_names)).to_numpy()
+    first, is_whole_line = int(chosen.argmax()), table.places[role] == 0
+    taken = "for comments" if is_whole_line else "to end in a comment"
+    table.notes.append(
+        f"took {np.count_nonzero(chosen):,} rows {taken}, "
+        f"first {table.where(first)}; if {cells[first]!r} is a name, change it"
+    )
+    if is_whole_line:
+        table.keep(~chosen)
+    else:
+        cells[chosen] = [bare_names[cell] for cell in cells[chosen]]

@@ -1,0 +1,37 @@
+"""Logs that were joined end to end, as by `cat`, and so repeat their titles and headers."""
+
+import re
+
+from relay_gym.channels.io.errors import ReadError
+from relay_gym.channels.io.to_table.text.layout import Layout
+from relay_gym.channels.io.to_table.text.lines import split_cells, strip_comment
+
+
+def blank_repeated_headers(content: bytes, lines: range, layout: Layout) -> tuple[bytes, list[int]]:
+    """The content with those lines empty, and their numbers."""
+
+    def identify(line: str) -> tuple[str, ...]:
+        """A title may have other numbers each time, and a header may not."""
+        if line.startswith('{"'):
+            return ("{",)
+        cells = tuple(cell.strip() for cell in split_cells(line, layout.delimiter))
+        is_title = len(cells) <= max(layout.places.values())
+        return tuple(re.sub(r"\d+", "0", cell) for cell in cells) if is_title else cells
+
+    above = [line for line in layout.preamble if strip_comment(line).strip(f" {layout.delimiter}")]
+    known, starts = set(map(identify, above)), tuple({line[0] for line in above})
+    texts, repeated = content.decode().split("\n"), []
+    for index, text in enumerate(texts):
+        if text.startswith(starts) and identify(text) in known:
+            texts[index] = ""
+            repeated.append(lines[index])
+    return "\n".join(texts).encode(), repeated
+
+
+def refuse_reordered_header(comment: str, line: int, layout: Layout) -> None:
+    """A header in a comment would otherwise be skipped, and the rows below it read in the wrong columns."""
+    words, first = (re.findall(r"\w+", text) for text in (comment, layout.header_line))
+    if words != first and sorted(words) == sorted(first):
+        raise ReadError(
+            "is another header, with the columns in another order; split the file there", layout.locate(line)
+        )
