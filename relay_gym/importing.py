@@ -10,7 +10,7 @@ from typing import Any
 
 def look_beside_the_user() -> None:
     """As `python -m` does, so that a file in the working folder is found."""
-    if os.getcwd() not in sys.path:
+    if sys.path[:1] != [os.getcwd()]:
         sys.path.insert(0, os.getcwd())
     importlib.invalidate_caches()
 

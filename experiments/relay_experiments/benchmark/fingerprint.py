@@ -26,34 +26,53 @@ import numpy as np
 from pydantic import BaseModel
 
 from relay_experiments.benchmark.definitions import Definition, read_definition
+from relay_experiments.benchmark.stale_modules import require_current, require_latest_definition
 from relay_experiments.benchmark.user_code import (
     find_module,
+    hash_file,
     is_installed,
     is_ours,
     list_definitions,
     list_imports,
 )
 
-Fingerprint = dict[str, str]  # A digest for each module's file, and one for the definitions and values.
 _KNOWN_BY_REPR = (type(None), numbers.Number, str, bytes, slice, enum.Enum, logging.Logger)
 # What a function gets through these is known only once it runs.
 _READ_AT_RUN_TIME = {"import_module", "__import__", "environ", "getenv", "argv"}
 
 
+@dataclasses.dataclass(frozen=True)
+class Fingerprint:
+    modules: dict[str, str] = dataclasses.field(default_factory=dict)  # The digest of each one's file.
+    values: dict[str, str] = dataclasses.field(default_factory=dict)  # By the task or function using them.
+
+    def __bool__(self) -> bool:
+        return bool(self.values)
+
+    def __or__(self, other: "Fingerprint") -> "Fingerprint":
+        return Fingerprint(self.modules | other.modules, self.values | other.values)
+
+    def list_changes(self, other: "Fingerprint") -> list[str]:
+        modules = {f"the module {name}" for name, _ in self.modules.items() ^ other.modules.items()}
+        values = {f"what {name} uses" for name, _ in self.values.items() ^ other.values.items()}
+        return sorted(modules or values)
+
+
 def fingerprint_code(code: Any, name: str) -> Fingerprint:
-    """Empty if `code` is ours. It warns of what it cannot cover."""
-    module = list_definitions(code)[0].__module__ or ""
+    """Empty if `code` is ours. It warns of what it cannot cover, and refuses modules that are out of date."""
+    module = getattr(list_definitions(code)[0], "__module__", None) or ""
     if is_ours(module) and not isinstance(code, partial):
-        return {}
+        return Fingerprint()
     hasher = _Hasher(module.partition(".")[0])
     values = hasher.hash(code, name).hex()
+    require_current(hasher.files)
     if hasher.unreadable:
         warnings.warn(
             f"a resumed benchmark will not notice all changes to {name}. It cannot compare "
             f"{', '.join(sorted(hasher.unreadable))}. After such a change, choose another --out",
             stacklevel=1,
         )
-    return {**hasher.files, f"the definitions and values of {name}": values}
+    return Fingerprint(hasher.files, {name: values})
 
 
 class _Hasher:
@@ -61,7 +80,7 @@ class _Hasher:
         self._package = package  # It is the user's even if it is installed.
         self._digests: dict[int, tuple[bytes, Any]] = {}  # A value is kept, or a later one could get its id.
         self._imported: set[str] = set()
-        self.files: Fingerprint = {}
+        self.files: dict[str, str] = {}
         self.unreadable: set[str] = set()
 
     def hash(self, value: Any, name: str) -> bytes:
@@ -134,6 +153,7 @@ class _Hasher:
                 closure[name] = cell.cell_contents
         if not self._is_users(function.__globals__.get("__name__", "__main__")):
             return function.__qualname__, getattr(function, "__wrapped__", closure)
+        require_latest_definition(function)
         definition = read_definition(function)
         if definition is None:
             self.unreadable.add(f"{function.__name__} (its source is not kept)")
@@ -202,13 +222,12 @@ class _Hasher:
             if spec is None or not (spec.has_location and spec.origin and self._is_users(name)):
                 continue
             try:
-                content = Path(spec.origin).read_bytes()
-                tree = ast.parse(content if spec.origin.endswith(".py") else "")
+                path = Path(spec.origin)
+                self.files[name] = hash_file(path)
+                tree = ast.parse(path.read_bytes() if path.suffix == ".py" else "")
             except (OSError, SyntaxError):
                 self.unreadable.add(f"the module {name}")
                 continue
-            # Git may check a file out with either line ending.
-            self.files[f"the module {name}"] = hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
             self._add_files(list_imports(tree, spec.parent))
 
 

@@ -20,7 +20,7 @@ class Job:
     work: Callable[..., Files]
     arguments: tuple[Any, ...]
     tasks: dict[str, type[Task]] = field(default_factory=dict)  # A worker may not have registered them.
-    fingerprint: Fingerprint = field(default_factory=dict)  # of the user's code in it
+    fingerprint: Fingerprint = field(default_factory=Fingerprint)  # of the user's code in it
     only_scores: bool = False  # Then it is cheap, and is done again where its folder is outdated.
 
     def list_code(self) -> list[Any]:

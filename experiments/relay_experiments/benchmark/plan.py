@@ -24,6 +24,7 @@ from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark.fingerprint import Fingerprint, fingerprint_code
+from relay_experiments.benchmark.stale_modules import require_from_here
 from relay_gym import Task, checks, importing
 from relay_gym.channels.arguments import trace_paths
 from relay_gym.channels.base import adapt
@@ -90,6 +91,10 @@ class Entry(Strict):
         return fingerprint_code(get_task_class(self.id), f"the task {self.id}")
 
     @cached_property
+    def learner_fingerprints(self) -> dict[str, Fingerprint]:
+        return {name: fingerprint_code(function, name) for name, function in self.own_learners.items()}
+
+    @cached_property
     def loaded_policies(self) -> dict[str, list[LoadedPolicy]]:
         """The user's agents, one for each seed."""
         return {
@@ -121,7 +126,7 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
     plan = validated(Plan, {**config, "environments": checked}, where)
     _require_distinct([entry.name for entry in plan.environments], f"{where}: environments' names")
     for entry in plan.environments:
-        _ = entry.task_fingerprint  # Taken now: running the user's code may change its values.
+        _ = entry.task_fingerprint, entry.learner_fingerprints  # Taken now: a run may change their values.
         _require_distinct(entry.seeds, f"{where}: seeds")
         trained, scored = entry.training_task, entry.scoring_task
         if (trained.observation_space(), trained.action_space()) != (
@@ -175,7 +180,11 @@ def _name_learner(learner: Any) -> str:
 
 
 def _load_function(learner: Any) -> Callable[..., Any]:
-    return importing.import_object(learner) if isinstance(learner, str) else learner
+    if not isinstance(learner, str):
+        return learner
+    function = importing.import_object(learner)
+    require_from_here(learner.partition(":")[0].removesuffix(".py"))
+    return function
 
 
 def _list_seeds_agents(name: str, given: Any) -> list[Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents import files
+from relay_experiments.benchmark.fingerprint import Fingerprint
 from relay_experiments.benchmark.jobs import Files, Job
 from relay_experiments.benchmark.plan import NOMINAL
 from relay_experiments.benchmark.scored_run import ScoredRun
@@ -16,7 +17,7 @@ _BYTECODE_DIGESTS = ("learner_sha256", "code_sha256")
 
 
 def serialise_identity(job: Job) -> Files:
-    records = {IDENTITY: job.identity} | ({_FINGERPRINT: job.fingerprint} if job.fingerprint else {})
+    records = {IDENTITY: job.identity} | ({_FINGERPRINT: vars(job.fingerprint)} if job.fingerprint else {})
     return {name: files.json_text(record).encode() for name, record in records.items()}
 
 
@@ -35,8 +36,9 @@ def _is_finished(job: Job, out: Path) -> bool:
         raise _refuse(folder)
     if (folder / _FINGERPRINT).exists():
         recorded = files.read_json(folder / _FINGERPRINT)
-        if changed := {name for name, _ in recorded.items() ^ job.fingerprint.items()}:
-            raise _refuse(folder, f" (changed: {', '.join(sorted(changed))})")
+        earlier = Fingerprint(recorded.get("modules", {}), recorded.get("values", {}))
+        if changed := job.fingerprint.list_changes(earlier):
+            raise _refuse(folder, f" (changed: {', '.join(changed)})")
     elif any(old_digests):
         _adopt_fingerprint(job, out)
     elif job.fingerprint:
@@ -61,4 +63,4 @@ def _adopt_fingerprint(job: Job, out: Path) -> None:
         "They are kept, and later changes will be noticed. If it has changed, choose another --out",
         stacklevel=1,
     )
-    files.write_atomically(out / job.folder / _FINGERPRINT, files.json_text(job.fingerprint))
+    files.write_atomically(out / job.folder / _FINGERPRINT, files.json_text(vars(job.fingerprint)))

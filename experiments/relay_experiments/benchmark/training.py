@@ -18,7 +18,6 @@ from relay_agents.policies.saving import serialise_policy
 from relay_agents.stored import storage
 from relay_experiments.benchmark.arguments import prepare_arguments
 from relay_experiments.benchmark.evaluation import EvaluationSpec, make_evaluation_spec
-from relay_experiments.benchmark.fingerprint import fingerprint_code
 from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.jobs import Files, Job, Progress, make_job
 from relay_experiments.benchmark.kept_settings import GIVEN, find_kept_settings
@@ -57,7 +56,7 @@ def _make_users_jobs(plan: Plan, entry: Entry, folders: Folders) -> Iterator[Job
         return
     evaluation, shared = make_evaluation_spec(plan, entry)
     for learner, function in entry.own_learners.items():
-        fingerprint = entry.task_fingerprint | fingerprint_code(function, learner)
+        fingerprint = entry.task_fingerprint | entry.learner_fingerprints[learner]
         for seed in entry.seeds:
             folder, identity = folders.run(learner, seed), {**shared, "seed": seed}
             job = make_job(entry, folder, identity, _train_users, function, seed, evaluation)

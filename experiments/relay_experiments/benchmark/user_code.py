@@ -1,6 +1,7 @@
 """Which code in a benchmark is the user's, which files it imports, and how it reaches a worker."""
 
 import ast
+import hashlib
 import importlib.util
 import pickle
 import site
@@ -43,6 +44,11 @@ def is_installed(spec: ModuleSpec) -> bool:
     """Otherwise a user may edit it, and a worker may lack it."""
     places = [spec.origin] if spec.has_location and spec.origin else spec.submodule_search_locations or []
     return is_ours(spec.name) or all(any(map(Path(p).is_relative_to, _INSTALLED)) for p in places)
+
+
+def hash_file(path: Path) -> str:
+    """Git may check a file out with either line ending."""
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
 def list_imports(tree: ast.AST, package: str | None) -> Iterator[str]:

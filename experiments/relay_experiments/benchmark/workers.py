@@ -1,19 +1,22 @@
 """Where jobs run: in this process, in others, or on a Dask cluster. Each yields jobs' indices and files."""
 
+import itertools
 import logging
 import os
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from relay_experiments.benchmark.jobs import Files, Job
+from relay_experiments.benchmark.stale_modules import Digests, check_imports, forget_outdated
 from relay_experiments.benchmark.user_code import pickle_with_code
 
 _CONNECTING_S = 15
+_THREAD_VARIABLES = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
 # Told of the job, and of how far it has come, as a share.
 OnProgress = Callable[[Job, float], None]
 
@@ -23,25 +26,45 @@ def run_in_this_process(jobs: list[Job], on_progress: OnProgress) -> Iterator[tu
         on_progress(job, min(done / total, 0.99))
 
     for index, job in enumerate(jobs):
-        yield index, job.run(partial(show, job))
+        with check_imports(job.fingerprint.modules):
+            produced = job.run(partial(show, job))
+        yield index, produced
 
 
-def _run_in_worker(index: int, job: bytes) -> tuple[int, Files]:
+def _pack(job: Job) -> tuple[Digests, bytes]:
+    return job.fingerprint.modules, pickle_with_code(job, job.list_code())
+
+
+def _run_in_worker(index: int, modules: Digests, job: bytes) -> tuple[int, Files]:
     os.environ.setdefault("RELAY_GYM_THREADS", "1")  # The other cores run other jobs.
-    return index, pickle.loads(job).run()
+    forget_outdated(modules)
+    with check_imports(modules):
+        return index, pickle.loads(job).run()
 
 
 def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
-    from joblib import Parallel, delayed
+    """In new ones: joblib's shared pool keeps the modules, folder and variables of its first use."""
+    from joblib.externals import loky
 
-    # One job to a batch: a finished one must not wait for another before it is stored.
-    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    with warnings.catch_warnings():
-        # Joblib replaces a worker that has grown, as one does by importing torch. No job is lost by that.
-        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-        yield from parallel(
-            delayed(_run_in_worker)(i, pickle_with_code(job, job.list_code())) for i, job in enumerate(jobs)
-        )
+    threads = str(max(loky.cpu_count() // workers, 1))
+    limits = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
+    pool = loky.ProcessPoolExecutor(min(workers, len(jobs)), env=limits)
+    waiting = enumerate(jobs)
+    running: set[Future[tuple[int, Files]]] = set()
+    try:
+        with warnings.catch_warnings():
+            # Loky replaces a worker that has grown, as one does by importing torch. No job is lost by that.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+            while True:
+                # A job holds its traces, so only a few are pickled ahead.
+                more = itertools.islice(waiting, 2 * workers - len(running))
+                running |= {pool.submit(_run_in_worker, index, *_pack(job)) for index, job in more}
+                if not running:
+                    return
+                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in finished)
+    finally:
+        pool.shutdown(kill_workers=bool(running))
 
 
 def run_on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple[int, Files]]:
@@ -59,7 +82,7 @@ def run_on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple
             Client(scheduler, timeout=_CONNECTING_S, set_as_default=False) as client,
         ):
             futures = [
-                client.submit(_run_in_worker, index, pickle_with_code(job, job.list_code()), pure=False)
+                client.submit(_run_in_worker, index, *_pack(job), pure=False)
                 for index, job in enumerate(jobs)
             ]
             for future in as_completed(futures, loop=client.loop):

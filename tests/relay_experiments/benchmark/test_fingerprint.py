@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from relay_experiments import stock_ppo
-from relay_experiments.benchmark.fingerprint import fingerprint_code
+from relay_experiments.benchmark.fingerprint import Fingerprint, fingerprint_code
 from relay_gym import importing
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -109,13 +109,7 @@ def test_every_file_that_is_imported_counts_even_inside_a_function():
     Path("deep.py").write_text("WIDTH = 1\n")
     Path("unrelated.py").touch()
     first = fingerprint_anew()
-    assert {name.split()[-1] for name in first} == {
-        "mine",
-        "lib.nets.small",
-        "lib.sizes",
-        "deep",
-        "mine:train",
-    }
+    assert first.modules.keys() == {"mine", "lib.nets.small", "lib.sizes", "deep"}
     Path("deep.py").write_bytes(b"WIDTH = 1\r\n")
     assert fingerprint_anew() == first
     Path("deep.py").write_text("WIDTH = 2\n")
@@ -123,7 +117,7 @@ def test_every_file_that_is_imported_counts_even_inside_a_function():
 
 
 def test_our_own_code_has_no_fingerprint_but_what_it_is_given_does():
-    assert fingerprint_code(stock_ppo.plain, "plain") == {}
+    assert fingerprint_code(stock_ppo.plain, "plain") == Fingerprint()
     one, other = (fingerprint_code(partial(stock_ppo.plain, level=level), "plain") for level in (1, 2))
     assert one != other
 

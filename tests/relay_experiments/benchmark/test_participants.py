@@ -1,4 +1,5 @@
 import csv
+import importlib
 import json
 import os
 from pathlib import Path
@@ -105,6 +106,7 @@ def test_a_training_function_runs_over_seeds_resumes_and_is_saved(cli):
     saved = sorted(Path("runs/c/agents").glob("*/mine.train/seed-*/model.zip"))
     assert_row_is(rows_in("runs/c")["mine:train"], ra.combine(ra.evaluate(p, ID, states=3000) for p in saved))
     Path("mine.py").write_text(MINE.replace("learn(64)", "learn(128)"))
+    importlib.reload(importing.import_module("mine"))
     assert "other settings or code" in cli("benchmark --config c.toml --jobs 1")[2]
 
 
