@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba.core import config, event
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
@@ -17,21 +18,46 @@ from numba.core.types.misc import unliteral
 
 
 def _has_expected_internals() -> bool:
-    def parameters(method: str) -> list[str]:
-        found = getattr(CPUDispatcher, method, None)
+    def parameters(method: str, owner: type = CPUDispatcher) -> list[str]:
+        found = getattr(owner, method, None)
         return list(inspect.signature(found).parameters)[1:] if callable(found) else []
 
     return (
         "targetoptions" in parameters("__init__")
         and parameters("get_call_template") == ["args", "kws"]
         and parameters("compile") == ["sig"]
-        and all(hasattr(CPUDispatcher, name) for name in ("_numba_type_", "enable_caching"))
+        and parameters("load_overload", FunctionCache) == ["sig", "target_context"]
+        and parameters("save_overload", FunctionCache) == ["sig", "data"]
+        and hasattr(FunctionCache, "flush")
+        and hasattr(CPUDispatcher, "_numba_type_")
+        and hasattr(CPUDispatcher(lambda: None, targetoptions={}), "_cache")
         and all(hasattr(CPUTargetOptions, name) for name in ("no_cfunc_wrapper", "no_cpython_wrapper"))
     )
 
 
 if not _has_expected_internals():
     raise ImportError(f"the dispatcher of Numba {numba.__version__} is not the one that this module extends")
+
+
+class _Cache(FunctionCache):
+    """A file that cannot be read or written only costs a compilation. Numba's own cache raises."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            loaded = super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            return None
+        # If only the index could be written, it may point to the file of other argument types.
+        is_right = loaded is not None and loaded.signature.args == tuple(getattr(sig, "args", sig))
+        return loaded if is_right else None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:  # Saving reads the index first, so start a new one.
+            with suppress(OSError):
+                self.flush()
+                super().save_overload(sig, data)
 
 
 class _Kernel(CPUDispatcher):
@@ -41,6 +67,9 @@ class _Kernel(CPUDispatcher):
     def _numba_type_(self) -> Any:
         """Other kernels call a copy that Python cannot call, since that entry takes long to compile."""
         return numba.types.Dispatcher(self.callee or self)
+
+    def enable_caching(self) -> None:
+        self._cache = _Cache(self.py_func)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """A constant argument gets no copy of its own, which would double the time to compile."""

@@ -1,10 +1,13 @@
+import errno
 import math
 import os
-import pty
+from pathlib import Path
 
+import numba
 import pytest
 
 import relay_gym as rg
+from relay_gym import compiled
 from relay_gym.physics import phase2_snr
 from support import run_python
 
@@ -17,7 +20,7 @@ def test_a_first_compile_under_coarse_decimals_and_no_jit_is_exact_and_says_so_o
     )
     notices = []
     for _ in range(2):
-        screen, terminal = pty.openpty()
+        screen, terminal = pytest.importorskip("pty").openpty()
         value = run_python(code, terminal, NUMBA_CACHE_DIR="cache", NUMBA_DISABLE_JIT="1")
         os.write(terminal, b"end")
         notices.append(os.read(screen, 1000).decode().count("compiling"))
@@ -59,3 +62,43 @@ def test_kernels_compile_when_no_cache_is_writable():
         "print(round(log1p(1.0), 9), log1p.stats.cache_path)"
     )
     assert run_python(code) == "0.693147181 None"
+
+
+def double(x):
+    return 2 * x
+
+
+@pytest.fixture
+def start(monkeypatch, tmp_path):
+    """Makes a kernel as a new process would, with a cache in the scratch folder."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiled, "cache_key", lambda module: "key")
+    return lambda: compiled.kernel(double)
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_truncated_file_is_compiled_again_and_replaced(start, suffix, kept):
+    start()(1.5)
+    (file,) = Path().rglob(f"*.{suffix}")
+    os.truncate(file, int(kept * file.stat().st_size))
+    again, later = start(), start()
+    assert (again(1.5), later(1.5)) == (3, 3)
+    assert (len(again.stats.cache_hits), len(later.stats.cache_hits)) == (0, 1)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_file_that_can_be_neither_read_nor_replaced_is_done_without(start, suffix):
+    start()(1.5)
+    (file,) = Path().rglob(f"*.{suffix}")
+    file.unlink(), file.mkdir()  # File modes do not stop root.
+    assert start()(1.5) == 3
+
+
+def test_a_full_disk_leaves_no_index_that_leads_to_other_code(start, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    start()(1)
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", refuse)
+    assert (start()(1.25), start()(1.25)) == (2.5, 2.5)
