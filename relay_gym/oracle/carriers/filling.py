@@ -28,6 +28,25 @@ _HIGHEST_LOG_LEVEL = 400.0  # Far beyond both budgets, and finite.
 _WIDEST_LOG_PRICE = 128.0
 # The search for the price aims this far inside a budget, and ends within half of that.
 _AIM = 1.0 - 2e-12
+# Beyond this many carriers, a plain sum's rounding exceeds the searches' tolerances. They would then take
+# more steps the more carriers there are. Up to it, plain sums define the results of RelayCarriers-v0.
+_MOST_PLAINLY_SUMMED = 4096
+_Sum = tuple[float, float]  # a running sum, and what its rounding has lost
+
+
+@kernel
+def _add(running: _Sum, value: float) -> _Sum:
+    """Knuth's two-sum."""
+    before, lost = running
+    after = before + value
+    added = after - before
+    return after, lost + ((before - (after - added)) + (value - added))
+
+
+@kernel
+def _total(running: _Sum, count: int) -> float:
+    plain, lost = running
+    return plain + lost if count > _MOST_PLAINLY_SUMMED and plain < math.inf else plain
 
 
 @kernel
@@ -38,12 +57,12 @@ def make_problem(carriers: Carriers, theta: float, nats: float) -> Problem:
 @kernel
 def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float, float]:
     ((a, b, c), theta, nats, work, _), price = priced
-    level, total, slope = math.exp(log_level), 0.0, 0.0
+    level, total, slope = math.exp(log_level), (0.0, 0.0), 0.0
     for k in range(len(a)):
         response = respond(a[k], b[k], c[k], theta, price, level, work[_X, k])
         work[NATS, k], work[JOINT, k], work[_X, k] = response.nats, response.joint, response.x
-        total, slope = total + response.nats, slope + response.slope
-    return total / len(a) - nats, slope / len(a)
+        total, slope = _add(total, response.nats), slope + response.slope
+    return _total(total, len(a)) / len(a) - nats, slope / len(a)
 
 
 @kernel
@@ -59,7 +78,10 @@ def fill(problem: Problem, price: float) -> bool:
     start = logs[LEVEL] if logs[LEVEL] > low else low + math.sqrt(nats) + nats
     priced = (problem, price)
     logs[LEVEL] = rising_root(_excess_rate, (low, _HIGHEST_LOG_LEVEL), start, priced, 1e-13 * nats)
-    total = work[NATS].sum()
+    running = (0.0, 0.0)
+    for k in range(len(a)):
+        running = _add(running, work[NATS, k])
+    total = _total(running, len(a))
     if logs[LEVEL] > _HIGHEST_LOG_LEVEL - 1.0:
         return False
     if total == 0.0:  # The rate is too small to raise the level by a rounding error.
@@ -74,12 +96,12 @@ def mean_use(
     carriers: Carriers, theta: float, nats: FloatArray, prices: tuple[float, float]
 ) -> tuple[float, float]:
     """The shares of both budgets that these rates need, at these prices of the budgets."""
-    (a, b, c), source, relay = carriers, 0.0, 0.0
+    (a, b, c), source, relay = carriers, (0.0, 0.0), (0.0, 0.0)
     for k in range(len(a)):
         if nats[k] > 0.0:
             own = budget_use(theta, ignoring_budgets(a[k], b[k], c[k], nats[k], theta, *prices)[0])
-            source, relay = source + own[0], relay + own[1]
-    return source / len(a), relay / len(a)
+            source, relay = _add(source, own[0]), _add(relay, own[1])
+    return _total(source, len(a)) / len(a), _total(relay, len(a)) / len(a)
 
 
 @kernel

@@ -3,6 +3,8 @@ import pytest
 
 import relay_gym as rg
 from relay_experiments.studies.convex import ConvexProblem
+from relay_gym.link import snrs
+from relay_gym.oracle.carriers import filling
 from relay_gym.tasks.carriers.baselines import water_filling
 from support import random_gains, rate_and_budget_use
 
@@ -101,3 +103,15 @@ def test_classical_water_filling_is_the_optimum_without_a_relay():
     best = rg.solve_carriers(rg.Gains(gains.sd, 0, 0), rates / 3)
     assert best.feasible.all()
     np.testing.assert_allclose(water_filling(gains.sd, rates / 3) / np.log(2), best.rates, atol=1e-10)
+
+
+@pytest.mark.parametrize("rate", [1.0, 1.9, 3.0])
+def test_rounding_does_not_grow_with_the_carriers(rate):
+    """If it did, the searches could not meet their tolerances, and would take ever more steps."""
+    count, gains = 100_000, rg.Gains.from_db(-87.9, -79.8, -88.6)
+    many = rg.Gains(np.full(count, gains.sd), gains.sr, gains.rd)
+    assert rg.solve_carriers(many, rate).energy == pytest.approx(rg.solve(gains, rate).energy, 2e-12, 0)
+    problem = filling.make_problem(snrs(many, rg.System()), 0.3, rate)
+    filling.fill(problem, 2.0)
+    excess, _ = filling._excess_rate(problem[4][filling.LEVEL], (problem, 2.0))
+    assert abs(excess) <= 1e-13 * rate
