@@ -14,8 +14,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from relay_agents.environments import EnvArgs, checked_seed, vector_env
 from relay_gym import checks
 from relay_gym.envs.registry import resolve
+from relay_gym.envs.settable import apply_settings
 from relay_gym.envs.vector import RelayVectorEnv
-from relay_gym.envs.wrappers_above import take_settings, wrappers_above
+from relay_gym.envs.wrappers_above import wrappers_above
 
 
 class VecEnvAdapter(VecEnv):
@@ -44,8 +45,7 @@ class VecEnvAdapter(VecEnv):
         if any(options != self._options[0] for options in self._options):
             self._reset_options()
             raise ValueError("the episodes share one environment, so their options must be the same")
-        for name, value in take_settings(wrappers_above(self, VecEnv), self.native.task.arguments()).items():
-            setattr(self.native, name, value)
+        apply_settings(self.native, wrappers_above(self, VecEnv))
         observations, _ = self._env.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
         self._reset_options()

@@ -39,8 +39,10 @@ class TaskEnvBase(Settable):
         self.render_mode = render_mode
         self._terminates, self._truncates = ENDINGS[self.task.ending]
 
-    def _start(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Float32Array:
-        self.task = self._task_to_play(options)
+    def _start(
+        self, rng: np.random.Generator, wrappers: list[Any], options: Mapping[str, Any] | None
+    ) -> Float32Array:
+        self.task = self._task_to_play(wrappers, options)
         return self.task.reset(rng, self._count)
 
     def running(self) -> Task:

@@ -6,24 +6,30 @@ from typing import Any
 
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
-from pettingzoo import ParallelEnv
+from pettingzoo import AECEnv, ParallelEnv
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.registry import resolve
+from relay_gym.envs.settable import apply_settings
 from relay_gym.envs.single import RelayEnv
 from relay_gym.envs.task import Task
 from relay_gym.envs.team import Team
+from relay_gym.envs.wrappers_above import wrappers_above
 
 
 class RelayParallelEnv(ParallelEnv):
     """What `parallel_env` gives: each of a task's parts is an agent. They share the reward and `info`.
+
+    The task's arguments and `np_random` are attributes, as in `RelayEnv`.
 
     Args:
         env_id: The id of a task that has a `team_action`.
         render_mode: `rgb_array`, or None.
         **arguments: The task's arguments.
     """
+
+    _forwarded: frozenset[str] = frozenset()
 
     def __init__(self, env_id: str, render_mode: str | None = None, **arguments: Any) -> None:
         self._env = RelayEnv(env_id, render_mode, **arguments)
@@ -34,6 +40,18 @@ class RelayParallelEnv(ParallelEnv):
         self.agents: list[str] = []
         self.observation_spaces = {name: team.observation_space(i) for i, name in enumerate(team.names)}
         self.action_spaces = {name: team.action_space() for name in team.names}
+        self._forwarded = frozenset(
+            [*self.task.arguments(), "np_random", "np_random_seed"] - vars(self).keys()
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._env, name) if name in self._forwarded else object.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._forwarded:
+            setattr(self._env, name, value)
+        else:
+            object.__setattr__(self, name, value)
 
     @property
     def task(self) -> Task:
@@ -78,7 +96,8 @@ class RelayParallelEnv(ParallelEnv):
             warnings.warn(
                 checks.unknown("reset option", min(unknown), sorted(self.task.arguments())), stacklevel=2
             )
-        observation, _ = self._env.reset(seed=seed, options=known)
+        apply_settings(self._env, wrappers_above(self, (ParallelEnv, AECEnv)), known)
+        observation, _ = self._env.reset(seed=seed)
         self.agents = list(self.possible_agents)
         return self._views(observation), {name: {} for name in self.agents}
 

@@ -9,7 +9,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.envs import registry
 from relay_gym.envs.task import ENDINGS, MOST_STATES, Task
-from relay_gym.envs.wrappers_above import take_settings, time_limit, wrappers_above
+from relay_gym.envs.wrappers_above import new_settings, time_limit
 
 
 class Settable:
@@ -70,21 +70,25 @@ class Settable:
                 setattr(self._next, name, value)
                 raise ValueError(f"{name} is an argument, which a task keeps: set it on the environment")
 
-    def _task_to_play(self, options: Mapping[str, Any] | None) -> Task:
+    def _task_to_play(self, wrappers: list[Any], options: Mapping[str, Any] | None) -> Task:
         """At a reset: with what was set here, on the wrappers above, and in its `options`."""
-        self._refuse_changes_to_the_task()
-        wrappers = wrappers_above(self)
         if unknown := (options or {}).keys() - self._argument_names:
             raise ValueError(checks.unknown("reset option", min(unknown), sorted(self._argument_names)))
-        above = take_settings(wrappers, self._argument_names)
-        twice = above.keys() & self._set_since_reset
-        self._set_since_reset.clear()
+        apply_settings(self, wrappers, options)
+        if limit := time_limit(wrappers):
+            self._follow_time_limit(limit)
+        return self._next
+
+
+def apply_settings(env: Settable, wrappers: list[Any], options: Mapping[str, Any] | None = None) -> None:
+    """Give `env` the arguments that were set on `wrappers`, and those in `options`, which override them."""
+    env._refuse_changes_to_the_task()
+    with new_settings(wrappers, env, env._argument_names) as above:
+        twice = above.keys() & env._set_since_reset
+        env._set_since_reset.clear()
         if twice:
             raise ValueError(
                 f"{min(twice)} was set both on a wrapper and on the environment; set it once more"
             )
         if changes := {**above, **(options or {})}:
-            self._change(changes)
-        if limit := time_limit(wrappers):
-            self._follow_time_limit(limit)
-        return self._next
+            env._change(changes)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check
 from relay_gym.envs.base import RENDERING, TaskEnvBase
+from relay_gym.envs.wrappers_above import records_infos, wrappers_above
 
 
 class RelayEnv(TaskEnvBase, gymnasium.Env[Any, Any]):
@@ -58,13 +59,18 @@ class RelayEnv(TaskEnvBase, gymnasium.Env[Any, Any]):
             options: New values for the task's arguments, which hold from now on.
 
         Returns:
-            The first observation, and an empty `info`.
+            The first observation, and an empty `info`. Under Minari's `DataCollector(record_infos=True)`,
+            `info` has the keys of a step, each 0 or false.
 
         Raises:
             ValueError: If an option is unknown or out of range, or would change a space.
         """
         super().reset(seed=seed)
-        return self._start(self.np_random, options)[0], {}
+        wrappers = wrappers_above(self)
+        observation = self._start(self.np_random, wrappers, options)[0]
+        # Only on demand, since Gymnasium's vectors would mark these zeros as the values of a slot.
+        keys = self.task.info_keys if records_infos(wrappers) else {}
+        return observation, {key: kind() for key, kind in keys.items()}
 
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         """Play one slot.

@@ -11,6 +11,7 @@ from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check
 from relay_gym.envs.base import RENDERING, TaskEnvBase
 from relay_gym.envs.task import Task
+from relay_gym.envs.wrappers_above import wrappers_above
 
 
 class RelayVectorEnv(TaskEnvBase, VectorEnv):
@@ -93,7 +94,7 @@ class RelayVectorEnv(TaskEnvBase, VectorEnv):
                 "vectorization_mode='sync' can reset some alone"
             )
         super().reset(seed=seed)
-        return self._start(self.np_random, options), {}
+        return self._start(self.np_random, wrappers_above(self), options), {}
 
     def step(self, actions: Any) -> tuple[Float32Array, Any, Any, Any, dict[str, Any]]:
         """Play one slot of every episode, or reset them if they have ended.
@@ -114,7 +115,8 @@ class RelayVectorEnv(TaskEnvBase, VectorEnv):
         if played:
             outcome, observations = self.task.step(checked), self.task.observe()
         else:
-            observations, outcome = self._start(self.np_random, None), self.task.blank_outcome()
+            observations = self._start(self.np_random, wrappers_above(self), None)
+            outcome = self.task.blank_outcome()
         info: dict[str, Any] = {key: outcome[key] for key in self.task.info_keys}
         info.update(zip(self._mask_keys, np.full((len(info), self.num_envs), played), strict=True))
         rewards = 0.0 - outcome["regret" if self.task.reward == "regret" else "step_cost"]

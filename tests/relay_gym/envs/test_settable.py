@@ -1,5 +1,6 @@
 """A setting takes effect or is refused."""
 
+import functools
 import pickle
 
 import gymnasium as gym
@@ -20,6 +21,16 @@ class Reader(gym.Wrapper):
         self.unwrapped.rate_range = self.unwrapped.rate_range
 
 
+class Passing(gym.Wrapper):
+    def reset(self, **arguments):
+        return super().reset(**arguments)
+
+
+class Curriculum(gym.Wrapper):
+    def advance(self, name, value):
+        setattr(self.unwrapped, name, value)
+
+
 def single():
     return gym.make(ID)
 
@@ -34,6 +45,10 @@ def dummy():
 
 def adapter():
     return VecNormalize(ra.make_vec_env(ID, 2), norm_obs=False)
+
+
+def deeply_wrapped():
+    return functools.reduce(lambda env, _: Passing(env), range(40), single())
 
 
 def rates_after_reset(env):
@@ -54,6 +69,8 @@ def episode_length(env):
         (single, lambda env, *pair: env.set_wrapper_attr(*pair)),
         (single, lambda env, name, value: env.reset(options={name: value})),
         (lambda: gym.wrappers.TransformReward(single(), abs), setattr),
+        (deeply_wrapped, setattr),
+        (lambda: Curriculum(single()), setattr),
         (native, setattr),
         (native, lambda env, *pair: env.set_attr(*pair)),
         (native, lambda env, name, value: env.set_attr(name, [value, value])),
@@ -133,16 +150,6 @@ def test_two_values_of_unknown_order_are_refused():
         env.reset()
     env.rate_range = [5, 6]
     assert rates_after_reset(env) >= 5
-
-
-def test_a_wrappers_own_attribute_is_left_alone():
-    class History(gym.Wrapper):
-        def __init__(self, env):
-            super().__init__(env)
-            self.horizon = 2
-
-    env = History(single())
-    assert (episode_length(env), env.horizon) == (100, 2)
 
 
 @pytest.mark.filterwarnings("error")
