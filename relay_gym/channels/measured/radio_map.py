@@ -1,6 +1,7 @@
 """Gains for every place of a user and every cell that a relay can fly to."""
 
 import io
+import math
 import os
 import zipfile
 import zlib
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from relay_gym import checks
 from relay_gym.array_types import IndexArray
 from relay_gym.channels.base import BaseChannel
+from relay_gym.channels.npz import read_npz_headers
 from relay_gym.link import Gains
 from relay_gym.writing import write_atomically
 
@@ -21,7 +23,7 @@ from relay_gym.writing import write_atomically
 STEPS = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
 _FORMAT = 1
 _ARRAYS = ("places", "sd", "sr", "rd", "destination")
-_MOST_BYTES = 2_000_000_000
+_MOST_BYTES = 4 * 10**9
 
 
 class RadioMap(BaseChannel):
@@ -107,7 +109,7 @@ class RadioMap(BaseChannel):
         """Read a map from a file. Nothing is unpickled.
 
         Args:
-            path: What `save` wrote, or any `.npz` file of the five arrays, of up to 2 GB unpacked.
+            path: What `save` wrote, or any `.npz` file of the five arrays, with up to 500 million values.
 
         Returns:
             The map.
@@ -184,8 +186,10 @@ def _check_gains(link: str, given: ArrayLike) -> Any:
 
 
 def _load_arrays(path: Path) -> dict[str, Any]:
-    with zipfile.ZipFile(path) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > _MOST_BYTES:
-            raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {_MOST_BYTES:,}")
+    headers = read_npz_headers(path, (*_ARRAYS, "format_version"))
+    # However small its values are stored, each becomes a float.
+    size = sum(math.prod(shape) * max(kind.itemsize, 8) for shape, kind in headers.values())
+    if size > _MOST_BYTES:
+        raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {_MOST_BYTES:,}")
     with np.load(path, allow_pickle=False) as stored:
-        return {name: stored[name] for name in (*_ARRAYS, "format_version") if name in stored}
+        return {name: stored[name] for name in headers}

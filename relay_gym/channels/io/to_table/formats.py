@@ -9,10 +9,14 @@ from typing import Any
 from relay_gym.channels.io.errors import ReadError
 from relay_gym.channels.io.limits import check_row_count
 from relay_gym.channels.io.table import Request, Table
-from relay_gym.channels.io.to_table import arrays, frames, hdf5, json_lines, parquet, unpacking, workbooks
+from relay_gym.channels.io.to_table import frames, json_lines, parquet, unpacking, workbooks
+from relay_gym.channels.io.to_table.arrays import hdf5
+from relay_gym.channels.io.to_table.arrays.matlab import read_mat
+from relay_gym.channels.io.to_table.arrays.numpy_files import read_npy, read_npz
 from relay_gym.channels.io.to_table.text.reading import read_text
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_BY_SUFFIX = {".npy": read_npy, ".npz": read_npz, ".mat": read_mat}
 _AS_FRAME = "load it yourself, and give the data frame in place of the path"
 # By the offset and the bytes that show them.
 _REFUSED = {
@@ -61,8 +65,11 @@ def _read_file(path: Path, request: Request) -> Table:
     # MATLAB puts 512 bytes of its own before the HDF5.
     if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
         return hdf5.read_hdf5(path, request)
-    if path.suffix.lower() in arrays.SUFFIXES:
-        return arrays.read_arrays(path, request)
+    if read := _BY_SUFFIX.get(path.suffix.lower()):
+        try:
+            return read(path, request)
+        except (*unpacking.DAMAGE, IndexError) as error:
+            raise ReadError(f"it is damaged or not a {path.suffix} file ({error})") from None
     if start.startswith(b"PAR1\x15"):
         return parquet.read_parquet(path, request)
     if start.startswith(b"PK\x03\x04"):

@@ -21,6 +21,7 @@ Opener = Callable[[], IO[bytes]]
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 HEAD_SIZE, HEAD_ROWS = 1 << 20, 300
 _LONGEST_LINE, _COUNTED_AT_ONCE = 1 << 24, 1 << 18
+_MOST_RATIO = 100
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
@@ -48,7 +49,11 @@ def open_only_member(archive: zipfile.ZipFile) -> Opener:
     if len(members) != 1:
         names = [member.filename for member in members[:5]]
         raise ReadError(f"it is a zip of {len(members)} files, such as {names}; unpack it, and name one")
-    check_size(members[0].file_size)
+    check_size(size := members[0].file_size)
+    # With these methods, zipfile unpacks all that it reads at once, however large that is.
+    is_unbounded = members[0].compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+    if is_unbounded and size > _MOST_RATIO * max(members[0].compress_size, HEAD_SIZE):
+        raise ReadError(f"it is packed to under 1/{_MOST_RATIO} of its {size // 10**6:,} MB; unpack it")
     try:
         archive.open(members[0]).close()
     except RuntimeError as error:

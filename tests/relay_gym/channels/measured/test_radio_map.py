@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
+from relay_gym.channels.measured import radio_map
 from support import tiny_map_arrays
 
 ID = "RelayDrone-v0"
@@ -53,3 +54,10 @@ def test_damaged_files_and_other_channels_are_refused():
             rg.RadioMap.load("bad.npz")
     with pytest.raises(ValueError, match="must be a RadioMap"):
         gym.make(ID, channel={"fading": "rayleigh"})
+
+
+def test_a_file_counts_as_the_floats_that_it_becomes(monkeypatch):
+    np.savez("map.npz", **tiny_map_arrays(sr=np.zeros(2000, np.int8)))
+    monkeypatch.setattr(radio_map, "_MOST_BYTES", 10_000)
+    with pytest.raises(ValueError, match="the limit is 10,000"):
+        rg.RadioMap.load("map.npz")

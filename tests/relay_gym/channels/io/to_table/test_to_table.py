@@ -21,7 +21,7 @@ import scipy.io
 
 import relay_gym as rg
 from relay_gym.channels.io import limits
-from relay_gym.channels.io.to_table import workbooks
+from relay_gym.channels.io.to_table import unpacking, workbooks
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -302,3 +302,31 @@ def test_the_advice_for_a_partitioned_folder_works():
         rg.read_network("log")
     pd.read_parquet("log").to_parquet("log.parquet")
     np.testing.assert_allclose(decibels(rg.read_network("log.parquet").trace("s", "relay", "d")), DB)
+
+
+def test_a_matlab_cell_counts_as_what_it_holds():
+    with h5py.File("t.mat", "w") as file:
+        long = file.create_dataset("#refs#/a", (1, 10**8), float, chunks=True)
+        file["log"] = np.array([[long.ref]] * 3, h5py.ref_dtype)
+        file["log"].attrs["MATLAB_class"] = np.bytes_("cell")
+    with pytest.raises(ValueError, match="limit of 20,000,000 rows"):
+        rg.read_trace("t.mat", NUMBERS)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "h5", "mat", "v73.mat"])
+def test_the_limit_on_bytes_holds_for_all_columns_together(suffix, monkeypatch):
+    WRITERS[suffix](pd.concat([WIDE] * 100), f"t.{suffix}")
+    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
+    with pytest.raises(ValueError, match="larger than the limit"):
+        rg.read_trace(f"t.{suffix}")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_that_would_unpack_all_at_once(method, monkeypatch):
+    monkeypatch.setattr(unpacking, "HEAD_SIZE", 1000)
+    for name, content in (("small.zip", WIDE.to_csv()), ("large.zip", "\n" * 10**6)):
+        with zipfile.ZipFile(name, "w", method) as archive:
+            archive.writestr("a.csv", content)
+    np.testing.assert_allclose(decibels(rg.read_trace("small.zip")), DB)
+    with pytest.raises(ValueError, match="packed to under 1/100"):
+        rg.read_trace("large.zip")

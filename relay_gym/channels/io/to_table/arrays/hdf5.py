@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,14 @@ from relay_gym.channels.io.columns import find_name
 from relay_gym.channels.io.errors import ReadError
 from relay_gym.channels.io.limits import check_size
 from relay_gym.channels.io.table import Request, Table
-from relay_gym.channels.io.to_table.arrays import pick_table
+from relay_gym.channels.io.to_table.arrays.packing import unpack_values
+from relay_gym.channels.io.to_table.arrays.variables import (
+    Contents,
+    Shape,
+    Variable,
+    measure_array,
+    pick_table,
+)
 from relay_gym.channels.io.to_table.extras import import_extra
 
 _MATLAB_CLASS = "MATLAB_class"
@@ -32,16 +40,18 @@ def read_hdf5(path: Path, request: Request) -> Table:
                 datasets[name] = item
 
         file.visititems(note)  # It follows no link into another file.
-        datasets = _by_wanted_names(datasets, request)
+        datasets = _rename_as_wanted(datasets, request)
         from_matlab = any(_MATLAB_CLASS in dataset.attrs for dataset in datasets.values())
         if from_matlab and all("MATLAB_object_decode" in dataset.attrs for dataset in datasets.values()):
             raise ReadError("it holds a MATLAB table or object; save it with writetable, or as plain arrays")
-        shapes = {name: d.shape[::-1] if from_matlab else d.shape for name, d in datasets.items()}
-        layout = "a MATLAB v7.3 file" if from_matlab else "an HDF5 file"
-        return pick_table(shapes, lambda name: _load(datasets[name]), request, layout)
+        variables = {
+            name: Variable(_find_shape(dataset), partial(_measure, dataset), partial(_load, dataset))
+            for name, dataset in datasets.items()
+        }
+        return pick_table(variables, request, "a MATLAB v7.3 file" if from_matlab else "an HDF5 file")
 
 
-def _by_wanted_names(datasets: dict[str, Any], request: Request) -> dict[str, Any]:
+def _rename_as_wanted(datasets: dict[str, Any], request: Request) -> dict[str, Any]:
     """A name may be a dataset's whole path, or its end if that is clear."""
     groups = {""}
     for name in (column for column in request.columns if isinstance(column, str)):
@@ -70,22 +80,55 @@ def _by_wanted_names(datasets: dict[str, Any], request: Request) -> dict[str, An
     }
 
 
+def _find_matlab_class(dataset: Any) -> bytes | None:
+    return np.bytes_(dataset.attrs[_MATLAB_CLASS]) if _MATLAB_CLASS in dataset.attrs else None
+
+
+def _find_shape(dataset: Any) -> Shape:
+    """As `_load` gives it."""
+    if not (kind := _find_matlab_class(dataset)):
+        return dataset.shape + dataset.dtype.shape
+    return dataset.shape[:0:-1] if kind == b"char" else dataset.shape[::-1]
+
+
+def _is_complex(kind: np.dtype[Any]) -> bool:
+    return {name.casefold() for name in kind.names or ()} in ({"real", "imag"}, {"re", "im"})
+
+
+def _measure(dataset: Any) -> Contents:
+    fields = {} if _is_complex(dataset.dtype) else measure_array(dataset.shape, dataset.dtype).fields
+    # A chunk is unpacked whole.
+    size, longest = max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize, 0
+    if _find_matlab_class(dataset) == b"cell" and dataset.dtype == object:
+        check_size(size)
+        for reference in dataset[()].flat:
+            cell = _open_cell(dataset, reference)
+            size, longest = size + _measure(cell).size, max(longest, math.prod(_find_shape(cell)))
+    return Contents(size, fields, longest)
+
+
+def _open_cell(dataset: Any, reference: Any) -> Any:
+    cell = dataset.file[reference]
+    if not hasattr(cell, "dtype") or cell.dtype.hasobject:
+        raise ReadError(f"{dataset.name} has cells or structs within cells; save it as plain arrays")
+    return cell
+
+
 def _load(dataset: Any) -> Any:
     if dataset.external or dataset.is_virtual:
         raise ReadError(f"{dataset.name} is stored in other files; copy it into this one with h5repack")
-    check_size(max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize)
     if dataset.size and not dataset.id.get_storage_size():
         raise ReadError(f"{dataset.name} was never written")
-    values = np.asarray(dataset[()])
-    if {name.casefold() for name in values.dtype.names or ()} in ({"real", "imag"}, {"re", "im"}):
+    values = unpack_values(np.asarray(dataset[()]), dataset.attrs, dataset.name)
+    if _is_complex(values.dtype):
         imaginary, real = sorted(values.dtype.names or (), key=str.casefold)
         values = values[real] + 1j * values[imaginary]
-    return _as_in_matlab(values, dataset) if _MATLAB_CLASS in dataset.attrs else values
+    return _convert_from_matlab(values, dataset) if _MATLAB_CLASS in dataset.attrs else values
 
 
-def _as_in_matlab(values: Any, dataset: Any) -> Any:
+def _convert_from_matlab(values: Any, dataset: Any) -> Any:
     """MATLAB stores arrays transposed, text as numbers, and a cell as a reference."""
-    kind = np.bytes_(dataset.attrs[_MATLAB_CLASS])
+    kind = _find_matlab_class(dataset) or b""
     if "MATLAB_object_decode" in dataset.attrs:
         raise ReadError(f"{dataset.name} is a MATLAB {kind.decode()}; save it as numbers or with cellstr")
     if dataset.attrs.get("MATLAB_empty"):
@@ -95,8 +138,6 @@ def _as_in_matlab(values: Any, dataset: Any) -> Any:
     if kind == b"cell":
         cells = np.empty(values.size, object)
         for index, reference in enumerate(values.T.flat):
-            if dataset.file[reference].dtype == object:
-                raise ReadError(f"{dataset.name} has cells within cells; save it as plain arrays")
-            cells[index] = _load(dataset.file[reference])
+            cells[index] = _load(_open_cell(dataset, reference))
         return cells.reshape(values.T.shape)
     return values.T
