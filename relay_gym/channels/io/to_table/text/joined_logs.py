@@ -18,7 +18,8 @@ def blank_repeated_headers(content: bytes, lines: range, layout: Layout) -> tupl
         is_title = len(cells) <= max(layout.places.values())
         return tuple(re.sub(r"\d+", "0", cell) for cell in cells) if is_title else cells
 
-    above = [line for line in layout.preamble if strip_comment(line).strip(f" {layout.delimiter}")]
+    titles = (line for number, line in enumerate(layout.preamble, 1) if number not in layout.skipped)
+    above = [line for line in titles if strip_comment(line).strip(f" {layout.delimiter}")]
     known, starts = set(map(identify, above)), tuple({line[0] for line in above})
     texts, repeated = content.decode().split("\n"), []
     for index, text in enumerate(texts):

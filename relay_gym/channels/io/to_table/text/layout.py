@@ -40,6 +40,8 @@ class Layout(NamedTuple):
         if COMMENT.match(line) and 0 not in names:
             return False
         cells = split_cells(line, self.delimiter)
+        if cells and COMMENT.fullmatch(cells[0].strip()):  # A mark alone is no name.
+            return False
         return (
             max(self.places.values()) < len(cells) <= len(self.header)
             and all(

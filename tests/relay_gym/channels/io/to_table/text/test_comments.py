@@ -43,3 +43,8 @@ def test_what_could_be_a_name_or_a_comment_is_pointed_out():
 
 def test_a_mark_in_another_column_cuts_no_row_short():
     np.testing.assert_allclose(read_text(with_column(TRACE_TEXT, "note", "see #a")), TRACE_DB)
+
+
+def test_a_comment_with_as_many_words_as_a_row_is_no_row():
+    rows = [row.replace(",", " ") for row in TRIPLE]
+    assert read_log(["# run 2", *rows, "% run 3"], "tx rx gain").nodes == (1, 2, 3)

@@ -41,3 +41,8 @@ def test_a_log_with_its_columns_in_another_order_is_refused(mark, columns):
 def test_a_header_among_a_frames_rows_is_named():
     with pytest.raises(rg.ReadError, match=r"row 1 \(from 0\) is another header"):
         rg.read_trace(pd.DataFrame([[-80] * 3, [*BY_NUMBER]], columns=[*BY_NUMBER]))
+
+
+def test_an_unreadable_first_row_is_no_title():
+    with pytest.raises(rg.ReadError, match="line 4 has 'ERR'"):
+        read_text("t,sd,sr,rd\n1,ERR,ERR,ERR\n1,-80,-70,-60\n1,ERR,ERR,ERR")
