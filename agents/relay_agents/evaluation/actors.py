@@ -3,11 +3,14 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box
 from gymnasium.vector.utils import batch_space
 
@@ -17,6 +20,7 @@ from relay_agents.evaluation.rollouts import RecordingWrapper, Rollout, make_rol
 from relay_agents.policies.batches import count_rows
 from relay_agents.policies.interface import View, Wrap
 from relay_agents.policies.loaded import LoadedPolicy
+from relay_gym import Task
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.team import Team
 from relay_gym.envs.vector import RelayVectorEnv
@@ -77,14 +81,14 @@ class Actor:
         return masks
 
 
-def make_player(loaded: LoadedPolicy, env_id: str, batch: RecordingWrapper) -> Callable[[int | None], None]:
+def make_player(loaded: LoadedPolicy, spec: EnvSpec, batch: RecordingWrapper) -> Callable[[int | None], None]:
     """A function that plays `batch` through one episode each, from a seed or else from where it is."""
     if loaded.is_team:
         team = Team(unwrap_env(batch).task)
-        rollout, act = make_rollout(batch, env_id, None), _act_as_team(loaded, team, env_id, batch)
+        rollout, act = make_rollout(batch, spec, None), _act_as_team(loaded, team, spec, batch)
     else:
-        rollout = make_rollout(batch, env_id, loaded.training.wrap)
-        act = Actor(loaded, _make_view(rollout, env_id, batch, loaded.training.wrap), rollout).actions
+        rollout = make_rollout(batch, spec, loaded.training.wrap)
+        act = Actor(loaded, _make_view(rollout, spec, batch, loaded.training.wrap), rollout).actions
 
     def play(seed: int | None) -> None:
         observations, first = rollout.reset(seed), True
@@ -92,6 +96,21 @@ def make_player(loaded: LoadedPolicy, env_id: str, batch: RecordingWrapper) -> C
             observations, first = rollout.step(act(observations, first)), False
 
     return play
+
+
+@contextmanager
+def suggesting_a_team(loaded: LoadedPolicy, task: Task) -> Iterator[None]:
+    """A member's policy that is played alone fails at once, in whatever way its shapes make it."""
+    try:
+        yield
+    except Exception as error:
+        if loaded.is_team or loaded.training.wrap or not task.defines("team_action") or task.slot > 0:
+            raise
+        hint = "If this is the policy of a team's member, give team=True (evaluate --team)"
+        if type(error) is ValueError:
+            raise ValueError(f"{error}. {hint}") from error
+        error.add_note(hint)
+        raise
 
 
 def stateless_actions(
@@ -104,31 +123,36 @@ def stateless_actions(
     )
     if not loaded.acts_on_bare_observations(env.single_observation_space):
         raise refusal
-    batch = RecordingWrapper(env)
-    rollout = make_rollout(batch, env_id, None)
-    actor = Actor(loaded, _make_view(rollout, env_id, batch, None), rollout)
-    actor.actions(env.reset(seed=0)[0], True)
+    batch, spec = RecordingWrapper(env), gymnasium.spec(env_id)
+    rollout = make_rollout(batch, spec, None)
+    actor = Actor(loaded, _make_view(rollout, spec, batch, None), rollout)
+
+    def act(observations: Float32Array) -> Any:
+        with loaded.evaluation_mode():
+            return actor.actions(observations, first=True)
+
+    act(env.reset(seed=0)[0])
     if actor.has_memory:
         raise refusal
-    return partial(actor.actions, first=True)
+    return act
 
 
-def _make_view(rollout: Rollout, env_id: str, batch: RecordingWrapper, wrap: Wrap | None) -> View:
+def _make_view(rollout: Rollout, spec: EnvSpec, batch: RecordingWrapper, wrap: Wrap | None) -> View:
     names = [type(wrapper).__name__ for wrapper in rollout.wrappers]
-    sample = partial(_sample_observations, batch, env_id, wrap)
+    sample = partial(_sample_observations, batch, spec, wrap)
     return View(rollout.observation_space, rollout.action_space, names, batch, sample)
 
 
 def _act_as_team(
-    loaded: LoadedPolicy, team: Team, env_id: str, batch: RecordingWrapper
+    loaded: LoadedPolicy, team: Team, spec: EnvSpec, batch: RecordingWrapper
 ) -> Callable[[Any, bool], Any]:
     """Each member's policy is shown only what that member sees."""
 
     def view(member: int) -> View:
         def sample(seed: int) -> Any:
-            return team.views(_sample_observations(batch, env_id, None, seed))[member]
+            return team.views(_sample_observations(batch, spec, None, seed))[member]
 
-        return View(team.observation_space(member), team.action_space(), [], batch, sample)
+        return View(team.observation_space(member), team.action_space(), [], batch, sample, is_member=True)
 
     actors = [Actor(own, view(member)) for member, own in enumerate(loaded.for_members(team.names))]
     task = unwrap_env(batch).task
@@ -142,12 +166,12 @@ def _act_as_team(
     return act
 
 
-def _sample_observations(like: Any, env_id: str, wrap: Wrap | None, action_seed: int) -> Any:
+def _sample_observations(like: Any, spec: EnvSpec, wrap: Wrap | None, action_seed: int) -> Any:
     """Observations under random actions, on the same validation states for every `action_seed`."""
-    task = make_task(env_id, unwrap_env(like).task.arguments())
+    task = make_task(spec.id, unwrap_env(like).task.arguments())
     env = RelayVectorEnv(task, math.ceil(_SAMPLED_STATES / min(task.horizon, 25)))
     batch = RecordingWrapper(env)
-    rollout = make_rollout(batch, env_id, wrap)
+    rollout = make_rollout(batch, spec, wrap)
     actions = batch_space(rollout.action_space, env.num_envs)
     actions.seed(action_seed)
     steps = [rollout.reset(VALIDATION_SEEDS)]

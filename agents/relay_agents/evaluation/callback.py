@@ -28,6 +28,8 @@ class ScoreCallback(BaseCallback):
         env_args: The arguments of the environment to score on.
         log_dir: A folder that gets the scores as `progress.csv` and in `tensorboard/`.
         wrap: A function that puts an environment in the Gymnasium wrappers of the training.
+        team: Whether the model is that of every agent of `relay_gym.parallel_env`. Training through
+            SuperSuit in one process is recognised without it.
 
     Raises:
         ValueError: If the id is unknown, or a number is out of range.
@@ -50,13 +52,15 @@ class ScoreCallback(BaseCallback):
         env_args: EnvArgs = None,
         log_dir: str | os.PathLike[str] | None = None,
         wrap: Wrap | None = None,
+        team: bool = False,
     ) -> None:
         super().__init__()
         env_id = resolve(env_id)
         states = checks.whole_number("states", states, 1, MOST_STATES)
         self._every = checks.whole_number("every", every, 1, 10**12)
         self._log = ScoreLog(env_id, env_args, states, None if log_dir is None else Path(log_dir))
-        self._scored_at, self._wrap, self._problem = 0, wrap, (env_id, env_args)
+        self._scored_at, self._problem = 0, (env_id, env_args)
+        self._options: dict[str, Any] = {"wrap": wrap, "team": checks.flag("team", team) or None}
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -89,7 +93,7 @@ class ScoreCallback(BaseCallback):
                 self.logger.record(f"scores/{name}", row[name])
 
     def _on_training_start(self) -> None:
-        self._loaded = load_policy(self.model, *self._problem, wrap=self._wrap)
+        self._loaded = load_policy(self.model, *self._problem, **self._options)
         self._loaded.check_problem(*self._problem)
         warn_if_leaked(self._loaded.training.rows, make_task(*self._problem), "this model is being")
         self._scored_at = self.num_timesteps

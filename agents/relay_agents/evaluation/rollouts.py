@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import gymnasium
 import numpy as np
 from greenlet import getcurrent, greenlet
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, iterate
 
@@ -106,9 +107,9 @@ class _EpisodeEnv(gymnasium.Env[Any, Any]):
 
     masks: Any
 
-    def __init__(self, env: RelayVectorEnv, env_id: str) -> None:
+    def __init__(self, env: RelayVectorEnv, spec: EnvSpec) -> None:
         self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
-        self.spec, self._arguments = gymnasium.spec(env_id), env.task.arguments()
+        self.spec, self._arguments = spec, env.task.arguments()
         self.start: Float32Array | None = None
         self.ended = False
         if hasattr(env, "action_masks"):
@@ -209,13 +210,13 @@ class _GreenletRollout:
         return np.stack([env.get_wrapper_attr("action_masks")() for env in self._envs])
 
 
-def make_rollout(batch: RecordingWrapper, env_id: str, wrap: Wrap | None) -> Rollout:
+def make_rollout(batch: RecordingWrapper, spec: EnvSpec, wrap: Wrap | None) -> Rollout:
     """`wrap` may apply wrappers for a single environment, or for a vector one."""
     if wrap is None:
         return _VectorRollout(batch)
     native: Any = batch.unwrapped
     try:
-        first = wrap(_EpisodeEnv(native, env_id))
+        first = wrap(_EpisodeEnv(native, spec))
     except (AssertionError, TypeError, AttributeError) as for_one:
         try:
             first = wrap(batch)
@@ -228,7 +229,7 @@ def make_rollout(batch: RecordingWrapper, env_id: str, wrap: Wrap | None) -> Rol
         raise TypeError(f"wrap must return the environment that it is given, in wrappers; got {first!r:.60}")
     _refuse_running_statistics(first)
     return _GreenletRollout(
-        batch, [first, *(wrap(_EpisodeEnv(native, env_id)) for _ in range(batch.num_envs - 1))]
+        batch, [first, *(wrap(_EpisodeEnv(native, spec)) for _ in range(batch.num_envs - 1))]
     )
 
 

@@ -11,11 +11,12 @@ import numpy as np
 import relay_gym as rg
 from relay_agents.cautions import collect_cautions
 from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, make_task, with_files_read
-from relay_agents.evaluation.actors import make_player
+from relay_agents.evaluation.actors import make_player, suggesting_a_team
 from relay_agents.evaluation.intervals import Sampling
 from relay_agents.evaluation.rollouts import RecordingWrapper
 from relay_agents.evaluation.scores import Scores, make_scores
 from relay_agents.evaluation.tally import Tally, score_ceilings
+from relay_agents.evaluation.time_limits import make_spec
 from relay_agents.leakage import warn_if_leaked
 from relay_agents.policies.interface import Wrap
 from relay_agents.policies.loaded import LoadedPolicy
@@ -52,7 +53,8 @@ def evaluate(
     Args:
         policy: Anything with Stable-Baselines3's `predict`; a function from an observation (or a batch)
             to an action; the name of a baseline or a shipped agent; or the path of a saved agent, a
-            Stable-Baselines3 zip or a Zoo run. The last two hold pickles, which can run any code.
+            Stable-Baselines3 zip or a Zoo run, or of a folder with one of those. The last two hold pickles,
+            which can run any code. Torch modules are played in evaluation mode, and left as they were.
         env_id: The environment's id, or `module:id` for a task of your own.
         states: The least number of slots to play. It is rounded up to whole episodes.
         seed: Picks the test states, from 0 to 2³² − 1.
@@ -123,9 +125,11 @@ def score(
         if watch:
             watch(outcome)
 
-    play = make_player(loaded, env_id, RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot))
-    for index in range(rounds):
-        play(env_seed if index == 0 else None)
+    batch = RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot)
+    with loaded.evaluation_mode(), suggesting_a_team(loaded, task):
+        play = make_player(loaded, make_spec(env_id, env_args, loaded.training, task.horizon), batch)
+        for index in range(rounds):
+            play(env_seed if index == 0 else None)
     for check in range_checks:
         check.warn_if_outside()
     episodes = columns * rounds

@@ -11,6 +11,10 @@ from relay_agents.cautions import ScoreWarning
 from relay_agents.policies.batches import count_rows, list_arrays, map_arrays, stack_rows
 
 
+class _WrongOutput(ValueError):
+    """The function ran, but gave no action."""
+
+
 class FunctionPolicy:
     """A user's function for batches, whether that takes a batch or one observation at a time."""
 
@@ -33,18 +37,18 @@ class FunctionPolicy:
 
     def _call(self, observations: Any, batch: tuple[int, ...]) -> Any:
         returned = self._function(map_arrays(lambda part: part.copy(), observations))
-        returned = returned.detach().cpu().numpy() if hasattr(returned, "detach") else returned
+        returned = map_arrays(_to_numpy, returned)
         if self._space.shape is None:
             return returned
         shape, is_real = (*batch, *self._space.shape), np.issubdtype(self._space.dtype, np.floating)
         try:
             actions = np.asarray(returned, self._space.dtype if is_real else np.float64)
         except (TypeError, ValueError):
-            raise ValueError(f"the policy must return just an action, got {returned!r:.60}") from None
+            raise _refuse(returned, f"the policy must return just an action, got {returned!r:.60}") from None
         if actions.shape not in (shape, batch if self._space.shape == (1,) else shape):
-            raise ValueError(f"the policy's action must have shape {shape}, got {actions.shape}")
+            raise _refuse(returned, f"the policy's action must have shape {shape}, got {actions.shape}")
         if not is_real and (actions != np.floor(actions)).any():
-            raise ValueError(f"the policy's action must be whole numbers, got {returned!r:.60}")
+            raise _WrongOutput(f"the policy's action must be whole numbers, got {returned!r:.60}")
         return actions.reshape(shape).astype(self._space.dtype, copy=False)
 
     def _act_on_batch(self, observations: Any) -> Any:
@@ -80,9 +84,27 @@ class FunctionPolicy:
     def _takes_batches(self, trial: Any) -> bool:
         """A function of one observation can return a batch's shape by chance, so values are compared too."""
         together, apart = _attempt(self._act_on_batch, trial), _attempt(self._act_row_by_row, trial)
-        if together is None or apart is None:
-            return together is not None
+        if isinstance(together, Exception) or isinstance(apart, Exception):
+            # If both fail, the function is used in the form that it ran in, and raises again there.
+            ran_only_on_batch = isinstance(together, _WrongOutput) and not isinstance(apart, _WrongOutput)
+            return isinstance(apart, Exception) and (ran_only_on_batch or not isinstance(together, Exception))
         return self._space.shape is not None and np.allclose(together, apart, atol=1e-5)
+
+
+def _to_numpy(part: Any) -> Any:
+    if isinstance(part, list) and part and hasattr(part[0], "detach"):
+        return [_to_numpy(item) for item in part]
+    return part.detach().cpu().numpy() if hasattr(part, "detach") else part
+
+
+def _refuse(returned: Any, fault: str) -> _WrongOutput:
+    """Which of several outputs is the action, and whether it still needs a tanh, only the user knows."""
+    if isinstance(returned, tuple):
+        fault += (
+            f". It returns a tuple of {len(returned)}: if that is (mean, log_std) or (action, value), give a "
+            "function that makes the action from it, such as lambda x: net(torch.as_tensor(x))[0]"
+        )
+    return _WrongOutput(fault)
 
 
 def _on_arrays(module: Any) -> Callable[[Any], Any]:
@@ -94,7 +116,8 @@ def _on_arrays(module: Any) -> Callable[[Any], Any]:
 
 
 def _attempt(act: Callable[[Any], Any], observations: Any) -> Any:
+    """The actions, or the error."""
     try:
         return act(observations)
-    except (ValueError, TypeError, IndexError, RuntimeError, AssertionError):
-        return None  # A real fault is raised again when the function is used.
+    except Exception as error:  # TorchScript, for one, has its own kind.
+        return error

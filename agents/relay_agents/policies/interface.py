@@ -23,6 +23,7 @@ class View(NamedTuple):
     env: Any  # The native vector environment under it.
     # Observations under random actions from that seed, always of the same states.
     sample_observations: Callable[[int], Any]
+    is_member: bool = False
 
 
 class Policy(Protocol):

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from relay_agents.policies.functions import FunctionPolicy
 from relay_agents.policies.interface import Filter, Policy, View
 from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.spaces import require_space, same_space
+from relay_agents.policies.torch_modules import evaluation_mode
 from relay_agents.stored.agent import Agent, warn_if_other_penalty
 from relay_agents.training_range import TrainingRange, rebuild_range
 from relay_gym import Task
@@ -22,7 +24,7 @@ from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
 def make_no_filters(source: Any, training: TrainingRecord, view: View) -> list[Filter]:
     """For a policy that takes observations as they are."""
     own = getattr(source, "observation_space", None)
-    require_space("observation_space", own, view.observation_space, training.wrap is not None)
+    require_space("observation_space", own, view.observation_space, training.advise_on_wrappers(view))
     return []
 
 
@@ -91,12 +93,16 @@ class LoadedPolicy:
         own_space = getattr(self.source, "observation_space", space)
         return not (is_wrapped or self.is_team) and same_space(own_space, space)
 
+    def evaluation_mode(self) -> AbstractContextManager[None]:
+        """The context to play it in."""
+        return evaluation_mode([] if isinstance(self.source, Agent | str) else [self.source])
+
     def connect(self, view: View) -> tuple[Policy, list[Filter]]:
         """The policy for `view`, and the filters that its observations pass first. Checks the spaces."""
         own = getattr(self.source, "action_space", None)
-        require_space("action_space", own, view.action_space, self.training.wrap is not None)
+        require_space("action_space", own, view.action_space, self.training.advise_on_wrappers(view))
         filters = self.make_filters(self.source, self.training, view)
-        self.training.check_wrappers(view.wrapper_names)
+        self.training.check_wrappers(view)
         predicts = hasattr(self.source, "predict")
         return self.source if predicts else FunctionPolicy(self.source, view.action_space), filters
 
@@ -118,6 +124,9 @@ class LoadedTeam(LoadedPolicy):
     def training_ranges(self, env_id: str, env_args: EnvArgs) -> list[TrainingRange]:
         members = self.source.values()
         return sorted({own for member in members for own in member.training_ranges(env_id, env_args)})
+
+    def evaluation_mode(self) -> AbstractContextManager[None]:
+        return evaluation_mode(member.source for member in self.source.values())
 
     def for_members(self, names: Sequence[str]) -> list[LoadedPolicy]:
         if self.source.keys() != set(names):

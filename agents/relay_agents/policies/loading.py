@@ -12,7 +12,8 @@ from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, make_ta
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
 from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
-from relay_agents.policies.record import TrainingRecord
+from relay_agents.policies.paths import find_saved_policy, is_zip, is_zoo_run
+from relay_agents.policies.record import NO_WRAP_FOR_TEAMS, TrainingRecord
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.network import BID
@@ -74,29 +75,21 @@ def _load_name(name: str, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy
 
 
 def _load_path(path: Path) -> LoadedPolicy:
-    if not path.exists() and Path(f"{path}.zip").exists():  # Stable-Baselines3 adds the ending itself.
-        path = Path(f"{path}.zip")
-    is_zip = path.suffix == ".zip"
-    if not is_zip and not _is_zoo_run(path):
+    path = find_saved_policy(path)
+    if not is_zip(path) and not is_zoo_run(path):
         return replace(_load_object(storage.load(path)), from_path=True)
-    if not path.exists():
-        raise FileNotFoundError(f"there is no model at {path}")
     print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
     importing.look_beside_the_user()  # For the classes that the pickles name.
     from relay_agents.policies.sb3 import zips, zoo_runs
 
-    if not is_zip:
+    if path.is_dir():
         model, training = zoo_runs.load_run(path)
-    elif _is_zoo_run(path.parent):
+    elif is_zoo_run(path.parent):
         model, training = zoo_runs.load_run(path.parent, path)
     else:
         model = zips.load_model(path)
-        training = TrainingRecord(normaliser=zips.find_normaliser(path, model))
+        training = zips.find_statistics(path, model)
     return replace(_load_sb3_model(model, training), from_path=True)
-
-
-def _is_zoo_run(folder: Path) -> bool:
-    return len(list(folder.glob("*/args.yml"))) == 1 and any(folder.glob("*/config.yml"))
 
 
 def _load_object(policy: Any) -> LoadedPolicy:
@@ -135,13 +128,17 @@ def _load_sb3_model(model: Any, stored: TrainingRecord) -> LoadedPolicy:
     from relay_agents.policies.sb3 import filters, live_models
 
     training = live_models.read_training(model, stored)
-    return LoadedPolicy(source=model, training=training, make_filters=filters.make_filters)
+    return LoadedPolicy(
+        source=model, training=training, is_team=training.as_team, make_filters=filters.make_filters
+    )
 
 
 def _apply_options(loaded: LoadedPolicy, wrap: Any, vec_normalize: Any) -> LoadedPolicy:
     is_baseline = isinstance(loaded, LoadedBaseline)
-    if loaded.is_team and (is_baseline or wrap is not None):
-        raise ValueError("a member of a team acts on its own view as it is: no baseline, and no wrap")
+    if loaded.is_team and is_baseline:
+        raise ValueError(f"no baseline can be a member of a team: {loaded.source} acts for the whole task")
+    if loaded.is_team and wrap is not None:
+        raise ValueError(NO_WRAP_FOR_TEAMS)
     if wrap is not None:
         wrap = _load_wrap(wrap)
         if is_baseline:

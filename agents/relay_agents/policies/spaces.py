@@ -17,7 +17,7 @@ def same_space(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def require_space(name: str, own: Any, given: Space[Any], wrapped: bool) -> None:
+def require_space(name: str, own: Any, given: Space[Any], remedy: str) -> None:
     """`own` is the space that a model says it was trained on, if it says."""
     if not isinstance(own, Space) or same_space(own, given):
         return
@@ -25,7 +25,4 @@ def require_space(name: str, own: Any, given: Space[Any], wrapped: bool) -> None
     if name == "action_space" and same_shape and isinstance(own, Box) and np.isinf(own.high).all():
         return  # As under ClipAction: the environment clips too.
     found = f"is {own}" if same_shape or own.shape is None else f"has shape {own.shape}"
-    remedy = (
-        "wrap must make those of training" if wrapped else "if it was trained in wrappers, give them as wrap"
-    )
     raise ValueError(f"the model's {name} {found}, and the environment's is {given}; {remedy}")

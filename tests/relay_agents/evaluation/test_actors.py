@@ -134,3 +134,9 @@ def test_a_state_that_cannot_be_given_back_is_pointed_out():
 
     with pytest.warns(UserWarning, match="no argument named state"):
         ra.evaluate(Forgetful(), "RelaySplit-v0", states=100)
+
+
+@pytest.mark.parametrize("member", [eager, lambda view: 0.5, lambda view: view @ np.ones((6, 1))])
+def test_a_members_policy_that_is_played_alone_is_told_of_teams(member):
+    with pytest.raises(ValueError, match="give team=True"):
+        ra.evaluate(member, SELECT, states=1)

@@ -1,11 +1,13 @@
 """`VecNormalize` and `VecFrameStack`, applied to the test episodes as they were in training."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Dict
 from stable_baselines3.common.vec_env import StackedObservations
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.policies.batches import count_rows
 from relay_agents.policies.interface import Filter, View
 from relay_agents.policies.record import TrainingRecord
@@ -17,27 +19,38 @@ _NO_STATISTICS = (
     "as NAME_vecnormalize.pkl beside NAME.zip, or give their file as vec_normalize (evaluate "
     "--vec-normalize); if observations were not normalised, give False (none)"
 )
+_NEW_STATISTICS = "this VecNormalize is new: load that of the model's training with VecNormalize.load"
 
 
 def make_filters(model: Any, training: TrainingRecord, view: View) -> list[Filter]:
-    statistics = training.normaliser
+    statistics, remedy = training.normaliser, training.advise_on_wrappers(view)
     trained = getattr(model, "observation_space", None) or statistics.observation_space
     stack = _infer_frame_stack(trained, view.observation_space, training.stacks_frames)
     if not stack:
-        require_space("observation_space", trained, view.observation_space, bool(training.wrap))
+        require_space("observation_space", trained, view.observation_space, remedy)
     if statistics is None and (
         training.was_normalised or was_normalised(model, view.observation_space, view.sample_observations)
     ):
         raise ValueError(_NO_STATISTICS)
+    if statistics is None and training.unused_statistics:
+        warnings.warn(
+            f"this model is scored without {training.unused_statistics}, since nothing shows that they "
+            "belong together; give vec_normalize that file, or False",
+            ScoreWarning,
+            stacklevel=1,
+        )
     if not statistics or not statistics.norm_obs:
         return stack
     moments = statistics.obs_rms.values() if isinstance(statistics.obs_rms, dict) else [statistics.obs_rms]
-    if any(moment.count < 1.0 for moment in moments) and getattr(model, "num_timesteps", False):
-        raise ValueError("this VecNormalize is new: load that of the model's training with VecNormalize.load")
+    if any(moment.count < 1.0 for moment in moments):
+        if getattr(model, "num_timesteps", False):
+            raise ValueError(_NEW_STATISTICS)
+        # It is either untrained, or was filled by set_parameters.
+        warnings.warn(f"{_NEW_STATISTICS}, unless it is untrained", ScoreWarning, stacklevel=1)
     normalise: Filter = lambda observations, first: statistics.normalize_obs(observations)  # noqa: E731
     if same_space(statistics.observation_space, view.observation_space):
         return [normalise, *stack]
-    require_space("VecNormalize", statistics.observation_space, trained, bool(training.wrap))
+    require_space("VecNormalize", statistics.observation_space, trained, remedy)
     return [*stack, normalise]
 
 

@@ -8,6 +8,7 @@ import gymnasium
 from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper
 from stable_baselines3.common.vec_env import (
     VecCheckNan,
+    VecEnv,
     VecEnvWrapper,
     VecFrameStack,
     VecMonitor,
@@ -16,8 +17,9 @@ from stable_baselines3.common.vec_env import (
 )
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.policies.record import TrainingRecord
+from relay_agents.policies.record import NO_TIME_LIMIT, TrainingRecord
 from relay_gym.channels.measured.leakage import merge_fingerprints
+from relay_gym.envs.leakage import fingerprint_channel
 
 _HARMLESS = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics"),
@@ -34,7 +36,7 @@ def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
     known: dict[str, Any] = {"needed_wrappers": tuple(getattr(model, NEEDS_WRAPPERS, ()))}
     if stored.normaliser is None and model.get_vec_normalize_env() is not None:
         known["normaliser"] = False  # Unless one that normalises observations turns up.
-    while isinstance(env, VecEnvWrapper):
+    while isinstance(env, VecEnvWrapper) and isinstance(env.venv, VecEnv):
         if isinstance(env, VecNormalize) and env.norm_obs and stored.normaliser is None:
             known["normaliser"] = env
         elif isinstance(env, VecFrameStack):
@@ -42,18 +44,50 @@ def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
         elif not isinstance(env, VecNormalize | VecMonitor | VecCheckNan | VecVideoRecorder):
             unknown.append(type(env).__name__)
         env = env.venv
+    if isinstance(env, VecEnvWrapper):  # SuperSuit's adapter, which answers no questions.
+        known |= _read_team(env.venv)
+        unknown += known.pop("other_wrappers", ())
     # The processes of a closed SubprocVecEnv are gone, so its model says no more than a zip.
-    if env is not None and not getattr(env, "closed", False):
+    elif env is not None and not getattr(env, "closed", False):
         if env.has_attr("task"):
             known["env_args"] = {"system": env.get_attr("system", 0)[0]}
             known["rows"] = merge_fingerprints(env.env_method("_fingerprint"))
-            known["env_id"] = getattr(env.get_attr("spec", 0)[0], "id", None)
+            spec = env.get_attr("spec", 0)[0]
+            known["env_id"], known["time_limit"] = getattr(spec, "id", None), _read_time_limit(env, spec)
         names, are_needed = _list_gymnasium_wrappers(env)
         if are_needed:
             known["needed_wrappers"] = names
         else:
             unknown += names
     return dataclasses.replace(stored, other_wrappers=tuple(unknown), **known)
+
+
+def _read_team(env: Any) -> dict[str, Any]:
+    """From SuperSuit's vector environment, unless its copies are in other processes."""
+    team = getattr(getattr(env, "vec_envs", [env])[0], "par_env", None)
+    if team is None or not hasattr(team.unwrapped, "task"):
+        return {}
+    task = team.unwrapped.task
+    return {
+        "as_team": True,
+        "other_wrappers": () if team is team.unwrapped else ("PettingZoo wrappers",),
+        "env_id": team.unwrapped.metadata["name"],
+        "env_args": {"system": task.system},
+        "rows": fingerprint_channel(task),
+    }
+
+
+def _name_wrappers(env: Any) -> list[str]:
+    """From the outside in. They may be in other processes, so they are read from the environment's str()."""
+    return re.findall(r"<(\w+)(?=<)", env.env_method("__str__", indices=0)[0])[:-1]
+
+
+def _read_time_limit(env: Any, spec: Any) -> int:
+    """That of `gymnasium.make`, under the user's wrappers. One that they add themselves is part of `wrap`."""
+    if not getattr(spec, "max_episode_steps", None):
+        return NO_TIME_LIMIT
+    names = [name for name in _name_wrappers(env) if name not in ("OrderEnforcing", "PassiveEnvChecker")]
+    return spec.max_episode_steps if names[-1:] == ["TimeLimit"] else NO_TIME_LIMIT
 
 
 def _list_gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:
@@ -66,8 +100,7 @@ def _list_gymnasium_wrappers(env: Any) -> tuple[tuple[str, ...], bool]:
     def has(kind: type) -> bool:
         return bool(env.env_is_wrapped(kind, 0)[0])
 
-    # The wrappers may be in other processes, so their names are read from the environment's str().
-    nested = re.findall(r"<(\w+)(?=<)", env.env_method("__str__", indices=0)[0])[:-1]
+    nested = _name_wrappers(env)
     names = tuple(name for name in nested if name not in _HARMLESS)
     changes_actions = has(gymnasium.ActionWrapper) and "ClipAction" not in nested
     return names, has(gymnasium.ObservationWrapper) or changes_actions

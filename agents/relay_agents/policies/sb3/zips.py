@@ -1,9 +1,13 @@
 """Saved models, and the statistics that belong to them."""
 
+import base64
+import copy
 import importlib
+import json
 import os
 import pickle
 import re
+import sys
 import tempfile
 import zipfile
 from pathlib import Path
@@ -24,21 +28,50 @@ _ALGORITHMS = {
 }
 # A2C, PPO and TRPO share their policies, so an attribute that only one of them saves tells them apart.
 _ONLY_WITH = {"PPO": "clip_range", "TRPO": "cg_max_steps"}
+# Stand-ins for what acting does not need. Such pickles often hold code, or name modules that are absent.
+_FOR_TRAINING = {
+    **dict.fromkeys(("learning_rate", "lr_schedule", "exploration_schedule"), 0.0),
+    **dict.fromkeys(("clip_range", "clip_range_vf", "delta_std", "delta_std_schedule"), 0.1),
+    "action_noise": None,
+}
+_FOR_ACTING = ("policy_class", "policy_kwargs", "observation_space", "action_space")
+_SYSTEM = "system_info.txt"
 
 
 def load_model(path: Path) -> Any:
+    """The model, to act with. What only its training needs is replaced."""
     try:
         with zipfile.ZipFile(path) as archive:
             text = archive.read("data").decode()
-    except (zipfile.BadZipFile, KeyError, ValueError):
+            system = archive.read(_SYSTEM).decode() if _SYSTEM in archive.namelist() else ""
+        pickles = {
+            name: base64.b64decode(entry[":serialized:"])
+            for name, entry in json.loads(text).items()
+            if isinstance(entry, dict) and ":serialized:" in entry
+        }
+    except (zipfile.BadZipFile, KeyError, ValueError, AttributeError, TypeError):
         raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
+    stand_ins = _choose_stand_ins(path, system, pickles)
     try:
-        data = json_to_data(text)
-        return _find_algorithm(data).load(path, device="cpu")
+        data = json_to_data(text, stand_ins)
+        return _find_algorithm(data).load(path, device="cpu", custom_objects=stand_ins)
     except ImportError as error:
         raise ValueError(f"{path} needs the module {error.name}: install it, or run beside it") from None
     except (RuntimeError, KeyError, AttributeError, TypeError) as error:
         raise ValueError(f"{path} does not load: {error!r}") from None
+
+
+def _choose_stand_ins(path: Path, system: str, pickles: dict[str, bytes]) -> dict[str, Any]:
+    """What a script or a notebook defines is pickled as bytecode, which can crash another Python."""
+    saved_under, own = re.search(r"Python: (\d+\.\d+)", system), "{}.{}".format(*sys.version_info)
+    is_foreign = saved_under is not None and saved_under[1] != own
+    foreign = [name for name, pickled in pickles.items() if is_foreign and b"CodeType" in pickled]
+    if saved_under and (needed := [name for name in foreign if name in _FOR_ACTING]):
+        raise ValueError(
+            f"the {needed[0]} of {path} holds code of Python {saved_under[1]}, which Python {own} cannot "
+            "run. Score it under that version, or load it with custom_objects and give the model"
+        )
+    return dict.fromkeys(foreign) | {name: value for name, value in _FOR_TRAINING.items() if name in pickles}
 
 
 def _find_algorithm(data: dict[str, Any]) -> Any:
@@ -63,6 +96,7 @@ def _find_algorithm(data: dict[str, Any]) -> Any:
 
 def serialise_model(model: Any, training: TrainingRecord) -> dict[str, bytes]:
     if training.wrap:
+        model = copy.copy(model)  # The user's own stays as it is.
         setattr(model, NEEDS_WRAPPERS, [*training.needed_wrappers, *training.other_wrappers])
     with tempfile.TemporaryDirectory() as scratch:
         model.save(Path(scratch, "model.zip"))
@@ -92,26 +126,31 @@ def load_normaliser(path: Path) -> VecNormalize:
     return statistics
 
 
-def find_normaliser(path: Path, model: Any) -> VecNormalize | None:
+def find_statistics(path: Path, model: Any) -> TrainingRecord:
     """Statistics beside the zip that reproduce its last observation, or bear its name and could."""
+    stem = path.name.removesuffix(".zip")
+    names = {f"{stem}_vecnormalize", re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", stem)} - {stem}
+    beside = sorted(file for file in path.parent.glob("*.pkl") if re.search(r"(?i)vec.?norm", file.name))
+    named = [file for file in beside if file.stem in names]
     if getattr(model, "_last_original_obs", None) is None:
-        return None
-    checkpoints = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
-    for candidate in sorted(path.parent.glob("*.pkl")):
-        is_named = (
-            candidate.stem in (f"{path.stem}_vecnormalize", checkpoints) and candidate.stem != path.stem
-        )
-        if is_named or re.search(r"vec.?norm", candidate.name, re.IGNORECASE):
-            statistics = load_normaliser(candidate)
-            if _gives_last_observation(statistics, statistics.old_obs, model, 0.0):
-                return statistics
-            # Only an off-policy model keeps the original of its last observation.
-            if is_named and (
+        # A model that was filled by set_parameters has never run, so only a file's name can tell.
+        if model.num_timesteps:
+            return TrainingRecord(unused_statistics=min(named, default=None))
+        if named:
+            return TrainingRecord(normaliser=load_normaliser(named[0]))
+        return TrainingRecord(unused_statistics=min(beside, default=None))
+    for file in beside:
+        statistics = load_normaliser(file)
+        # Only an off-policy model keeps the original of its last observation.
+        if _gives_last_observation(statistics, statistics.old_obs, model, 0.0) or (
+            file in named
+            and (
                 not isinstance(model, OffPolicyAlgorithm)
                 or _gives_last_observation(statistics, model._last_original_obs, model, 0.2)
-            ):
-                return statistics
-    return None
+            )
+        ):
+            return TrainingRecord(normaliser=statistics)
+    return TrainingRecord(unused_statistics=min(named, default=None))
 
 
 def _gives_last_observation(statistics: Any, original: Any, model: Any, tolerance: float) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents.policies.interface import Wrap
-from relay_agents.policies.record import TrainingRecord
+from relay_agents.policies.record import NO_TIME_LIMIT, TrainingRecord
 from relay_agents.policies.sb3 import zips
 from relay_gym import importing
 
@@ -26,16 +26,18 @@ def load_run(folder: Path, model: Path | None = None) -> tuple[Any, TrainingReco
         statistics = False
     elif model is not None and model != final:
         # The run's own are overwritten at its end, so they are not those of an earlier model.
-        statistics = zips.find_normaliser(model, policy)
+        statistics = zips.find_statistics(model, policy).normaliser
     elif (settings / "vecnormalize.pkl").is_file():
         statistics = zips.load_normaliser(settings / "vecnormalize.pkl")
+    env_args = arguments.get("env_kwargs") or config.get("env_kwargs") or {}
     return policy, TrainingRecord(
+        time_limit=env_args.get("max_episode_steps") or NO_TIME_LIMIT,
         wrap=_make_wrap(config.get("env_wrapper")),
         normaliser=statistics,
         was_normalised=bool(config.get("normalize")),
         stacks_frames=bool(config.get("frame_stack")),
         env_id=str(arguments.get("env")),
-        env_args=arguments.get("env_kwargs") or config.get("env_kwargs") or {},
+        env_args=env_args,
     )
 
 

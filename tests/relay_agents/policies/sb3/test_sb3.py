@@ -138,7 +138,8 @@ def test_statistics_left_by_an_earlier_model_are_not_taken(algorithm):
     earlier.get_env().save("model_vecnormalize.pkl")
     model = algorithm("MlpPolicy", make_vec_env(ID), seed=0).learn(50)
     model.save("model")
-    assert regret("model.zip") == regret(model, vec_normalize=False)
+    with pytest.warns(UserWarning, match="scored without model_vecnormalize.pkl"):
+        assert regret("model.zip") == regret(model, vec_normalize=False)
 
 
 def test_an_off_policy_model_that_was_loaded_with_an_environment_cannot_tell():
