@@ -5,7 +5,9 @@ import difflib
 import inspect
 import math
 import numbers
+import os
 from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,6 +63,25 @@ def interval(name: str, value: Any, low: float, high: float) -> tuple[float, flo
     return first, last
 
 
+@cache
+def _memory_bytes() -> float:
+    """Infinite where it is unknown. That is on Windows, which itself refuses an array that is too large."""
+    try:
+        pages = os.sysconf("SC_PHYS_PAGES")
+        return pages * os.sysconf("SC_PAGE_SIZE") if pages > 0 else math.inf
+    except (AttributeError, ValueError, OSError):
+        return math.inf
+
+
+def fits_in_memory(what: str, shape: tuple[int, ...], floats_each: int) -> None:
+    """Other systems grant arrays that do not fit together, and kill the process while it fills them."""
+    if (needed := 8 * floats_each * math.prod(shape)) > _memory_bytes():
+        raise MemoryError(
+            f"{what} of shape {shape} would take at least {needed / 1e9:,.1f} GB, and this machine has "
+            f"{_memory_bytes() / 1e9:,.1f} GB; check that the shape is meant, or work in parts"
+        )
+
+
 def real_array(name: str, value: ArrayLike) -> FloatArray:
     """A float64 copy of `value`."""
     try:
@@ -71,6 +92,7 @@ def real_array(name: str, value: ArrayLike) -> FloatArray:
         raise TypeError(f"{name} must be real; for complex channel coefficients h, pass abs(h) ** 2")
     if array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must be a number or an array of numbers, got {value!r:.60}")
+    fits_in_memory(name, array.shape, 1)
     return array.astype(np.float64)
 
 

@@ -87,9 +87,11 @@ class Gains:
         shapes = [getattr(value, "shape", ()) for value in values]
         if not shapes[0] == shapes[1] == shapes[2]:
             try:
-                values = [np.array(value) for value in np.broadcast_arrays(*values)]
+                shape = np.broadcast_shapes(*shapes)
             except ValueError:
                 raise ValueError(f"gains sd, sr and rd have shapes that do not broadcast: {shapes}") from None
+            checks.fits_in_memory("gains", shape, len(LINKS))
+            values = [np.array(value) for value in np.broadcast_arrays(*values)]
         self.__dict__.update(sd=values[0], sr=values[1], rd=values[2])
 
     @classmethod

@@ -17,7 +17,7 @@ from relay_gym.channels.arguments import make_channel
 from relay_gym.channels.base import Axis, adapt
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.declarations import Baseline, Bound, Parts, check_scores
-from relay_gym.link import DEFAULT_SYSTEM, Gains, System
+from relay_gym.link import DEFAULT_SYSTEM, LINKS, Gains, System
 
 # A structured array with a row for each episode. Its fields are the info keys, and then `step_cost`.
 Outcome = NDArray[Any]
@@ -114,7 +114,9 @@ class Task(ABC):
         self.horizon = checks.whole_number("horizon", self.horizon, 1, MOST_STATES)
         checks.choice("ending", self.ending, ENDINGS)
         check_scores(self.scores, self.info_keys)
-        self._outcome_type = np.dtype([*self.info_keys.items(), ("step_cost", float)], align=True)
+        # To NumPy 1 on Windows, `int` is 32 bits, which would not take a generator's integers.
+        fields = [(key, np.int64 if kind is int else kind) for key, kind in self.info_keys.items()]
+        self._outcome_type = np.dtype([*fields, ("step_cost", float)], align=True)
         self.count, self.slot = 1, -1
         self.outcome: Outcome | None = None
         self._has_drawn, self._gain_source = False, adapt(self.channel)
@@ -358,13 +360,15 @@ class Task(ABC):
 
         Raises:
             ValueError: If the channel gives anything else.
+            MemoryError: If they would not fit in this machine's memory.
 
         Example:
             >>> rg.tasks.CarriersTask(carriers=4).sample_gains(np.random.default_rng(0), 10, 2).shape
             (10, 2, 4)
         """
-        self._has_drawn = True
-        return self._gain_source.sample_along(self.extra_axis(), rng, slots, episodes)
+        axis, self._has_drawn = self.extra_axis(), True
+        checks.fits_in_memory("gains", (slots, episodes, *(axis or ())[1:]), len(LINKS))
+        return self._gain_source.sample_along(axis, rng, slots, episodes)
 
     @final
     def reset(self, rng: np.random.Generator, count: int) -> Float32Array:

@@ -200,6 +200,7 @@ def certify(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM) -> A
     Raises:
         ValueError: If `rate` is negative or not finite, or the shapes do not broadcast.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
@@ -226,6 +227,7 @@ def marginal_energy(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYST
     Raises:
         ValueError: If `rate` is negative or not finite, or the shapes do not broadcast.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)

@@ -81,6 +81,7 @@ def max_rate_for_energy(gains: Gains, energy: ArrayLike, system: System = DEFAUL
     Raises:
         ValueError: If `energy` is negative or not finite, or the shapes do not broadcast.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)

@@ -20,6 +20,7 @@ from relay_gym.threads import parallel_for
 
 # (scheme, source budget, relay budget, source weight, relay weight)
 _Setting = tuple[int, float, float, float, float]
+SOLUTION_FLOATS = 8  # for each state: three energies and five powers
 
 
 @kernel
@@ -141,6 +142,7 @@ def solve(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM, scheme
     Raises:
         ValueError: If `rate` is negative or not finite, the shapes do not broadcast, or `scheme` is unknown.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
@@ -179,6 +181,7 @@ def solve_weighted(
         ValueError: If a weight or `rate` is negative or not finite, both weights are 0, or the shapes do not
             broadcast.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
@@ -202,7 +205,8 @@ def _solve(
     check_types(gains, system)
     setting = (scheme, system.source_power_w, system.relay_power_w, source_weight, relay_weight)
     if type(gains.sd) is not float or not isinstance(rate, float | int):
-        return solve_states(gains, flatten(gains, rate, system), system, system.theta, setting)
+        states = flatten(gains, rate, system, results=SOLUTION_FLOATS)
+        return solve_states(gains, states, system, system.theta, setting)
     rate = checks.non_negative("rate", rate)
     a, b, c = snrs(gains, system)
     powers, source, relay, code = _solve_state(a, b, c, rate, system.theta, setting)
@@ -213,7 +217,7 @@ def _solve(
 def solve_states(gains: Gains, states: States, system: System, theta: Any, setting: _Setting) -> Solution:
     """Solve flattened states, with one `theta` for all or one each."""
     count = states.a.size
-    out, codes = np.empty((8, count)), np.empty(count, np.int8)
+    out, codes = np.empty((SOLUTION_FLOATS, count)), np.empty(count, np.int8)
     rows = _optimal_rows if setting[0] < N_EE else _scheme_rows
     parallel_for(rows, count, states[1:], np.ravel(theta), setting, out, codes)
     energy, source, relay, *powers = map(states.shaped, out)

@@ -31,7 +31,8 @@ def check_types(gains: Gains, system: System) -> None:
         raise TypeError(f"system must be a relay_gym.System, got {type(system).__name__}{hint}")
 
 
-def flatten(gains: Gains, rate: ArrayLike, system: System, name: str = "rate") -> States:
+def flatten(gains: Gains, rate: ArrayLike, system: System, name: str = "rate", results: int = 1) -> States:
+    """`results` is how many floats the caller will make for each state."""
     check_types(gains, system)
     rate = checks.non_negative(name, rate)
     try:
@@ -40,4 +41,5 @@ def flatten(gains: Gains, rate: ArrayLike, system: System, name: str = "rate") -
         raise ValueError(
             f"{name} has shape {np.shape(rate)}, which does not broadcast with the gains' {gains.shape}"
         ) from None
+    checks.fits_in_memory("solving states", shape, 4 + results)
     return States(shape, *(flat(values, shape) for values in (*snrs(gains, system), rate)))

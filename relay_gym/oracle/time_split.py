@@ -29,7 +29,7 @@ from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.schemes import G_EE
 from relay_gym.oracle.search import find_minimum, root_between
 from relay_gym.oracle.solution import Solution
-from relay_gym.oracle.solve import solve_states
+from relay_gym.oracle.solve import SOLUTION_FLOATS, solve_states
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import BUDGET, budget_use, energies, target_nats
 from relay_gym.threads import parallel_for
@@ -241,6 +241,7 @@ def best_time_split(
         ValueError: If `rate` is negative or not finite, the shapes do not broadcast, or `theta_range` is out
             of order or too wide.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=-87.9, sr=-79.8, rd=-88.6)
@@ -249,7 +250,7 @@ def best_time_split(
         0.0668 W at theta 0.45, 0.0718 W at 0.3
     """
     low, high = checks.interval("theta_range", theta_range, *_WIDEST_RANGE)
-    states = flatten(gains, rate, system)
+    states = flatten(gains, rate, system, results=SOLUTION_FLOATS + 1)
     budgets = (system.source_power_w, system.relay_power_w)
     theta = np.full(states.a.size, min(max(system.theta, low), high))
     parallel_for(_theta_rows, theta.size, states[1:], (low, high, *budgets), theta, solves_each=_SOLVES_EACH)

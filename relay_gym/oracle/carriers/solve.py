@@ -112,7 +112,8 @@ def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: 
         bounds[i] = max(0.0, _dual_value(problem, rate[i], (source_w, relay_w), prices))
 
 
-def _flatten(gains: Gains, rate: ArrayLike, system: System) -> tuple[tuple[int, ...], Rows]:
+def _flatten(gains: Gains, rate: ArrayLike, system: System, results: int = 0) -> tuple[tuple[int, ...], Rows]:
+    """`results` is how many floats the caller will make for each carrier."""
     check_types(gains, system)
     rate = checks.non_negative("rate", rate)
     if not gains.shape or not gains.shape[-1]:
@@ -124,6 +125,7 @@ def _flatten(gains: Gains, rate: ArrayLike, system: System) -> tuple[tuple[int, 
             f"rate is a mean over the carriers, so its shape must broadcast with {gains.shape[:-1]}; "
             f"got {np.shape(rate)}"
         ) from None
+    checks.fits_in_memory("solving states and carriers", shape, 3 + results)
     a, b, c = (flat(snr, shape).reshape(-1, shape[-1]) for snr in snrs(gains, system))
     return shape, (a, b, c, flat(rate, shape[:-1]))
 
@@ -155,6 +157,7 @@ def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTE
         ValueError: If `gains` has no carriers, `rate` is negative or not finite, or the shapes do not
             broadcast.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=[-88, -95, -84], sr=[-80, -76, -90], rd=[-88, -85, -91])
@@ -162,7 +165,7 @@ def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTE
         >>> round(best.energy, 4), best.rates.round(2)
         (0.0552, array([1.04, 0.98, 2.03]))
     """
-    shape, rows = _flatten(gains, rate, system)
+    shape, rows = _flatten(gains, rate, system, results=6)
     totals, each = np.zeros((2, len(rows[3]))), np.zeros((6, *rows[0].shape))
     _over_rows(_solve_rows, rows, system, totals, each)
     source, relay = (_plain(energy, shape[:-1]) for energy in totals)
@@ -196,6 +199,7 @@ def certify_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYS
         ValueError: If `gains` has no carriers, `rate` is negative or not finite, or the shapes do not
             broadcast.
         TypeError: If an argument is of another type.
+        MemoryError: If the broadcast shape is too large for this machine.
 
     Example:
         >>> gains = rg.Gains.from_db(sd=[-88, -95, -84], sr=[-80, -76, -90], rd=[-88, -85, -91])

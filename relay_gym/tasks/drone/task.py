@@ -26,6 +26,7 @@ from relay_gym.tasks.drone.paths import Airspace, CausalPlan, Hindsight
 from relay_gym.tasks.outcomes import PER_EPISODE, SLOT_KEYS
 
 _MOST_PLANNED = 100_000_000  # places × cells × slots, at 8 bytes each
+_MOST_PLANNED_SLOTS = 1_000_000  # about a minute, however small the map
 _CELLS_A_STATE = 12  # as much memory as one of the states that a batch is limited to
 
 
@@ -128,6 +129,7 @@ class DroneTask(CompiledTask):
 
     @cached_property
     def _space(self) -> Airspace:
+        checks.fits_in_memory("solving a map", self.channel.sr.shape, 8)  # gains, SNRs, rates and energies
         gains = Gains(self.channel.sd[:, None, None], self.channel.sr, self.channel.rd)
         energy = least_energy(snrs(gains, self.system), np.full(gains.shape, self.rate), self.system)
         return Airspace(self.channel, slot_costs(energy, self._params), self.move_cost)
@@ -175,6 +177,8 @@ class DroneTask(CompiledTask):
     def _unplannable(self) -> str | None:
         if (size := self.channel.sr.size * self.horizon) > _MOST_PLANNED:
             return f"places × cells × horizon is {size:,}, and at most {_MOST_PLANNED:,} can be planned"
+        if self.horizon > _MOST_PLANNED_SLOTS:
+            return f"horizon is {self.horizon:,}, and at most {_MOST_PLANNED_SLOTS:,} slots can be planned"
         return None
 
     @cached_property

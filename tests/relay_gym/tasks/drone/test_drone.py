@@ -120,3 +120,9 @@ def test_the_best_fixed_place_is_the_cheapest_of_all_cells(arguments, monkeypatc
     goals = (np.full(len(task.channel.sd), cell) for cell in np.flatnonzero(task._space.is_inside))
     least = min(cost_of(baselines._flying_to(task._space, goal)) for goal in goals)
     assert cost_of(baselines.best_fixed_place(task._space, task.horizon)) == pytest.approx(least)
+
+
+def test_an_endless_horizon_on_a_tiny_map_is_not_planned():
+    env = gym.make(ID, channel={"city": {"size": 1}}, horizon=10**7).unwrapped
+    with pytest.raises(ValueError, match="at most 1,000,000 slots"):
+        env.causal_cost()
