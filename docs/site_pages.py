@@ -64,7 +64,8 @@ def leaderboard(board):
     for row in board.shown_rows:
         rows.append([row.policy, *(column.format(row) for column in columns), row.saw or tables.NO_VALUE])
     arguments = "".join(f" with `{name} = {value}`" for name, value in board.args.items())
-    return f"\nOn {tables.describe_states(board)}{arguments}:\n\n{tables.markdown_table(rows)}"
+    table = tables.markdown_noted_table(tables.add_cautions(rows, [row.cautions for row in board.shown_rows]))
+    return f"\nOn {tables.describe_states(board)}{arguments}:\n\n{table}"
 
 
 def task_page(app, name, text):

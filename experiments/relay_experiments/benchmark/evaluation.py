@@ -1,23 +1,25 @@
 """Scoring one policy in all of an environment's scenarios."""
 
+import threading
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from relay_agents import Scores
+from relay_agents.cautions import ScoreWarning, collect_cautions
 from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.scores import make_scores, unpack_scores
 from relay_agents.evaluation.scoring import score
-from relay_agents.leakage import LeakWarning, warn_if_leaked
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_experiments.benchmark.arguments import prepare_arguments
 from relay_experiments.benchmark.breakdown import GapTally
 from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, list_scenarios
 from relay_experiments.benchmark.scored_run import ScoredRun, list_values
 from relay_gym.envs.declarations import InexactWarning
+from relay_gym.envs.leakage import shares_rows
 
 _MOST_STRESS_STATES = 50_000
+# Warnings are caught for a whole process, so a threaded worker scores one run at a time.
+_SCORING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -31,27 +33,36 @@ class EvaluationSpec:
     training_args: dict[str, Any]
 
     def score(self, loaded: LoadedPolicy) -> ScoredRun:
-        def score_in(name: str, states: int, watch: Callable[[Any], None] | None = None) -> Scores:
-            problem = (self.env_id, states, TEST_SEEDS + self.seed, self.scenario_args[name])
-            return score(loaded.tuned_on(self.training_args), *problem, watch=watch)
+        """Cautions are recorded and not warned: the report shows them, whoever scored the run and when."""
+        with _SCORING, warnings.catch_warnings():
+            for category in (InexactWarning, ScoreWarning):
+                warnings.simplefilter("ignore", category)
+            return self._score_scenarios(loaded.tuned_on(self.training_args))
 
-        task = make_task(self.env_id, self.scenario_args[NOMINAL])
+    def _score_scenarios(self, loaded: LoadedPolicy) -> ScoredRun:
+        seed, args = TEST_SEEDS + self.seed, self.scenario_args[NOMINAL]
+        task = make_task(self.env_id, args)
         gaps = GapTally(task) if GapTally.applies(task) else None
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", InexactWarning)
-            warnings.simplefilter("always", LeakWarning)
-            warn_if_leaked(loaded.training_rows(self.env_id), task)
-            nominal = score_in(NOMINAL, self.states, gaps.add if gaps else None)
-        has_leak = any(warning.category is LeakWarning for warning in caught)
-        for warning in {str(w.message): w for w in caught if w.category is not LeakWarning}.values():
-            warnings.warn(warning.message, stacklevel=1)
-        caveats = sorted({str(warning.message) for warning in caught if warning.category is InexactWarning})
-        stress = {
-            name: list_values(score_in(name, min(self.states, _MOST_STRESS_STATES)))
-            for name in self.scenario_args
-            if name != NOMINAL
-        }
-        return ScoredRun(_drop_digest(nominal), stress, gaps.summarise() if gaps else None, caveats, has_leak)
+        with collect_cautions() as cautions:
+            loaded.check_problem(self.env_id, args)
+            watch = gaps.add if gaps else None
+            nominal = score(loaded, self.env_id, self.states, seed, args, watch=watch, check_range=True)
+        stress, stress_cautions = {}, {}
+        for name in (name for name in self.scenario_args if name != NOMINAL):
+            with collect_cautions() as own:
+                states = min(self.states, _MOST_STRESS_STATES)
+                stress[name] = list_values(score(loaded, self.env_id, states, seed, self.scenario_args[name]))
+            if own:
+                stress_cautions[name] = own
+        # No digest of the states, whose last bits may differ between processors: the job's identity vouches.
+        runs, sampling = unpack_scores(nominal)
+        return ScoredRun(
+            scores=make_scores(runs, nominal.states, "", sampling, cautions=cautions),
+            stress=stress,
+            stress_cautions=stress_cautions,
+            breakdown=gaps.summarise() if gaps else None,
+            has_leak=shares_rows(loaded.training_rows(self.env_id), task),
+        )
 
 
 def make_evaluation_spec(plan: Plan, entry: Entry) -> tuple[EvaluationSpec, dict[str, Any]]:
@@ -65,9 +76,3 @@ def make_evaluation_spec(plan: Plan, entry: Entry) -> tuple[EvaluationSpec, dict
     described = {name: arguments.described for name, arguments in scenarios.items()}
     identity = {"args": [training.described, described], "states": [plan.states, plan.test_seed]}
     return EvaluationSpec(entry.id, plan.states, plan.test_seed, portable, training.portable), identity
-
-
-def _drop_digest(scores: Scores) -> Scores:
-    """A job's identity vouches for its states, whose last bits may differ between processors."""
-    runs, sampling = unpack_scores(scores)
-    return make_scores(runs, scores.states, "", sampling)

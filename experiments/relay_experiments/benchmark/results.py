@@ -1,6 +1,7 @@
 """Gathering the scores of a finished sweep into its results."""
 
 import importlib.metadata
+from collections.abc import Iterable
 from pathlib import Path
 
 from scipy import stats
@@ -33,7 +34,7 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
     baselines = {each.policy: each.runs[0].scores for each in participants if each.kind == "baseline"}
     reference = task.reference if task.reference in baselines else None
     rows = [_make_row(each, task, baselines[reference] if reference else None) for each in participants]
-    caveats = [f"Caution: {caveat}." for each in participants for caveat in each.runs[0].caveats]
+    cautions = [f"Caution: {caution}." for row in rows if row.is_bound for caution in row.cautions]
     leaked = [
         each.policy
         for each in participants
@@ -41,7 +42,7 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
     ]
     if leaked:
         warn_of_leak(f"in {entry.name}, {', '.join(leaked)} {'were' if leaked[1:] else 'was'}")
-        caveats.append(f"Caution: these states are not unseen by {', '.join(leaked)}.")
+        cautions.append(f"Caution: these states are not unseen by {', '.join(leaked)}.")
     size = adapt(task.channel).sample_size(0, task.extra_axis())
     return Leaderboard(
         id=entry.id,
@@ -53,7 +54,7 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
         distinct_rows=size.distinct_rows if size else None,
         pairs=size.pairs if size else None,
         has_seen=leaked,
-        bound=" ".join([*(list(map(str, task.bounds())) or [_NO_BOUND]), *caveats]),
+        bound=" ".join([*(list(map(str, task.bounds())) or [_NO_BOUND]), *cautions]),
         reference=reference,
         rows=sorted(rows, key=lambda row: round(row.scores["cost"].value or 0.0, 6)),
     )
@@ -89,6 +90,11 @@ def _make_row(participant: Participant, task: Task, reference: Scores | None) ->
             for scenario in runs[0].stress
         },
         breakdown=runs[0].breakdown,
+        cautions=_merge(run.scores.cautions for run in runs),
+        stress_cautions={
+            scenario: _merge(run.stress_cautions.get(scenario, ()) for run in runs)
+            for scenario in _merge(run.stress_cautions for run in runs)
+        },
     )
 
 
@@ -108,6 +114,10 @@ def _list_estimates(
     above = per_cent_above(scores, reference) if reference and reference.cost > 0.0 else (None, None)
     own = {name: (getattr(scores, name), scores.intervals[name]) for name in NAMES}
     return {**own, "above_reference": above}
+
+
+def _merge(seeds: Iterable[Iterable[str]]) -> list[str]:
+    return list(dict.fromkeys(text for texts in seeds for text in texts))
 
 
 def _average_seeds(values: list[float | None]) -> float | None:

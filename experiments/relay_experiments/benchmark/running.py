@@ -1,12 +1,14 @@
 """A whole benchmark, from its config to its report."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from relay_agents import files
+from relay_agents.cautions import ScoreWarning
 from relay_experiments.benchmark.folders import claim_folder
 from relay_experiments.benchmark.jobs import Job
 from relay_experiments.benchmark.plan import Plan, make_plan
@@ -16,8 +18,10 @@ from relay_experiments.benchmark.scoring import make_scoring_jobs
 from relay_experiments.benchmark.sweep import run_jobs
 from relay_experiments.benchmark.training import make_training_jobs
 from relay_experiments.benchmark.workers import OnProgress
+from relay_experiments.reporting.records import Results
 from relay_experiments.reporting.report import Report, write_report
 from relay_gym import checks
+from relay_gym.envs.declarations import InexactWarning
 from relay_gym.threads import thread_limit
 
 # Given a phase's title and its jobs, it gives what is told of their progress.
@@ -45,7 +49,7 @@ def run_benchmark(
         scheduler: The address of a Dask scheduler, whose workers then do the runs.
 
     Returns:
-        The results, which are also written to `out`.
+        The results, which are also written to `out`. Each row's cautions are warned as well.
 
     Raises:
         ValueError: If the config is wrong, or a policy does not fit its environment. No run has started.
@@ -71,9 +75,19 @@ def run_benchmark(
     else:
         plan = make_plan(files.read_toml(config), str(config))
     workers = None if jobs is None else checks.whole_number("jobs", jobs, 1, 4096)
-    return run_plan(
+    report = run_plan(
         plan, Path(out), workers, scheduler, lambda title, jobs: nullcontext(lambda job, share: None)
     )
+    _warn_of_cautions(Results.model_validate(report.results))
+    return report
+
+
+def _warn_of_cautions(results: Results) -> None:
+    for board in results.environments:
+        for row in board.shown_rows:
+            for caution in row.cautions:
+                category = InexactWarning if row.is_bound else ScoreWarning
+                warnings.warn(f"{row.policy} in {board.name}: {caution}", category, stacklevel=3)
 
 
 def run_plan(plan: Plan, out: Path, workers: int | None, scheduler: str | None, display: Display) -> Report:

@@ -23,8 +23,8 @@ _FORMAT = 3
 class ScoredRun:
     scores: Scores
     stress: dict[str, ScoreValues]
+    stress_cautions: dict[str, list[str]]  # By scenario. The nominal one's are in `scores`.
     breakdown: GapBreakdown | None
-    caveats: list[str]
     has_leak: bool  # Whether the policy was fitted to rows that it is scored on.
     version: str = __version__  # of the relay-gym that scored it
 
@@ -36,7 +36,8 @@ class ScoredRun:
             "states": scores.states,
             "sampling": sampling.to_json(),
             "stress": self.stress,
-            "caveats": self.caveats,
+            "cautions": scores.cautions,
+            "stress_cautions": self.stress_cautions,
             "has_seen": self.has_leak,
             "version": self.version,
             "breakdown": self.breakdown and self.breakdown.to_json(),
@@ -48,8 +49,8 @@ class ScoredRun:
 
     @staticmethod
     def is_current(folder: Path) -> bool:
-        """Format 1 kept too little for intervals over seeds and states."""
-        return (folder / _GROUPS).exists()
+        """Format 1 kept too little for intervals over seeds and states, and format 2 lacks cautions."""
+        return (folder / _GROUPS).exists() and "cautions" in files.read_json(folder / _RECORD, _FORMAT)
 
     @classmethod
     def read(cls, folder: Path) -> "ScoredRun":
@@ -57,11 +58,15 @@ class ScoredRun:
         try:
             groups = safetensors.numpy.load_file(folder / _GROUPS)
             run = {name: (both[0], both[1]) for name, both in groups.items()}
+            sampling, cautions = (
+                Sampling.from_json(record["sampling"]),
+                record.get("cautions", record.get("caveats", [])),
+            )
             return cls(
-                make_scores([run], record["states"], "", Sampling.from_json(record["sampling"])),
+                make_scores([run], record["states"], "", sampling, cautions=cautions),
                 record["stress"],
+                record.get("stress_cautions", {}),
                 record["breakdown"] and GapBreakdown(**record["breakdown"]),
-                record.get("caveats", []),
                 record.get("has_seen", False),
                 record.get("version", "0.1.0"),
             )

@@ -9,7 +9,6 @@ from relay_agents.environments import make_task
 from relay_agents.policies.baselines import list_baselines
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored import storage
-from relay_agents.stored.agent import warn_if_other_penalty
 from relay_agents.stored.network import BID
 from relay_experiments.benchmark.evaluation import EvaluationSpec, make_evaluation_spec
 from relay_experiments.benchmark.folders import Folders
@@ -24,8 +23,6 @@ def make_scoring_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
     agents = load_shipped_agents(plan, entry)
     for learner in entry.our_learners:
         agents |= load_trained_agents(entry, learner, folders)
-    for agent in agents.values():
-        warn_if_other_penalty(agent, entry.scoring_args)
     policies: dict[str, Agent | str] = {name: name for name in list_baselines(entry.scoring_task)}
     for name, policy in (policies | agents).items():
         identity = {**shared, "policy": _hash_policy(policy)}

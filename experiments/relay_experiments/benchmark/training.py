@@ -103,7 +103,6 @@ def _train_users(
     if policy is None:
         raise ValueError("a training function must return its policy, and this one returned None")
     loaded = load_policy(policy, evaluation.env_id, evaluation.scenario_args[NOMINAL])
-    loaded.check_problem(evaluation.env_id, evaluation.training_args)
     return {**evaluation.score(loaded).serialise(), **serialise_policy(loaded), **timing}
 
 

@@ -111,7 +111,7 @@ def evaluate(
         "states": scores.states,
         "seed": seed,
     }
-    values = {name: getattr(scores, name) for name in (*NAMES, "distinct_rows")}
+    values = {name: getattr(scores, name) for name in (*NAMES, "distinct_rows", "cautions")}
     print(json.dumps({"format_version": 1, **problem, **values, "intervals": scores.intervals}))
 
 
@@ -135,3 +135,7 @@ def _print_scores(scores: Any, title: str) -> None:
     common.print_table(
         tabulate_scores(scores), f"{title}, {states_in_words(scores.states, scores.distinct_rows)}"
     )
+    notes = [common.describe_arguments(scores.env_args)]
+    if scores.served_energy is not None or scores.energy_per_bit is not None:
+        notes.append("Plain energy counts a silent outage as 0, so it cannot rank policies.")
+    common.print_notes([*notes, *(f"Caution: {caution}." for caution in scores.cautions)])

@@ -147,6 +147,7 @@ def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> No
         raise typer.Exit(130) from None
     for board in Results.model_validate(report.results).environments:
         title = f"{board.name}, {tables.describe_states(board)}"
-        common.print_table(tables.tabulate_leaderboard(board, intervals=False), title)
-        common.console().print(f"Bound: {board.bound}")
+        rows, cautions = tables.tabulate_leaderboard(board, intervals=False)
+        common.print_table(rows, title)
+        common.print_notes([*cautions, f"Bound: {board.bound}", common.describe_arguments(board.arguments)])
     print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -62,6 +62,15 @@ def print_table(rows: Sequence[Sequence[str]], title: str | None = None) -> None
     if title:
         output.print(f"\n{title}", style="bold")
     output.print(table)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        console().print(note, soft_wrap=True)
+
+
+def describe_arguments(arguments: Mapping[str, Any]) -> str:
+    return f"Arguments: {json.dumps(arguments, ensure_ascii=False) if arguments else 'the defaults'}"
 
 
 def progress_bars() -> Progress:

@@ -3,10 +3,15 @@
 import re
 
 from relay_experiments.reporting import tables
-from relay_experiments.reporting.records import Leaderboard, Results, Score
-from relay_experiments.reporting.tables import NO_VALUE
+from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
+from relay_experiments.reporting.tables import NO_VALUE, Column
 
-_PLAIN = str.maketrans({"%": r"\%", "_": r"\_", NO_VALUE: "--"})
+_PLAIN = str.maketrans(
+    {sign: f"\\{sign}" for sign in "%_&#${}"}
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
+    | {sign: f"${sign}$" for sign in "<>|"}
+    | {NO_VALUE: "--"}
+)
 _DIGITS = 4  # significant, at most
 
 
@@ -17,35 +22,41 @@ def _escape(words: str) -> str:
 
 def _format_cell(score: Score, digits: int) -> str:
     whole = len(str(int(abs(score.value or 0.0))).lstrip("0"))
-    value, _, interval = tables.format_score(score, max(min(digits, _DIGITS - whole), 0)).partition(" ")
+    value, _, interval = tables.format_score(
+        score, max(min(digits, _DIGITS - whole), 0) if whole else digits
+    ).partition(" ")
     signed = (part.replace("-", "$-$").translate(_PLAIN) for part in (value, interval))
     return r"{} {{\scriptsize {}}}".format(*signed) if interval else next(signed)
 
 
-def _format_table(board: Leaderboard) -> list[str]:
-    columns, rows = tables.main_columns(board), board.shown_rows
-    # What a policy knows would double the width, so it goes into numbered notes.
-    notes = [
-        f"saw {row.saw} in training, and uses {row.uses}" if row.saw else f"uses {row.uses}" for row in rows
-    ]
+def _write_note(row: Row) -> str:
+    knows = f"Saw {row.saw} in training, and uses {row.uses}." if row.saw else f"Uses {row.uses}."
+    cautions = (f" Caution: {' '.join(caution.split())}." for caution in row.cautions)
+    # pdfLaTeX stops at a letter that its font lacks.
+    return knows + "".join(cautions).encode("ascii", "replace").decode()
+
+
+def _format_table(board: Leaderboard, columns: list[Column], units: str = "") -> list[str]:
+    # What a policy knows would double the width, so it goes into numbered notes, as its cautions do.
+    notes = [_write_note(row) for row in board.shown_rows]
     numbers = {note: number for number, note in enumerate(dict.fromkeys(notes), 1)}
     titles = (
-        re.sub(r"(?<=above) | (?=\()", r"\\\\", column.title.translate(_PLAIN), count=1) for column in columns
+        re.sub(r"(?<=above) | (?=\(|where|there|delivered)", r"\\\\", column.title.translate(_PLAIN), count=1)
+        for column in columns
     )
     lines = [
         [rf"\raggedright {_escape(tables.format_label(row))}$^{{{numbers[note]}}}$"]
         + [_format_cell(row.scores[column.score], column.digits) for column in columns]
-        for row, note in zip(rows, notes, strict=True)
+        for row, note in zip(board.shown_rows, notes, strict=True)
     ]
     caption = f"{board.name}, {tables.describe_states(board)}. Brackets are 95 % intervals."
     caption += " Some policies were fitted to these states." * bool(board.has_seen)
-    legend = " ".join(
-        f"$^{{{number}}}${_escape(note[0].upper() + note[1:])}." for note, number in numbers.items()
-    )
+    caption += " The bound is inexact: see the notes." * board.has_inexact_bound
+    legend = " ".join(f"$^{{{number}}}${_escape(note)}" for note, number in numbers.items())
     names_width = 0.28 if len(columns) < 4 else 0.23
     return [
         r"\begin{table*}",
-        rf"\caption{{{_escape(caption)}}}",
+        rf"\caption{{{_escape(f'{caption} {units}'.rstrip())}}}",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{@{{}}p{{{names_width}\textwidth}}{'r' * len(columns)}@{{}}}}",
         r"\toprule",
@@ -61,5 +72,10 @@ def _format_table(board: Leaderboard) -> list[str]:
 
 
 def as_latex(results: Results) -> str:
-    lines = (line for board in results.environments for line in _format_table(board))
-    return "\n".join([r"% Needs \usepackage{booktabs}", *lines])
+    lines = [r"% Needs \usepackage{booktabs}"]
+    for board in results.environments:
+        lines += _format_table(board, tables.main_columns(board))
+        # With outage, the columns and their intervals would be too wide.
+        if columns := [column for column in tables.energy_columns(board) if column.score != "outage"]:
+            lines += _format_table(board, columns, tables.describe_energies(board))
+    return "\n".join(lines)

@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from relay_experiments.reporting import style
 from relay_experiments.reporting.records import Leaderboard, LearningCurve, Row
-from relay_experiments.reporting.tables import format_label
+from relay_experiments.reporting.tables import point_to_cautions
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
 
@@ -107,15 +107,20 @@ def _draw_learning_curves(axes: Axes, shown: Shown, reference: str | None) -> No
         axes.yaxis.set_minor_formatter("{x:g}" if high < 10.0 * low else NullFormatter())
 
 
-def _draw_energy_against_outage(axes: Axes, shown: Shown, gaps: bool, period: str) -> None:
-    names = ("excess_outage", "gap_db") if gaps else ("outage", "energy")
+def _draw_energy_against_outage(axes: Axes, shown: Shown, board: Leaderboard) -> None:
+    gaps = board.has_gap
+    if "energy_per_bit" in board.periods:
+        name, label = "energy_per_bit", "energy per delivered bit\n(W per bit/s/Hz)"
+    else:  # The task names no rate, or the results are from before that score.
+        name, label = "energy", f"watt-slots per {board.periods.get('energy')},\n0 in a silent outage"
+    names = ("excess_outage", "gap_db") if gaps else ("outage", name)
     for row, look in shown:
         outage, energy = (row.scores[name].value for name in names)
         if outage is not None and energy is not None:
             axes.plot(max(outage, 0.0), max(energy, 0.0), clip_on=False, **{"markersize": 8, **look})
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(title="Energy against outage", xlabel="outage (%)", ylabel=f"energy per {period} (watt-slots)")
+    axes.set(title="Energy against outage", xlabel="outage (%)", ylabel=label)
     if gaps:
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
@@ -152,13 +157,13 @@ def draw_figure(board: Leaderboard) -> Figure:
     has_trade_off = gaps or {"energy", "outage"} <= periods.keys()
     figure, panels = style.new_figure(2 if has_breakdown else 1, 3 if has_trade_off else 2, (4.2, 3.5))
     if has_trade_off:
-        _draw_energy_against_outage(panels.pop(0), shown, gaps, periods.get("energy", "slot"))
+        _draw_energy_against_outage(panels.pop(0), shown, board)
     curves, legend, *gap_panels = panels
     _draw_learning_curves(curves, shown, board.reference)
     if has_breakdown:
         _draw_gap_panels(gap_panels, shown)
     legend.set_axis_off()
-    handles = [Line2D([], [], label=format_label(row), **look) for row, look in shown]
+    handles = [Line2D([], [], label=point_to_cautions(row), **look) for row, look in shown]
     legend.legend(handles=handles, loc="center", frameon=False, handlelength=4, title=board.name)
     return figure
 

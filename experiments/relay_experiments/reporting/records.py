@@ -49,6 +49,8 @@ class Row(Record):
     scores: dict[str, Score]
     stress: dict[str, ScoreValues]  # By scenario.
     breakdown: GapBreakdown | None
+    cautions: list[str] = []  # Why its scores may not mean what they seem to.
+    stress_cautions: dict[str, list[str]] = {}  # By scenario.
 
 
 class Leaderboard(Record):
@@ -70,6 +72,15 @@ class Leaderboard(Record):
     @property
     def has_gap(self) -> bool:
         return "gap_db" in self.periods
+
+    @property
+    def has_inexact_bound(self) -> bool:
+        return any(row.cautions for row in self.rows if row.is_bound)
+
+    @property
+    def arguments(self) -> dict[str, dict[str, Any]]:
+        """Those that the config gave. All others had their defaults."""
+        return {key: args for key, args in (("args", self.args), ("test_args", self.test_args)) if args}
 
     @property
     def shown_rows(self) -> list[Row]:

@@ -26,7 +26,8 @@ class Report:
         results: The content of results.json, to six digits. `results["environments"]` has a dict for each
             environment, whose `"rows"` go from the least cost up. A row has its `"policy"`, and under
             `"scores"` each score's `"value"` and 95 % `"interval"`, in the units of `relay_agents.Scores`.
-            With several seeds, a score also has its values `"by_seed"`.
+            With several seeds, a score also has its values `"by_seed"`. A row's `"cautions"` say why its
+            scores may not mean what they seem to.
     """
 
     folder: Path
@@ -68,17 +69,16 @@ def write_report(results: Results, folder: Path) -> Report:
 def _render_page(results: Results, pictures: dict[str, bytes]) -> str:
     sections = []
     for board in results.environments:
-        arguments = {
-            key: args for key, args in (("args", board.args), ("test_args", board.test_args)) if args
-        }
         sections.append(
             {
                 "board": board,
                 "states": tables.describe_states(board),
                 "leaderboard": tables.tabulate_leaderboard(board),
+                "energies": tables.tabulate_energies(board),
+                "energy_units": tables.describe_energies(board),
                 "stress": tables.tabulate_stress(board),
                 "picture": base64.b64encode(pictures[board.name]).decode(),
-                "arguments": json.dumps(arguments, indent=1, ensure_ascii=False) if arguments else None,
+                "arguments": json.dumps(board.arguments, indent=1, ensure_ascii=False),
             }
         )
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)

@@ -186,7 +186,7 @@ def test_a_shipped_agent_has_its_own_row_only_if_it_was_trained_otherwise(monkey
     faded = entry | {"name": "faded", "args": {"channel": {"fading": "rayleigh"}}}
     report = run_benchmark({"states": 100, "environments": [entry, faded]}, "out", jobs=1)
     boards = read_results(report.folder / "results.json").environments
-    alike, other = ([row[0] for row in tables.tabulate_leaderboard(board)] for board in boards)
+    alike, other = ([row[0] for row in tables.tabulate_leaderboard(board).rows] for board in boards)
     assert [name for name in alike if "imitation" in name] == ["imitation (trained)"]
     assert {"imitation (trained)", "imitation (shipped)"} < set(other)
     assert "RelayCell-v0,imitation,shipped" in Path("out/results.csv").read_text()

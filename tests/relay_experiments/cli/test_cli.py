@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
+from relay_agents.stored.storage import SHIPPED
 
 STATE = "--sd-db -87.9 --sr-db -79.8 --rd-db -88.6"
 
@@ -78,6 +79,16 @@ def test_train_then_evaluate(cli):
         record = json.loads(cli(f"evaluate runs/{folder} --format json")[1])
         assert record["env_args"] == {"rate_range": [1, 1]}
         assert f"{record['regret']:.4f}" in trained
+
+
+def test_evaluate_prints_its_arguments_comparable_energies_and_cautions(cli):
+    folder = SHIPPED / "RelaySplit-v0/universal"
+    _, output, _ = cli(["evaluate", str(folder), "--states", "200"])
+    for words in ('Arguments: {"channel": {"wide": {}}', "Caution: this agent is", "per delivered bit"):
+        assert words in output
+    record = json.loads(cli(["evaluate", str(folder), "--states", "200", "--format", "json"])[1])
+    assert "which its learner chose" in record["cautions"][0]
+    assert "Arguments: the defaults" in cli("evaluate direct --env RelaySplit-v0 --states 200")[1]
 
 
 def test_scoring_on_the_training_trace_is_pointed_out(cli):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from relay_experiments.reporting import latex, plots, tables
-from relay_experiments.reporting.records import read_results
+from relay_experiments.reporting.records import Leaderboard, read_results
 
 PUBLISHED = read_results(Path(__file__).parents[3] / "experiments/results/results.json")
 
@@ -38,3 +38,22 @@ def test_the_latex_fits_a_two_column_paper():
     )
     log = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, text=True, check=True)
     assert not re.search("Overfull|too large", log.stdout)
+
+
+def test_energy_is_shown_per_delivered_bit_and_earlier_results_say_what_theirs_is():
+    earlier = next(board for board in PUBLISHED.environments if board.id == "RelayHarvest-v0").to_json()
+    earlier["periods"].pop("energy_per_bit", None)
+    board = Leaderboard(**earlier)
+    assert "0 in a silent outage" in plots.draw_figure(board).axes[0].get_ylabel()
+    assert tables.tabulate_energies(board) == []
+
+    earlier["periods"]["energy_per_bit"] = "slot"
+    earlier["rows"] = [row for row in earlier["rows"] if row["kind"] == "baseline"]
+    for place, row in enumerate(earlier["rows"]):
+        row["scores"]["energy_per_bit"] = {"value": 2.5e-6 * place or None, "interval": None}
+    board = Leaderboard(**earlier)
+    panel = plots.draw_figure(board).axes[0]
+    assert "per delivered bit" in panel.get_ylabel()
+    assert panel.lines[0].get_ydata().tolist() == [2.5e-6]
+    assert [row[1] for row in tables.tabulate_energies(board)[1:3]] == ["–", "0.00000250"]
+    assert "& 0.00000250 " in latex.as_latex(PUBLISHED.model_copy(update={"environments": [board]}))
