@@ -9,7 +9,7 @@ import codecs
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -41,18 +41,20 @@ class Block(NamedTuple):
     last_row: dict[int, Any]
     empty_lines: Sequence[int] = ()  # They have separators, so they may stand for lost samples.
     repeated_headers: Sequence[int] = ()
+    commented: Mapping[str, int] = {}  # A line for each first cell of a comment.
 
 
 def parse_block(content: bytes, lines: range, layout: Layout, request: Request) -> Block:
     if codecs.BOM_UTF8[:1] in content:  # Each of several joined logs may start with one.
         content = content.replace(codecs.BOM_UTF8, b"")
-    content = strip_comments(content, lines, layout, request)
+    content, commented = strip_comments(content, lines, layout, request)
     block = _try_pandas(content, lines, layout, request)
     if block is None:
         content, repeated = blank_repeated_headers(content, lines, layout)
         block = _try_pandas(content, lines, layout, request) if repeated else None
         block = block or _parse_row_by_row(content.decode(), lines.start, layout, request)
         block = block._replace(repeated_headers=repeated)
+    block = block._replace(commented=commented)
     if len(block.lines) == len(lines) or layout.delimiter == " ":
         return block
     separator = layout.delimiter.encode()

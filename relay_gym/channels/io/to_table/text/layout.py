@@ -40,15 +40,18 @@ class Layout(NamedTuple):
         if COMMENT.match(line) and 0 not in names:
             return False
         cells = split_cells(line, self.delimiter)
-        if cells and COMMENT.fullmatch(cells[0].strip()):  # A mark alone is no name.
+        if not cells or COMMENT.fullmatch(cells[0].strip()) or len(cells) > len(self.header):
+            return False  # A mark alone is no name.
+        if line.endswith(self.delimiter):
+            cells += [""] * (len(self.header) - len(cells))
+        if len(cells) <= max(self.places.values()):
             return False
+        numbers = [cells[self.places[role]] for role in request.numbers]
+        times = [cells[self.places[role]] for role in ("time", "date") if role in self.places]
         return (
-            max(self.places.values()) < len(cells) <= len(self.header)
-            and all(
-                parse_number(cells[self.places[role]], request.markers) is not None
-                for role in request.numbers
-            )
-            and not any("#" in cells[place] for place in self.places.values() if place not in names)
+            all(parse_number(cell, request.markers) is not None for cell in numbers)
+            and all(cells[self.places[role]] for role in ("tx", "rx") if role in self.places)
+            and "#" not in "".join(times)
         )
 
 
@@ -107,6 +110,11 @@ def _find_layout(lines: list[str], bare: list[str], request: Request, numbering:
             return numbers > 0 or texts == 0
         return numbers >= 2 or (texts == 0 and (len(row) > max(places.values()) or is_number(row[0])))
 
+    def starts_with_a_node(line: str) -> bool:
+        names = [places[role] for role in NAME_ROLES if role in places]
+        start = split_cells(line, delimiter)[:1]
+        return 0 in names and any(row[place : place + 1] == start for row in rows if row for place in names)
+
     first = next((i for i in range(header_line + 1, len(rows)) if starts_data(rows[i])), None)
     if first is None:
         raise ReadError(f"the columns {list(request.numbers.values())} hold no numbers", argument="columns")
@@ -135,7 +143,9 @@ def _find_layout(lines: list[str], bare: list[str], request: Request, numbering:
         lines[header_line] if header_line >= 0 else "",
     )
     hidden = (
-        i for i in range(header_line + 1, first) if bare[i] != lines[i] and layout.is_row(lines[i], request)
+        i
+        for i in range(header_line + 1, first)
+        if bare[i] != lines[i] and (layout.is_row(lines[i], request) or starts_with_a_node(lines[i]))
     )
     first = next(hidden, first)
     return layout._replace(

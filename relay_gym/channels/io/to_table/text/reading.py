@@ -3,7 +3,7 @@
 import bisect
 import io
 import itertools
-from collections import defaultdict, deque
+from collections import ChainMap, defaultdict, deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TextIO
@@ -14,7 +14,7 @@ from relay_gym.channels.io import summaries
 from relay_gym.channels.io.errors import LINE, Location, ReadError
 from relay_gym.channels.io.table import Request, Table
 from relay_gym.channels.io.to_table.text.blocks import Block, parse_block
-from relay_gym.channels.io.to_table.text.comments import settle_names
+from relay_gym.channels.io.to_table.text.comments import refuse_broken_rows, settle_names
 from relay_gym.channels.io.to_table.text.layout import Layout, find_layout
 from relay_gym.channels.io.to_table.text.lines import DELIMITERS, strip_comment
 from relay_gym.channels.io.to_table.unpacking import HEAD_ROWS, HEAD_SIZE
@@ -63,6 +63,7 @@ def read_text(file: TextIO, request: Request, numbering: str = LINE) -> Table:
             f"left out {len(skipped):,} rows with no value at all, first {layout.locate(skipped[0])}"
         )
     settle_names(table)
+    refuse_broken_rows(table, ChainMap(*(dict(block.commented) for block in parsed)), layout)
     return table
 
 

@@ -48,3 +48,19 @@ def test_a_mark_in_another_column_cuts_no_row_short():
 def test_a_comment_with_as_many_words_as_a_row_is_no_row():
     rows = [row.replace(",", " ") for row in TRIPLE]
     assert read_log(["# run 2", *rows, "% run 3"], "tx rx gain").nodes == (1, 2, 3)
+    with pytest.warns(UserWarning, match="took 1 rows for comments"):
+        assert read_log([*rows, "#run no 2"], "tx rx gain").nodes == (1, 2, 3)
+
+
+@pytest.mark.parametrize("broken", ["#3,a,oops", "#3,a", "#3,a,-80,5"])
+@pytest.mark.parametrize("place", [0, 2])
+def test_a_faulty_row_of_such_a_node_is_no_comment(broken, place):
+    rows = ["a,#3,-80", "#3,b,-70", "a,b,-60"]
+    rows.insert(place, broken)
+    with pytest.raises(rg.ReadError, match=f"line {place + 2} starts with the name '#3'"):
+        read_log(rows, "tx,rx,gain")
+
+
+def test_such_a_node_may_lack_a_gain():
+    with pytest.warns(UserWarning, match="dropped 2 of 4 rows"):
+        read_log(["#3,a,", "a,#3,-80", "#3,b,#N/A", "a,b,-60"], "tx,rx,gain", missing="drop")
