@@ -1,7 +1,10 @@
 """The `relay-gym` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import io
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -40,11 +43,27 @@ def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
         print(f"warning: {message}", file=sys.stderr)
 
 
+@contextmanager
+def _escape_what_output_lacks() -> Iterator[None]:
+    """Redirected output on Windows has no Ł, for one. Python treats standard error in this way already."""
+    output = sys.stdout
+    if not isinstance(output, io.TextIOWrapper):
+        yield
+        return
+    errors = output.errors
+    output.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        with suppress(OSError, ValueError):  # It flushes, and the reader may have gone.
+            output.reconfigure(errors=errors)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """A user's mistake ends in one line and a non-zero exit."""
     arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        with warnings.catch_warnings():
+        with _escape_what_output_lacks(), warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, set())
             code = app(arguments, prog_name="relay-gym", standalone_mode=False)
     except BrokenPipeError:

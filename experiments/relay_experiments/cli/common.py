@@ -13,6 +13,18 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+_SPELLINGS = {
+    "θ": "theta",
+    "σ": "sigma",
+    "≥": ">=",
+    "≤": "<=",
+    "±": "+/-",
+    "×": "x",
+    "µ": "u",
+    "²": "^2",
+    "–": "-",
+}
+
 
 class Format(StrEnum):
     TEXT = "text"
@@ -53,20 +65,28 @@ def console(stderr: bool = False) -> Console:
     return output
 
 
+def _fit_encoding(text: str, encoding: str) -> str:
+    """Before the columns are laid out, so that they stay aligned."""
+    lacking = {ord(sign): words for sign, words in _SPELLINGS.items() if not sign.encode(encoding, "ignore")}
+    return text.translate(lacking).encode(encoding, "backslashreplace").decode(encoding)
+
+
 def print_table(rows: Sequence[Sequence[str]], title: str | None = None) -> None:
     """The first row is the header."""
-    table = Table(*rows[0], box=box.SIMPLE_HEAD, show_edge=False)
-    for row in rows[1:]:
-        table.add_row(*row)
     output = console()
+    header, *body = ([_fit_encoding(cell, output.encoding) for cell in row] for row in rows)
+    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in body:
+        table.add_row(*row)
     if title:
-        output.print(f"\n{title}", style="bold")
+        output.print(f"\n{_fit_encoding(title, output.encoding)}", style="bold")
     output.print(table)
 
 
 def print_notes(notes: Iterable[str]) -> None:
+    output = console()
     for note in notes:
-        console().print(note, soft_wrap=True)
+        output.print(_fit_encoding(note, output.encoding), soft_wrap=True)
 
 
 def describe_arguments(arguments: Mapping[str, Any]) -> str:

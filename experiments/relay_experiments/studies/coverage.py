@@ -1,5 +1,6 @@
 """How often the 95 % intervals hold the true score, in simulated experiments."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -10,6 +11,7 @@ from scipy import signal, stats
 
 import relay_agents as ra
 import relay_gym as rg
+from relay_agents.cautions import ScoreWarning
 from relay_agents.evaluation.scores import per_cent_above
 from relay_experiments.reporting.records import Score
 from relay_experiments.reporting.tables import TitledTable
@@ -127,7 +129,9 @@ def table(scale: float) -> TitledTable:
     trials = scaled(300, scale, 1)
     rows = [["Experiment", "Intervals given (%)", "Coverage of regret (%)", "Least coverage (%)", "Of"]]
     for name, trial, truth in cases(scale):
-        held = coverage(trial, truth(), trials)
+        # An interval must hold an agent's true score even where that agent was never trained.
+        with warnings.catch_warnings(action="ignore", category=ScoreWarning):
+            held = coverage(trial, truth(), trials)
         if not held:
             rows.append([name, "0", "–", "–", "–"])
             continue

@@ -1,4 +1,6 @@
+import contextlib
 import csv
+import itertools
 import json
 import subprocess
 import sys
@@ -71,6 +73,20 @@ def test_a_mistake_gives_one_line(cli, line, message):
     assert (output, len(errors.splitlines())) == ("", 1)
     assert message in errors
     assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_output_that_lacks_a_letter_spells_it_out(cli, monkeypatch, encoding):
+    rows = [f"{tx},{rx},-80" for tx, rx in itertools.permutations(("Łeba", "b", "c"), 2)]
+    Path("Łeba.csv").write_text("\n".join(["tx,rx,gain", *rows]), "utf-8")
+    tables = [("θ = 0.5", [["Target", "Work"], ["≥ 2", "x"]])]
+    monkeypatch.setattr("relay_experiments.studies.verification.tables", lambda scale: tables)
+    with open("printed", "w", encoding=encoding) as file, contextlib.redirect_stdout(file):
+        codes = [cli(line)[0] for line in ("inspect Łeba.csv", "verify --save t.md", "benchmark --help")]
+        assert (codes, file.errors) == ([0, 0, 0], "strict")
+    printed = Path("printed").read_text(encoding)
+    assert all(words in printed for words in (r"\u0141eba.csv", "theta = 0.5", ">= 2"))
+    assert "| ≥ 2 |" in Path("t.md").read_text("utf-8")
 
 
 def test_train_then_evaluate(cli):

@@ -11,7 +11,7 @@ import pandas as pd
 
 import relay_gym as rg
 from relay_experiments.reporting.tables import TitledTable
-from relay_experiments.studies.speed.timing import RACE_HEADER, Work, in_new_process, race
+from relay_experiments.studies.speed.timing import RACE_HEADER, Work, format_figure, in_new_process, race
 from relay_experiments.studies.states import default_states, scaled
 
 _DISTINCT_ROWS = 100_000
@@ -23,7 +23,7 @@ def write_trace(path: Path, count: int) -> Path:
     gains, _ = default_states(min(count, _DISTINCT_ROWS))
     decibels = pd.DataFrame({link: 10.0 * np.log10(getattr(gains, link)) for link in ("sd", "sr", "rd")})
     block = decibels.to_csv(header=False, float_format="%.2f", lineterminator="\n")
-    path.write_text("time,sd,sr,rd\n" + block * round(count / len(decibels)))
+    path.write_text("time,sd,sr,rd\n" + block * round(count / len(decibels)), "utf-8", newline="")
     return path
 
 
@@ -39,7 +39,7 @@ def _writing(trace: Path, run_command: RunCommand) -> tuple[Work, Work]:
     """Ours reads, solves and writes. pandas only writes."""
 
     def solve_into(path: str | Path) -> None:
-        with open(path, "w") as file, redirect_stdout(file):
+        with open(path, "w", encoding="utf-8") as file, redirect_stdout(file):
             run_command(_solve_arguments(trace))
 
     solve_into(solved := trace.with_suffix(".solved"))
@@ -66,8 +66,9 @@ def tables(scale: float, run_command: RunCommand) -> Iterator[TitledTable]:
         name = f"solve --format csv, {count:,} rows"
         yield "Files", [RACE_HEADER, read, race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 1)]
         seconds, memory = in_new_process(
-            "import os, sys, relay_experiments.cli as cli; sys.stdout = open(os.devnull, 'w'); "
+            "import os, sys, relay_experiments.cli as cli; "
+            "sys.stdout = open(os.devnull, 'w', encoding='utf-8'); "
             f"cli.main({_solve_arguments(short)!r}); sys.stdout = sys.__stdout__"
         )
-    cells = [name, f"{seconds:.1f} s", f"{memory:,.0f} MB", "< 1,000 MB"]
+    cells = [name, f"{seconds:.1f} s", format_figure(memory, "{:,.0f} MB"), "< 1,000 MB"]
     yield "The whole process", [["Work", "Time", "Peak memory", "Target"], cells]

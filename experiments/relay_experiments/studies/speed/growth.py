@@ -11,7 +11,7 @@ from relay_agents.environments import make_task, vector_env
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.environments import latest_ids
 from relay_experiments.studies.speed.files import write_trace
-from relay_experiments.studies.speed.timing import in_new_process, time_and_memory
+from relay_experiments.studies.speed.timing import format_figure, in_new_process, time_and_memory
 from relay_experiments.studies.states import default_states, scaled
 
 Measure = Callable[[int], tuple[float, float]]  # Seconds and MB, at so many times the size.
@@ -27,8 +27,8 @@ _OWN_SIZES: dict[str, tuple[str, Sized]] = {
 
 def _row(name: str, measure: Measure) -> list[str]:
     small, large = measure(1), measure(10)
-    cells = (f"{seconds:.3g} s, {memory:,.3g} MB" for seconds, memory in (small, large))
-    return [name, *cells, f"{large[0] / small[0]:.1f}", f"{large[1] / small[1]:.1f}"]
+    cells = (f"{seconds:.3g} s, {format_figure(memory, '{:,.3g} MB')}" for seconds, memory in (small, large))
+    return [name, *cells, f"{large[0] / small[0]:.1f}", format_figure(large[1] / small[1], "{:.1f}")]
 
 
 def _playing(env_id: str, count: int, arguments: dict[str, Any]) -> tuple[float, float]:

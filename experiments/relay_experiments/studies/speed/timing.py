@@ -1,5 +1,6 @@
 """Timing work beside a peer, and in a process of its own."""
 
+import math
 import os
 import statistics
 import subprocess
@@ -7,14 +8,15 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+
+from relay_experiments.reporting.tables import NO_VALUE
 
 Work = Callable[[], int]  # Does some work, and returns how many units that was.
 
 REPEATS = 7
 RACE_HEADER = ["Work", "Ours, a state", "Peer", "Peer, a state", "Our speed", "Target"]
-# getrusage would report the parent's peak, which a child inherits.
-_PEAK_MEMORY = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 
 def seconds_each(work: Work) -> float:
@@ -56,12 +58,13 @@ def time_and_memory(work: Callable[[], Any]) -> tuple[float, float]:
 
 
 def in_new_process(code: str, **environment: str) -> tuple[float, float]:
-    """Seconds from starting the interpreter to the end of `code`, and the peak MB where that is known."""
-    code += "; import time; print(time.time())"
-    code += _PEAK_MEMORY if sys.platform == "linux" else "; print('nan')"
-    start = time.time()
-    printed = subprocess.run(
-        [sys.executable, "-c", code], check=True, capture_output=True, text=True, env=os.environ | environment
-    ).stdout
-    end, kibibytes = map(float, printed.split())
-    return end - start, kibibytes * 1024 / 1e6
+    """Seconds from starting the interpreter to the end of `code`, and the peak MB or NaN."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("launcher.py")), code]
+    printed = subprocess.run(command, check=True, capture_output=True, env=os.environ | environment).stdout
+    seconds, peak_bytes = map(float, printed.split())
+    return seconds, peak_bytes / 1e6
+
+
+def format_figure(value: float, form: str) -> str:
+    """NaN stands for what this system cannot measure."""
+    return NO_VALUE if math.isnan(value) else form.format(value)
