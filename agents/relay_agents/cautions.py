@@ -1,8 +1,10 @@
 """Cautions: warnings that a score may not mean what it seems to. They stay with the scores."""
 
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from relay_gym.envs.declarations import InexactWarning
 
@@ -12,6 +14,26 @@ class ScoreWarning(UserWarning):
 
 
 _CAUTIONS = (ScoreWarning, InexactWarning)
+# Python keeps one set of warning filters for all threads. So the first collector to start diverts the
+# cautions for all, and the last one to end puts things back.
+_collectors: list[tuple[int, dict[str, Warning]]] = []  # with their threads
+_diversion, _lock = ExitStack(), threading.Lock()
+
+
+def _divert_cautions() -> None:
+    _diversion.enter_context(warnings.catch_warnings())
+    show = warnings.showwarning
+
+    def collect(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        own = [found for thread, found in _collectors.copy() if thread == threading.get_ident()]
+        if own and issubclass(category, _CAUTIONS):
+            own[-1].setdefault(str(message), message)
+        else:
+            show(message, category, *place, **more)
+
+    warnings.showwarning = collect
+    for category in _CAUTIONS:
+        warnings.simplefilter("always", category)
 
 
 @contextmanager
@@ -20,16 +42,19 @@ def collect_cautions() -> Iterator[list[str]]:
 
     The caller's warning filters decide what is shown, and never what is collected.
     """
+    found: dict[str, Warning] = {}
     cautions: list[str] = []
+    with _lock:
+        if not _collectors:
+            _divert_cautions()
+        _collectors.append((threading.get_ident(), found))
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            for category in _CAUTIONS:
-                warnings.simplefilter("always", category)
-            yield cautions
+        yield cautions
     finally:
-        for warning in caught:
-            if not issubclass(warning.category, _CAUTIONS):  # It has passed the filters already.
-                warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
-            elif str(warning.message) not in cautions:
-                cautions.append(str(warning.message))
-                warnings.warn(warning.message, stacklevel=4)
+        with _lock:
+            _collectors[:] = [collector for collector in _collectors if collector[1] is not found]
+            if not _collectors:
+                _diversion.close()
+        cautions += found
+        for warning in found.values():
+            warnings.warn(warning, stacklevel=4)
