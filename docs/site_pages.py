@@ -21,7 +21,10 @@ from relay_gym.channels.base import BaseChannel
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "experiments/results"
-PUBLIC = ("relay_gym", "relay_gym.wrappers", "relay_gym.tasks", "relay_agents", "relay_experiments")
+PUBLIC = (
+    *("relay_gym", "relay_gym.wrappers", "relay_gym.tasks", "relay_agents"),
+    *("relay_experiments", "relay_experiments.stock_ppo"),
+)
 # Each with the library's class, whose members that library's manual explains.
 ENVIRONMENTS = {
     "single.RelayEnv": "Env",
