@@ -172,7 +172,9 @@ class _Hasher:
             (name, member)
             for name, member in vars(kind).items()
             if (name in written or not name.startswith(("__", "_abc", "model_")))
-            and not inspect.ismemberdescriptor(member)
+            and (
+                isinstance(member, property) or not inspect.isdatadescriptor(member)
+            )  # Not a field's getter.
         )
         # A notebook keeps the source of methods, but not of their class.
         definition = read_definition(kind)

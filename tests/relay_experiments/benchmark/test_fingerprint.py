@@ -49,6 +49,7 @@ train = make(4)
 SETTINGS = {
     "object": "class Settings:\n    def __init__(self):\n        self.level = LEVEL\nVALUE = Settings()",
     "slots": "class Settings:\n    __slots__ = ('level',)\nVALUE = Settings()\nVALUE.level = LEVEL",
+    "tuple": "import typing\nclass T(typing.NamedTuple):\n    level: int\nVALUE = T(LEVEL), T",
     "set": "VALUE = {'a', 'b', LEVEL}",
     "pydantic": "import pydantic\nclass M(pydantic.BaseModel):\n    level: int\nVALUE = M(level=LEVEL)",
     "array": "import numpy\nVALUE = numpy.full(3, LEVEL)",
