@@ -11,11 +11,35 @@ _FULL_SCALE = 0.875
 
 
 class DeadlineV1Task(DeadlineTask):
-    """RelayDeadline-v1: as RelayDeadline-v0, but no exact action is needed to deliver everything.
+    """RelayDeadline-v1: deliver a payload within `horizon` slots, choosing how much to send in each.
 
-    Action: the share of the remaining payload to send, linear from 0 at -0.875 to 1 at 0.875. The last
-    slot leaves nothing to choose, so its action is ignored: all that is left is sent if it fits and
-    costs no more than an outage, and otherwise nothing is.
+    **Observation**, 5 entries: log10 of the SNRs of the source-destination, source-relay and
+    relay-destination links, the share of the payload that is left, and that of the slots.
+
+    **Action**, 1 entry: the share of the remaining payload to send, linear from 0 at -0.875 to 1 at 0.875.
+    It is cut back to what the slot can carry, and sent with the least energy. The last slot ignores its
+    action: it sends all that is left if that fits and costs no more than an outage, and otherwise nothing.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if anything is left at
+    the deadline. One bound holds in every episode: the clairvoyant optimum, which knows the later gains. A
+    step's `regret` is the part of its cost that takes the episode above that. For independent slots the
+    other is `causal_cost()`, in expectation.
+
+    **End**: terminated after `horizon` slots.
+
+    Args:
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: minus the step's regret) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        payload: The sum of the slots' rates that is due, in bit/s/Hz.
+
+    Example:
+        >>> env = gym.make("RelayDeadline-v1", payload=1.0)
+        >>> _ = env.reset(seed=0)
+        >>> env.step([0.0])[0][-2:].tolist()  # Half of the payload is left, and 7 slots of 8.
+        [0.5, 0.875]
     """
 
     def play(self, actions: FloatArray) -> Outcome:
