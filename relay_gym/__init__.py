@@ -15,7 +15,7 @@ from relay_gym.channels import (
     read_network,
     read_trace,
 )
-from relay_gym.envs.declarations import Baseline, Bound, Parts
+from relay_gym.envs.declarations import Baseline, Bound, InexactWarning, Parts
 from relay_gym.envs.parallel import parallel_env
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
@@ -40,6 +40,7 @@ __all__ = [
     "CarrierSolution",
     "Channel",
     "Gains",
+    "InexactWarning",
     "ModelChannel",
     "Network",
     "Parts",

@@ -199,3 +199,15 @@ def read_benchmark_scores(folder):
 
 def list_finished_runs(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).glob("agents/*/*/*/agent.json")}
+
+
+STATES = rg.Gains.from_db(sd=[-85, -90, -96], sr=[-80, -77, -76], rd=[-90, -84, -85])
+
+
+class InTurn:
+    """The three states equally often, so that the planner's sample mean is the exact expectation."""
+
+    independent = True
+
+    def sample(self, rng, slots, episodes):
+        return STATES[np.arange(slots * episodes).reshape(slots, episodes) % 3]

@@ -53,6 +53,14 @@ class SampleSize(NamedTuple):
     pairs: int | None = None  # of a network's nodes
 
 
+class WeightedGains(NamedTuple):
+    """States of single slots, for estimating an expectation."""
+
+    gains: Gains  # [state], and then any axis
+    weights: FloatArray  # in proportion to the states' chances
+    is_complete: bool  # Whether even the rarest kinds of state are among them.
+
+
 class ShadowingPaths(NamedTuple):
     """One link's log-normal shadowing along sampled walks of the user."""
 
@@ -97,6 +105,10 @@ class BaseChannel:
         drawn = self.sample_along(None, rng, slots, episodes * columns)
         sd, sr, rd = (getattr(drawn, link).reshape(slots, episodes, columns) for link in LINKS)
         return Gains(sd[..., :1].repeat(count, axis=-1), sr, rd)
+
+    def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
+        """About `count` independent slots. A channel that knows its rare states includes them, weighted."""
+        return WeightedGains(self.sample_along(axis, rng, 1, count)[0], np.ones(count), is_complete=False)
 
     def with_relays(self, relays: int | Sequence[Place]) -> "BaseChannel":
         """The channel to sample along that many relays, or along relays at those places."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,11 @@ class CompiledTask(Task):
         self._params = make_params(self.system, self.outage_penalty)
         # Passing a named tuple to a kernel takes a tenth of a single step, so `play` names it inside.
         self._plain_params = tuple(self._params)
+
+    def _problem_basics(self) -> dict[str, Any]:
+        """The arguments that every planning `Problem` has."""
+        common = {name: getattr(self, name) for name in ("system", "outage_penalty", "horizon")}
+        return {"channel": self._gain_source, "axis": self.extra_axis(), **common}
 
     def _pictured_slot(self) -> int:
         """The slot last acted on; before the first step, the slot that is observed."""

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 from gymnasium.spaces import Box
 
+from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.planning.causal import (
@@ -17,8 +18,14 @@ from relay_gym.planning.causal import (
     dependent_slots,
     require_causal,
 )
-from relay_gym.planning.stock import StockPlanner, StockProblem
+from relay_gym.planning.grid_induction import CausalPlan
+from relay_gym.planning.planner import Planner
+from relay_gym.planning.stock import StockProblem
 from relay_gym.tasks.base import SlotTask
+
+_LEVELS, _SAMPLES = 129, 32_768  # If only one of `levels` and `samples` is given, the other is this.
+_LONGEST = 20_000  # slots, for a plan of the planner's own size: it then takes about half an hour
+_MOST_LEVELS, _MOST_HELD = 2**14 + 1, 100_000_000  # The latter is the entries of a table by level.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,21 +43,37 @@ class StockTask(SlotTask):
         return self._make_problem()
 
     @cached_property
-    def _planner(self) -> StockPlanner:
+    def _planner(self) -> Planner[CausalPlan]:
+        return Planner(self._problem)
+
+    def _unplannable(self) -> str | None:
+        too_long = f"the horizon is {self.horizon:,}, and at most {_LONGEST:,} slots can be planned"
+        return dependent_slots(self) or (too_long if self.horizon > _LONGEST else None)
+
+    def _plan(self, levels: int | None, samples: int | None, seed: int) -> CausalPlan:
+        if levels is None and samples is None:
+            require_causal(self._unplannable())
+            return self._planner.plan(seed)
         require_causal(dependent_slots(self))
-        return StockPlanner(self._problem)
+        most_levels = min(_MOST_LEVELS, _MOST_HELD // self.horizon)
+        levels = checks.whole_number("levels", _LEVELS if levels is None else levels, 2, most_levels)
+        samples = checks.whole_number(
+            "samples", _SAMPLES if samples is None else samples, 1, _MOST_HELD // levels
+        )
+        return self._planner.unchecked_plan(levels, samples, seed)
 
     def _cost_error(self, seed: int = 0) -> float:
+        require_causal(self._unplannable())
         return self._planner.cost_error(seed)
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (1,), np.float32)
 
     def bounds(self) -> tuple[Bound, ...]:
-        return (causal_bound("independent slots", dependent_slots(self), self._cost_error),)
+        return (causal_bound("independent slots", self._unplannable(), self._cost_error),)
 
     def baselines(self) -> dict[str, Baseline]:
-        return {**super().baselines(), CAUSAL: causal_baseline(dependent_slots(self))}
+        return {**super().baselines(), CAUSAL: causal_baseline(self._unplannable())}
 
     @abstractmethod
     def _current_states(self) -> FloatArray: ...
@@ -72,12 +95,15 @@ class StockTask(SlotTask):
         return observation
 
     def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:
-        return self._planner.cost(levels, samples, seed)
+        if levels is not None or samples is not None:
+            return self._plan(levels, samples, seed).cost
+        require_causal(self._unplannable())
+        return self._planner.cost(seed)
 
     def causal_action(
         self, *, levels: int | None = None, samples: int | None = None, seed: int = 0
     ) -> Float32Array:
-        plan, _ = self._planner.plan(levels, samples, seed)
+        plan = self._plan(levels, samples, seed)
         return self._actions_for(
-            self._planner.best_amounts(plan, self.slot, self._current_states(), self._stock)
+            self._problem.best_amounts(plan, self.slot, self._current_states(), self._stock)
         )

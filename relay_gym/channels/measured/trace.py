@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray, IndexArray
-from relay_gym.channels.base import Axis, BaseChannel, SampleSize
+from relay_gym.channels.base import Axis, BaseChannel, SampleSize, WeightedGains
 from relay_gym.channels.measured.leakage import distinct_rows
 from relay_gym.link import LINKS, Gains
 
@@ -65,6 +65,14 @@ class TraceChannel(BaseChannel):
         """
         rows = draw_rows(self._edges, self.independent, rng, slots, episodes)
         return Gains(*(gains[rows] for gains in self._gains))
+
+    def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
+        """Every row equally often, unless there are too many, or relays or a subclass combine them."""
+        draws_single_rows = axis is None or (axis == ("relays", 1) and not hasattr(self, "sample_relays"))
+        if not draws_single_rows or type(self).sample is not TraceChannel.sample or self._edges[-1] > count:
+            return super().importance_sample(axis, rng, count)
+        gains = Gains(*self._gains)
+        return WeightedGains(gains[:, None] if axis else gains, np.ones(gains.shape), is_complete=True)
 
     @cached_property
     def _distinct_rows(self) -> int:

@@ -11,7 +11,8 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray
-from relay_gym.channels.base import Axis, BaseChannel, Place, ShadowingPaths
+from relay_gym.channels.base import Axis, BaseChannel, Place, ShadowingPaths, WeightedGains
+from relay_gym.channels.models.deep_fades import LinkModel, sample_deep_fades
 from relay_gym.channels.models.normals import standard_normals
 from relay_gym.channels.models.scenarios import SCENARIOS, breakpoint_m
 from relay_gym.compiled import kernel
@@ -184,6 +185,12 @@ class ModelChannel(BaseChannel):
             return self.with_relays(axis[1]).sample_along(axis, rng, slots, episodes)
         return super().sample_along(axis, rng, slots, episodes)
 
+    def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
+        if axis:
+            return super().importance_sample(axis, rng, count)
+        drawn = self.with_relays([self.relay]).importance_sample(("relays", 1), rng, count)
+        return drawn._replace(gains=drawn.gains[:, 0])
+
     def with_relays(self, relays: int | Sequence[Place]) -> BaseChannel:
         """A number of them stand in a row from `relay`, at a right angle to the way to the destination."""
         if isinstance(relays, int):
@@ -276,6 +283,11 @@ class ModelChannel(BaseChannel):
         deviation = near if near == far else np.where(distance > breakpoint_m(*setting), far, near)
         return -scenario.path_loss_db(distance, *setting), deviation, correlation
 
+    def _rician_k(self, link: str) -> float | None:
+        """0 for Rayleigh fading, and None for none."""
+        k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]
+        return {"none": None, "rayleigh": 0.0, "rician": 10.0 ** (k_db / 10.0)}[self.fading[link]]
+
     def _sample_link(
         self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
     ) -> FloatArray:
@@ -286,9 +298,7 @@ class ModelChannel(BaseChannel):
         gain *= _NEPERS_PER_DB * deviation_db
         gain += _NEPERS_PER_DB * mean_db
         np.exp(gain, out=gain)
-        if self.fading[link] != "none":
-            k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]
-            k = 10.0 ** (k_db / 10.0) if self.fading[link] == "rician" else 0.0
+        if (k := self._rician_k(link)) is not None:
             real, imaginary = standard_normals(rng, (2, *shape)) * math.sqrt(0.5)
             gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
         return gain
@@ -309,6 +319,18 @@ class _PlacedRelays(BaseChannel):
             for link in LINKS[1:]
         )
         return gains_without_copy(sd, sr, rd)
+
+    def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
+        first, relays = self._models[0], len(self._models)
+        source = np.squeeze(first._place_source(rng, 1, count, self._places))
+        links = [
+            LinkModel(*model._shadowing(link, source)[:2], model._rician_k(link), link == "sd")
+            for link, models in (("sd", [first]), ("sr", self._models), ("rd", self._models))
+            for model in models
+        ]
+        (sd, *relayed), weights = sample_deep_fades(links, rng, count)
+        columns = ([sd] * relays, relayed[:relays], relayed[relays:])
+        return WeightedGains(gains_without_copy(*map(np.column_stack, columns)), weights, is_complete=True)
 
 
 def _one_or_two(name: str, value: Any, low: float, high: float) -> Any:

@@ -8,8 +8,7 @@ import numpy as np
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, energy_cost
-from relay_gym.envs.task import Task
-from relay_gym.link import snrs
+from relay_gym.link import Gains, snrs
 from relay_gym.planning.stock import StockProblem
 from relay_gym.tasks.deadline.water_filling import cached_max_rate, carry_at_most
 from relay_gym.threads import parallel_for
@@ -17,14 +16,15 @@ from relay_gym.threads import parallel_for
 
 @dataclass(kw_only=True)
 class DeadlineProblem(StockProblem):
-    task: Task
     params: SlotParams
 
-    def draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return np.stack(snrs(self.task.sample_gains(rng, 1, count), self.task.system), axis=-1)[0]
+    def make_states(self, gains: Gains, uniforms: FloatArray | None = None) -> FloatArray:
+        return np.stack([*snrs(gains, self.system), np.full(gains.shape, np.nan)], axis=-1)
 
-    def complete_states(self, slots: FloatArray) -> FloatArray:
-        return np.concatenate([slots, np.full((*slots.shape[:-1], 1), np.nan)], axis=-1)
+    def cost_features(self, states: FloatArray) -> FloatArray:
+        """A missed deadline turns on the small R_max, so its logarithm comes first."""
+        most = self.useful_amounts(states)[:, 1:].clip(max=self.capacity)
+        return np.hstack([np.log(most + 1e-6 * self.capacity), self.slot_costs(states, most * [0.3, 0.9])])
 
     def slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
         costs = np.array(amounts, order="C")

@@ -15,7 +15,6 @@ from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, energy_cost
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome
-from relay_gym.link import snrs
 from relay_gym.observations import log_snr_features, observation_box
 from relay_gym.physics import Powers
 from relay_gym.tasks.deadline.problem import DeadlineProblem
@@ -27,15 +26,17 @@ from relay_gym.threads import parallel_for
 
 @dataclass(kw_only=True, eq=False)
 class DeadlineTask(StockTask):
-    """RelayDeadline-v0: deliver a payload within `horizon` slots, choosing the rate that G-EE carries.
+    """RelayDeadline-v0: as RelayDeadline-v1, but delivering everything takes an action of exactly 1.
 
-    Observation: log10 of the three SNRs, the share of the payload left, and that of the slots left.
-    Action: the share of the remaining payload to send, linear from 0 to 1, cut back to R_max.
-    Cost: energy / (Ps + Pr), plus `outage_penalty` if anything is left at the deadline.
-    Bounds: the clairvoyant optimum, in every episode; for independent slots, the causal optimum, in
-    expectation. `regret` is the part of a step's cost that takes the episode above the former.
+    **Action**, 1 entry: the share of the remaining payload to send, linear from 0 at -1 to 1 at 1, in the
+    last slot too. `DeadlineV1Task` describes all else.
 
     Args:
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: minus the step's regret) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
         payload: The sum of the slots' rates that is due, in bit/s/Hz.
     """
 
@@ -70,7 +71,7 @@ class DeadlineTask(StockTask):
     def draw(self, rng: np.random.Generator) -> None:
         self._keep_gains(self.sample_gains(rng, self.horizon + 1, self.count))
         self._features = log_snr_features(self.gains, self.system, 2)
-        states = self._problem.complete_states(np.stack(snrs(self.gains, self.system), axis=-1))
+        states = self._problem.make_states(self.gains)
         self._states = np.ascontiguousarray(states.swapaxes(0, 1))
         self._fill_stock()
         self._best_rates, self._least_energy = self._clairvoyant(0)
@@ -102,7 +103,7 @@ class DeadlineTask(StockTask):
 
     def _make_problem(self) -> DeadlineProblem:
         return DeadlineProblem(
-            start=self.payload, capacity=self.payload, horizon=self.horizon, task=self, params=self._params
+            **self._problem_basics(), start=self.payload, capacity=self.payload, params=self._params
         )
 
     def _current_states(self) -> FloatArray:

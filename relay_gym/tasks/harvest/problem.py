@@ -7,8 +7,7 @@ import numpy as np
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, slot_cost
-from relay_gym.envs.task import Task
-from relay_gym.link import Gains, System, snrs
+from relay_gym.link import Gains, snrs
 from relay_gym.oracle.battery import serve
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import energies, target_nats
@@ -16,23 +15,29 @@ from relay_gym.planning.stock import StockProblem
 from relay_gym.threads import parallel_for
 
 
-def draw_states(
-    gains: Gains, system: System, rate_range: tuple[float, float], rng: np.random.Generator
-) -> FloatArray:
-    rates = rng.uniform(*rate_range, gains.shape)
-    return np.ascontiguousarray(np.stack([*snrs(gains, system), rates], axis=-1))
-
-
 @dataclass(kw_only=True)
 class HarvestProblem(StockProblem):
-    task: Task
     params: SlotParams
     rate_range: tuple[float, float]
     arrival: float
     arrival_probability: float
 
-    def draw_slots(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return draw_states(self.task.sample_gains(rng, 1, count), self.task.system, self.rate_range, rng)[0]
+    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
+        low, high = self.rate_range
+        return self.stack_states(gains, low + (high - low) * uniforms)
+
+    def stack_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        return np.ascontiguousarray(np.stack([*snrs(gains, self.system), rates], axis=-1))
+
+    def cost_features(self, states: FloatArray) -> FloatArray:
+        """The useful amounts; the costs with those and with none; and where an outage is just avoided.
+
+        Square roots share the cells between the many cheap states and the few costly ones.
+        """
+        useful, budgets = self.useful_amounts(states), self.params.source_w + self.params.relay_w
+        costs = self.slot_costs(states, np.column_stack([np.zeros(len(states)), useful]))
+        edge = np.abs(costs[:, 0] - costs[:, 1]) * (useful[:, 0] / self.capacity).clip(max=2.0)
+        return np.sqrt(np.column_stack([useful / budgets, costs, edge]))
 
     def slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
         costs = np.array(amounts, order="C")

@@ -19,28 +19,45 @@ from relay_gym.envs.task import Outcome
 from relay_gym.observations import HIGHEST_RATE, log_snr_features, observation_box
 from relay_gym.oracle.battery import serve
 from relay_gym.physics import Powers
-from relay_gym.tasks.harvest.problem import HarvestProblem, draw_states
+from relay_gym.tasks.harvest.problem import HarvestProblem
 from relay_gym.tasks.outcomes import PER_EPISODE, Slots, record_served
 from relay_gym.tasks.stock import StockTask
 
 
 @dataclass(kw_only=True, eq=False)
 class HarvestTask(StockTask):
-    """RelayHarvest-v0: the relay lives on a battery. Choose its energy in each slot; S-EE does the rest.
+    """RelayHarvest-v0: the relay lives on a battery. Choose how much of it each slot may use.
 
-    Observation: log10 of the three SNRs, the target rate, the battery's charge as a share of its
-    size, and the share of the slots left.
-    Action: the share of Pr that the relay may spend, on the scale of `actions.action_to_share`, cut back
-    to the charge. The battery pays only what S-EE uses; in an outage both nodes stay silent.
-    Cost: source energy / (Ps + Pr), plus `outage_penalty` in an outage.
-    Bounds: for independent slots, the causal optimum, in expectation; `oracle_action` is its action.
-    `regret` is measured against a bound that holds in every step: S-EE with the relay on mains.
+    **Observation**, 6 entries: log10 of the SNRs of the source-destination, source-relay and
+    relay-destination links, the target rate in bit/s/Hz, the battery's charge as a share of its size, and
+    the share of the slots that is left.
+
+    **Action**, 1 entry from -1 to 1: the share of its budget that the relay may spend, on the scale of
+    `PowerTask`, cut back to the charge. Within that, the slot is sent with the least source energy (the
+    scheme S-EE). The battery pays only what is used; in an outage both nodes stay silent.
+
+    **Cost** of a slot: the source's energy over the sum of both budgets, or `outage_penalty` in an outage.
+    `regret` is measured against a bound that holds in every step: S-EE with the relay on mains. For
+    independent slots `causal_cost()` is a bound in expectation, and `oracle_action()` follows that plan.
+
+    **End**: terminated, and truncated too, after `horizon` slots.
 
     Args:
-        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: minus the step's regret) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
         battery: The battery's size, in watt-slots. It starts half full.
-        arrival: The energy of one arrival. It comes after a slot, and what does not fit is lost.
+        arrival: The energy of one arrival, in watt-slots. It comes after a slot; what does not fit is lost.
         arrival_probability: The chance of an arrival after each slot.
+
+    Example:
+        >>> env = gym.make("RelayHarvest-v0", arrival=0.04, arrival_probability=1.0)
+        >>> _ = env.reset(seed=0)
+        >>> float(env.step([-1.0])[0][-2])  # The relay spends nothing, and gains a quarter of its battery.
+        0.75
     """
 
     rate_range: tuple[float, float] = (0.25, 1.5)
@@ -87,7 +104,7 @@ class HarvestTask(StockTask):
 
     def draw(self, rng: np.random.Generator) -> None:
         self._keep_gains(self.sample_gains(rng, self.horizon + 1, self.count))
-        self._states = draw_states(self.gains, self.system, self.rate_range, rng)
+        self._states = self._problem.stack_states(self.gains, rng.uniform(*self.rate_range, self.gains.shape))
         self._arrivals = self.arrival * (rng.random(self.gains.shape) < self.arrival_probability)
         self._features = log_snr_features(self.gains, self.system, 3)
         self._features[..., 3] = self._states[..., 3]
@@ -113,10 +130,9 @@ class HarvestTask(StockTask):
 
     def _make_problem(self) -> HarvestProblem:
         return HarvestProblem(
+            **self._problem_basics(),
             start=self.battery / 2.0,
             capacity=self.battery,
-            horizon=self.horizon,
-            task=self,
             params=self._params,
             rate_range=self.rate_range,
             arrival=self.arrival,

@@ -16,18 +16,19 @@ from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
 from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, observed_log_snr
-from relay_gym.planning import accuracy, causal
-from relay_gym.planning.sampling import stratified_sample
+from relay_gym.planning import causal
+from relay_gym.planning.planner import Planner
 from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.outcomes import ORACLE_KEYS, PER_EPISODE, SLOT_KEYS
-from relay_gym.tasks.select import baselines, induction, kernels
+from relay_gym.tasks.select import baselines, kernels
 from relay_gym.tasks.select.baselines import Merit
 from relay_gym.tasks.select.choices import Choices
+from relay_gym.tasks.select.induction import ChargePlan
+from relay_gym.tasks.select.problem import SelectProblem
 from relay_gym.threads import parallel_for
 
 _MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
 _TUNING_STATES, _TUNING_SEED = 64_000, 0
-_DRAWN, _PLANNED = 2**18, 2**12  # states of one sample, before and after thinning
 _MOST_PLANNED = 2**20  # combinations of charges, times slots: a plan then takes about ten seconds
 
 
@@ -35,26 +36,43 @@ _MOST_PLANNED = 2**20  # combinations of charges, times slots: a plan then takes
 class SelectTask(CompiledTask):
     """RelaySelect-v0: go direct, or pick one of several relays that live on harvested energy.
 
-    Observation: log10 of the SD SNR, the target rate and the share of the slots left; then for each relay,
-    log10 of its SR and RD SNRs and its charge as a share of the battery.
-    Action: 0 is direct, and k picks relay k - 1. That spends one quantum as the relay's budget, and S-EE
-    does the rest. Picking an empty relay is going direct.
-    Cost: source energy / (Ps + Pr), plus `outage_penalty` in an outage.
-    Bounds: for independent slots, the causal optimum, in expectation; `oracle_action` is its action.
+    **Observation**, 3 + 3 × `relays` entries: log10 of the source-destination SNR, the target rate in
+    bit/s/Hz and the share of the slots that is left; then for each relay, log10 of its source-relay and
+    relay-destination SNRs, and its charge as a share of the battery.
+
+    **Action**, one of `relays` + 1: 0 is direct, and k picks relay k - 1. That relay spends one quantum as
+    its budget, and the slot is sent with the least source energy. Picking an empty relay is going direct.
+
+    **Cost** of a slot: the source's energy over the sum of both budgets, or `outage_penalty` in an outage.
     `regret` is measured against a bound that holds in every step: the best choice if no battery were empty.
+    For independent slots `causal_cost()` is a bound in expectation, and `oracle_action()` follows that plan.
+
+    **End**: terminated after `horizon` slots.
 
     Args:
+        channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: minus the step's regret) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
         relays: How many. With a model channel they stand in a row from its relay to 30 m aside;
             or give a list of their (x, y).
         battery: The quanta that a battery holds. It starts full.
         quantum: Its energy, in watt-slots. No more than Pr can be spent in a slot.
         harvest_probability: Each relay's chance of a quantum after a slot: one number, the first and
             the last relay's with the others evenly between, or one for each.
-        rate_range: The target rate is uniform on this interval, in bit/s/Hz.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
 
     Attributes:
-        gains, rates: The true states, indexed [slot, episode, relay] and [slot, episode].
+        gains: The true gains, indexed [slot, episode, relay].
+        rates: The target rates, indexed [slot, episode].
         charges: Whole quanta, indexed [episode, relay].
+
+    Example:
+        >>> env = gym.make("RelaySelect-v0", relays=2, battery=1, harvest_probability=0)
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(2)[4]["choice"] for _ in range(2)]  # The second time, that relay is empty.
+        [2, 0]
     """
 
     relays: Any = 4
@@ -82,8 +100,8 @@ class SelectTask(CompiledTask):
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         self._chances = _harvest_probabilities(self.harvest_probability, self._relay_count)
         self._choices = Choices(self.system, self.outage_penalty, self.quantum, self.battery)
-        self._last_plan: tuple[Any, induction.ChargePlan] | None = None
-        self._costs_by_seed: dict[int, tuple[float, float]] = {}
+        own = {"choices": self._choices, "chances": self._chances, "rate_range": self.rate_range}
+        self._planner = Planner(SelectProblem(**self._problem_basics() | own))
 
     def extra_axis(self) -> Axis:
         return "relays", self._relay_count
@@ -188,44 +206,21 @@ class SelectTask(CompiledTask):
             )
         return causal.dependent_slots(self)
 
-    def _drawn_costs(self, rng: np.random.Generator, count: int) -> FloatArray:
-        gains = self.sample_gains(rng, 1, count)
-        return self._choices.costs(*snrs(gains, self.system), rng.uniform(*self.rate_range, (1, count)))[0]
-
-    def _typical_plan(self, rng: np.random.Generator) -> induction.ChargePlan:
-        costs = self._drawn_costs(rng, _DRAWN)
-        return self._plan_over(costs[stratified_sample(costs, _PLANNED, rng)])
-
-    def _plan_over(self, costs: FloatArray) -> induction.ChargePlan:
-        return induction.plan(costs, self.battery, self._chances, self.horizon)
-
-    def _plan(self, samples: int | None, seed: int) -> induction.ChargePlan:
+    def _plan(self, samples: int | None, seed: int) -> ChargePlan:
         causal.require_causal(self._unplannable())
-        if self._last_plan is None or self._last_plan[0] != (samples, seed):
-            rng = np.random.default_rng(seed)
-            if samples is None:
-                plan = self._typical_plan(rng)
-            else:
-                plan = self._plan_over(
-                    self._drawn_costs(rng, checks.whole_number("samples", samples, 1, 2**20))
-                )
-            self._last_plan = (samples, seed), plan
-        return self._last_plan[1]
+        if samples is None:
+            return self._planner.plan(seed)
+        return self._planner.unchecked_plan(None, checks.whole_number("samples", samples, 1, 2**20), seed)
 
     def _cost_error(self, seed: int = 0) -> float:
-        if seed not in self._costs_by_seed:
-            plan, rng = self._plan(None, seed), np.random.default_rng(seed).spawn(1)[0]
-            work = plan.later.size * _PLANNED * (self._relay_count + 1)
-            self._costs_by_seed[seed] = accuracy.settled_mean(
-                plan.cost, lambda: (self._typical_plan(rng).cost, work)
-            )
-        return self._costs_by_seed[seed][1]
+        causal.require_causal(self._unplannable())
+        return self._planner.cost_error(seed)
 
     def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
         if samples is not None:
             return self._plan(samples, seed).cost
-        accuracy.warn_if_inexact("the causal cost", self._cost_error(seed))
-        return self._costs_by_seed[seed][0]
+        causal.require_causal(self._unplannable())
+        return self._planner.cost(seed)
 
     def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
         costs = self._costs_in(self.slot)

@@ -1,0 +1,196 @@
+"""Finding a causal optimum to a stated error.
+
+A plan is made on one sample of states, so it fits that sample too well: its own cost is too low on average,
+and following it costs more than the optimum. Fresh samples show how far apart the two are.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from relay_gym.envs.declarations import InexactWarning
+from relay_gym.planning.problem import PlanT, Problem
+from relay_gym.planning.sampling import BATCH, Sample, draw_gains, spread_evenly, thin
+
+TOLERANCE = 0.003  # of the causal cost, relatively, for all errors together
+_GRID_TOLERANCE, _FIT_TOLERANCE = 0.0008, 0.001
+_CHECKS, _LEAST_SAMPLES, _MOST_BATCHES = 2, 10, 400
+_CONFIDENCE = 0.99865  # on each side, as of three standard errors
+# Comparisons: for one plan that is chosen here, for all plans that are averaged, and for any plan at all.
+_MOST_FOR_A_PLAN, _MOST_FOR_A_COST, _MOST_EVER = 1e11, 1e12, 1e13
+_QUICK = 5e7
+
+
+class Size(NamedTuple):
+    """Of a sample of states."""
+
+    batches: int  # that are drawn
+    examined: int  # states whose costs are computed
+    planned: int  # states that are kept
+
+
+_SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The parts of a relative error."""
+
+    grid: float = 0.0
+    fit: float = 0.0  # from planning on a sample
+    unseen: float = 0.0  # from states too rare to have been drawn
+    noise: float = 0.0  # of a mean over samples
+
+    @property
+    def total(self) -> float:
+        return self.grid + self.fit + self.unseen + self.noise
+
+    def warn_if_too_large(self, what: str) -> None:
+        if self.total > TOLERANCE:
+            cause = (
+                "this problem is too large" if self.grid > 0.5 * self.total else "costly states are too rare"
+            )
+            warnings.warn(
+                f"{what} may be off by {float(f'{100 * self.total:.2g}'):g} %: {cause} to plan to "
+                f"{100 * TOLERANCE:g} %",
+                InexactWarning,
+                stacklevel=4,
+            )
+
+
+@dataclass(frozen=True)
+class _CheckedPlan(Generic[PlanT]):
+    plan: PlanT
+    levels: int | None
+    size: Size
+    errors: Errors
+    costs: list[float]  # the least on its own sample, and on each fresh one
+    unseen_cost: float  # The most that states which one sample may miss can add to an episode.
+    comparisons: float
+
+
+class Planner(Generic[PlanT]):
+    """It keeps its last plan, and the cost for each seed."""
+
+    def __init__(self, problem: Problem[PlanT]) -> None:
+        self._problem = problem
+        self._last_checked: tuple[Any, _CheckedPlan[PlanT]] | None = None
+        self._last_unchecked: tuple[Any, PlanT] | None = None
+        self._costs_by_seed: dict[int, tuple[float, Errors]] = {}
+
+    def plan(self, seed: int) -> PlanT:
+        """Following it costs at most `TOLERANCE` more than the optimum, or it warns."""
+        checked = self._checked_plan(seed)
+        checked.errors.warn_if_too_large("the causal optimum's policy")
+        return checked.plan
+
+    def cost(self, seed: int) -> float:
+        """The optimum to within `TOLERANCE`, or it warns."""
+        cost, errors = self._mean_cost(seed)
+        errors.warn_if_too_large("the causal cost")
+        return cost
+
+    def cost_error(self, seed: int = 0) -> float:
+        return self._mean_cost(seed)[1].total
+
+    def unchecked_plan(self, levels: int | None, samples: int, seed: int) -> PlanT:
+        """On so many states, as the channel gives them."""
+        if self._last_unchecked is None or self._last_unchecked[0] != (levels, samples, seed):
+            problem, rng = self._problem, np.random.default_rng(seed)
+            gains = problem.channel.sample_along(problem.axis, rng, 1, samples)[0]
+            sample = Sample(problem.make_states(gains, rng.random(samples)), np.ones(samples))
+            self._last_unchecked = (levels, samples, seed), self._solve(sample, levels)
+        return self._last_unchecked[1]
+
+    def _solve(self, sample: Sample, levels: int | None) -> PlanT:
+        if (comparisons := self._problem.count_comparisons(sample, levels)) > _MOST_EVER:
+            raise ValueError(
+                f"this plan would take {comparisons:.0e} comparisons, and {_MOST_EVER:.0e} already take an "
+                "hour: ask for fewer samples or levels, or shorten the horizon"
+            )
+        return self._problem.solve(sample, levels)
+
+    def _draw_sample(self, rng: np.random.Generator, size: Size) -> tuple[Sample, float]:
+        """With the most that the states which it may miss can add to an episode's cost."""
+        problem, (batches, examined, planned) = self._problem, size
+        drawn = draw_gains(problem.channel, problem.axis, problem.system, rng, batches, examined)
+        states = problem.make_states(drawn.gains, spread_evenly(rng, len(drawn.weights)))
+        rows, weights = thin(problem.cost_features(states), drawn.weights, planned, rng)
+        # A state of this chance is missed by all draws as seldom as the confidence allows.
+        chance = 0.0 if drawn.is_complete else -math.log(1.0 - _CONFIDENCE) / (batches * BATCH)
+        return Sample(states[rows], weights), chance * problem.horizon * problem.outage_penalty
+
+    def _refine_grid(self, sample: Sample) -> tuple[PlanT, int | None, float]:
+        """Refine until the cost settles. Its distance from the two costs before is taken for its error.
+
+        With few states, grids can agree by chance. Plans are quick then, so those are refined further.
+        """
+        costs: list[float] = []
+        for next_levels in self._problem.grids():
+            comparisons = self._problem.count_comparisons(sample, next_levels)
+            if len(costs) >= 3:
+                is_settled = _grid_error(costs) <= _GRID_TOLERANCE and comparisons > _QUICK
+                if is_settled or comparisons > _MOST_FOR_A_PLAN:
+                    break
+            plan, levels = self._solve(sample, next_levels), next_levels
+            costs.append(plan.cost)
+        return plan, levels, _grid_error(costs)
+
+    def _plan_and_check(self, rng: np.random.Generator, size: Size) -> _CheckedPlan[PlanT]:
+        sample, unseen_cost = self._draw_sample(rng, size)
+        plan, levels, grid_error = self._refine_grid(sample)
+        fresh = [
+            self._problem.solve_and_follow(self._draw_sample(rng, size)[0], plan) for _ in range(_CHECKS)
+        ]
+        costs = [plan.cost, *(least for least, _ in fresh)]
+        # On average each loss is more than the plan's true one, since the fresh optimum is fitted too.
+        # Twice the worst leaves room for chance.
+        loss, cost = 2.0 * max(max(followed - least for least, followed in fresh), 0.0), float(np.mean(costs))
+        errors = Errors(grid_error, _relative(loss, cost), _relative(unseen_cost / len(costs), cost))
+        comparisons = self._problem.count_comparisons(sample, levels)
+        return _CheckedPlan(plan, levels, size, errors, costs, unseen_cost, comparisons)
+
+    def _checked_plan(self, seed: int) -> _CheckedPlan[PlanT]:
+        if self._last_checked is None or self._last_checked[0] != seed:
+            rng = np.random.default_rng(seed)
+            checked = self._plan_and_check(rng, _SIZES[0])
+            for size in _SIZES[1:]:
+                if checked.errors.fit + checked.errors.unseen <= _FIT_TOLERANCE:
+                    break
+                is_too_much = checked.comparisons * size.planned / checked.size.planned > _MOST_FOR_A_PLAN
+                if is_too_much or checked.errors.fit <= 0.5 * _FIT_TOLERANCE:
+                    size = size._replace(planned=checked.size.planned)  # More draws cost a plan nothing.
+                checked = self._plan_and_check(rng, size)
+            self._last_checked = seed, checked
+        return self._last_checked[1]
+
+    def _mean_cost(self, seed: int) -> tuple[float, Errors]:
+        """The mean of the least costs on as many samples as it takes."""
+        from scipy.special import stdtrit  # Slow to import.
+
+        if seed in self._costs_by_seed:
+            return self._costs_by_seed[seed]
+        checked, rng = self._checked_plan(seed), np.random.default_rng(seed).spawn(1)[0]
+        costs = list(checked.costs)
+        most = min(_MOST_BATCHES / checked.size.batches, _MOST_FOR_A_COST / checked.comparisons)
+        while True:
+            count, mean = len(costs), float(np.mean(costs))
+            noise = float(stdtrit(count - 1, _CONFIDENCE) * np.std(costs, ddof=1)) / math.sqrt(count)
+            lasting = checked.errors.grid, checked.errors.fit
+            errors = Errors(*lasting, _relative(checked.unseen_cost / count, mean), _relative(noise, mean))
+            # Past the errors that last, more samples would not help.
+            is_settled = errors.unseen + errors.noise <= abs(TOLERANCE - sum(lasting))
+            if count >= most or (is_settled and count >= _LEAST_SAMPLES):
+                return self._costs_by_seed.setdefault(seed, (mean, errors))
+            costs.append(self._problem.solve(self._draw_sample(rng, checked.size)[0], checked.levels).cost)
+
+
+def _grid_error(costs: list[float]) -> float:
+    return _relative(max(abs(cost - costs[-1]) for cost in costs[-3:]), costs[-1])
+
+
+def _relative(error: float, cost: float) -> float:
+    return (error / cost if cost else math.inf) if error else 0.0

@@ -1,0 +1,54 @@
+"""A problem of choosing in independent slots, as the planner sees it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from relay_gym.array_types import FloatArray
+from relay_gym.channels.base import Axis, BaseChannel
+from relay_gym.link import Gains, System
+from relay_gym.planning.sampling import Sample
+
+
+class Plan(Protocol):
+    @property
+    def cost(self) -> float:
+        """Of an episode, in expectation over the sample that it was planned on."""
+
+
+PlanT = TypeVar("PlanT", bound=Plan)
+
+
+@dataclass(kw_only=True)
+class Problem(ABC, Generic[PlanT]):
+    """Where an argument is `levels`, it is the size of the stock's grid, or None if there is no grid."""
+
+    channel: BaseChannel
+    axis: Axis | None = None
+    system: System
+    outage_penalty: float  # No slot's state can add more than this to an episode's least cost.
+    horizon: int
+
+    @abstractmethod
+    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
+        """A row for each slot. `uniforms`, from 0 to 1, stand for whatever else is random: a target rate."""
+
+    @abstractmethod
+    def cost_features(self, states: FloatArray) -> FloatArray:
+        """Coordinates in which near states are alike to a plan."""
+
+    def grids(self) -> list[int | None]:
+        """The `levels` to try, from coarse to fine."""
+        return [None]
+
+    @abstractmethod
+    def solve(self, sample: Sample, levels: int | None) -> PlanT:
+        """The best plan if every slot were drawn from `sample`."""
+
+    @abstractmethod
+    def solve_and_follow(self, sample: Sample, plan: PlanT) -> tuple[float, float]:
+        """On `sample`: the least cost on the grid of `plan`, and the cost of following `plan`."""
+
+    @abstractmethod
+    def count_comparisons(self, sample: Sample, levels: int | None) -> float:
+        """How often `solve` compares two choices, which a core does some 3e9 times a second."""

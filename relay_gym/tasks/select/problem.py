@@ -1,0 +1,38 @@
+"""RelaySelect as the planner sees it. A state is a row with the cost of each choice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_gym.array_types import FloatArray
+from relay_gym.link import Gains, snrs
+from relay_gym.planning.problem import Problem
+from relay_gym.planning.sampling import Sample
+from relay_gym.tasks.select.choices import Choices
+from relay_gym.tasks.select.induction import ChargePlan, induce
+
+
+@dataclass(kw_only=True)
+class SelectProblem(Problem[ChargePlan]):
+    choices: Choices
+    chances: FloatArray  # of a harvest, for each relay
+    rate_range: tuple[float, float]
+
+    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
+        low, high = self.rate_range
+        return self.choices.costs(*snrs(gains, self.system), low + (high - low) * uniforms)
+
+    def cost_features(self, states: FloatArray) -> FloatArray:
+        return np.sqrt(
+            states
+        )  # So the cells are shared between the many cheap states and the few costly ones.
+
+    def solve(self, sample: Sample, levels: int | None) -> ChargePlan:
+        return induce(sample, self.choices.battery, self.chances, self.horizon)
+
+    def solve_and_follow(self, sample: Sample, plan: ChargePlan) -> tuple[float, float]:
+        followed = induce(sample, self.choices.battery, self.chances, self.horizon, plan)
+        return self.solve(sample, None).cost, followed.cost
+
+    def count_comparisons(self, sample: Sample, levels: int | None) -> float:
+        return float(sample.states.size * (self.choices.battery + 1) ** len(self.chances) * self.horizon)
