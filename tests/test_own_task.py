@@ -128,6 +128,15 @@ def test_spawned_environments_find_the_task():
     env.close()
 
 
+@pytest.mark.parametrize("factor", [2.0, 0.9])
+def test_check_contract_holds_a_stated_cost_against_its_policy(factor):
+    wrong = variant(
+        rg.tasks.DroneTask, causal_cost=lambda task: factor * rg.tasks.DroneTask.causal_cost(task)
+    )
+    with pytest.raises(AssertionError, match=r"causal_cost\(\) is .* but causal_action\(\) pays"):
+        ra.check_contract(wrong, {"horizon": 6, "channel": {"city": {"size": 6}}})
+
+
 def test_check_contract_finds_a_wrong_bound(circuit):
     def forgets_regret(task, actions):
         outcome = rg.tasks.SplitTask.play(task, actions)

@@ -18,7 +18,7 @@ from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import Outcome
 from relay_gym.envs.vector import RelayVectorEnv
 
-_EPISODES = 64
+_EPISODES, _SLOTS_FOR_A_MEAN = 64, 100_000
 _ROUNDING = 1e-9
 _ATTAINED = 1e-4  # A float32 action costs a little more than the optimum.
 Act = Callable[[RelayVectorEnv], Any]
@@ -30,6 +30,7 @@ def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
     Its random numbers must follow the seed and never the actions, episodes side by side must be independent,
     and it must survive pickling. The bounds are tried with random actions, the baselines and actions near the
     oracle's. That finds many a wrong bound, but proves none right.
+    `causal_cost()` must be what `causal_action()` pays, within their errors.
 
     Args:
         env_id: The environment's id, or `module:id` for a task of your own.
@@ -46,6 +47,7 @@ def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
     env_id, arguments = resolve(env_id), dict(env_args or {})
     for check in (_check_randomness, _check_independence, _check_isolation, _check_copies, _check_bounds):
         check(env_id, arguments)
+    _check_causal_cost(env_id, arguments)
     check_env(gymnasium.make(env_id, **arguments).unwrapped)
     check_for_stable_baselines(gymnasium.make(env_id, **arguments))
 
@@ -201,6 +203,24 @@ def _check_bounds(env_id: str, arguments: dict[str, Any]) -> None:
                 _require(
                     is_bound or saved.mean() <= sampling_error + _ATTAINED, f"{name} beats the bound: {bound}"
                 )
+
+
+def _check_causal_cost(env_id: str, arguments: dict[str, Any]) -> None:
+    task = make_task(env_id, arguments)
+    bounds = [bound for bound in task.bounds() if bound.holds == "expectation"]
+    if not task.defines("causal_cost") or any(bound.fails for bound in bounds):
+        return
+    _require(task.defines("causal_action"), "causal_cost() needs causal_action(), the policy that attains it")
+    env = vector_env(env_id, max(_SLOTS_FOR_A_MEAN // task.states_held(), _EPISODES), arguments)
+    paid = _play_episodes(env, lambda env: env.causal_action(), VALIDATION_SEEDS)[1]["step_cost"].sum(axis=0)
+    stated = env.causal_cost()
+    own_error = max((bound.error() for bound in env.task.bounds() if bound.error), default=0.0)
+    # The spread of the episodes does not show outages that are too rare to be among them.
+    sampling_error = 4.0 * paid.std() / np.sqrt(paid.size) + 10.0 * task.outage_penalty / paid.size
+    _require(
+        abs(stated - paid.mean()) <= sampling_error + own_error * abs(stated) + _ATTAINED,
+        f"causal_cost() is {stated:.4g}, but causal_action() pays {paid.mean():.4g} ± {sampling_error:.2g}",
+    )
 
 
 def _check_regrets(played: dict[str, Outcome], holds: str, attained_by: str | None) -> None:
