@@ -50,12 +50,9 @@ class Errors:
 
     def warn_if_too_large(self, what: str) -> None:
         if self.total > TOLERANCE:
-            cause = (
-                "this problem is too large" if self.grid > 0.5 * self.total else "costly states are too rare"
-            )
             warnings.warn(
-                f"{what} may be off by {float(f'{100 * self.total:.2g}'):g} %: {cause} to plan to "
-                f"{100 * TOLERANCE:g} %",
+                f"{what} may be off by {float(f'{100 * self.total:.2g}'):g} %: this problem is too large, "
+                f"or its costly states too rare, to plan to {100 * TOLERANCE:g} %",
                 InexactWarning,
                 stacklevel=4,
             )

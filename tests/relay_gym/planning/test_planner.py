@@ -115,7 +115,7 @@ def smaller_samples(monkeypatch):
 def test_where_draws_cannot_pin_a_chance_down_the_error_says_so_and_holds(env_id, rare):
     penalty = 0.05 / rare
     env, exact = make(env_id, Drawn(rare), penalty), exact_cost(env_id, rare, penalty)
-    with pytest.warns(rg.InexactWarning, match="causal cost may be off by .* costly states are too rare"):
+    with pytest.warns(rg.InexactWarning, match="causal cost may be off by .* costly states too rare"):
         cost = env.causal_cost()
     assert abs(exact / cost - 1) <= env.task.bounds()[1].error()
     with pytest.warns(rg.InexactWarning, match="policy may be off") as caught:
@@ -147,7 +147,7 @@ def test_a_grid_that_cannot_be_refined_is_warned_of(monkeypatch):
     monkeypatch.setattr("relay_gym.planning.planner._MOST_FOR_A_PLAN", 0)
     monkeypatch.setattr("relay_gym.planning.planner._MOST_FOR_A_COST", 0)
     arguments = {"battery": 8, "horizon": 400, "rate_range": [1, 1], "channel": shuffled_trace(0.25)}
-    with pytest.warns(rg.InexactWarning, match="may be off by .* too large to plan to 0.3 %"):
+    with pytest.warns(rg.InexactWarning, match="may be off by .* too large, .* to plan to 0.3 %"):
         gym.make("RelayHarvest-v0", **arguments).unwrapped.causal_cost(seed=None)
 
 
