@@ -8,18 +8,23 @@ import numpy as np
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, energy_cost
-from relay_gym.link import Gains, snrs
+from relay_gym.link import Gains, System, snrs
 from relay_gym.planning.stock import StockProblem
 from relay_gym.tasks.deadline.water_filling import cached_max_rate, carry_at_most
 from relay_gym.threads import parallel_for
+
+
+def stack_states(gains: Gains, system: System) -> FloatArray:
+    """Each R_max is left to be computed when it is needed."""
+    return np.stack([*snrs(gains, system), np.full(gains.shape, np.nan)], axis=-1)
 
 
 @dataclass(kw_only=True)
 class DeadlineProblem(StockProblem):
     params: SlotParams
 
-    def make_states(self, gains: Gains, uniforms: FloatArray | None = None) -> FloatArray:
-        return np.stack([*snrs(gains, self.system), np.full(gains.shape, np.nan)], axis=-1)
+    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
+        return stack_states(gains, self.system)
 
     def cost_features(self, states: FloatArray) -> FloatArray:
         """A missed deadline turns on the small R_max, so its logarithm comes first."""

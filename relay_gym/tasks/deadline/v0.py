@@ -17,7 +17,7 @@ from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome
 from relay_gym.observations import log_snr_features, observation_box
 from relay_gym.physics import Powers
-from relay_gym.tasks.deadline.problem import DeadlineProblem
+from relay_gym.tasks.deadline.problem import DeadlineProblem, stack_states
 from relay_gym.tasks.deadline.water_filling import carry, carry_at_most, fill
 from relay_gym.tasks.outcomes import Slots, record_slot
 from relay_gym.tasks.stock import StockTask
@@ -71,7 +71,7 @@ class DeadlineTask(StockTask):
     def draw(self, rng: np.random.Generator) -> None:
         self._keep_gains(self.sample_gains(rng, self.horizon + 1, self.count))
         self._features = log_snr_features(self.gains, self.system, 2)
-        states = self._problem.make_states(self.gains)
+        states = stack_states(self.gains, self.system)
         self._states = np.ascontiguousarray(states.swapaxes(0, 1))
         self._fill_stock()
         self._best_rates, self._least_energy = self._clairvoyant(0)

@@ -7,12 +7,16 @@ import numpy as np
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, slot_cost
-from relay_gym.link import Gains, snrs
+from relay_gym.link import Gains, System, snrs
 from relay_gym.oracle.battery import serve
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import energies, target_nats
 from relay_gym.planning.stock import StockProblem
 from relay_gym.threads import parallel_for
+
+
+def stack_states(gains: Gains, system: System, rates: FloatArray) -> FloatArray:
+    return np.ascontiguousarray(np.stack([*snrs(gains, system), rates], axis=-1))
 
 
 @dataclass(kw_only=True)
@@ -24,10 +28,7 @@ class HarvestProblem(StockProblem):
 
     def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
         low, high = self.rate_range
-        return self.stack_states(gains, low + (high - low) * uniforms)
-
-    def stack_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
-        return np.ascontiguousarray(np.stack([*snrs(gains, self.system), rates], axis=-1))
+        return stack_states(gains, self.system, low + (high - low) * uniforms)
 
     def cost_features(self, states: FloatArray) -> FloatArray:
         """The useful amounts; the costs with those and with none; and where an outage is just avoided.

@@ -100,8 +100,10 @@ class SelectTask(CompiledTask):
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         self._chances = _harvest_probabilities(self.harvest_probability, self._relay_count)
         self._choices = Choices(self.system, self.outage_penalty, self.quantum, self.battery)
-        own = {"choices": self._choices, "chances": self._chances, "rate_range": self.rate_range}
-        self._planner = Planner(SelectProblem(**self._problem_basics() | own))
+        problem = SelectProblem(
+            **self._problem_basics(), choices=self._choices, chances=self._chances, rate_range=self.rate_range
+        )
+        self._planner = Planner(problem)
 
     def extra_axis(self) -> Axis:
         return "relays", self._relay_count
