@@ -28,8 +28,16 @@ from relay_gym.threads import parallel_for
 class DeadlineTask(StockTask):
     """RelayDeadline-v0: as RelayDeadline-v1, but delivering everything takes an action of exactly 1.
 
+    **Observation**, 5 entries: log10 of the SNRs of the source-destination, source-relay and
+    relay-destination links, the share of the payload that is left, and that of the slots.
+
     **Action**, 1 entry: the share of the remaining payload to send, linear from 0 at -1 to 1 at 1, in the
-    last slot too. `DeadlineV1Task` describes all else.
+    last slot too. It is cut back to what the slot can carry, and sent with the least energy.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if anything is left at
+    the deadline. The bounds are those of `DeadlineV1Task`.
+
+    **End**: terminated after `horizon` slots.
 
     Args:
         channel: Where the gains come from, in any form that `Task` lists; `ModelChannel()` by default.

@@ -11,6 +11,8 @@ from relay_gym.planning.sampling import Sample
 from relay_gym.tasks.select.choices import Choices
 from relay_gym.tasks.select.induction import ChargePlan, induce
 
+_OVERHEAD_OF_A_SLOT = 300_000  # in comparisons
+
 
 @dataclass(kw_only=True)
 class SelectProblem(Problem[ChargePlan]):
@@ -35,4 +37,5 @@ class SelectProblem(Problem[ChargePlan]):
         return self.solve(sample, None).cost, followed.cost
 
     def count_comparisons(self, sample: Sample, levels: int | None) -> float:
-        return float(sample.states.size * (self.choices.battery + 1) ** len(self.chances) * self.horizon)
+        charges = (self.choices.battery + 1) ** len(self.chances)
+        return float(sample.states.size * charges + _OVERHEAD_OF_A_SLOT) * self.horizon

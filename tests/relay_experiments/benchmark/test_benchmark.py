@@ -54,8 +54,7 @@ def test_traces_are_split_by_file_and_a_bound_that_fails_is_not_shown(cli):
 @pytest.mark.filterwarnings("ignore")
 def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch):
     monkeypatch.setattr("relay_experiments.stock_ppo.STEPS", 1000)
-    monkeypatch.setattr("relay_gym.planning.accuracy.TOLERANCE", 0.0)
-    monkeypatch.setattr("relay_gym.planning.accuracy._MOST_WORK", 0.0)
+    monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.0)
     helped = "relay_experiments.stock_ppo:helped"
     stock = {
         "id": "RelaySplit-v0",
