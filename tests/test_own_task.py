@@ -192,7 +192,7 @@ def test_check_contract_finds_broken_rules(switch):
         task.rng.random(actions.sum())
         return switch.play(task, actions)
 
-    def shares_luck(task, rng):
+    def shares_random_numbers(task, rng):
         switch.draw(task, rng)
         task.gains = rg.Gains(task.gains.sd * rng.uniform(0.3, 3), task.gains.sr, task.gains.rd)
 
@@ -208,7 +208,7 @@ def test_check_contract_finds_broken_rules(switch):
         ({"draw": lambda task, rng: switch.draw(task, np.random.default_rng())}, "equal seeds"),
         ({"draw": keeps_rng, "play": draws_late}, "must not depend on actions"),
         ({"draw": lambda task, rng: switch.draw(task, np.random.default_rng(0))}, "follow the seed"),
-        ({"draw": shares_luck}, "share some of their luck"),
+        ({"draw": shares_random_numbers}, "share some random numbers"),
         ({"draw": one_short}, "horizon \\+ 1"),
         ({"sequential": False}, "sequential must be True"),
         ({"play": lambda task, actions: switch.play(task, actions[::-1])}, "beside it"),

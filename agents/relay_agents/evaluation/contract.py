@@ -97,7 +97,7 @@ def _check_randomness(env_id: str, arguments: dict[str, Any]) -> None:
         all(map(np.array_equal, runs[0], runs[1])),
         "equal seeds and actions must give equal episodes: draw only from rng, and start afresh in draw()",
     )
-    _require(runs[0][2] == runs[2][2], "luck must not depend on actions: use rng in draw() alone")
+    _require(runs[0][2] == runs[2][2], "random numbers must not depend on actions: use rng in draw() alone")
     if not env.task.sequential:
         _require(runs[0][0] == runs[2][0], "actions change later observations, so sequential must be True")
 
@@ -112,10 +112,10 @@ def _check_independence(env_id: str, arguments: dict[str, Any]) -> None:
     observed = np.array([observations.mean(axis=0) for observations, _ in batches])
     for values in (costs, *np.moveaxis(observed, -1, 0)):
         if np.ptp(values) > 0.0:
-            _require((values != values[0]).any(), "luck must follow the seed: draw it from rng")
+            _require((values != values[0]).any(), "random numbers must follow the seed: draw them from rng")
             _require(
                 stats.kruskal(*values).pvalue > 1e-7,
-                "episodes side by side share some of their luck: draw each value count times",
+                "episodes side by side share some random numbers: draw each value count times",
             )
 
 

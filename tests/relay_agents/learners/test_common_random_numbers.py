@@ -10,9 +10,9 @@ def test_replays_share_their_random_numbers_whose_effect_cancels_from_their_adva
     buffer, seen = run.model.rollout_buffer, {}
     run.model.train = lambda: seen.update(vars(buffer))
     run.learn(lambda steps: None)
-    luck, charge = (seen["observations"].reshape(40, 3, 4, -1)[..., part] for part in (slice(4), 4))
-    assert (luck == luck[:, :1]).all()  # Also after the reset at slot 32.
-    assert (luck[:, :, 0] != luck[:, :, 1]).all()
+    states, charge = (seen["observations"].reshape(40, 3, 4, -1)[..., part] for part in (slice(4), 4))
+    assert (states == states[:, :1]).all()  # Also after the reset at slot 32.
+    assert (states[:, :, 0] != states[:, :, 1]).all()
     assert (charge != charge[:, :1]).any()
     plain = (seen["returns"] - seen["values"]).reshape(40, 3, 4)
     expected = plain[:, 0] - plain[:, 1:].mean(1)
