@@ -116,6 +116,10 @@ class BaseChannel:
             raise ValueError("only a model channel can place relays; with this one, give their number")
         return self
 
+    def with_past(self, slots: int) -> "BaseChannel":
+        """The channel whose draws begin that many slots before an episode: itself, if it is stationary."""
+        return self
+
     def for_system(self, system: System) -> "BaseChannel":
         """The channel as an environment with those radios uses it."""
         return self

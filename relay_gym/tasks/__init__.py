@@ -6,7 +6,7 @@ from relay_gym.tasks.allocation.task import CellTask, PowerTask, SplitTask
 from relay_gym.tasks.carriers.task import CarriersTask
 from relay_gym.tasks.deadline.v0 import DeadlineTask
 from relay_gym.tasks.deadline.v1 import DeadlineV1Task
-from relay_gym.tasks.delayed_csi.task import DelayedCsiTask
+from relay_gym.tasks.delayed_csi.task import DelayedCsiTask, DelayedCsiV1Task
 from relay_gym.tasks.drone.task import DroneTask
 from relay_gym.tasks.harvest.task import HarvestTask
 from relay_gym.tasks.select.task import SelectTask
@@ -17,6 +17,7 @@ __all__ = [
     "DeadlineTask",
     "DeadlineV1Task",
     "DelayedCsiTask",
+    "DelayedCsiV1Task",
     "DroneTask",
     "HarvestTask",
     "PowerTask",
@@ -35,6 +36,7 @@ _BUILT_IN: dict[str, type[Task]] = {
     "RelaySelect-v0": SelectTask,
     "RelayDrone-v0": DroneTask,
     "RelayCarriers-v0": CarriersTask,
+    "RelayDelayedCsi-v1": DelayedCsiV1Task,
 }
 ENV_IDS = tuple(_BUILT_IN)
 

@@ -60,6 +60,6 @@ def planners(scale: float) -> TitledTable:
 
 
 def bayes(scale: float) -> TitledTable:
-    env_id = "RelayDelayedCsi-v0"
+    env_id = "RelayDelayedCsi-v1"
     rows = ([_name(env_id, own), _own_error(make_task(env_id, own))] for own in _some(_DELAYED, scale))
     return "The expected cost of bayes above that of a thorough search", [["Problem", "Error (%)"], *rows]

@@ -175,10 +175,7 @@ class ModelChannel(BaseChannel):
             >>> rg.ModelChannel().sample(np.random.default_rng(0), slots=10, episodes=3).shape
             (10, 3)
         """
-        source = self._place_source(rng, slots, episodes)
-        return gains_without_copy(
-            *(self._sample_link(link, source, rng, (slots, episodes)) for link in LINKS)
-        )
+        return self._sample_links(self._place_source(rng, slots, episodes), rng, (slots, episodes))
 
     def sample_along(self, axis: Axis | None, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         if axis and axis[0] == "relays":
@@ -200,6 +197,9 @@ class ModelChannel(BaseChannel):
             relays = [(place.real, place.imag) for place in row.tolist()]
         return _PlacedRelays(self, relays)
 
+    def with_past(self, slots: int) -> BaseChannel:
+        return self if self.independent else _WalkWithPast(self, slots)
+
     def as_argument(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
 
@@ -219,7 +219,9 @@ class ModelChannel(BaseChannel):
         return is_shadowed and not self.independent and set(self.fading.values()) == {"none"}
 
     def shadowing_paths(self, rng: np.random.Generator, slots: int, walks: int) -> list[ShadowingPaths]:
-        source, shape = self._place_source(rng, slots, walks), (slots, walks)
+        return self._shadowing_along(self._place_source(rng, slots, walks), (slots, walks))
+
+    def _shadowing_along(self, source: Any, shape: tuple[int, int]) -> list[ShadowingPaths]:
         return [
             ShadowingPaths(np.broadcast_to(mean, shape), np.broadcast_to(deviation, shape), correlation)
             for mean, deviation, correlation in (self._shadowing(link, source) for link in LINKS)
@@ -244,9 +246,12 @@ class ModelChannel(BaseChannel):
         return scaled
 
     def _place_source(
-        self, rng: np.random.Generator, slots: int, episodes: int, relays: Sequence[Place] = ()
+        self, rng: np.random.Generator, slots: int, episodes: int, relays: Sequence[Place] = (), past: int = 0
     ) -> Any:
-        """The source's positions, as complex numbers. `relays` stand in for the model's one."""
+        """The source's positions, as complex numbers. `relays` stand in for the model's one.
+
+        A walk reaches its starting point after `past` slots.
+        """
         stations = np.array([complex(*place) for place in relays or [self.relay]])
         position: Any = complex(*self.source)
         if self.cell_radius_m is not None:
@@ -261,7 +266,9 @@ class ModelChannel(BaseChannel):
             else:
                 raise ValueError("the relays leave the source no room in the cell; widen cell_radius_m")
         if self.step_m is not None:
-            position = position + self.step_m * np.arange(slots)[:, None] * _headings(rng, episodes)
+            position = position + self.step_m * np.arange(-past, slots - past)[:, None] * _headings(
+                rng, episodes
+            )
         return position
 
     def _distance_m(self, link: str, source: Any) -> Any:
@@ -288,6 +295,9 @@ class ModelChannel(BaseChannel):
         k_db = _USUAL_K_DB if self.rician_k_db[link] is None else self.rician_k_db[link]
         return {"none": None, "rayleigh": 0.0, "rician": 10.0 ** (k_db / 10.0)}[self.fading[link]]
 
+    def _sample_links(self, source: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Gains:
+        return gains_without_copy(*(self._sample_link(link, source, rng, shape) for link in LINKS))
+
     def _sample_link(
         self, link: str, source: Any, rng: np.random.Generator, shape: tuple[int, int]
     ) -> FloatArray:
@@ -302,6 +312,24 @@ class ModelChannel(BaseChannel):
             real, imaginary = standard_normals(rng, (2, *shape)) * math.sqrt(0.5)
             gain *= ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
         return gain
+
+
+class _WalkWithPast(BaseChannel):
+    """A model whose user has already walked for `past` slots, along the same line, when an episode starts."""
+
+    def __init__(self, model: ModelChannel, past: int) -> None:
+        self._model, self._past = model, past
+
+    def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
+        source = self._model._place_source(rng, slots, episodes, past=self._past)
+        return self._model._sample_links(source, rng, (slots, episodes))
+
+    def has_gaussian_shadowing(self) -> bool:
+        return self._model.has_gaussian_shadowing()
+
+    def shadowing_paths(self, rng: np.random.Generator, slots: int, walks: int) -> list[ShadowingPaths]:
+        source = self._model._place_source(rng, slots, walks, past=self._past)
+        return self._model._shadowing_along(source, (slots, walks))
 
 
 class _PlacedRelays(BaseChannel):

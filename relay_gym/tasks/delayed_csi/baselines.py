@@ -1,4 +1,4 @@
-"""The baselines of RelayDelayedCsi-v0: G-EE on gains estimated from the observation."""
+"""The baselines of RelayDelayedCsi: G-EE on gains estimated from the observation."""
 
 from collections.abc import Callable
 from typing import Any

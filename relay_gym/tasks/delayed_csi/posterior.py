@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.channels.base import adapt
 from relay_gym.compiled import kernel
 from relay_gym.threads import parallel_for
 
@@ -24,9 +23,7 @@ class Belief(NamedTuple):
 
     mean: FloatArray
     deviation: FloatArray
-    share_of_paths: (
-        FloatArray  # The part of the variance that comes from the unknown path, and so not Gaussian.
-    )
+    share_of_paths: FloatArray  # of the variance: what comes from the unknown path, and so is not Gaussian
     fitting_paths: FloatArray  # How many of the sampled paths share the weight, in effect.
 
 
@@ -38,7 +35,7 @@ class Posterior:
         starts = (np.arange(paths) * 2 + 1) * task.horizon // (2 * paths)
         window = starts[:, None] + [*range(task.history), past]
         budgets = (system.source_power_w, system.source_power_w, system.relay_power_w)
-        links = adapt(task.channel).shadowing_paths(rng, past + task.horizon, paths)
+        links = task.shadowing_paths(rng, paths)
         noise = max(task.noise_db * _NEPERS_PER_DB, _LEAST_DEVIATION)
         filters = []
         for (mean_db, deviation_db, correlation), budget in zip(links, budgets, strict=True):

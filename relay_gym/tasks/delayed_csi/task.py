@@ -1,4 +1,4 @@
-"""RelayDelayedCsi-v0."""
+"""RelayDelayedCsi-v0 and -v1."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
+from relay_gym.channels.base import ShadowingPaths
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.link import Gains
 from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, log_snr_features, observation_box
@@ -19,13 +20,26 @@ from relay_gym.tasks.delayed_csi.bayes import Bayes, search_error
 
 @dataclass(kw_only=True, eq=False)
 class DelayedCsiTask(PowerTask):
-    """RelayDelayedCsi-v0: as RelayPower-v0, from old and noisy measurements of a moving user's gains.
+    """RelayDelayedCsi-v0: as RelayDelayedCsi-v1, but the user sets out when the first measurement is made.
 
-    Observation: `history` measurements of the three log10 SNRs, newest first, and the target rate.
-    Bound: G-EE on the true gains, in every step. No policy without those gains can reach it, so
-    tables compare with `bayes`, a numerical estimate of the best that one observation allows.
+    So `delay` and `history` move the user before an episode starts, and change the true gains' distribution.
+    Use RelayDelayedCsi-v1 to compare their values.
+
+    **Observation**, 3 × `history` + 1 entries: the measured log10 SNRs, newest first, and the target rate.
+
+    **Action**, 4 entries from -1 to 1: the shares of the budgets, as in `PowerTask`.
+
+    **Cost** of a slot: as in `PowerTask`, on the true gains. The bounds are those of `DelayedCsiV1Task`.
+
+    **End**: truncated after `horizon` slots.
 
     Args:
+        channel: Where the gains come from, in any form that `Task` lists.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: the bound's cost minus the agent's) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
         delay: The age of the newest measurement, in slots.
         history: How many consecutive measurements are shown.
         noise_db: The standard deviation of a measurement's error.
@@ -80,6 +94,10 @@ class DelayedCsiTask(PowerTask):
             "stale-g-ee": Baseline(fit=stale, uses="solver"),
         }
 
+    def shadowing_paths(self, rng: np.random.Generator, walks: int) -> list[ShadowingPaths]:
+        """Internal: each link's shadowing from the first measurement to the last slot that is played."""
+        return self._gain_source.shadowing_paths(rng, self.delay + self.history - 1 + self.horizon, walks)
+
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
         slots, past = self.horizon + 1, self.delay + self.history - 1
         gains = self.sample_gains(rng, past + slots, self.count)
@@ -89,3 +107,42 @@ class DelayedCsiTask(PowerTask):
         newest_first = [measured[start : start + slots] for start in reversed(range(self.history))]
         rate_column = np.empty((slots, self.count, 1), np.float32)
         return gains[past:], np.concatenate([*newest_first, rate_column], axis=-1)
+
+
+class DelayedCsiV1Task(DelayedCsiTask):
+    """RelayDelayedCsi-v1: choose the powers from old and noisy measurements of a walking user's gains.
+
+    **Observation**, 3 × `history` + 1 entries: the measurements, newest first, each the log10 SNRs of the
+    source-destination, source-relay and relay-destination links; and the present target rate in bit/s/Hz.
+
+    **Action**, 4 entries from -1 to 1: the shares of the budgets, as in `PowerTask`.
+
+    **Cost** of a slot: the energy over the sum of both budgets, plus `outage_penalty` if the rate is missed
+    on the true gains. The bound, in every step, is `solve` on those gains. No policy can reach it without
+    them, so tables compare with `bayes`, a numerical estimate of the best that one observation allows.
+
+    **End**: truncated after `horizon` slots. An action does not affect later slots, so train with γ = 0.
+
+    The true gains are distributed as in RelayPower-v0 on the same channel, whatever `delay` and `history`
+    are. A channel of your own is asked for the earlier slots too, so it must be stationary for that to hold.
+
+    Args:
+        channel: Where the gains come from, in any form that `Task` lists. By default the user walks 0.5 m
+            a slot.
+        system: A `System`, or a dict of its arguments.
+        reward: `regret` (the default: the bound's cost minus the agent's) or `cost` (minus the agent's cost).
+        outage_penalty: What an outage costs.
+        horizon: Slots in an episode.
+        rate_range: Each slot's target rate is uniform on this interval, in bit/s/Hz, within 0 to 32.
+        delay: The age of the newest measurement, in slots.
+        history: How many consecutive measurements are shown.
+        noise_db: The standard deviation of a measurement's error.
+
+    Example:
+        >>> gym.make("RelayDelayedCsi-v1", delay=8, history=2).reset(seed=0)[0].shape
+        (7,)
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._gain_source = self._gain_source.with_past(self.delay + self.history - 1)

@@ -40,7 +40,7 @@ def test_on_other_channels(channel):
 @pytest.mark.parametrize(
     ("env_id", "reference", "states"),
     [
-        ("RelayDelayedCsi-v0", "bayes", 25_000),
+        ("RelayDelayedCsi-v1", "bayes", 25_000),
         ("RelayDeadline-v1", "causal-optimum", 100_000),
         ("RelayHarvest-v0", "causal-optimum", 100_000),
     ],

@@ -21,7 +21,7 @@ def among(env_id, *names):
     return any(name in env_id for name in names)
 
 
-@pytest.mark.filterwarnings("error", "ignore:.*RelayDeadline-v0 is out of date")
+@pytest.mark.filterwarnings("error", "ignore:.*-v0 is out of date")
 def test_passes_both_checkers_and_the_contract(env_id, monkeypatch):
     monkeypatch.setattr("relay_gym.planning.planner._MOST_BATCHES", 6)  # A rough causal_cost is quicker,
     monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.05)  # and is held to the error it states.

@@ -18,7 +18,7 @@ Measure = Callable[[int], tuple[float, float]]  # Seconds and MB, at so many tim
 Sized = Callable[[int], dict[str, Any]]  # The arguments for so many times the size.
 # Beside the episodes and the slots that all tasks have.
 _OWN_SIZES: dict[str, tuple[str, Sized]] = {
-    "RelayDelayedCsi-v0": ("4 measurements", lambda times: {"history": 4 * times}),
+    "RelayDelayedCsi-v1": ("4 measurements", lambda times: {"history": 4 * times}),
     "RelaySelect-v0": ("4 relays", lambda times: {"relays": 4 * times}),
     "RelayDrone-v0": ("256 cells", lambda times: {"channel": {"city": {"size": round(16 * times**0.5)}}}),
     "RelayCarriers-v0": ("16 carriers", lambda times: {"carriers": 16 * times}),

@@ -15,7 +15,7 @@ from relay_gym.tasks.delayed_csi.expected_cost import outage_chance
 from relay_gym.tasks.delayed_csi.posterior import Posterior
 from support import oracle, play, rate_and_budget_use
 
-DELAYED = "RelayDelayedCsi-v0"
+DELAYED = "RelayDelayedCsi-v1"
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(10)
 QUADRATURE = np.array([NODES + 1, WEIGHTS]) / 2
 
@@ -31,6 +31,7 @@ def task_of(**arguments):
         {"delay": 0, "history": 1, "noise_db": 3},
         {"delay": 7, "history": 9, "noise_db": 0, "system": {"relay_power_w": 1.0}},
         {"channel": {"cell_radius_m": 150, "step_m": 0.1}},
+        {"delay": 100, "noise_db": 3},
     ],
 )
 @pytest.mark.filterwarnings("ignore:link")
