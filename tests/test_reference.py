@@ -72,3 +72,10 @@ def test_a_docstring_explains_every_parameter_and_the_result(name):
 
 def test_every_function_has_an_example():
     assert [function.__name__ for function in FUNCTIONS if ">>>" not in section("Example", function)] == []
+
+
+@pytest.mark.parametrize("name", rg.tasks.__all__)
+def test_a_tasks_docstring_is_enough_to_use_it(name):
+    text = inspect.getdoc(getattr(rg.tasks, name))
+    for topic in ("Observation", "Action", "Cost", "End"):
+        assert re.search(rf"^\W*{topic}\b", text, re.MULTILINE), topic
