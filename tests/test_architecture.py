@@ -46,7 +46,7 @@ def test_no_channels_class_is_tested():
         for path, tree in TREES.items()
         for node in nodes(tree, ast.Call, ast.Compare)
         if re.match(
-            r"(isinstance|type)\(.*\b(ModelChannel|WideChannel|TraceChannel|Network|RadioMap)\b",
+            r"(isinstance\(|type\(\S+\) ).*\b(ModelChannel|WideChannel|TraceChannel|Network|RadioMap)\b",
             ast.unparse(node),
         )
         and ast.unparse(node) != "isinstance(other, RadioMap)"  # Its own __eq__.

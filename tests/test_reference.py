@@ -45,6 +45,8 @@ PUBLIC |= {name: member for kind in CLASSES for name, member in own_members(kind
 def parameters(thing):
     if not callable(thing) or getattr(thing, "_is_protocol", False):
         return []
+    if inspect.isclass(thing) and issubclass(thing, Warning):  # It takes a message, as all warnings do.
+        return []
     return [name for name in inspect.signature(thing).parameters if name != "self" and name[0] != "_"]
 
 

@@ -24,7 +24,15 @@ SCORE_NEEDS = {
 
 
 class InexactWarning(UserWarning):
-    """A numerical bound could not be made as exact as it is documented to be. Reports repeat this."""
+    """A numerical bound could not be made as exact as it is documented to be.
+
+    The message gives the error that was reached. `Scores.cautions` and a benchmark's tables repeat it.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", rg.InexactWarning)  # Stop, rather than use such a bound.
+    """
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.channels.base import adapt
+from relay_gym.channels.base import BaseChannel
 from relay_gym.costs import make_params
 from relay_gym.envs.declarations import InexactWarning
 from relay_gym.tasks.allocation.task import observe_all_slots
@@ -39,10 +39,10 @@ _THOROUGH = Effort(
 
 
 class Bayes:
-    def __init__(self, task: Any, effort: Effort = _USUAL) -> None:
-        if not adapt(task.channel).has_gaussian_shadowing():
+    def __init__(self, task: Any, channel: BaseChannel, effort: Effort = _USUAL) -> None:
+        if not channel.has_gaussian_shadowing():
             raise ValueError("bayes needs a model channel with a walking user, shadowing and no fast fading")
-        self._posterior = Posterior(task, effort.paths, effort.seed)
+        self._posterior = Posterior(task, channel, effort.paths, effort.seed)
         self._params = make_params(task.system, task.outage_penalty)
         nodes, weights = np.polynomial.legendre.leggauss(effort.nodes)
         self._search = (np.array([nodes + 1.0, weights]) / 2.0, np.array(effort.tilts), effort.tolerance)
@@ -71,7 +71,7 @@ class Bayes:
         return belief.mean, belief.deviation, observations[:, -1].astype(np.float64) * (1.0 + 1e-7)
 
 
-def search_error(task: Any, states: int = 4000) -> float:
+def search_error(task: Any, channel: BaseChannel, states: int = 4000) -> float:
     """How much of its expected cost more paths, nodes and starts would save."""
     spare, rng = dataclasses.replace(task), np.random.default_rng(0)
     count = min(states, max(2_000_000 // task.states_held(), 1))
@@ -79,8 +79,9 @@ def search_error(task: Any, states: int = 4000) -> float:
     observations = observe_all_slots(spare)[
         rng.integers(task.horizon, size=states), np.arange(states) % count
     ]
-    thorough = Bayes(task, _THOROUGH)
+    thorough = Bayes(task, channel, _THOROUGH)
     usual, best = (
-        thorough.expected_costs(observations, plan(observations)).sum() for plan in (Bayes(task), thorough)
+        thorough.expected_costs(observations, plan(observations)).sum()
+        for plan in (Bayes(task, channel), thorough)
     )
     return float(usual / best - 1.0) if best else 0.0

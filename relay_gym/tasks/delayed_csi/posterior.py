@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.channels.base import BaseChannel
 from relay_gym.compiled import kernel
 from relay_gym.threads import parallel_for
 
@@ -28,14 +29,15 @@ class Belief(NamedTuple):
 
 
 class Posterior:
-    def __init__(self, task: Any, paths: int, seed: int) -> None:
+    def __init__(self, task: Any, channel: BaseChannel, paths: int, seed: int) -> None:
+        """`channel` is the one that the task draws from, which starts at the first measurement."""
         past, system = task.delay + task.history - 1, task.system
         rng = np.random.default_rng(seed)
         # An observation does not show its slot, so the paths' windows are spread evenly over the episode.
         starts = (np.arange(paths) * 2 + 1) * task.horizon // (2 * paths)
         window = starts[:, None] + [*range(task.history), past]
         budgets = (system.source_power_w, system.source_power_w, system.relay_power_w)
-        links = task.shadowing_paths(rng, paths)
+        links = channel.shadowing_paths(rng, past + task.horizon, paths)
         noise = max(task.noise_db * _NEPERS_PER_DB, _LEAST_DEVIATION)
         filters = []
         for (mean_db, deviation_db, correlation), budget in zip(links, budgets, strict=True):

@@ -9,7 +9,6 @@ from gymnasium.spaces import Box
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
-from relay_gym.channels.base import ShadowingPaths
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.link import Gains
 from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, log_snr_features, observation_box
@@ -78,14 +77,14 @@ class DelayedCsiTask(PowerTask):
             fails=None
             if self._gain_source.has_gaussian_shadowing()
             else "it needs a modelled walk, shadowed and unfaded",
-            error=lambda: search_error(self),
+            error=lambda: search_error(self, self._gain_source),
         )
 
     def baselines(self) -> dict[str, Baseline]:
         return {
             **super().baselines(),
             "bayes": Baseline(
-                fit=lambda task, training: Bayes(task),
+                fit=lambda task, training: Bayes(task, task._gain_source),
                 listed=self._gain_source.has_gaussian_shadowing(),
                 uses="channel model, search",
             ),
@@ -93,10 +92,6 @@ class DelayedCsiTask(PowerTask):
             "predicted-g-ee": Baseline(fit=predicted, uses="predictor, solver"),
             "stale-g-ee": Baseline(fit=stale, uses="solver"),
         }
-
-    def shadowing_paths(self, rng: np.random.Generator, walks: int) -> list[ShadowingPaths]:
-        """Internal: each link's shadowing from the first measurement to the last slot that is played."""
-        return self._gain_source.shadowing_paths(rng, self.delay + self.history - 1 + self.horizon, walks)
 
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
         slots, past = self.horizon + 1, self.delay + self.history - 1

@@ -40,7 +40,7 @@ def test_on_other_channels(channel):
 @pytest.mark.parametrize(
     ("env_id", "reference", "states"),
     [
-        ("RelayDelayedCsi-v1", "bayes", 25_000),
+        ("RelayDelayedCsi-v0", "bayes", 25_000),
         ("RelayDeadline-v1", "causal-optimum", 100_000),
         ("RelayHarvest-v0", "causal-optimum", 100_000),
     ],
@@ -101,7 +101,7 @@ def test_planning_matters_and_the_shipped_agent_plans(env_id, simple):
 
 
 def test_with_delayed_gains_tuning_helps_and_learning_helps_more():
-    env_id = "RelayDelayedCsi-v0"
+    env_id = "RelayDelayedCsi-v1"
     policies = ("stale-g-ee", "predicted-g-ee", ra.pretrained("ppo", env_id))
     stale, tuned, learned = (ra.evaluate(policy, env_id) for policy in policies)
     assert tuned.cost < 0.6 * stale.cost

@@ -39,7 +39,10 @@ def test_the_posterior_is_calibrated_and_no_regression_improves_it(arguments):
     record, task = play(DELAYED, oracle, 1500, horizon=20, **arguments), task_of(horizon=20, **arguments)
     observations = record["observation"].reshape(30_000, -1)
     gains = rg.Gains(*(record[f"gain_{link}"].ravel() for link in ("sd", "sr", "rd")))
-    belief, truth = Posterior(task, 128, 0)(observations), np.log(snrs(gains, task.system)).T
+    belief, truth = (
+        Posterior(task, task._gain_source, 128, 0)(observations),
+        np.log(snrs(gains, task.system)).T,
+    )
     # Without noise the fixed link is known, up to the observation's rounding.
     uncertain = belief.deviation.mean(0) > 1e-3
     np.testing.assert_allclose(belief.mean[:, ~uncertain], truth[:, ~uncertain], atol=1e-5)
@@ -75,7 +78,7 @@ def test_the_chance_of_outage_against_monte_carlo_and_its_slopes_against_differe
 
 def test_a_global_search_finds_nothing_cheaper():
     task = task_of()
-    bayes, observations = Bayes(task), task.reset(np.random.default_rng(0), 12)
+    bayes, observations = Bayes(task, task._gain_source), task.reset(np.random.default_rng(0), 12)
     ours, theirs = bayes.expected_costs(observations, bayes(observations)), []
     cloud = np.random.default_rng(0).uniform(-0.4, 1, (4000, 4))
     for observation in observations:
@@ -93,7 +96,8 @@ def test_a_global_search_finds_nothing_cheaper():
 
 
 def test_bayes_costs_what_it_expects_and_leads_the_baselines():
-    bayes = Bayes(task_of(horizon=10))
+    task = task_of(horizon=10)
+    bayes = Bayes(task, task._gain_source)
     record = play(DELAYED, lambda env: bayes(env.task.observe()), 600, horizon=10, reward="cost")
     observations = record["observation"][::5].reshape(1200, -1)
     surprise = -record["reward"][::5].ravel() - bayes.expected_costs(observations, bayes(observations))
