@@ -1,7 +1,7 @@
 """What a channel is, and what the rest of the package may ask of one."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -58,7 +58,8 @@ class WeightedGains(NamedTuple):
 
     gains: Gains  # [state], and then any axis
     weights: FloatArray  # in proportion to the states' chances
-    is_complete: bool  # Whether even the rarest kinds of state are among them.
+    # Plain `draws` may miss rare states, `importance` sampling seeks them, and a `census` has every state.
+    method: Literal["draws", "importance", "census"]
 
 
 class ShadowingPaths(NamedTuple):
@@ -108,7 +109,7 @@ class BaseChannel:
 
     def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
         """About `count` independent slots. A channel that knows its rare states includes them, weighted."""
-        return WeightedGains(self.sample_along(axis, rng, 1, count)[0], np.ones(count), is_complete=False)
+        return WeightedGains(self.sample_along(axis, rng, 1, count)[0], np.ones(count), "draws")
 
     def with_relays(self, relays: int | Sequence[Place]) -> "BaseChannel":
         """The channel to sample along that many relays, or along relays at those places."""

@@ -7,13 +7,13 @@ and following it costs more than the optimum. Fresh samples show how far apart t
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
 
 from relay_gym.envs.declarations import InexactWarning
-from relay_gym.planning.problem import PlanT, Problem
-from relay_gym.planning.sampling import BATCH, Sample, draw_gains, spread_evenly, thin
+from relay_gym.planning.problem import PlanT, Problem, Sample
+from relay_gym.planning.sampling import Size, draw_sample
 
 TOLERANCE = 0.003  # of the causal cost, relatively, for all errors together
 _GRID_TOLERANCE, _FIT_TOLERANCE = 0.0008, 0.001
@@ -22,16 +22,6 @@ _CONFIDENCE = 0.99865  # on each side, as of three standard errors
 # Comparisons: for one plan that is chosen here, for all plans that are averaged, and for any plan at all.
 _MOST_FOR_A_PLAN, _MOST_FOR_A_COST, _MOST_EVER = 1e11, 1e12, 1e13
 _QUICK = 5e7
-
-
-class Size(NamedTuple):
-    """Of a sample of states."""
-
-    batches: int  # that are drawn
-    examined: int  # states whose costs are computed
-    planned: int  # states that are kept
-
-
 _SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
 
 
@@ -98,7 +88,9 @@ class Planner(Generic[PlanT]):
         if self._last_unchecked is None or self._last_unchecked[0] != (levels, samples, seed):
             problem, rng = self._problem, np.random.default_rng(seed)
             gains = problem.channel.sample_along(problem.axis, rng, 1, samples)[0]
-            sample = Sample(problem.make_states(gains, rng.random(samples)), np.ones(samples))
+            sample = Sample(
+                problem.make_states(gains, rng.uniform(*problem.rate_range, samples)), np.ones(samples)
+            )
             self._last_unchecked = (levels, samples, seed), self._solve(sample, levels)
         return self._last_unchecked[1]
 
@@ -112,13 +104,11 @@ class Planner(Generic[PlanT]):
 
     def _draw_sample(self, rng: np.random.Generator, size: Size) -> tuple[Sample, float]:
         """With the most that the states which it may miss can add to an episode's cost."""
-        problem, (batches, examined, planned) = self._problem, size
-        drawn = draw_gains(problem.channel, problem.axis, problem.system, rng, batches, examined)
-        states = problem.make_states(drawn.gains, spread_evenly(rng, len(drawn.weights)))
-        rows, weights = thin(problem.cost_features(states), drawn.weights, planned, rng)
-        # A state of this chance is missed by all draws as seldom as the confidence allows.
-        chance = 0.0 if drawn.is_complete else -math.log(1.0 - _CONFIDENCE) / (batches * BATCH)
-        return Sample(states[rows], weights), chance * problem.horizon * problem.outage_penalty
+        problem = self._problem
+        sample, draws = draw_sample(problem, size, rng)
+        # A state of this chance is missed by so many draws as seldom as the confidence allows.
+        chance = -math.log(1.0 - _CONFIDENCE) / draws
+        return sample, chance * problem.horizon * problem.outage_penalty
 
     def _refine_grid(self, sample: Sample) -> tuple[PlanT, int | None, float]:
         """Refine until the cost settles. Its distance from the two costs before is taken for its error.

@@ -2,12 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import Axis, BaseChannel
 from relay_gym.link import Gains, System
-from relay_gym.planning.sampling import Sample
+
+
+class Sample(NamedTuple):
+    states: FloatArray  # one to a row, as the problem has them
+    weights: FloatArray  # in proportion to their chances
 
 
 class Plan(Protocol):
@@ -28,14 +32,19 @@ class Problem(ABC, Generic[PlanT]):
     system: System
     outage_penalty: float  # No slot's state can add more than this to an episode's least cost.
     horizon: int
+    rate_range: tuple[float, float] = (0.0, 0.0)  # Any target rate is uniform on it.
 
     @abstractmethod
-    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
-        """A row for each slot. `uniforms`, from 0 to 1, stand for whatever else is random: a target rate."""
+    def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        """A row for each slot."""
 
     @abstractmethod
     def cost_features(self, states: FloatArray) -> FloatArray:
-        """Coordinates in which near states are alike to a plan."""
+        """Coordinates in which near states are alike to a plan.
+
+        With a target rate, they are the square roots of costs. That shares the cells of a sample between
+        the many cheap states and the few costly ones.
+        """
 
     def grids(self) -> list[int | None]:
         """The `levels` to try, from coarse to fine."""

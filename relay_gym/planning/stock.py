@@ -10,8 +10,7 @@ import numpy as np
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.planning.grid_induction import CausalPlan, Options, induce
-from relay_gym.planning.problem import Problem
-from relay_gym.planning.sampling import Sample
+from relay_gym.planning.problem import Problem, Sample
 
 _SEARCH_POINTS = 9
 _SEARCH_ROUNDS = 3

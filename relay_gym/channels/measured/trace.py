@@ -72,7 +72,7 @@ class TraceChannel(BaseChannel):
         if not draws_single_rows or type(self).sample is not TraceChannel.sample or self._edges[-1] > count:
             return super().importance_sample(axis, rng, count)
         gains = Gains(*self._gains)
-        return WeightedGains(gains[:, None] if axis else gains, np.ones(gains.shape), is_complete=True)
+        return WeightedGains(gains[:, None] if axis else gains, np.ones(gains.shape), "census")
 
     @cached_property
     def _distinct_rows(self) -> int:

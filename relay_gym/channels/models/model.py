@@ -358,7 +358,7 @@ class _PlacedRelays(BaseChannel):
         ]
         (sd, *relayed), weights = sample_deep_fades(links, rng, count)
         columns = ([sd] * relays, relayed[:relays], relayed[relays:])
-        return WeightedGains(gains_without_copy(*map(np.column_stack, columns)), weights, is_complete=True)
+        return WeightedGains(gains_without_copy(*map(np.column_stack, columns)), weights, "importance")
 
 
 def _one_or_two(name: str, value: Any, low: float, high: float) -> Any:

@@ -23,7 +23,7 @@ def stack_states(gains: Gains, system: System) -> FloatArray:
 class DeadlineProblem(StockProblem):
     params: SlotParams
 
-    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
+    def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
         return stack_states(gains, self.system)
 
     def cost_features(self, states: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, slot_cost
-from relay_gym.link import Gains, System, snrs
+from relay_gym.link import Gains, snrs
 from relay_gym.oracle.battery import serve
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import energies, target_nats
@@ -15,26 +15,17 @@ from relay_gym.planning.stock import StockProblem
 from relay_gym.threads import parallel_for
 
 
-def stack_states(gains: Gains, system: System, rates: FloatArray) -> FloatArray:
-    return np.ascontiguousarray(np.stack([*snrs(gains, system), rates], axis=-1))
-
-
 @dataclass(kw_only=True)
 class HarvestProblem(StockProblem):
     params: SlotParams
-    rate_range: tuple[float, float]
     arrival: float
     arrival_probability: float
 
-    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
-        low, high = self.rate_range
-        return stack_states(gains, self.system, low + (high - low) * uniforms)
+    def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        return np.ascontiguousarray(np.stack([*snrs(gains, self.system), rates], axis=-1))
 
     def cost_features(self, states: FloatArray) -> FloatArray:
-        """The useful amounts; the costs with those and with none; and where an outage is just avoided.
-
-        Square roots share the cells between the many cheap states and the few costly ones.
-        """
+        """The useful amounts; the costs with those and with none; and where an outage is just avoided."""
         useful, budgets = self.useful_amounts(states), self.params.source_w + self.params.relay_w
         costs = self.slot_costs(states, np.column_stack([np.zeros(len(states)), useful]))
         edge = np.abs(costs[:, 0] - costs[:, 1]) * (useful[:, 0] / self.capacity).clip(max=2.0)

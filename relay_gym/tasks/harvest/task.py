@@ -19,7 +19,7 @@ from relay_gym.envs.task import Outcome
 from relay_gym.observations import HIGHEST_RATE, log_snr_features, observation_box
 from relay_gym.oracle.battery import serve
 from relay_gym.physics import Powers
-from relay_gym.tasks.harvest.problem import HarvestProblem, stack_states
+from relay_gym.tasks.harvest.problem import HarvestProblem
 from relay_gym.tasks.outcomes import PER_EPISODE, Slots, record_served
 from relay_gym.tasks.stock import StockTask
 
@@ -104,7 +104,7 @@ class HarvestTask(StockTask):
 
     def draw(self, rng: np.random.Generator) -> None:
         self._keep_gains(self.sample_gains(rng, self.horizon + 1, self.count))
-        self._states = stack_states(self.gains, self.system, rng.uniform(*self.rate_range, self.gains.shape))
+        self._states = self._problem.make_states(self.gains, rng.uniform(*self.rate_range, self.gains.shape))
         self._arrivals = self.arrival * (rng.random(self.gains.shape) < self.arrival_probability)
         self._features = log_snr_features(self.gains, self.system, 3)
         self._features[..., 3] = self._states[..., 3]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel
-from relay_gym.planning.sampling import Sample
+from relay_gym.planning.problem import Sample
 from relay_gym.threads import parallel_for
 
 

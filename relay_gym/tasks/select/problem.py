@@ -6,8 +6,7 @@ import numpy as np
 
 from relay_gym.array_types import FloatArray
 from relay_gym.link import Gains, snrs
-from relay_gym.planning.problem import Problem
-from relay_gym.planning.sampling import Sample
+from relay_gym.planning.problem import Problem, Sample
 from relay_gym.tasks.select.choices import Choices
 from relay_gym.tasks.select.induction import ChargePlan, induce
 
@@ -18,16 +17,12 @@ _OVERHEAD_OF_A_SLOT = 300_000  # in comparisons
 class SelectProblem(Problem[ChargePlan]):
     choices: Choices
     chances: FloatArray  # of a harvest, for each relay
-    rate_range: tuple[float, float]
 
-    def make_states(self, gains: Gains, uniforms: FloatArray) -> FloatArray:
-        low, high = self.rate_range
-        return self.choices.costs(*snrs(gains, self.system), low + (high - low) * uniforms)
+    def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        return self.choices.costs(*snrs(gains, self.system), rates)
 
     def cost_features(self, states: FloatArray) -> FloatArray:
-        return np.sqrt(
-            states
-        )  # So the cells are shared between the many cheap states and the few costly ones.
+        return np.sqrt(states)
 
     def solve(self, sample: Sample, levels: int | None) -> ChargePlan:
         return induce(sample, self.choices.battery, self.chances, self.horizon)

@@ -11,7 +11,7 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_gym.planning.planner import Size
+from relay_gym.planning.sampling import Size
 
 # The last state is a blockage. A relay with energy gets through it at rate 1, and nothing does at rate 2.
 STATES = rg.Gains.from_db(sd=[-82, -85, -125], sr=[-76, -72, -79], rd=[-80, -78, -86])

@@ -1,30 +1,48 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from relay_gym.planning.sampling import spread_evenly, thin
+import relay_gym as rg
+from relay_gym.planning.sampling import Size, draw_sample, spread_evenly
+
+SIZE = Size(1, 2**13, 2**9)
 
 
-def test_thinning_is_unbiased_and_far_less_noisy_than_drawing_at_random():
-    rng = np.random.default_rng(0)
-    points, weights = rng.normal(size=(4000, 2)), rng.random(4000)
-    values = np.exp(points[:, 0]) + np.sin(points[:, 1])
-    sums = [values[rows] @ kept for rows, kept in (thin(points, weights, 100, rng) for _ in range(400))]
-    assert np.mean(sums) == pytest.approx(values @ weights, abs=4 * np.std(sums) / 20)
-    assert np.std(sums) < weights.sum() * values.std() / 10 / 3
+def mean_costs(seed=0, **arguments):
+    """Of each choice in Select; and the draws that the sample is worth."""
+    problem = gym.make("RelaySelect-v0", **arguments).unwrapped.task._planner._problem
+    (costs, weights), draws = draw_sample(problem, SIZE, np.random.default_rng(seed))
+    return np.average(costs, axis=0, weights=weights), draws
 
 
-def test_an_outlier_keeps_its_own_weight():
-    rng = np.random.default_rng(0)
-    points = np.append(rng.normal(size=10_000), 100.0)[:, None]
-    rows, weights = thin(points, np.append(np.ones(10_000), 1e-9), 256, rng)
-    assert weights[rows == 10_000].tolist() == [1e-9]
+@pytest.mark.parametrize("seed", range(3))
+def test_a_row_that_fails_only_at_the_highest_rates_counts_among_many_others(seed):
+    rows = np.random.default_rng(0).normal([-60, -50, -60], 1, (30_000, 3))
+    rows[0] = -90, -200, -200  # Its SNR is 1, so it carries rate 1 at most.
+    channel = rg.TraceChannel(rg.Gains.from_db(*rows.T), shuffle=True)
+    costs, draws = mean_costs(seed, relays=1, channel=channel, rate_range=[0, 1.04], outage_penalty=1e6)
+    np.testing.assert_allclose(costs, 1e6 / 30_000 * 0.04 / 1.04, rtol=0.02)
+    assert draws == np.inf
 
 
-def test_equal_points_become_one_and_so_do_those_that_differ_by_rounding():
-    points = np.array([0.1, 0.3, 0.1, 7.0, np.nextafter(0.1, 1), 0.1])[:, None]
-    rows, weights = thin(points, np.arange(6.0), 100, np.random.default_rng(0))
-    assert points[rows, 0] @ weights == pytest.approx(points[:, 0] @ np.arange(6.0), rel=1e-15)
-    assert len(rows) <= 4
+def test_states_that_differ_only_in_a_weaker_relay_are_told_apart():
+    class SecondRelayFails:
+        independent = True
+
+        def sample(self, rng, slots, episodes):
+            raise AssertionError("the task needs its relays")
+
+        def sample_relays(self, rng, slots, episodes, relays):
+            fails = rng.random((slots, episodes, 1)) < 0.01
+            return rg.Gains.from_db(-120, np.array([-60, -70]) - fails * [0, 100], -60)
+
+    costs, draws = mean_costs(relays=2, channel=SecondRelayFails(), outage_penalty=1000)
+    assert costs[2] == pytest.approx(10, rel=0.06)
+    assert draws == 2**18
+
+
+def test_thinned_draws_are_worth_only_the_states_that_are_examined():
+    assert mean_costs(relays=1, channel={"wide": {}})[1] == SIZE.examined
 
 
 def test_neighbours_cover_the_range():

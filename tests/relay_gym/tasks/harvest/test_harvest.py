@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import relay_gym as rg
-from relay_gym.planning.planner import Size
+from relay_gym.planning.sampling import Size
 from support import STATES, InTurn, at_random, gains_of, play
 
 
