@@ -15,7 +15,7 @@ class Definition(NamedTuple):
     tree: ast.Module
     global_names: set[str]
     attributes: set[str]  # All that it takes from anything, as in `config.rate`.
-    counters: set[str]  # Outer names that it assigns or appends to. They change without changing it.
+    counters: set[str]  # Outer names that it assigns or only appends to. Their values do not count.
 
 
 def read_definition(code: Any) -> Definition | None:
@@ -37,7 +37,7 @@ def read_definition(code: Any) -> Definition | None:
     symbols = [symbol for top in scopes for scope in _list_scopes(top) for symbol in scope.get_symbols()]
     attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
     counters = {s.get_name() for s in symbols if s.is_assigned() and (s.is_global() or s.is_nonlocal())}
-    counters |= {ast.unparse(node.value) for node in attributes if node.attr in ("append", "extend", "add")}
+    counters |= _list_logs(tree)
     return Definition(
         "\n".join(ast.get_source_segment(source, node) or "" for node in own),
         tree,
@@ -45,6 +45,17 @@ def read_definition(code: Any) -> Definition | None:
         {node.attr for node in attributes},
         counters,
     )
+
+
+def _list_logs(tree: ast.AST) -> set[str]:
+    """Names that are only appended to, in statements of their own: `y = tensor.add(x)` is a reading."""
+    calls = (node.value for node in ast.walk(tree) if isinstance(node, ast.Expr))
+    methods = (call.func for call in calls if isinstance(call, ast.Call))
+    owners = {
+        m.value for m in methods if isinstance(m, ast.Attribute) and m.attr in ("append", "extend", "add")
+    }
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    return {name.id for name in names} - {name.id for name in names if name not in owners}
 
 
 @lru_cache(maxsize=32)

@@ -36,7 +36,7 @@ from relay_experiments.benchmark.user_code import (
     list_imports,
 )
 
-_KNOWN_BY_REPR = (type(None), numbers.Number, str, bytes, slice, enum.Enum, logging.Logger)
+_KNOWN_BY_REPR = (type(None), numbers.Number, str, bytes, slice, logging.Logger)
 # What a function gets through these is known only once it runs.
 _READ_AT_RUN_TIME = {"import_module", "__import__", "environ", "getenv", "argv"}
 
@@ -85,7 +85,7 @@ class _Hasher:
 
     def hash(self, value: Any, name: str) -> bytes:
         """`name` is what a warning calls it."""
-        if isinstance(value, _KNOWN_BY_REPR):
+        if isinstance(value, _KNOWN_BY_REPR) and not isinstance(value, enum.Enum):
             return hashlib.sha256(value if isinstance(value, bytes) else repr(value).encode()).digest()
         if id(value) not in self._digests:
             self._digests[id(value)] = b"", value  # It may contain itself.
@@ -100,10 +100,12 @@ class _Hasher:
 
     def _list_parts(self, value: Any, name: str) -> Iterable[Any]:
         """What decides how `value` behaves. An installed library's inside is left alone."""
-        if isinstance(value, Mapping):
-            return value.items()
-        if isinstance(value, list | tuple):
-            return value
+        if isinstance(value, enum.Enum):
+            return repr(value), type(value)
+        if isinstance(value, Mapping | list | tuple):
+            items = value.items() if isinstance(value, Mapping) else value
+            is_subclass = self._is_users(type(value).__module__)  # It may have methods and attributes too.
+            return [*items, *(self._list_object_parts(value, name) if is_subclass else ())]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return value.dtype, value.shape, value.tobytes()
         if isinstance(value, partial):
@@ -126,7 +128,7 @@ class _Hasher:
     def _list_object_parts(self, value: Any, name: str) -> Iterable[Any]:
         kind = type(value)
         if isinstance(value, BaseModel):
-            return kind, _Named(value)
+            return kind, _Named(value), value.__pydantic_private__
         is_record = dataclasses.is_dataclass(value) or isinstance(value, Namespace | SimpleNamespace)
         if is_record or self._is_users(kind.__module__):
             slots = dict(inspect.getmembers(kind, inspect.ismemberdescriptor))
@@ -159,7 +161,8 @@ class _Hasher:
             self.unreadable.add(f"{function.__name__} (its source is not kept)")
         else:
             closure = _Named({name: closure[name] for name in closure.keys() - definition.counters})
-        defaults = function.__defaults__, function.__kwdefaults__
+        attributes = _Named({name: own for name, own in vars(function).items() if not name.startswith("__")})
+        defaults = function.__defaults__, function.__kwdefaults__, attributes
         return *defaults, closure, *self._list_definition_parts(definition, function.__globals__, closure)
 
     def _list_class_parts(self, kind: type) -> Iterable[Any]:
@@ -168,10 +171,11 @@ class _Hasher:
         # Python, ABC and pydantic add members of their own, and a dataclass's __init__ has no source.
         is_generated = dataclasses.is_dataclass(kind) or issubclass(kind, BaseModel | enum.Enum)
         written = ("__call__", "__post_init__", "model_post_init" if is_generated else "__init__")
+        generated = ("__", "_abc", "model_") if issubclass(kind, BaseModel) else ("__", "_abc")
         members = _Named(
             (name, member)
             for name, member in vars(kind).items()
-            if (name in written or not name.startswith(("__", "_abc", "model_")))
+            if (name in written or not name.startswith(generated))
             and (
                 isinstance(member, property) or not inspect.isdatadescriptor(member)
             )  # Not a field's getter.

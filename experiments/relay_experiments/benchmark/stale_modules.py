@@ -3,13 +3,16 @@
 Python imports a module once, so a process can hold an earlier version of a file, or another folder's.
 """
 
+import ast
 import importlib
 import inspect
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import FunctionType
@@ -53,6 +56,36 @@ def require_from_here(name: str) -> None:
             f"the module {name} was imported from {spec.origin}, so {beside.resolve()} would not run; "
             "rename one of them, or start Python again"
         )
+
+
+def warn_of_changed_constants(modules: Iterable[str]) -> None:
+    """Workers import these modules afresh, so they miss what a script has set there."""
+    for module in filter(None, map(sys.modules.get, modules)):
+        for name, in_file in _read_constants(module.__file__ or "").items():
+            if repr(vars(module).get(name)) != repr(in_file):
+                warnings.warn(
+                    f"{module.__name__}.{name} has been changed in this process, but workers import its file "
+                    f"and will use {in_file!r:.60}; edit the file, pass the value with functools.partial, or "
+                    "set jobs=1",
+                    stacklevel=1,
+                )
+
+
+def _read_constants(file: str) -> dict[str, object]:
+    """The names to which a file gives a literal value, and which it does not change or fill."""
+    tree = ast.parse(Path(file).read_bytes() if file.endswith(".py") else "")
+    run_on_import = (node for node in tree.body if not isinstance(node, ast.FunctionDef | ast.ClassDef))
+    uses = Counter(node.id for top in run_on_import for node in ast.walk(top) if isinstance(node, ast.Name))
+    uses.update(name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names)
+    constants = {}
+    for node in tree.body:
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+            name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+            with suppress(ValueError, TypeError):  # It is no literal.
+                value = ast.literal_eval(node.value)
+                if uses[name] == 1 and value not in ([], {}):
+                    constants[name] = value
+    return constants
 
 
 def forget_outdated(modules: Digests) -> None:

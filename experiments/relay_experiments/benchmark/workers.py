@@ -12,8 +12,13 @@ from functools import partial
 from pathlib import Path
 
 from relay_experiments.benchmark.jobs import Files, Job
-from relay_experiments.benchmark.stale_modules import Digests, check_imports, forget_outdated
-from relay_experiments.benchmark.user_code import pickle_with_code
+from relay_experiments.benchmark.stale_modules import (
+    Digests,
+    check_imports,
+    forget_outdated,
+    warn_of_changed_constants,
+)
+from relay_experiments.benchmark.user_code import list_definitions, pickle_with_code
 
 _CONNECTING_S = 15
 _THREAD_VARIABLES = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
@@ -32,7 +37,10 @@ def run_in_this_process(jobs: list[Job], on_progress: OnProgress) -> Iterator[tu
 
 
 def _pack(job: Job) -> tuple[Digests, bytes]:
-    return job.fingerprint.modules, pickle_with_code(job, job.list_code())
+    codes = list(job.list_code())
+    travelling = {part.__module__ for code in codes for part in list_definitions(code)}
+    warn_of_changed_constants(job.fingerprint.modules.keys() - travelling)
+    return job.fingerprint.modules, pickle_with_code(job, codes)
 
 
 def _run_in_worker(index: int, modules: Digests, job: bytes) -> tuple[int, Files]:

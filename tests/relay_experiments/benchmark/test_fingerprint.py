@@ -135,3 +135,50 @@ def test_what_cannot_be_compared_is_warned_of(text, message):
     Path("mine.py").write_text(text)
     with pytest.warns(UserWarning, match=message):
         fingerprint_anew()
+
+
+HIDDEN_VALUES = """
+import enum, pydantic, torch
+
+BIAS, SIZES, LEVEL = torch.ones(1), [64], 1
+
+class Config:
+    model_width = 64
+
+class Private(pydantic.BaseModel):
+    _step: float = 1.0
+
+class Named(dict): pass
+
+class Mode(enum.Enum):
+    FAST = 1
+    def level(self): return LEVEL
+
+private, named, mode = Private(), Named(), Mode.FAST
+
+def train(env_id, env_args, seed):
+    SIZES.append(1)
+    return BIAS.add(1), SIZES, Config.model_width, private._step, named.step, mode.level(), train.step
+"""
+
+
+@pytest.mark.filterwarnings("ignore:a resumed benchmark will not notice")
+@pytest.mark.parametrize(
+    "change",
+    [
+        "BIAS = BIAS * 2",
+        "SIZES[0] = 8",
+        "Config.model_width = 8",
+        "private._step = 2",
+        "named.step = 2",
+        "LEVEL = 2",
+        "train.step = 2",
+    ],
+)
+def test_values_in_less_usual_places_count(change):
+    Path("hidden.py").write_text(HIDDEN_VALUES)
+    module = importing.import_module("hidden")
+    before = fingerprint_code(module.train, "train")
+    assert fingerprint_code(module.train, "train") == before
+    exec(change, vars(module))
+    assert fingerprint_code(module.train, "train") != before

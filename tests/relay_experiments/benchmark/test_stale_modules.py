@@ -105,3 +105,21 @@ def test_a_module_of_the_same_name_from_another_folder_is_refused(monkeypatch):
     monkeypatch.chdir("other")
     with pytest.raises(ValueError, match="would not run"):
         plan_training()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_that_a_script_changed_is_warned_of():
+    Path("settings.py").write_text(
+        "RATE = 0.3\nSIZES: dict = {'a': 1}\nLOG = []\nBUILT = [1]\nBUILT.append(2)\n"
+    )
+    sys.path.insert(0, ".")
+    importlib.invalidate_caches()
+    settings = importlib.import_module("settings")
+    settings.LOG.append("run")
+    stale_modules.warn_of_changed_constants(["settings", "never_imported"])
+    settings.RATE, settings.SIZES["a"] = 0.1, 2
+    with pytest.warns(
+        UserWarning, match=r"settings.(RATE .* will use 0.3|SIZES .* will use \{'a': 1)"
+    ) as caught:
+        stale_modules.warn_of_changed_constants(["settings"])
+    assert len(caught) == 2
