@@ -3,14 +3,19 @@
 In training mode BatchNorm mixes the episodes of a batch and overwrites its statistics, and Dropout is random.
 """
 
+import itertools
 import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from relay_agents.cautions import ScoreWarning
+
+_DEEPEST, _MOST_PARTS = 3, 100  # How far a policy is searched for modules, and how widely at each step.
 
 
 @contextmanager
@@ -31,13 +36,37 @@ def evaluation_mode(policies: Iterable[Any]) -> Iterator[None]:
 
     with ExitStack() as restoring:
         for policy in policies:
-            if isinstance(inner := getattr(policy, "policy", None), torch.nn.Module):
-                switch(inner)  # Stable-Baselines3's predict would leave it in evaluation mode.
-            if isinstance(owner := getattr(policy, "__self__", policy), torch.nn.Module):
-                switch(owner)
-            else:  # The modules inside a function or a model show only when they are called.
+            for module in _find_modules(policy, torch.nn.Module, _DEEPEST):
+                switch(module)
+            if not isinstance(getattr(policy, "__self__", policy), torch.nn.Module):
+                # Those that lie deeper show when they are called.
                 restoring.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(switch))
         yield
+
+
+def _find_modules(value: Any, kind: type, depth: int) -> Iterator[Any]:
+    """Those that `value` is, names or holds. One that is used through a method of its own fires no hook."""
+    if isinstance(value, kind):
+        yield value
+    elif depth:
+        for part in itertools.islice(_list_parts(value), _MOST_PARTS):
+            yield from _find_modules(part, kind, depth - 1)
+
+
+def _list_parts(value: Any) -> Iterable[Any]:
+    if isinstance(value, FunctionType):
+        parts = [*(value.__defaults__ or ()), *map(value.__globals__.get, value.__code__.co_names)]
+        for cell in value.__closure__ or ():
+            with suppress(ValueError):  # It is still empty.
+                parts.append(cell.cell_contents)
+        return parts
+    if isinstance(value, MethodType):
+        return value.__self__, value.__func__
+    if isinstance(value, partial):
+        return value.func, *value.args, *value.keywords.values()
+    if isinstance(value, dict | list | tuple):
+        return value.values() if isinstance(value, dict) else value
+    return () if isinstance(value, ModuleType | type) else getattr(value, "__dict__", {}).values()
 
 
 @contextmanager

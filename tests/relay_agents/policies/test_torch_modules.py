@@ -1,5 +1,7 @@
 import copy
+import functools
 
+import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
@@ -71,3 +73,34 @@ def test_a_module_with_several_outputs_is_told_how_to_give_one():
             cost(net)
         assert net.training
         assert cost(lambda x, net=net: net(torch.as_tensor(x))[0]) > 0
+
+
+class RunningMean(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(()))
+
+    def act(self, observation):
+        if self.training:
+            self.mean += 0.01
+        return np.asarray(observation)[..., :2] * 0 + float(self.mean)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["function", "partial", "predict"])
+def test_a_module_that_is_used_through_its_own_method_is_found(kind):
+    class Holder:
+        def __init__(self, networks):
+            self.networks = networks
+
+        def predict(self, observation, **options):
+            return self.networks["actor"].act(observation), None
+
+    net = RunningMean()
+    policy = {
+        "function": lambda observation: net.act(observation),
+        "partial": functools.partial(RunningMean.act, net),
+        "predict": Holder({"actor": net}),
+    }[kind]
+    ours, constant = (ra.evaluate(p, "RelaySplit-v0", states=200) for p in (policy, lambda _: [0.0, 0.0]))
+    assert (ours.cost, float(net.mean), net.training) == (constant.cost, 0.0, True)
