@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 import relay_agents as ra
@@ -62,3 +63,9 @@ def test_an_agent_keeps_the_range_of_a_channel_that_its_record_cannot_make_again
     del record["training_range"]
     Path("run/agent.json").write_text(json.dumps(record | {"format_version": 2}))
     assert ra.load("run").training_range == ()
+
+
+def test_a_wrapper_does_not_hide_it():
+    wrap = gym.wrappers.RecordEpisodeStatistics
+    with pytest.warns(UserWarning, match="outside"):
+        ra.evaluate("ppo", "RelaySplit-v0", states=100, env_args={"rate_range": [3, 4]}, wrap=wrap)

@@ -67,7 +67,7 @@ class LoadedPolicy:
 
     def training_ranges(self, env_id: str, env_args: EnvArgs) -> list[TrainingRange]:
         """Those of our own agents, where observations under `env_args` could leave them."""
-        if not isinstance(agent := self.source, Agent) or self.training.wrap:
+        if not isinstance(agent := self.source, Agent):
             return []
         if agent.training_range:
             return [agent.training_range]
