@@ -31,8 +31,15 @@ def blank_repeated_headers(content: bytes, lines: range, layout: Layout) -> tupl
 
 def refuse_reordered_header(comment: str, line: int, layout: Layout) -> None:
     """A header in a comment would otherwise be skipped, and the rows below it read in the wrong columns."""
-    words, first = (re.findall(r"\w+", text) for text in (comment, layout.header_line))
-    if words != first and sorted(words) == sorted(first):
+    texts = [text.lstrip("#%/ \t").lower() for text in (comment, layout.header_line)]
+    words, first = (list(dict.fromkeys(re.findall(r"\w+", text))) for text in texts)
+    shared, in_first_order = (
+        [word for word in words if word in first],
+        [word for word in first if word in words],
+    )
+    # Prose may name the columns too, but seldom in as many cells.
+    cells, first_cells = (split_cells(text, layout.delimiter) for text in texts)
+    if shared != in_first_order and (len(cells) == len(first_cells) or set(words) == set(first)):
         raise ReadError(
             "is another header, with the columns in another order; split the file there", layout.locate(line)
         )

@@ -46,3 +46,13 @@ def test_a_header_among_a_frames_rows_is_named():
 def test_an_unreadable_first_row_is_no_title():
     with pytest.raises(rg.ReadError, match="line 4 has 'ERR'"):
         read_text("t,sd,sr,rd\n1,ERR,ERR,ERR\n1,-80,-70,-60\n1,ERR,ERR,ERR")
+
+
+@pytest.mark.parametrize("header", ["SR,SD,RD", "sr (dB),sd (dB),rd (dB)", "sr,sd,relay"])
+def test_a_reordered_header_in_a_comment_need_not_have_the_same_words(header):
+    with pytest.raises(rg.ReadError, match="line 6 is another header"):
+        read_text(f"# {TRACE_TEXT}# {header}\n{TRACE_ROWS}")
+
+
+def test_prose_that_names_the_columns_stays_a_comment():
+    assert read_text(f"# {TRACE_TEXT}# rd is weaker than sd from here\n{TRACE_ROWS}").shape == (8, 3)
