@@ -83,7 +83,7 @@ class Settable:
 def apply_settings(env: Settable, wrappers: list[Any], options: Mapping[str, Any] | None = None) -> None:
     """Give `env` the arguments that were set on `wrappers`, and those in `options`, which override them."""
     env._refuse_changes_to_the_task()
-    with new_settings(wrappers, env, env._argument_names) as above:
+    with new_settings(wrappers, env, env._argument_names, env._set_since_reset) as above:
         twice = above.keys() & env._set_since_reset
         env._set_since_reset.clear()
         if twice:

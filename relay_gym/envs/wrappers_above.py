@@ -41,7 +41,9 @@ def wrappers_above(env: Any, kinds: Any = (Wrapper, VectorWrapper)) -> list[Any]
 
 
 @contextmanager
-def new_settings(wrappers: list[Any], env: Any, names: Collection[str]) -> Iterator[dict[str, Any]]:
+def new_settings(
+    wrappers: list[Any], env: Any, names: Collection[str], set_on_env: Collection[str]
+) -> Iterator[dict[str, Any]]:
     """The arguments that were set on `wrappers` since the last reset, for the caller to give to `env`.
 
     They stay on the wrappers, and afterwards show the values that `env` has.
@@ -60,6 +62,12 @@ def new_settings(wrappers: list[Any], env: Any, names: Collection[str]) -> Itera
         if perhaps_own.isdisjoint((name, _ANY_NAME)):
             held.append((wrapper, name))
             settings |= {name: value} if is_new else {}
+            if name in set_on_env and not is_new:  # Setting a wrapper's value again leaves no trace.
+                warnings.warn(
+                    f"{name} was set on the environment, which overrides the value on the wrapper "
+                    f"{type(wrapper).__name__}; always set it in the same place",
+                    stacklevel=2,
+                )
         elif is_new:
             last_read[name] = value
             warnings.warn(

@@ -133,7 +133,7 @@ def test_what_cannot_take_effect_is_refused():
         (lambda: native().set_attr("horizon", [5, 6]), "same for all"),
         (lambda: native().set_attr("horizon", 20_000_000), "too large"),
         (lambda: single().reset(options={"rate": 1}), "unknown reset option"),
-        (lambda: gym.make("RelayDelayedCsi-v0").set_wrapper_attr("history", 2), "observation_space"),
+        (lambda: gym.make("RelayDelayedCsi-v1").set_wrapper_attr("history", 2), "observation_space"),
         (lambda: (setattr((env := native()).task, "horizon", 5), env.reset()), "set it on the environment"),
         (lambda: native().reset(options={"reset_mask": np.array([True, False])}), "start together"),
         (lambda: gym.make_vec(ID, 2, horizon=5, max_episode_steps=9), "horizon alone"),
@@ -177,3 +177,14 @@ def test_a_reset_mask_of_all_episodes_is_a_reset():
     options = {"reset_mask": np.ones(2, bool)}
     np.testing.assert_equal(native().reset(seed=0, options=options), native().reset(seed=0))
     assert "reset_mask" in options
+
+
+def test_a_value_that_may_have_been_set_again_on_a_wrapper_is_not_dropped_silently():
+    env = gym.make("RelaySplit-v0")
+    env.outage_penalty = 5.0
+    env.reset()
+    env.unwrapped.outage_penalty = 9.0
+    env.outage_penalty = 5.0
+    with pytest.warns(UserWarning, match="overrides the value on the wrapper"):
+        env.reset()
+    assert env.outage_penalty == env.unwrapped.outage_penalty == 9.0
