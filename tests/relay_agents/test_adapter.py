@@ -27,14 +27,14 @@ def test_the_adapter_ends_episodes_as_stable_baselines_expects(env_id, truncated
 
 @pytest.mark.filterwarnings("error")
 def test_evaluate_policy_gives_true_returns_under_vec_normalize():
-    env = VecNormalize(ra.make_vec_env("RelayDelayedCsi-v0", 4, seed=0, env_args={"reward": "cost"}))
+    env = VecNormalize(ra.make_vec_env("RelayDelayedCsi-v1", 4, seed=0, env_args={"reward": "cost"}))
     assert env.get_attr("action_space") == [env.action_space] * 4
     assert env.get_attr("observation_space", 1) == [env.observation_space]
-    raw = ra.make_vec_env("RelayDelayedCsi-v0", 4, seed=0, env_args={"reward": "cost"})
+    raw = ra.make_vec_env("RelayDelayedCsi-v1", 4, seed=0, env_args={"reward": "cost"})
     for name in ("oracle", "stale-g-ee"):
         env.seed(0), raw.seed(0)
         normalised, plain = (evaluate_policy(ra.baseline(name, e), e, 4) for e in (env, raw))
         assert normalised == plain
-    truth = play("RelayDelayedCsi-v0", oracle, 4, reward="cost")["reward"].sum(0).mean()
+    truth = play("RelayDelayedCsi-v1", oracle, 4, reward="cost")["reward"].sum(0).mean()
     env.seed(0)
     assert evaluate_policy(ra.baseline("oracle", env), env, 4)[0] == pytest.approx(truth)

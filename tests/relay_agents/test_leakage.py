@@ -12,7 +12,7 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_gym.channels.measured import leakage
 
-SPLIT, DELAYED = "RelaySplit-v0", "RelayDelayedCsi-v0"
+SPLIT, DELAYED = "RelaySplit-v0", "RelayDelayedCsi-v1"
 # (step in dB, deviation in dB, correlation in time, correlation between links)
 PROCESSES = [
     (1e-9, 3, 0, 0),

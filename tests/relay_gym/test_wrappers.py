@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 import relay_gym as rg
 from support import at_random, play
 
-BANDITS = ["RelayPower-v0", "RelaySplit-v0", "RelayCell-v0", "RelayDelayedCsi-v0"]
+BANDITS = ["RelayPower-v0", "RelaySplit-v0", "RelayCell-v0", "RelayDelayedCsi-v1"]
 
 
 def both(env):

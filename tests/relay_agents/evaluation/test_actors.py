@@ -121,8 +121,8 @@ def test_a_recurrent_policy_is_called_as_evaluate_policy_calls_it(spelling, monk
 
     ours, theirs = Counter() if spelling == "names" else Forwarding(), Counter()
     monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 3)
-    ra.evaluate(ours, "RelayDelayedCsi-v0", states=6, env_args={"horizon": 3})
-    evaluate_policy(theirs, ra.make_vec_env("RelayDelayedCsi-v0", env_args={"horizon": 3}), 2)
+    ra.evaluate(ours, "RelayDelayedCsi-v1", states=6, env_args={"horizon": 3})
+    evaluate_policy(theirs, ra.make_vec_env("RelayDelayedCsi-v1", env_args={"horizon": 3}), 2)
     assert ours.calls == theirs.calls
     assert len(ours.calls) == 6
 

@@ -41,6 +41,6 @@ def test_a_baseline_of_another_environment_is_refused():
 
 def test_stale_gains_that_are_fresh_and_exact_give_the_optimum():
     scores = ra.evaluate(
-        "stale-g-ee", "RelayDelayedCsi-v0", states=5000, env_args={"delay": 0, "noise_db": 0}
+        "stale-g-ee", "RelayDelayedCsi-v1", states=5000, env_args={"delay": 0, "noise_db": 0}
     )
     assert (scores.excess_outage, scores.gap_db) == pytest.approx((0, 0), abs=1e-4)

@@ -79,7 +79,7 @@ def test_a_wrappers_own_attribute_is_left_alone(kind):
 
 @pytest.mark.filterwarnings("error")
 def test_gymnasiums_delay_is_not_the_tasks():
-    env = gym.wrappers.DelayObservation(gym.make("RelayDelayedCsi-v0", delay=1), 3)
+    env = gym.wrappers.DelayObservation(gym.make("RelayDelayedCsi-v1", delay=1), 3)
     env.reset()
     assert (env.delay, env.unwrapped.delay) == (3, 1)
 

@@ -81,7 +81,7 @@ def test_normalised_and_stacked_observations_live_and_saved(algorithm, around):
         assert regret(model, vec_normalize=False) != expected
 
 
-@pytest.mark.parametrize("env_id", [ID, "RelayDelayedCsi-v0", "RelayHarvest-v0"])
+@pytest.mark.parametrize("env_id", [ID, "RelayDelayedCsi-v1", "RelayHarvest-v0"])
 def test_an_off_policy_zip_shows_whether_it_was_normalised(env_id):
     for seed in range(3):
         for around in (lambda env: env, VecNormalize):
