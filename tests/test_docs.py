@@ -56,7 +56,7 @@ def test_code_blocks_run(page, cli, monkeypatch):
     monkeypatch.setattr(training, "_SCORINGS", 1)
     names = {}
     for language, text in blocks(page):
-        assert language in ("python", "toml", "sh", "sbatch")
+        assert language in ("python", "toml", "sh", "sbatch", "text")
         if file := re.match(r"# (\w+)\.(py|toml)\n", text):
             Path(f"{file[1]}.{file[2]}").write_text(text)
         if language == "python" and file:
