@@ -21,7 +21,7 @@ _CHECKS, _LEAST_SAMPLES, _MOST_BATCHES = 2, 10, 400
 _CONFIDENCE = 0.99865  # on each side, as of three standard errors
 # Comparisons: for one plan that is chosen here, for all plans that are averaged, and for any plan at all.
 _MOST_FOR_A_PLAN, _MOST_FOR_A_COST, _MOST_EVER = 1e11, 1e12, 1e13
-_QUICK = 5e7
+_QUICK = 5e7  # A plan of fewer takes a few hundredths of a second.
 _SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
 
 
