@@ -1,7 +1,9 @@
 """Tasks from outside the package: those of docs/tasks.md, and broken ones."""
 
+import importlib
 import json
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -118,6 +120,8 @@ def test_a_benchmark_in_workers_that_lack_the_files(cli):
     assert "| Policy | Cost | Outage (%) | Saw in training |" in Path("runs/own/results.md").read_text()
 
     Path("circuit.py").write_text(MANUAL["circuit"].replace("0.01", "0.02"))
+    assert "importlib.reload(circuit)" in cli(line)[2]
+    importlib.reload(sys.modules["circuit"])
     assert "other settings or code" in cli(line)[2]
 
 
