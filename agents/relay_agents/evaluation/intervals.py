@@ -21,6 +21,7 @@ Groups = tuple[FloatArray, FloatArray]
 
 # With fewer independent episodes, played or held by a trace, their spread says too little.
 _LEAST_INDEPENDENT = 20
+_NORMAL_QUANTILE = 1.959964
 _STORED_KEYS = {"effective_size": "stretches"}  # Fields that stored scores know by another name.
 
 
@@ -111,6 +112,29 @@ class Estimate:
         )
 
     def interval(self, sampling: Sampling, limits: Interval = (-math.inf, math.inf)) -> Interval | None:
+        if (spread := self._find_spread(sampling)) is None:
+            return None
+        quantile, variance, worst = spread
+        # Rare events rule these scores, and a sample that lacks them looks too calm. So, as in Agresti
+        # and Coull's interval for a proportion, the variance counts four more of the worst kind.
+        margin = quantile * math.sqrt(variance + 4.0 * worst**2)
+        return self._add_seeds(margin, margin, limits)
+
+    def per_cent_interval(self, sampling: Sampling) -> Interval | None:
+        """For how often an event happens. It is as skewed as a count is, so it suits rare events.
+
+        With independent events it is Clopper and Pearson's. Where they come in bursts, the beta
+        distributions are widened to the measured variance, much as in Korn and Graubard's.
+        """
+        if (spread := self._find_spread(sampling)) is None:
+            return None
+        quantile, variance, worst = spread
+        share, variance = self.value / 100.0, variance * (quantile / _NORMAL_QUANTILE / 100.0) ** 2
+        below, above = (100.0 * _margin_above(p, variance, worst / 100.0) for p in (1.0 - share, share))
+        return self._add_seeds(below, above, (0.0, 100.0))
+
+    def _find_spread(self, sampling: Sampling) -> tuple[float, float, float] | None:
+        """Student's quantile, the variance, and what one more event of the worst kind would add."""
         groups = len(self.residuals)
         independent = min(
             self.counted_groups, math.inf if sampling.effective_size is None else sampling.effective_size
@@ -119,14 +143,24 @@ class Estimate:
             return None
         inflation = 1.0 + sampling.reuse
         variance = inflation * (self.residuals @ self.residuals) * groups / (groups - 1)
-        # Rare events rule these scores, and a sample that lacks them looks too calm. So, as in Agresti
-        # and Coull's interval for a proportion, the variance counts four more of the worst kind.
         worst = max(inflation * self.one_outage, math.sqrt(inflation) * np.abs(self.residuals).max() / 2.0)
-        margin = math.hypot(
-            _t_quantile(independent - 1) * math.sqrt(variance + 4.0 * worst**2), self.seed_margin
-        )
+        return _t_quantile(independent - 1), variance, worst
+
+    def _add_seeds(self, below: float, above: float, limits: Interval) -> Interval:
         least, most = min(limits[0], self.value), max(limits[1], self.value)  # Rounding may pass a limit.
-        return max(self.value - margin, least), min(self.value + margin, most)
+        below, above = (math.hypot(margin, self.seed_margin) for margin in (below, above))
+        return max(self.value - below, least), min(self.value + above, most)
+
+
+def _margin_above(share: float, variance: float, weight: float) -> float:
+    """To the 97.5 % quantile of the beta distribution that one more event, of that weight, would give."""
+    from scipy.special import betaincinv  # Slow to import.
+
+    if share >= 1.0:
+        return 0.0
+    events, others = (share + weight) / (1.0 + weight), (1.0 - share) / (1.0 + weight)
+    size = events * others * (1.0 + weight) ** 2 / (variance + (weight * others) ** 2)
+    return max(float(betaincinv(events * size, others * size, 0.975)) - share, 0.0)
 
 
 def _t_quantile(degrees: float) -> float:

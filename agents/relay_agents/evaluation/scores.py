@@ -94,8 +94,11 @@ class Scores:
             # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
             if name == "gap_db" and self._sampling.of_pairs:
                 continue
-            limits = _find_limits(self, name)
-            intervals[name] = _estimate(self._runs, name, self._sampling).interval(self._sampling, limits)
+            estimate = _estimate(self._runs, name, self._sampling)
+            if name in _PER_CENT:
+                intervals[name] = estimate.per_cent_interval(self._sampling)
+            else:
+                intervals[name] = estimate.interval(self._sampling, _find_limits(self, name))
         return intervals
 
     def cost_above(self, other: "Scores") -> tuple[float, Interval | None]:

@@ -17,7 +17,7 @@ from relay_experiments.reporting.records import Score
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.states import scaled
 
-_SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v0", "RelayDeadline-v1"
+_SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v1", "RelayDeadline-v1"
 _TRUTH_SEED = 10**6
 _NODES, _NETWORK_SIDE_M, _SAMPLES_A_LINK = 20, 100.0, 10
 _SHADOWING_DB = np.array([4.0, 3.0, 8.0])  # The default channel's, so that a trace has its true scores.

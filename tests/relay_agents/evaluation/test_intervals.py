@@ -104,3 +104,31 @@ def test_too_little_data_gives_no_interval():
 def test_a_traces_memory_is_that_of_a_first_order_process(rows, correlation):
     series = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).standard_normal(rows))
     assert _autocorrelation_time(series) == pytest.approx((1 + correlation) / (1 - correlation), rel=0.2)
+
+
+def outage_interval(outages_by_episode, slots, sampling=MODEL):
+    groups = 100.0 * np.asarray(outages_by_episode), np.full(len(outages_by_episode), float(slots))
+    return Estimate.from_runs([groups], 100.0 * sampling.outage_slots).per_cent_interval(sampling)
+
+
+@pytest.mark.parametrize("outages", [0, 1, 2, 10, 300, 10**7 - 1, 10**7])
+def test_independent_outages_get_clopper_and_pearsons_interval(outages):
+    rare = min(outages, 10**7 - outages)
+    counts = np.bincount(np.random.default_rng(0).integers(2000, size=rare), minlength=2000)
+    low, high = outage_interval(counts if rare == outages else 5000 - counts, 5000)
+    exact = stats.binomtest(outages, 10**7).proportion_ci()
+    assert [low * 1e5 - outages, high * 1e5 - outages] == pytest.approx(
+        [end * 1e7 - outages for end in exact], rel=0.03, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("bursts", [0.5, 3, 30])
+def test_rare_bursts_of_outage_are_covered_on_both_sides(bursts):
+    rng, length, sampling = np.random.default_rng(0), 8, Sampling(1.0, 10.0)
+    truth, intervals = 100 * bursts * length / (200 * 100), []
+    for _ in range(1000):
+        count = rng.poisson(bursts)
+        by_episode = np.bincount(rng.integers(200, size=count), rng.geometric(1 / length, count), 200)
+        intervals.append(outage_interval(by_episode, 100, sampling))
+    low, high = np.array(intervals).T
+    assert max(np.mean(low > truth), np.mean(high < truth)) <= 0.04
