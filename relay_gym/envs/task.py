@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, final
 
 import numpy as np
@@ -91,7 +91,7 @@ class Task(ABC):
     system: Any = DEFAULT_SYSTEM
     reward: str | None = None
     outage_penalty: float = 1.0
-    horizon: int = 100
+    horizon: int = field(default=100, metadata={"unit": "slots"})
 
     info_keys: ClassVar[Mapping[str, type]] = {}
     scores: ClassVar[Mapping[str, str]] = {"cost": "episode"}
@@ -329,7 +329,7 @@ class Task(ABC):
             >>> rg.tasks.PowerTask(rate_range=[1, 2]).arguments()["rate_range"]
             (1.0, 2.0)
         """
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.init}
+        return {own.name: getattr(self, own.name) for own in dataclasses.fields(self) if own.init}
 
     @final
     def blank_outcome(self) -> Outcome:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ _KEEP_OFF_M, _MOST_DRAWS = 10.0, 1000
 # A user who walks through a station must not get an infinite gain.
 _NEAREST_M = 1.0
 _ROW_OF_RELAYS_M = 30.0
+_POSITION = {"unit": "m", "entries": ("position x", "position y")}  # For the axis of a curve.
 # The stress scenarios.
 _SHIFTS_M, _SHADOWING_FACTOR = {"source": (-20.0, 0.0), "relay": (-5.0, 25.0)}, 1.5
 
@@ -69,9 +70,9 @@ class ModelChannel(BaseChannel):
         {'sd': 'rayleigh', 'sr': 'none', 'rd': 'none'}
     """
 
-    source: tuple[float, float] = (-70.0, 0.0)
-    relay: tuple[float, float] = (0.0, 0.0)
-    destination: tuple[float, float] = (30.0, 0.0)
+    source: Place = field(default=(-70.0, 0.0), metadata=_POSITION)
+    relay: Place = field(default=(0.0, 0.0), metadata=_POSITION)
+    destination: Place = field(default=(30.0, 0.0), metadata=_POSITION)
     scenario: Any = None
     carrier_ghz: float = 3.5
     shadowing_db: Any = None

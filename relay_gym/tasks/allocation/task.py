@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -74,7 +74,7 @@ class PowerTask(SlotTask):
         (0.3, 0.022, False)
     """
 
-    rate_range: tuple[float, float] = (0.25, 1.5)
+    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
 
     scores: ClassVar[Mapping[str, str]] = PER_SLOT
     sequential: ClassVar[bool] = False

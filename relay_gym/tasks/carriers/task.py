@@ -1,7 +1,7 @@
 """The rules of RelayCarriers-v0."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import ClassVar
 
@@ -70,7 +70,7 @@ class CarriersTask(CompiledTask):
 
     carriers: int = 16
     taps: int | None = None
-    rate_range: tuple[float, float] = (0.25, 1.5)
+    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
 
     info_keys: ClassVar[Mapping[str, type]] = {
         **dict.fromkeys(("rate", "achieved_rate", "source_energy", "relay_energy", "energy"), float),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -48,8 +48,8 @@ class DeadlineTask(StockTask):
         payload: The sum of the slots' rates that is due, in bit/s/Hz.
     """
 
-    payload: float = 4.0
-    horizon: int = 8
+    payload: float = field(default=4.0, metadata={"unit": "bit/s/Hz"})
+    horizon: int = field(default=8, metadata={"unit": "slots"})
     outage_penalty: float = 4.0
 
     scores: ClassVar[Mapping[str, str]] = dict.fromkeys(("regret", "cost", "outage", "energy"), "episode")

@@ -1,7 +1,7 @@
 """RelayDelayedCsi-v0 and -v1."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -44,7 +44,7 @@ class DelayedCsiTask(PowerTask):
         noise_db: The standard deviation of a measurement's error.
     """
 
-    delay: int = 2
+    delay: int = field(default=2, metadata={"unit": "slots"})
     history: int = 4
     noise_db: float = 1.0
 

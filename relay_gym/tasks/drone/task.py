@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -68,9 +68,9 @@ class DroneTask(CompiledTask):
         [(6, 6), (7, 6), (7, 7)]
     """
 
-    rate: float = 1.5
+    rate: float = field(default=1.5, metadata={"unit": "bit/s/Hz"})
     move_cost: float = 0.02
-    horizon: int = 64
+    horizon: int = field(default=64, metadata={"unit": "slots"})
 
     info_keys: ClassVar[Mapping[str, type]] = {
         **SLOT_KEYS,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -60,11 +60,11 @@ class HarvestTask(StockTask):
         0.75
     """
 
-    rate_range: tuple[float, float] = (0.25, 1.5)
-    battery: float = 0.16
-    arrival: float = 0.04
+    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
+    battery: float = field(default=0.16, metadata={"unit": "watt-slots"})
+    arrival: float = field(default=0.04, metadata={"unit": "watt-slots"})
     arrival_probability: float = 0.25
-    horizon: int = 32
+    horizon: int = field(default=32, metadata={"unit": "slots"})
 
     scores: ClassVar[Mapping[str, str]] = PER_EPISODE
     # Nothing is valued after the end, so it terminates. Programs written for this id also wait for truncated.

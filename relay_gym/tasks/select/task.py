@@ -1,7 +1,7 @@
 """The rules of RelaySelect-v0."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -76,11 +76,11 @@ class SelectTask(CompiledTask):
     """
 
     relays: Any = 4
-    battery: int = 3
-    quantum: float = 0.05
+    battery: int = field(default=3, metadata={"unit": "quanta"})
+    quantum: float = field(default=0.05, metadata={"unit": "watt-slots"})
     harvest_probability: Any = (0.04, 0.16)
-    rate_range: tuple[float, float] = (0.25, 1.5)
-    horizon: int = 32
+    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
+    horizon: int = field(default=32, metadata={"unit": "slots"})
 
     info_keys: ClassVar[Mapping[str, type]] = {**SLOT_KEYS, **ORACLE_KEYS, "choice": int}
     scores: ClassVar[Mapping[str, str]] = PER_EPISODE
