@@ -1,6 +1,6 @@
 """Baselines, learners, shipped agents, and their scores against the oracle.
 
-Loading and scoring an agent needs no torch; the names that do import it on first use.
+Loading and scoring an agent needs no torch; names that need it, pandas or Matplotlib load on first use.
 """
 
 import importlib
@@ -17,6 +17,8 @@ from relay_agents.stored.storage import load, pretrained, save
 
 if TYPE_CHECKING:
     from relay_agents.adapter import make_vec_env
+    from relay_agents.curves.figure import plot_curve, save_curve
+    from relay_agents.curves.sweep import curve
     from relay_agents.evaluation.callback import ScoreCallback
     from relay_agents.learners.silence import learn_silence
 
@@ -28,15 +30,21 @@ __all__ = [
     "baseline",
     "check_contract",
     "combine",
+    "curve",
     "evaluate",
     "learn_silence",
     "load",
     "make_vec_env",
+    "plot_curve",
     "pretrained",
     "save",
+    "save_curve",
     "train",
 ]
-_NEED_TORCH = {
+_SLOW_TO_IMPORT = {
+    "curve": "relay_agents.curves.sweep",
+    "plot_curve": "relay_agents.curves.figure",
+    "save_curve": "relay_agents.curves.figure",
     "learn_silence": "relay_agents.learners.silence",
     "make_vec_env": "relay_agents.adapter",
     "ScoreCallback": "relay_agents.evaluation.callback",
@@ -44,6 +52,6 @@ _NEED_TORCH = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _NEED_TORCH:
+    if name not in _SLOW_TO_IMPORT:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_NEED_TORCH[name]), name)
+    return getattr(importlib.import_module(_SLOW_TO_IMPORT[name]), name)

@@ -17,10 +17,13 @@ def json_text(content: dict[str, Any], version: int = FORMAT_VERSION) -> str:
     return json.dumps({"format_version": version, **content}, indent=1, allow_nan=False) + "\n"
 
 
-def new_folder(path: str | os.PathLike[str]) -> Path:
-    folder = Path(path)
+def require_unused(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise FileExistsError(f"{folder} already exists and is not an empty folder; choose another")
+
+
+def new_folder(path: str | os.PathLike[str]) -> Path:
+    require_unused(folder := Path(path))
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 

@@ -142,7 +142,7 @@ class Estimate:
         if independent < _LEAST_INDEPENDENT:
             return None
         inflation = 1.0 + sampling.reuse
-        variance = inflation * (self.residuals @ self.residuals) * groups / (groups - 1)
+        variance = inflation * float(self.residuals @ self.residuals) * groups / (groups - 1)
         worst = max(inflation * self.one_outage, math.sqrt(inflation) * np.abs(self.residuals).max() / 2.0)
         return _t_quantile(independent - 1), variance, worst
 

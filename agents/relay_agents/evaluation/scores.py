@@ -208,9 +208,28 @@ def per_cent_above(scores: Scores, reference: Scores) -> tuple[float, Interval |
     return ratio.value, None if reference is scores else ratio.interval(scores._sampling, limits)
 
 
+def score_the_bound(scores: Scores) -> Scores:
+    """The cost that its regret is measured against, for a bound that no policy attains."""
+    (costs, counts), (regrets, _) = (scores._runs[0][name] for name in ("cost", "regret"))
+    run = {"cost": (costs - regrets, counts)}
+    return make_scores([run], scores.states, scores._states_digest, scores._sampling)
+
+
+def require_one_bound(env_id: str, scored: Sequence[Scores]) -> None:
+    """A user's task may be wrong, and a wrong bound must not reach a table. All are on the same states."""
+    floors = [scores.cost - scores.regret for scores in scored if scores.regret is not None]
+    tolerance = 1e-6 * max(map(abs, [1.0, *floors]))
+    if floors and (
+        max(floors) - min(floors) > tolerance or min(s.cost for s in scored) < max(floors) - tolerance
+    ):
+        raise ValueError(
+            f"the regret of {env_id} is not measured against a true bound; run relay_agents.check_contract"
+        )
+
+
 def _find_limits(scores: Scores, name: str) -> Interval:
     """A score's range. A user's task may define its cost otherwise, so a limit that it passes is void."""
-    ceiling = 100.0 if name in _PER_CENT else scores._sampling.ceilings.get(name, math.inf)
+    ceiling = scores._sampling.ceilings.get(name, math.inf)
     totals, counts = np.concatenate([run[name] for run in scores._runs], axis=1)
     means = totals[counts > 0.0] / counts[counts > 0.0]
     return (
@@ -230,8 +249,18 @@ def tabulate_scores(scores: Scores) -> list[list[str]]:
     for name, title in TITLES.items():
         value, interval = getattr(scores, name), scores.intervals[name]
         if value is not None:
-            rows.append([title, f"{value:z.4f}", "{:z.4f} to {:z.4f}".format(*interval) if interval else "–"])
+            ends = " to ".join(format_significant(end, 4) for end in interval) if interval else "–"
+            rows.append([title, format_significant(value, 4), ends])
     return rows
+
+
+def format_significant(value: float, decimals: int, digits: int = 3) -> str:
+    """With `decimals`, or for a small number with so many significant `digits`."""
+    if value == 0.0:
+        return "0"
+    if abs(value) >= 10.0 ** (digits - 1 - decimals):
+        return f"{value:.{decimals}f}"
+    return f"{value:#.{digits}g}".replace("e-0", "e-").removesuffix(".")
 
 
 def states_in_words(states: int, distinct_rows: int | None, pairs: int | None = None) -> str:

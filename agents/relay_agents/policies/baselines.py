@@ -78,6 +78,10 @@ class LoadedBaseline(LoadedPolicy):
     source: str  # Its name.
     tuning_args: EnvArgs = None
 
+    @property
+    def baseline(self) -> str:
+        return self.source
+
     def tuned_on(self, env_args: EnvArgs) -> LoadedPolicy:
         return replace(self, tuning_args=env_args)
 

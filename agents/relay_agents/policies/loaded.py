@@ -36,6 +36,11 @@ class LoadedPolicy:
     is_team: bool = False  # Whether each member of the task's team plays it, on its own view.
     make_filters: Callable[[Any, TrainingRecord, View], list[Filter]] = make_no_filters
 
+    @property
+    def baseline(self) -> str | None:
+        """Its name, if it is one of the task's baselines."""
+        return None
+
     def scoring_args(self, env_args: EnvArgs) -> dict[str, Any]:
         """What was loaded from a path remembers its environment's arguments. `env_args` overrides them."""
         given, stored = dict(env_args or {}), self.training.env_args or {}

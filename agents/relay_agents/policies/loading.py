@@ -1,5 +1,6 @@
 """`load_policy`, which turns a model, function, name or path into a `LoadedPolicy`."""
 
+import glob
 import os
 import re
 import sys
@@ -35,6 +36,23 @@ def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None, **optio
     if checks.flag("team", given.get("team", False)):
         loaded = replace(loaded, is_team=True)
     return _apply_options(loaded, given.get("wrap"), given.get("vec_normalize"))
+
+
+def list_seeds(name: str, given: Any) -> list[Any]:
+    """A list is several seeds, and so is a pattern of paths. Both may share the options in a table."""
+    if isinstance(given, dict) and "policy" in given:
+        return [given | {"policy": one} for one in list_seeds(name, given["policy"])]
+    if isinstance(given, str) and glob.has_magic(given) and not os.path.exists(given):
+        given = sorted(glob.glob(given))
+    elif isinstance(given, list | tuple):
+        given = [one for part in given for one in list_seeds(name, part)]
+    else:
+        return [given]
+    if not given:
+        raise ValueError(f"policy {name}: there is no agent in its list, or no file that fits its pattern")
+    if len(set(names := [one for one in given if isinstance(one, str)])) < len(names):
+        raise ValueError(f"policy {name}: the seeds' agents must differ, got {names}")
+    return given
 
 
 def _as_options(spec: Any) -> dict[str, Any]:
@@ -134,14 +152,13 @@ def _load_sb3_model(model: Any, stored: TrainingRecord) -> LoadedPolicy:
 
 
 def _apply_options(loaded: LoadedPolicy, wrap: Any, vec_normalize: Any) -> LoadedPolicy:
-    is_baseline = isinstance(loaded, LoadedBaseline)
-    if loaded.is_team and is_baseline:
+    if loaded.is_team and loaded.baseline:
         raise ValueError(f"no baseline can be a member of a team: {loaded.source} acts for the whole task")
     if loaded.is_team and wrap is not None:
         raise ValueError(NO_WRAP_FOR_TEAMS)
     if wrap is not None:
         wrap = _load_wrap(wrap)
-        if is_baseline:
+        if loaded.baseline:
             raise ValueError(
                 f"the baseline {loaded.source} acts on the environment itself, so it takes no wrap"
             )

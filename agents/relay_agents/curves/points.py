@@ -1,0 +1,78 @@
+"""A policy's scores at one value of a curve."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from relay_agents.cautions import ScoreWarning, collect_cautions
+from relay_agents.environments import TEST_SEEDS, EnvArgs, make_task
+from relay_agents.evaluation.scores import Scores
+from relay_agents.evaluation.scoring import score
+from relay_agents.leakage import warn_if_leaked
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_gym import InexactWarning, Task, checks
+from relay_gym.envs.task import Outcome
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    reason: str
+
+
+Point = Scores | LeftOut
+
+
+@dataclass(frozen=True)
+class PointSpec:
+    """All that is needed to score a policy at one value, anywhere."""
+
+    env_id: str
+    states: int
+    seed: int
+    env_args: dict[str, Any]
+    compared_args: dict[str, Any]  # Those that a policy's training is compared with.
+    tuning_args: EnvArgs = None
+
+    def score(self, loaded: LoadedPolicy, on_states: Callable[[int], None] = lambda count: None) -> Point:
+        """A policy that fails before its first slot does not fit. Cautions are recorded, and not warned."""
+        task, has_played = make_task(self.env_id, self.env_args), False
+        if loaded.baseline and (reason := _explain_absence(loaded.baseline, task)):
+            return LeftOut(reason)
+
+        def watch(outcome: Outcome) -> None:
+            nonlocal has_played
+            has_played = True
+            on_states(len(outcome))
+
+        try:
+            with warnings.catch_warnings():
+                for category in (InexactWarning, ScoreWarning):
+                    warnings.simplefilter("ignore", category)
+                return self._score(loaded.tuned_on(self.tuning_args), task, watch)
+        except Exception as error:
+            if has_played or isinstance(error, MemoryError):
+                raise
+            return LeftOut(str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}")
+
+    def _score(self, loaded: LoadedPolicy, task: Task, watch: Callable[[Outcome], None]) -> Scores:
+        with collect_cautions() as cautions:
+            loaded.check_problem(self.env_id, self.compared_args)
+            warn_if_leaked(loaded.training_rows(self.env_id), task)
+            seed = TEST_SEEDS + self.seed
+            scores = score(
+                loaded, self.env_id, self.states, seed, self.env_args, watch=watch, check_range=True
+            )
+        return dataclasses.replace(scores, cautions=tuple(cautions))
+
+
+def _explain_absence(baseline: str, task: Task) -> str | None:
+    if baseline not in task.baselines():
+        return checks.unknown("baseline", baseline, task.baselines())
+    return next((str(b).removesuffix(".") for b in task.bounds() if b.policy == baseline and b.fails), None)
+
+
+def list_bound_policies(tasks: Iterable[Task]) -> list[str]:
+    """The baselines that attain a bound in any of these."""
+    return list(dict.fromkeys(bound.policy for task in tasks for bound in task.bounds() if bound.policy))

@@ -1,0 +1,183 @@
+"""`curve`, which scores policies at each value of one argument."""
+
+import dataclasses
+import json
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from relay_agents.cautions import ScoreWarning
+from relay_agents.curves.points import LeftOut, PointSpec, list_bound_policies
+from relay_agents.curves.table import Line, list_notes, make_table
+from relay_agents.curves.variable import Variable, as_cell, list_values
+from relay_agents.environments import EnvArgs, as_json, checked_seed
+from relay_agents.evaluation.scoring import MOST_STATES
+from relay_agents.policies.baselines import LoadedBaseline
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.loading import list_seeds, load_policy
+from relay_gym import Task, checks
+from relay_gym.envs.registry import resolve
+
+
+def curve(
+    policies: Any,
+    env_id: str,
+    vary: str,
+    values: Iterable[Any],
+    *,
+    states: int = 200_000,
+    seed: int = 0,
+    env_args: EnvArgs = None,
+    bound: bool = True,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Score policies at each value of one argument, as `evaluate` would. `plot_curve` draws the result.
+
+    All policies meet the same states at a value, and all values share their random numbers where they can.
+
+    Args:
+        policies: A list of what `evaluate` takes, or a dict of those by name. In a dict, a list or a
+            pattern of paths is one policy's training seeds, and `{"policy": ..., "wrap": ...}` gives it
+            `evaluate`'s `wrap`, `vec_normalize` or `team`.
+        env_id: The environment's id, or `module:id` for a task of your own.
+        vary: An argument's name, or a dotted path into one, such as `system.theta` or `channel.relay.0`.
+            `rate` is one fixed target rate, and `snr_db` lowers the noise by that many dB.
+        values: What `vary` is set to, in turn.
+        states: The least number of slots to play for each policy and value.
+        seed: Picks the test states, from 0 to 2³² − 1.
+        env_args: The environment's other arguments. They hold for all policies, so those that a saved
+            agent remembers are not used.
+        bound: Whether to add the task's bounds, such as `oracle`, if they are not among `policies`.
+        progress: Whether to show a progress bar, on a terminal or in a notebook.
+
+    Returns:
+        A row for each `policy` and `value`. Each score that applies has a column under its name and in its
+        unit in `Scores`, and its 95 % interval in `<score>_low` and `<score>_high`. Then come `vary`,
+        `is_bound`, the numbers of `seeds` and `states`, `left_out` and `cautions`. Where a policy does not
+        fit a value, its scores are NaN and `left_out` has the reason. Reasons and cautions are warned too.
+
+    Raises:
+        ValueError: If the path or a value is wrong, or a policy fits no value. Nothing has been scored.
+        TypeError: If an argument, a value or a policy is of another type.
+        FileNotFoundError: If a path holds no agent or model.
+
+    Example:
+        >>> table = ra.curve(["direct"], "RelayPower-v0", "snr_db", [0, 10], states=2000)
+        >>> table[["policy", "value", "outage"]].round()
+           policy  value  outage
+        0  direct      0    24.0
+        1  direct     10     0.0
+        2  oracle      0     3.0
+        3  oracle     10     0.0
+    """
+    env_id, seed = resolve(env_id), checked_seed(seed)
+    states = checks.whole_number("states", states, 1, MOST_STATES)
+    bound, progress = checks.flag("bound", bound), checks.flag("progress", progress)
+    variable, values = Variable(vary, env_id, env_args), list_values(values)
+    tasks = [variable.set(value)[1] for value in values]
+    specs = [
+        PointSpec(env_id, states, seed, task.arguments(), variable.choose_compared_args(task.arguments()))
+        for task in tasks
+    ]
+    loaded = {
+        name: [_load(name, one, specs, tasks) for one in list_seeds(name, given)]
+        for name, given in _name_policies(policies).items()
+    }
+    _warn_of_unused_arguments(loaded, env_args or {})
+    if bound:
+        loaded |= _load_missing_bounds(loaded, tasks)
+    lines = _score_lines(loaded, specs, [f"{vary} = {as_cell(value)}" for value in values], progress)
+    table = make_table(variable, values, tasks, lines, bound)
+    for note in list_notes(table):
+        warnings.warn(note.text, note.category, stacklevel=2)
+    return table
+
+
+def _name_policies(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, Mapping):
+        named = [(str(name), policy) for name, policy in policies.items()]
+    else:
+        listed = policies if isinstance(policies, list | tuple) else [policies]
+        named = [(_name_policy(policy), policy) for policy in listed]
+    if not named or len(dict(named)) < len(named):
+        raise ValueError(
+            f"a curve needs policies with different names, got {[name for name, _ in named]}; name them in a "
+            "dict, where a list is one policy's seeds"
+        )
+    return dict(named)
+
+
+def _name_policy(policy: Any) -> str:
+    if isinstance(policy, Mapping | list | tuple):
+        raise ValueError("seeds, teams and policies with options need a name: give the policies as a dict")
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "learner", None) or getattr(policy, "__name__", type(policy).__name__)
+
+
+def _load(name: str, policy: Any, specs: Sequence[PointSpec], tasks: Sequence[Task]) -> LoadedPolicy:
+    """One short episode shows whether it fits a value. A baseline is spared that, since it may plan first."""
+    knowing = (s for s, task in zip(specs, tasks, strict=True) if str(policy) in task.baselines())
+    loaded = load_policy(policy, specs[0].env_id, next(knowing, specs[0]).env_args)
+    if loaded.baseline:
+        return loaded
+    reasons = []
+    for spec in specs:
+        if not isinstance(trial := dataclasses.replace(spec, states=1).score(loaded), LeftOut):
+            return loaded
+        reasons.append(trial.reason)
+    raise ValueError(f"{name} fits none of the values: {reasons[0]}")
+
+
+def _warn_of_unused_arguments(loaded: Mapping[str, list[LoadedPolicy]], env_args: Mapping[str, Any]) -> None:
+    """`evaluate` would use them, so the two would differ without a word."""
+    for name, (first, *_) in loaded.items():
+        stored = (first.training.env_args or {}) if first.from_path else {}
+        if unused := {key: value for key, value in stored.items() if key not in env_args}:
+            warnings.warn(
+                f"{name} was trained with {json.dumps(as_json(unused))}, but all policies on a curve are "
+                "scored with env_args alone. To use those arguments, or to confirm others, name them there",
+                ScoreWarning,
+                stacklevel=3,
+            )
+
+
+def _load_missing_bounds(
+    loaded: Mapping[str, list[LoadedPolicy]], tasks: Sequence[Task]
+) -> dict[str, list[LoadedPolicy]]:
+    present = {first.baseline for first, *_ in loaded.values()}
+    missing = [name for name in list_bound_policies(tasks) if name not in present]
+    if taken := loaded.keys() & missing:
+        raise ValueError(f"{min(taken)} is the name of a bound; give your policy another")
+    return {name: [LoadedBaseline(source=name)] for name in missing}
+
+
+def _score_lines(
+    loaded: Mapping[str, list[LoadedPolicy]],
+    specs: Sequence[PointSpec],
+    places: Sequence[str],
+    progress: bool,
+) -> list[Line]:
+    lines = [Line(name, [[] for _ in specs], seeds[0].baseline) for name, seeds in loaded.items()]
+    runs = [(line, index, one) for line in lines for index in range(len(specs)) for one in loaded[line.name]]
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    console, states = Console(stderr=True), specs[0].states
+    with Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not (progress and (console.is_terminal or console.is_jupyter)),
+    ) as bars:
+        bar = bars.add_task("", total=len(runs) * states)
+        for done, (line, index, one) in enumerate(runs):
+            bars.update(bar, completed=done * states, description=f"{line.name} at {places[index]}")
+            line.points[index].append(specs[index].score(one, lambda count: bars.advance(bar, count)))
+    return lines

@@ -1,0 +1,94 @@
+"""The points of a curve as a data frame, and that as notes and as CSV."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from relay_agents.cautions import ScoreWarning
+from relay_agents.curves.points import LeftOut, Point
+from relay_agents.curves.variable import Variable, as_cell
+from relay_agents.evaluation.scores import NAMES, Scores, combine, require_one_bound, score_the_bound
+from relay_agents.evaluation.tally import score_periods
+from relay_gym import InexactWarning, Task
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Line(NamedTuple):
+    name: str
+    points: list[list[Point]]  # [value][training seed]
+    baseline: str | None = None  # Which one it is, whatever its name here.
+
+
+class Note(NamedTuple):
+    text: str
+    category: type[Warning]
+
+
+def make_table(
+    variable: Variable,
+    values: Sequence[Any],
+    tasks: Sequence[Task],
+    lines: Sequence[Line],
+    bound: bool = True,
+) -> pd.DataFrame:
+    """`tasks` has one for each value. `bound` adds a bound that no policy attains, if there is one."""
+    scored = [
+        [run for line in lines for run in line.points[index] if isinstance(run, Scores)]
+        for index in range(len(values))
+    ]
+    for runs in scored:
+        require_one_bound(variable.env_id, runs)
+    rows = [
+        _make_row(line.name, value, runs, line.baseline in {b.policy for b in task.bounds() if b.policy})
+        for line in lines
+        for value, task, runs in zip(values, tasks, line.points, strict=True)
+    ]
+    for value, task, runs in zip(values, tasks, scored, strict=True):
+        for first in task.bounds()[:1] if bound and "regret" in task.scores else ():
+            if first.policy is None and runs:
+                point = LeftOut(first.fails) if first.fails else score_the_bound(runs[0])
+                rows.append(_make_row(first.name, value, [point], True))
+    periods = {name: period for task in tasks for name, period in score_periods(task).items()}
+    scores = [f"{name}{end}" for name in NAMES if name in periods for end in ("", "_low", "_high")]
+    facts = ["is_bound", "seeds", "states", "left_out", "cautions"]
+    table = pd.DataFrame(rows, columns=["policy", "value", *scores, *facts])
+    table.insert(len(scores) + 2, "vary", variable.vary)
+    table.attrs = {"axis_label": variable.make_axis_label(), "periods": periods}
+    return table.astype(dict.fromkeys(scores, float))
+
+
+def _make_row(name: str, value: Any, runs: Sequence[Point], is_bound: bool) -> dict[str, Any]:
+    row = {"policy": name, "value": as_cell(value), "is_bound": is_bound, "seeds": len(runs)}
+    # A mean over the seeds that happen to fit would be another policy's.
+    if misfits := [run for run in runs if isinstance(run, LeftOut)]:
+        return row | {"states": 0, "left_out": " ".join(misfits[0].reason.split()), "cautions": ""}
+    scores = combine(run for run in runs if isinstance(run, Scores))
+    for score, interval in scores.intervals.items():
+        low, high = interval or (math.nan, math.nan)
+        row |= {score: getattr(scores, score), f"{score}_low": low, f"{score}_high": high}
+    return row | {"states": scores.states, "left_out": "", "cautions": "; ".join(scores.cautions)}
+
+
+def list_notes(table: pd.DataFrame) -> Iterator[Note]:
+    """For each policy, where it is left out and where it has cautions."""
+    for policy, rows in table.groupby("policy", sort=False):
+        for column, verb in (("left_out", "is left out"), ("cautions", "has a caution")):
+            if (noted := rows[rows[column] != ""]).empty:
+                continue
+            values = [f"{value:g}" if isinstance(value, float) else str(value) for value in noted["value"]]
+            which = f". At {values[0]}" if noted[column].nunique() > 1 else ""
+            where = f"{noted['vary'].iloc[0]} = {', '.join(values)}"
+            category = InexactWarning if column == "cautions" and rows["is_bound"].any() else ScoreWarning
+            yield Note(f"{policy} {verb} at {where}{which}: {noted[column].iloc[0]}", category)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """A spreadsheet takes text after an apostrophe for text."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell
+
+    return table.map(as_text).to_csv(index=False, lineterminator="\n")

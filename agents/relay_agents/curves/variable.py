@@ -1,0 +1,151 @@
+"""What a curve varies: a dotted path into a task's arguments, or a shorthand."""
+
+import dataclasses
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relay_agents.environments import EnvArgs, make_task
+from relay_gym import Task, checks
+from relay_gym.channels.base import BaseChannel
+
+_SNR, _RATE = "snr_db", "rate"
+_UNITS_BY_SUFFIX = {"w": "W", "db": "dB", "m": "m", "ghz": "GHz"}
+_MOST_VALUES = 1000
+
+
+class Variable:
+    """`vary` in the task that `env_args` make. A task's own argument goes before a shorthand of its name."""
+
+    def __init__(self, vary: str, env_id: str, env_args: EnvArgs) -> None:
+        if not isinstance(vary, str):
+            raise TypeError(f"vary must be an argument's name or a dotted path, got {vary!r:.60}")
+        self.vary, self.env_id, self._given = vary, env_id, dict(env_args or {})
+        self._task = make_task(env_id, self._given)
+        self._built = self._task.arguments()
+        shorthands = [_SNR, *([_RATE] if "rate_range" in self._built else [])]
+        self._keys = vary.split(".")
+        self._shorthand = vary if vary in shorthands and vary not in self._built else None
+        if not self._shorthand and self._keys[0] not in self._built:
+            known = list(dict.fromkeys([*self._built, *shorthands]))
+            raise ValueError(f"{checks.unknown('argument to vary', vary, known)}. {env_id} has {known}")
+
+    def choose_compared_args(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """What a policy's training is compared with. An agent sees SNRs, so `snr_db` is no other system."""
+        return arguments | ({"system": self._task.system} if self._shorthand == _SNR else {})
+
+    def set(self, value: Any) -> tuple[dict[str, Any], Task]:
+        """The environment's arguments at `value`, and the task that proves them right."""
+        try:
+            arguments = self._make_arguments(value)
+            task = make_task(self.env_id, arguments)
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"cannot set {self.vary} to {value!r:.60}: {error}") from error
+        if self._shorthand == _SNR and _draw_gains(task) != _draw_gains(self._task):
+            raise ValueError(
+                "this channel is given in SNRs, so less noise changes nothing; vary its own arguments, "
+                "such as channel.wide.a_db"
+            )
+        return arguments, task
+
+    def _make_arguments(self, value: Any) -> dict[str, Any]:
+        keys = self._keys
+        if self._shorthand == _SNR:
+            gain = 10.0 ** (checks.number(_SNR, value, -300.0, 300.0) / 10.0)
+            keys, value = ["system", "noise_w"], self._task.system.noise_w / gain
+        elif self._shorthand == _RATE:
+            keys, value = ["rate_range"], [checks.number(_RATE, value)] * 2
+        name, *rest = keys
+        # The class's default, since the built task's has been completed with what follows from it.
+        given = self._given.get(name, getattr(type(self._task), name, self._built[name]))
+        return self._given | {name: _replace(given, self._built[name], rest, value)}
+
+    def make_axis_label(self) -> str:
+        """In words, with the unit that a field's metadata or the end of its name gives."""
+        if self._shorthand:
+            return {_SNR: "SNR relative to nominal (dB)", _RATE: "Target rate (bit/s/Hz)"}[self._shorthand]
+        owner: Any = self._task
+        entries: dict[str, str] = {}
+        words, unit = [], None
+        for key in self._keys:
+            stem, _, suffix = key.rpartition("_")
+            if stem and suffix in _UNITS_BY_SUFFIX:
+                words.append(stem)
+                unit = _UNITS_BY_SUFFIX[suffix]
+            else:
+                words.append(entries.get(key, key))
+            declared = _list_fields(owner).get(key, {})
+            unit = declared.get("unit", unit)
+            entries = {str(index): word for index, word in enumerate(declared.get("entries", ()))}
+            owner = _get_part(owner, key)
+        label = " ".join(words[1:] if words[1:] and words[0] in ("channel", "system") else words)
+        label = label[:1].upper() + label[1:].replace("_", " ")
+        return f"{label} ({unit})" if unit else label
+
+
+def list_values(values: Any) -> list[Any]:
+    """Checked, and with NumPy's numbers as Python's."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise TypeError(f"values must be a list, got {values!r:.60}")
+    listed = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in values]
+    if not 1 <= len(listed) <= _MOST_VALUES:
+        raise ValueError(f"a curve takes from 1 to {_MOST_VALUES:,} values, got {len(listed):,}")
+    if len(set(map(as_cell, listed))) < len(listed):
+        raise ValueError(f"the values must differ, got {listed!r:.200}")
+    return listed
+
+
+def as_cell(value: Any) -> Any:
+    """A value as a table holds it: a number or text."""
+    is_plain = isinstance(value, numbers.Real | str) and not isinstance(value, bool)
+    return value if is_plain else repr(value)
+
+
+def _draw_gains(task: Task) -> Any:
+    return task.sample_gains(np.random.default_rng(0), 1, 4)
+
+
+def _list_fields(owner: Any) -> dict[str, Mapping[str, Any]]:
+    """The metadata of a dataclass's arguments, by name."""
+    fields = dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ()
+    return {field.name: field.metadata for field in fields if field.init}
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _get_part(whole: Any, key: str) -> Any:
+    """None if it has no such part."""
+    if key in _list_fields(whole):
+        return getattr(whole, key)
+    if isinstance(whole, BaseChannel):
+        whole = whole.as_argument()
+    if _is_list(whole):
+        return whole[int(key)] if key.isdecimal() and int(key) < len(whole) else None
+    return whole.get(key) if isinstance(whole, Mapping) else None
+
+
+def _replace(given: Any, built: Any, keys: Sequence[str], value: Any) -> Any:
+    """A copy of `given` with `value` at `keys`. `built` is what the task made of it, with the defaults."""
+    if not keys:
+        return value
+    key, *rest = keys
+    if given is None and isinstance(built, BaseChannel):
+        given = {}
+    elif not (isinstance(given, Mapping) or _is_list(given) or _list_fields(given)):
+        given = {} if given is None and built is None and not key.isdecimal() else built
+    part = _replace(_get_part(given, key), _get_part(built, key), rest, value)
+    if fields := _list_fields(given):
+        return dataclasses.replace(given, **{checks.choice("argument", key, fields): part})
+    if isinstance(given, Mapping):
+        if isinstance(built, Mapping):  # Otherwise what is built from it refuses an unknown key.
+            checks.choice("key", key, built.keys() | given.keys())
+        return {**given, key: part}
+    if _is_list(given):
+        index = int(checks.choice("index", key, [str(index) for index in range(len(given))]))
+        return [*given[:index], part, *given[index + 1 :]]
+    raise ValueError(f"{given!r:.60} has no part {key!r}; vary the whole argument instead")

@@ -1,0 +1,133 @@
+import copy
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pytest
+
+import relay_gym as rg
+from relay_agents.curves.variable import Variable
+
+POWER, HALVES = "RelayPower-v0", rg.System(theta=0.5)
+
+
+def at(vary, value, env_id=POWER, **arguments):
+    given = copy.deepcopy(arguments)
+    task = Variable(vary, env_id, arguments).set(value)[1]
+    assert arguments == given
+    return task
+
+
+@dataclass(frozen=True)
+class Fading:
+    mean: float = 1e-9
+
+    def sample(self, rng, slots, episodes):
+        return rg.Gains(*rng.exponential(self.mean, (3, slots, episodes)))
+
+
+@pytest.fixture
+def own():
+    @dataclass(kw_only=True, eq=False)
+    class OwnTask(rg.tasks.SplitTask):
+        system: Any = HALVES
+        prices: dict = field(default_factory=lambda: {"day": 1, "night": 2})
+        snr_db: float = 0.0
+        heat: float = field(default=20.0, metadata={"unit": "°C"})
+
+    rg.register("Own-v0", OwnTask)
+    return "Own-v0"
+
+
+@pytest.mark.parametrize(
+    "channel", [{"relay": [0, 9], "fading": "rayleigh"}, rg.ModelChannel(relay=(0, 9), fading="rayleigh")]
+)
+def test_a_path_changes_one_thing_and_keeps_the_rest(channel):
+    assert at("channel.relay.0", -5, channel=channel).channel == rg.ModelChannel(
+        relay=(-5, 9), fading="rayleigh"
+    )
+    fading = at("channel.fading.sd", "none", channel=channel).channel.fading
+    assert fading == {"sd": "none", "sr": "rayleigh", "rd": "rayleigh"}
+
+
+def test_a_path_reaches_into_the_defaults():
+    assert at("channel.source.1", 7).channel == rg.ModelChannel(source=(-70, 7))
+    assert at("channel.scenario.sd", "winner-c2-nlos").channel == rg.ModelChannel(
+        scenario={"sd": "winner-c2-nlos"}
+    )
+    assert (
+        at("channel.relay.0", -5, "RelayDelayedCsi-v1").channel.step_m
+        == rg.tasks.DelayedCsiV1Task().channel.step_m
+    )
+    assert at("channel.wide.a_db.1", 20, channel={"wide": {}}).channel.a_db == (-15, 20)
+    assert (
+        at("channel.city.size", 6, "RelayDrone-v0").channel
+        == rg.tasks.DroneTask(channel={"city": {"size": 6}}).channel
+    )
+    assert at("rate_range.1", 3).rate_range == (0.25, 3)
+    assert at("system.theta", 0.4, system={"noise_w": 1e-9}).system == rg.System(theta=0.4, noise_w=1e-9)
+
+
+def test_the_shorthands():
+    assert at("snr_db", 10, system={"noise_w": 1e-9}).system.noise_w == pytest.approx(1e-10)
+    assert at("rate", 2).rate_range == (2, 2)
+    assert at("rate", 2, "RelayDrone-v0").rate == 2
+
+
+def test_a_users_task_and_channel(own):
+    assert at("system.noise_w", 1e-9, own).system == rg.System(theta=0.5, noise_w=1e-9)
+    assert at("prices.day", 5, own).prices == {"day": 5, "night": 2}
+    task = at("snr_db", 3, own)
+    assert (task.snr_db, task.system.noise_w) == (3, 1e-10)
+    assert at("channel.mean", 2e-9, channel=Fading()).channel == Fading(2e-9)
+    assert Variable("heat", own, None).make_axis_label() == "Heat (°C)"
+    with pytest.raises(ValueError, match="did you mean 'day'"):
+        at("prices.dya", 5, own)
+
+
+def test_an_argument_of_a_measured_file():
+    np.savetxt("trace.csv", np.full((200, 3), -80.0), delimiter=",", header="sd,sr,rd", comments="")
+    task = at("channel.offset_db", -10, channel={"trace": "trace.csv"})
+    assert task.sample_gains(np.random.default_rng(0), 1, 1).sd.item() == pytest.approx(1e-9)
+
+
+@pytest.mark.parametrize(
+    ("vary", "value", "arguments", "message"),
+    [
+        ("snr", 1, {}, "did you mean 'snr_db'"),
+        ("system.thetta", 0.5, {}, "did you mean 'theta'"),
+        ("channel.rely.0", 1, {}, "rely"),
+        ("channel.carier_ghz", 1, {}, "did you mean 'carrier_ghz'"),
+        ("channel.relay.2", 1, {}, "unknown index '2'"),
+        ("channel.relay.-1", 1, {}, "unknown index '-1'"),
+        ("channel.fading.ds", "none", {}, "unknown key 'ds'"),
+        ("horizon.0", 1, {}, "has no part '0'"),
+        ("horizon", 2.5, {}, "cannot set horizon to 2.5"),
+        ("snr_db", float("nan"), {}, "cannot set snr_db to nan"),
+        ("snr_db", 5, {"channel": {"wide": {}}}, "less noise changes nothing"),
+    ],
+)
+def test_a_wrong_path_or_value_is_named(vary, value, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=re.escape(message)):
+        at(vary, value, **arguments)
+
+
+def test_a_task_without_a_target_rate_has_no_such_shorthand():
+    with pytest.raises(ValueError, match=r"unknown argument to vary 'rate'.*payload"):
+        at("rate", 1, "RelayDeadline-v1")
+
+
+@pytest.mark.parametrize(
+    ("env_id", "vary", "label"),
+    [
+        (POWER, "channel.relay.0", "Relay position x (m)"),
+        (POWER, "system.source_power_w", "Source power (W)"),
+        (POWER, "channel.shadowing_db.sd", "Shadowing sd (dB)"),
+        (POWER, "outage_penalty", "Outage penalty"),
+        ("RelayHarvest-v0", "battery", "Battery (watt-slots)"),
+        ("RelaySelect-v0", "battery", "Battery (quanta)"),
+    ],
+)
+def test_an_axis_has_its_unit(env_id, vary, label):
+    assert Variable(vary, env_id, None).make_axis_label() == label
