@@ -16,6 +16,8 @@ from pygments.lexers.shell import BashLexer
 import relay_agents
 import relay_gym
 from relay_experiments.reporting import report, tables
+from relay_experiments.reporting.columns import NO_VALUE, main_columns
+from relay_experiments.reporting.markdown import markdown_noted_table
 from relay_experiments.reporting.records import read_results
 from relay_gym.channels.base import BaseChannel
 
@@ -34,6 +36,7 @@ ENVIRONMENTS = {
 INTERNAL_TO_CHANNELS = vars(BaseChannel).keys() - vars(relay_gym.Channel).keys()
 TABLES = {
     "results": "All tasks",
+    "curves": "Curves",
     "transfer": "Unseen channels",
     "measured": "AReM",
     "grenoble": "Grenoble",
@@ -62,12 +65,12 @@ def animation(env_id, path):
 
 
 def leaderboard(board):
-    columns = tables.main_columns(board)
+    columns = main_columns(board)
     rows = [["Policy", *(column.title for column in columns), "Saw in training"]]
     for row in board.shown_rows:
-        rows.append([row.policy, *(column.format(row) for column in columns), row.saw or tables.NO_VALUE])
+        rows.append([row.policy, *(column.format(row) for column in columns), row.saw or NO_VALUE])
     arguments = "".join(f" with `{name} = {value}`" for name, value in board.args.items())
-    table = tables.markdown_noted_table(tables.add_cautions(rows, [row.cautions for row in board.shown_rows]))
+    table = markdown_noted_table(tables.add_cautions(rows, [row.cautions for row in board.shown_rows]))
     return f"\nOn {tables.describe_states(board)}{arguments}:\n\n{table}"
 
 
@@ -139,7 +142,7 @@ def complete(app, name, source):
     elif name.startswith("experiments/"):
         text = tables_page(app, name, text)
     source[0] = re.sub(
-        r"(?<=\d )(\[-?[\d.]+,) (?=-?[\d.]+\] \|)", "\\1\N{NO-BREAK SPACE}", text
+        r"(?<=\d )(\[[-\d.e]+,) (?=[-\d.e]+\] \|)", "\\1\N{NO-BREAK SPACE}", text
     )  # in intervals
 
 

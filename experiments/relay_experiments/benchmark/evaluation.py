@@ -19,7 +19,7 @@ from relay_gym.envs.leakage import shares_rows
 
 _MOST_STRESS_STATES = 50_000
 # Warnings are caught for a whole process, so a threaded worker scores one run at a time.
-_SCORING = threading.Lock()
+SCORING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class EvaluationSpec:
 
     def score(self, loaded: LoadedPolicy) -> ScoredRun:
         """Cautions are recorded and not warned: the report shows them, whoever scored the run and when."""
-        with _SCORING, warnings.catch_warnings():
+        with SCORING, warnings.catch_warnings():
             for category in (InexactWarning, ScoreWarning):
                 warnings.simplefilter("ignore", category)
             return self._score_scenarios(loaded.tuned_on(self.training_args))

@@ -5,7 +5,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from relay_agents import files
-from relay_experiments.benchmark.plan import Entry, Plan
+from relay_experiments.benchmark.plan import Entry, EntryAtValue, Plan
 from relay_experiments.reporting.file_names import choose_environment_name, choose_file_name
 
 _MARKER, _LOCK = "sweep.json", ".lock"
@@ -32,11 +32,17 @@ class Folders:
     def __init__(self, plan: Plan, entry: Entry, out: Path) -> None:
         self.out, self._entry = out, entry
         self._name = choose_environment_name(entry.name, (other.name for other in plan.environments), out)
+        if isinstance(entry, EntryAtValue):
+            self._name += f"/{entry.place}"
 
     def run(self, learner: str, seed: int) -> str:
         parent, learners = f"agents/{self._name}", (*self._entry.our_learners, *self._entry.own_learners)
         name, *others = (each.replace(":", ".") for each in (learner, *learners))
         return f"{parent}/{choose_file_name(name, others, self.out / parent)}/seed-{seed}"
+
+    def run_point(self, learner: str, seed: int, point: EntryAtValue) -> str:
+        """Inside the run of a user's function, so that it never outlives the policy that it is of."""
+        return f"{self.run(learner, seed)}/curve/{point.place}"
 
     def scores(self, name: str) -> str:
         parent = f"scores/{self._name}"

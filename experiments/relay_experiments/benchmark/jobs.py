@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from relay_experiments.benchmark.fingerprint import Fingerprint
 from relay_experiments.benchmark.plan import Entry
-from relay_gym import Task, register
+from relay_gym import Task
 from relay_gym.envs.registry import get_task_class
 
 Files = dict[str, bytes]
@@ -14,23 +14,33 @@ Progress = Callable[[int, int], None] | None
 
 
 @dataclass(frozen=True)
+class Training:
+    """One learner's training with one seed, which several jobs may need."""
+
+    key: str  # Equal keys are the same training.
+    run: str  # The folder of the run that it makes.
+    make: Callable[..., Any]  # Of the arguments, a `KeptRun` or None, and a `Progress`.
+    arguments: tuple[Any, ...]
+
+
+class KeptRun(NamedTuple):
+    """A finished run of the same training."""
+
+    folder: str
+    files: Files
+    is_needed: bool  # Whether its own curve is to be extended, for which no other policy will do.
+
+
+@dataclass(frozen=True)
 class Job:
     folder: str
     identity: dict[str, Any]  # With equal fingerprints, equal identities give equal results.
-    work: Callable[..., Files]
+    work: Callable[..., Files]  # Of what any `training` made, the arguments, and a `Progress`.
     arguments: tuple[Any, ...]
     tasks: dict[str, type[Task]] = field(default_factory=dict)  # A worker may not have registered them.
     fingerprint: Fingerprint = field(default_factory=Fingerprint)  # of the user's code in it
     only_scores: bool = False  # Then it is cheap, and is done again where its folder is outdated.
-
-    def list_code(self) -> list[Any]:
-        """The classes and functions in it that may be the user's."""
-        return [*self.tasks.values(), *filter(callable, self.arguments)]
-
-    def run(self, progress: Progress = None) -> Files:
-        for env_id, task_class in self.tasks.items():
-            register(env_id, task_class)
-        return self.work(*self.arguments, progress)
+    training: Training | None = None
 
 
 def make_job(

@@ -13,7 +13,7 @@ from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored_run import ScoredRun
 from relay_experiments.benchmark.scoring import load_shipped_agents, load_trained_agents
-from relay_experiments.benchmark.training import read_learning_curve, read_training_seconds
+from relay_experiments.benchmark.training_logs import read_learning_curve, read_training_seconds
 from relay_experiments.reporting.records import LearningCurve
 from relay_gym.envs.declarations import NOT_STATED
 
@@ -51,9 +51,11 @@ def list_participants(plan: Plan, entry: Entry, out: Path) -> Iterator[Participa
         paths = [out / folders.run(learner, seed) for seed in entry.seeds]
         runs = read_runs(trained[learner]) if learner in trained else list(map(ScoredRun.read, paths))
         longest = max(map(read_training_seconds, paths))
-        participant = Participant(learner, "trained", runs, seeds=entry.seeds, longest_training_s=longest)
+        curves = list(filter(None, map(read_learning_curve, paths))) or None
+        participant = Participant(
+            learner, "trained", runs, seeds=entry.seeds, longest_training_s=longest, curves=curves
+        )
         if learner in trained:
-            participant = replace(participant, curves=list(map(read_learning_curve, paths)))
             participant = _add_agents_facts(participant, list(trained[learner].values()))
         yield _add_users_words(participant, entry)
     if entry.loaded_policies:

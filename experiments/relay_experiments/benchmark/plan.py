@@ -1,15 +1,14 @@
 """A benchmark's config: which environments, learners and seeds."""
 
-import glob
 import inspect
-import os
 import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
+from relay_agents.curves.variable import Variable, list_values
 from relay_agents.environments import (
     LARGEST_SEED,
     VALIDATION_SEEDS,
@@ -21,10 +20,11 @@ from relay_agents.evaluation.scoring import MOST_STATES, score
 from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import Strict, settings_for, validated
 from relay_agents.policies.loaded import LoadedPolicy
-from relay_agents.policies.loading import load_policy
+from relay_agents.policies.loading import list_seeds, load_policy
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark.fingerprint import Fingerprint, fingerprint_code
 from relay_experiments.benchmark.stale_modules import require_from_here
+from relay_experiments.reporting.file_names import make_plain_name
 from relay_gym import Task, checks, importing
 from relay_gym.channels.arguments import trace_paths
 from relay_gym.channels.base import adapt
@@ -48,6 +48,14 @@ class Description(Strict):
     uses: Phrase = NOT_STATED
 
 
+class CurveConfig(Strict):
+    vary: str
+    values: list[JsonValue]
+    retrain: bool = False
+    states: int | None = Field(None, ge=1, le=MOST_STATES)  # By default, the benchmark's.
+    rivals: list[str] | None = None  # Baselines and shipped agents. By default, those of the leaderboard.
+
+
 class Entry(Strict):
     id: str
     name: Name
@@ -58,6 +66,7 @@ class Entry(Strict):
     test_args: dict[str, Any] = {}
     settings: dict[str, dict[str, Any]] = {}
     described: dict[str, Description] = {}
+    curve: CurveConfig | None = None
 
     @property
     def scoring_args(self) -> dict[str, Any]:
@@ -98,9 +107,56 @@ class Entry(Strict):
     def loaded_policies(self) -> dict[str, list[LoadedPolicy]]:
         """The user's agents, one for each seed."""
         return {
-            name: [load_policy(spec, self.id, self.scoring_args) for spec in _list_seeds_agents(name, given)]
+            name: [load_policy(spec, self.id, self.scoring_args) for spec in list_seeds(name, given)]
             for name, given in self.policies.items()
         }
+
+    @property
+    def retrains(self) -> bool:
+        return self.curve is not None and self.curve.retrain
+
+    @cached_property
+    def nominal(self) -> "Entry":
+        """What the leaderboard is of. Learners that are trained at each value are on the curve alone."""
+        return Entry.model_validate(self._list_fields() | {"learners": []}) if self.retrains else self
+
+    @cached_property
+    def variable(self) -> Variable:
+        assert self.curve is not None
+        return Variable(self.curve.vary, self.id, self.scoring_args)
+
+    @cached_property
+    def at_values(self) -> list["EntryAtValue"]:
+        """One for each value of the curve, if there is one."""
+        entries = []
+        for value in list_values(self.curve.values) if self.curve else ():
+            test_args = args = self.variable.set(value)[0]
+            if self.test_args:
+                args = self._vary_training_args(value)
+            place = make_plain_name(f"{self.variable.vary}={value}")
+            changes = {"args": args, "test_args": test_args if self.test_args else {}, "place": place}
+            entries.append(EntryAtValue.model_validate(self._list_fields() | changes))
+        return entries
+
+    def _list_fields(self) -> dict[str, Any]:
+        """For an entry like this one, without the curve and what has been cached."""
+        return {name: getattr(self, name) for name in Entry.model_fields if name != "curve"}
+
+    def _vary_training_args(self, value: Any) -> dict[str, Any]:
+        try:
+            return Variable(self.variable.vary, self.id, self.args).set(value)[0]
+        except (TypeError, ValueError):
+            if self.retrains:
+                raise
+            return self.args  # Only the test channel has that argument. Rules are then tuned without it.
+
+    def choose_trained(self, point: "EntryAtValue") -> "Entry":
+        """The entry whose runs are scored at this value."""
+        return point if self.retrains else self
+
+
+class EntryAtValue(Entry):
+    place: str  # The name of its folders.
 
 
 class Plan(Strict):
@@ -128,24 +184,43 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
     for entry in plan.environments:
         _ = entry.task_fingerprint, entry.learner_fingerprints  # Taken now: a run may change their values.
         _require_distinct(entry.seeds, f"{where}: seeds")
-        trained, scored = entry.training_task, entry.scoring_task
-        if (trained.observation_space(), trained.action_space()) != (
-            scored.observation_space(),
-            scored.action_space(),
-        ):
-            raise ValueError(
-                f"{where}: the test_args of {entry.name} change the observation's size or the action's"
-            )
-        for learner in (*entry.our_learners, *entry.settings):
-            settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.arguments())
-        _check_users_own(entry, list(scored.baselines()), where)
-        if entry.learners:
-            warn_if_foreign(entry.args, entry.scoring_args, "the learners are")
-            if entry.shares_rows:
-                warn_of_leak(f"the learners of {entry.name} will be")
+        _check_training(entry, where)
+        _check_users_own(entry, list(entry.scoring_task.baselines()), where)
         if plan.shipped and shipped_learners(entry.id):
             warn_if_foreign({}, entry.scoring_args, "the shipped agents were")
+        if entry.curve:
+            _check_curve(entry, entry.curve, f"{where}, the curve of {entry.name}")
     return plan
+
+
+def _check_training(entry: Entry, where: str) -> None:
+    trained, scored = entry.training_task, entry.scoring_task
+    if (trained.observation_space(), trained.action_space()) != (
+        scored.observation_space(),
+        scored.action_space(),
+    ):
+        raise ValueError(
+            f"{where}: the test_args of {entry.name} change the observation's size or the action's"
+        )
+    for learner in (*entry.our_learners, *entry.settings):
+        settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.arguments())
+    if entry.learners:
+        warn_if_foreign(entry.args, entry.scoring_args, "the learners are")
+        if entry.shares_rows:
+            warn_of_leak(f"the learners of {entry.name} will be")
+
+
+def _check_curve(entry: Entry, curve: CurveConfig, where: str) -> None:
+    try:
+        baselines = [name for point in entry.at_values for name in point.scoring_task.baselines()]
+        for name in curve.rivals or ():
+            checks.choice("rival", name, dict.fromkeys([*shipped_learners(entry.id), *baselines]))
+        if curve.retrain and not entry.learners:
+            raise ValueError("retrain needs learners to train")
+        for point in entry.at_values if curve.retrain else ():
+            _check_training(point, where)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{where}: {error}") from error
 
 
 def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
@@ -185,22 +260,6 @@ def _load_function(learner: Any) -> Callable[..., Any]:
     function = importing.import_object(learner)
     require_from_here(learner.partition(":")[0].removesuffix(".py"))
     return function
-
-
-def _list_seeds_agents(name: str, given: Any) -> list[Any]:
-    """A list is several seeds, and so is a pattern of paths. Both may share the options in a table."""
-    if isinstance(given, dict) and "policy" in given:
-        return [given | {"policy": one} for one in _list_seeds_agents(name, given["policy"])]
-    if isinstance(given, str) and glob.has_magic(given) and not os.path.exists(given):
-        given = sorted(glob.glob(given))
-    elif isinstance(given, list | tuple):
-        given = [one for part in given for one in _list_seeds_agents(name, part)]
-    else:
-        return [given]
-    if not given:
-        raise ValueError(f"policy {name}: there is no agent in its list, or no file that fits its pattern")
-    _require_distinct([one for one in given if isinstance(one, str)], f"policy {name}: the seeds' agents")
-    return given
 
 
 def _require_distinct(values: list[Any], what: str) -> None:

@@ -9,9 +9,10 @@ from scipy import stats
 from relay_agents import combine
 from relay_agents.environments import as_json
 from relay_agents.evaluation.intervals import Interval
-from relay_agents.evaluation.scores import NAMES, Scores, per_cent_above
+from relay_agents.evaluation.scores import NAMES, Scores, per_cent_above, require_one_bound
 from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
 from relay_agents.leakage import warn_of_leak
+from relay_experiments.benchmark.curves import gather_curve
 from relay_experiments.benchmark.participants import Participant, list_participants
 from relay_experiments.benchmark.plan import Entry, Plan
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
@@ -24,13 +25,18 @@ _LIBRARIES = ("gymnasium", "numpy", "stable-baselines3", "torch")
 
 def gather_results(plan: Plan, out: Path) -> Results:
     versions = {"relay-gym": __version__} | {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    boards = [_make_leaderboard(e, list(list_participants(plan, e, out))) for e in plan.environments]
+    boards = []
+    for entry in plan.environments:
+        board = _make_leaderboard(entry, list(list_participants(plan, entry.nominal, out)))
+        boards.append(
+            board.model_copy(update={"curve": gather_curve(plan, entry, out)}) if entry.curve else board
+        )
     return Results(versions=versions, test_seed=plan.test_seed, environments=boards)
 
 
 def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderboard:
     task = entry.scoring_task
-    _require_one_bound(entry, [run.scores for each in participants for run in each.runs])
+    require_one_bound(entry.id, [run.scores for each in participants for run in each.runs])
     baselines = {each.policy: each.runs[0].scores for each in participants if each.kind == "baseline"}
     reference = task.reference if task.reference in baselines else None
     rows = [_make_row(each, task, baselines[reference] if reference else None) for each in participants]
@@ -58,18 +64,6 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
         reference=reference,
         rows=sorted(rows, key=lambda row: round(row.scores["cost"].value or 0.0, 6)),
     )
-
-
-def _require_one_bound(entry: Entry, scored: list[Scores]) -> None:
-    """A user's task may be wrong, and a wrong bound must not reach a table."""
-    floors = [scores.cost - scores.regret for scores in scored if scores.regret is not None]
-    tolerance = 1e-6 * max(map(abs, [1.0, *floors]))
-    if floors and (
-        max(floors) - min(floors) > tolerance or min(s.cost for s in scored) < max(floors) - tolerance
-    ):
-        raise ValueError(
-            f"the regret of {entry.id} is not measured against a true bound; run relay_agents.check_contract"
-        )
 
 
 def _make_row(participant: Participant, task: Task, reference: Scores | None) -> Row:

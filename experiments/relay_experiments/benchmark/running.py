@@ -9,6 +9,8 @@ from typing import Any
 
 from relay_agents import files
 from relay_agents.cautions import ScoreWarning
+from relay_agents.curves.table import list_notes
+from relay_experiments.benchmark.curves import make_curve_jobs
 from relay_experiments.benchmark.folders import claim_folder
 from relay_experiments.benchmark.jobs import Job
 from relay_experiments.benchmark.plan import Plan, make_plan
@@ -42,8 +44,8 @@ def run_benchmark(
     Args:
         config: The path of a TOML file, or a dict of the same form, in which policies and training
             functions may be the objects themselves. `environments` lists tables with an `id`, and
-            optionally `name`, `learners`, `policies`, `seeds`, `args`, `test_args`, `settings` and
-            `described`. `seeds`, `states`, `test_seed` and `shipped` hold for all of them.
+            optionally `name`, `learners`, `policies`, `seeds`, `args`, `test_args`, `settings`,
+            `described` and `curve`. `seeds`, `states`, `test_seed` and `shipped` hold for all of them.
         out: The folder for the runs and the report. It must be new, empty, or that of a benchmark.
         jobs: How many runs go at a time; by default, one a core. With 1, all run in this process.
         scheduler: The address of a Dask scheduler, whose workers then do the runs.
@@ -88,18 +90,23 @@ def _warn_of_cautions(results: Results) -> None:
             for caution in row.cautions:
                 category = InexactWarning if row.is_bound else ScoreWarning
                 warnings.warn(f"{row.policy} in {board.name}: {caution}", category, stacklevel=3)
+        for note in list_notes(board.curve.to_table()) if board.curve else ():
+            warnings.warn(f"in the curve of {board.name}, {note.text}", note.category, stacklevel=3)
 
 
 def run_plan(plan: Plan, out: Path, workers: int | None, scheduler: str | None, display: Display) -> Report:
     def run_phase(name: str, jobs: list[Job]) -> None:
         if pending := list_unfinished(jobs, out):
             with display(f"{name}: {len(pending)} of {len(jobs)} to do", pending) as on_progress:
-                run_jobs(pending, out, workers or thread_limit(), scheduler, on_progress)
+                run_jobs(jobs, out, workers or thread_limit(), scheduler, on_progress)
 
     lock = claim_folder(out)
     try:
         run_phase("training", [job for e in plan.environments for job in make_training_jobs(plan, e, out)])
-        run_phase("scoring", [job for e in plan.environments for job in make_scoring_jobs(plan, e, out)])
+        run_phase(
+            "scoring", [job for e in plan.environments for job in make_scoring_jobs(plan, e.nominal, out)]
+        )
+        run_phase("curves", [job for e in plan.environments for job in make_curve_jobs(plan, e, out)])
         return write_report(gather_results(plan, out), out)
     finally:
         lock.release()

@@ -25,7 +25,7 @@ def make_scoring_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
         agents |= load_trained_agents(entry, learner, folders)
     policies: dict[str, Agent | str] = {name: name for name in list_baselines(entry.scoring_task)}
     for name, policy in (policies | agents).items():
-        identity = {**shared, "policy": _hash_policy(policy)}
+        identity = {**shared, "policy": hash_policy(policy)}
         job = make_job(entry, folders.scores(name), identity, _score, policy, evaluation)
         jobs.append(dataclasses.replace(job, only_scores=True))
     return jobs
@@ -35,8 +35,12 @@ def load_shipped_agents(plan: Plan, entry: Entry) -> dict[str, Agent]:
     """Those that fit, by the name of the folder for their scores."""
     names = storage.shipped_learners(entry.id) if plan.shipped else []
     fitting = [agent for name in names if _fits(agent := pretrained(name, entry.id), entry.scoring_task)]
-    # A release may ship other weights under the same name; the earlier ones' scores stay where they are.
-    return {f"shipped-{agent.learner}-{_hash_policy(agent)[:8]}": agent for agent in fitting}
+    return {name_shipped_folder(agent): agent for agent in fitting}
+
+
+def name_shipped_folder(agent: Agent) -> str:
+    """A release may ship other weights under the same name; the earlier ones' scores stay where they are."""
+    return f"shipped-{agent.learner}-{hash_policy(agent)[:8]}"
 
 
 def load_trained_agents(entry: Entry, learner: str, folders: Folders) -> dict[str, Agent]:
@@ -53,7 +57,7 @@ def _fits(agent: Agent, task: Task) -> bool:
     return bool(shares) or task.observation_space() == make_task(agent.env_id).observation_space()
 
 
-def _hash_policy(policy: Agent | str) -> str:
+def hash_policy(policy: Agent | str) -> str:
     content = storage.serialise(policy)[storage.WEIGHTS] if isinstance(policy, Agent) else policy.encode()
     return hashlib.sha256(content).hexdigest()
 

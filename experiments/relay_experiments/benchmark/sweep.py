@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 from relay_agents import files
+from relay_experiments.benchmark.bundles import make_bundles
 from relay_experiments.benchmark.jobs import Files, Job
 from relay_experiments.benchmark.resuming import list_unfinished, serialise_identity
 from relay_experiments.benchmark.workers import (
@@ -25,7 +26,7 @@ def run_jobs(
     jobs: list[Job], out: Path, workers: int, scheduler: str | None, on_progress: OnProgress
 ) -> None:
     for attempt in range(1, _ATTEMPTS + 1):
-        pending = list_unfinished(jobs, out)
+        pending = make_bundles(list_unfinished(jobs, out), jobs, out)
         if not pending:
             return
         if scheduler:
@@ -36,8 +37,9 @@ def run_jobs(
             results = run_in_this_process(pending, on_progress)
         try:
             for index, produced in results:
-                _store(pending[index], produced, out)
-                on_progress(pending[index], 1.0)
+                for job, own in zip(pending[index].jobs, produced, strict=True):
+                    _store(job, own, out)
+                    on_progress(job, 1.0)
         except BrokenExecutor:
             if attempt == _ATTEMPTS:
                 raise OSError("workers keep dying, perhaps for lack of memory; try fewer --jobs") from None

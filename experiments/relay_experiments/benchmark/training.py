@@ -1,37 +1,38 @@
-"""The jobs that train: one for each learner and seed."""
+"""The jobs that train: one for each learner and seed. Those that train alike name one `Training`."""
 
-import csv
 import dataclasses
+import json
 import tempfile
-import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from relay_agents import files, train
 from relay_agents.environments import as_json
-from relay_agents.evaluation.log import CSV_NAME
 from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
-from relay_agents.policies.loading import load_policy
-from relay_agents.policies.saving import serialise_policy
 from relay_agents.stored import storage
+from relay_experiments.benchmark import user_training
 from relay_experiments.benchmark.arguments import prepare_arguments
-from relay_experiments.benchmark.evaluation import EvaluationSpec, make_evaluation_spec
+from relay_experiments.benchmark.curve_points import make_point_spec
+from relay_experiments.benchmark.evaluation import make_evaluation_spec
 from relay_experiments.benchmark.folders import Folders
-from relay_experiments.benchmark.jobs import Files, Job, Progress, make_job
+from relay_experiments.benchmark.jobs import Files, Job, KeptRun, Progress, Training, make_job
 from relay_experiments.benchmark.kept_settings import GIVEN, find_kept_settings
-from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan
-from relay_experiments.reporting.records import LearningCurve
-
-_TIMING = "timing.json"
-# Torch and Stable-Baselines3 seed one generator per process, so a threaded worker trains one run at a time.
-_TRAINING = threading.Lock()
+from relay_experiments.benchmark.plan import Entry, Plan
+from relay_experiments.benchmark.training_logs import time_training
 
 
-def make_training_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
-    folders = Folders(plan, entry, out)
-    return [*_make_our_jobs(entry, folders), *_make_users_jobs(plan, entry, folders)]
+def make_training_jobs(plan: Plan, entry: Entry, out: Path) -> Iterator[Job]:
+    for trained in entry.at_values if entry.retrains else [entry]:
+        folders = Folders(plan, trained, out)
+        yield from _make_our_jobs(trained, folders)
+        yield from _make_users_jobs(plan, entry, trained, folders)
+
+
+def _make_key(entry: Entry, described_args: dict[str, Any], *learner: Any) -> str:
+    """An object without a JSON form may differ from another of its class, so its entry shares nothing."""
+    key = json.dumps([entry.id, described_args, *learner], sort_keys=True)
+    return f"{key} {id(entry)}" if " object>" in key else key
 
 
 def _make_our_jobs(entry: Entry, folders: Folders) -> Iterator[Job]:
@@ -46,27 +47,35 @@ def _make_our_jobs(entry: Entry, folders: Folders) -> Iterator[Job]:
         complete = LEARNERS[learner].settings(**settings).model_dump()
         recorded_args = as_json(training_args(learner, entry.args))
         for seed in entry.seeds:
-            identity = {"args": described, "settings": settings, "seed": seed}
-            arguments = (learner, entry.id, seed, complete, given, portable, recorded_args)
-            yield make_job(entry, folders.run(learner, seed), identity, _train_ours, *arguments)
+            run, key = folders.run(learner, seed), _make_key(entry, described, learner, settings, seed)
+            training = Training(
+                key, run, _train_ours, (learner, entry.id, seed, complete, portable, recorded_args)
+            )
+            job = make_job(
+                entry, run, {"args": described, "settings": settings, "seed": seed}, _add_settings, given
+            )
+            yield dataclasses.replace(job, training=training)
 
 
-def _make_users_jobs(plan: Plan, entry: Entry, folders: Folders) -> Iterator[Job]:
+def _make_users_jobs(plan: Plan, entry: Entry, trained: Entry, folders: Folders) -> Iterator[Job]:
+    """`trained` is `entry`, or that at one value of its curve. A run comes before its points."""
     if not entry.own_learners:
         return
-    evaluation, shared = make_evaluation_spec(plan, entry)
+    evaluation, shared = make_evaluation_spec(plan, trained)
+    points = [
+        (p, *make_point_spec(plan, entry, p)) for p in entry.at_values if entry.choose_trained(p) is trained
+    ]
+    described = prepare_arguments(trained.training_task, trained.args).described
     for learner, function in entry.own_learners.items():
         fingerprint = entry.task_fingerprint | entry.learner_fingerprints[learner]
         for seed in entry.seeds:
-            folder, identity = folders.run(learner, seed), {**shared, "seed": seed}
-            job = make_job(entry, folder, identity, _train_users, function, seed, evaluation)
-            yield dataclasses.replace(job, fingerprint=fingerprint)
-
-
-def _time_training(work: Callable[[], Any]) -> tuple[Any, Files]:
-    with _TRAINING:
-        start = time.perf_counter()
-        return work(), {_TIMING: files.json_text({"seconds": time.perf_counter() - start}).encode()}
+            run, key = folders.run(learner, seed), _make_key(trained, described, id(function), seed)
+            training = Training(key, run, user_training.obtain_policy, (function, seed, evaluation))
+            jobs = [make_job(entry, run, {**shared, "seed": seed}, user_training.make_run_files, evaluation)]
+            for point, spec, identity in points:
+                folder = folders.run_point(learner, seed, point)
+                jobs.append(make_job(entry, folder, identity, user_training.make_run_point_files, spec))
+            yield from (dataclasses.replace(job, fingerprint=fingerprint, training=training) for job in jobs)
 
 
 def _train_ours(
@@ -74,46 +83,19 @@ def _train_ours(
     env_id: str,
     seed: int,
     settings: dict[str, Any],
-    given_settings: dict[str, Any],
     portable_args: dict[str, Any],
     recorded_args: dict[str, Any],
+    kept: KeptRun | None,
     progress: Progress,
 ) -> Files:
+    if kept:
+        return kept.files
     with tempfile.TemporaryDirectory() as scratch:
-        agent, timing = _time_training(
-            lambda: train(
-                learner,
-                env_id,
-                seed=seed,
-                config=settings,
-                env_args=portable_args,
-                out=scratch,
-                progress=progress,
-            )
-        )
-        logs = {**files.read_folder(scratch), GIVEN: files.json_text(given_settings).encode()}
+        options: dict[str, Any] = {"config": settings, "env_args": portable_args, "progress": progress}
+        agent, timing = time_training(lambda: train(learner, env_id, seed=seed, out=scratch, **options))
+        logs = files.read_folder(scratch)
     return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), **timing}
 
 
-def _train_users(
-    function: Callable[..., Any], seed: int, evaluation: EvaluationSpec, progress: Progress
-) -> Files:
-    """What a user's function returns may have no stored form, so it is scored at once."""
-    policy, timing = _time_training(lambda: function(evaluation.env_id, dict(evaluation.training_args), seed))
-    if policy is None:
-        raise ValueError("a training function must return its policy, and this one returned None")
-    loaded = load_policy(policy, evaluation.env_id, evaluation.scenario_args[NOMINAL])
-    return {**evaluation.score(loaded).serialise(), **serialise_policy(loaded), **timing}
-
-
-def read_training_seconds(folder: Path) -> float:
-    return files.read_json(folder / _TIMING)["seconds"]
-
-
-def read_learning_curve(folder: Path) -> LearningCurve:
-    """With no bound, regret is counted from 0."""
-    with (folder / CSV_NAME).open(newline="", encoding="utf-8") as file:
-        return [
-            [float(row[key] or row["cost"]) for key in ("steps", "cost", "regret")]
-            for row in csv.DictReader(file)
-        ]
+def _add_settings(run: Files, given_settings: dict[str, Any], progress: Progress) -> Files:
+    return {**run, GIVEN: files.json_text(given_settings).encode()}

@@ -1,4 +1,4 @@
-"""Where jobs run: in this process, in others, or on a Dask cluster. Each yields jobs' indices and files."""
+"""Where jobs run: here, in other processes, or on a Dask cluster. Each yields bundles' indices and files."""
 
 import itertools
 import logging
@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from relay_experiments.benchmark.bundles import Bundle
 from relay_experiments.benchmark.jobs import Files, Job
 from relay_experiments.benchmark.stale_modules import (
     Digests,
@@ -26,47 +27,47 @@ _THREAD_VARIABLES = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS",
 OnProgress = Callable[[Job, float], None]
 
 
-def run_in_this_process(jobs: list[Job], on_progress: OnProgress) -> Iterator[tuple[int, Files]]:
-    def show(job: Job, done: int, total: int) -> None:
-        on_progress(job, min(done / total, 0.99))
+def run_in_this_process(bundles: list[Bundle], on_progress: OnProgress) -> Iterator[tuple[int, list[Files]]]:
+    def show(bundle: Bundle, done: int, total: int) -> None:
+        on_progress(bundle.jobs[0], min(done / total, 0.99))
 
-    for index, job in enumerate(jobs):
-        with check_imports(job.fingerprint.modules):
-            produced = job.run(partial(show, job))
+    for index, bundle in enumerate(bundles):
+        with check_imports(bundle.fingerprint.modules):
+            produced = bundle.run(partial(show, bundle))
         yield index, produced
 
 
-def _pack(job: Job) -> tuple[Digests, bytes]:
-    codes = list(job.list_code())
+def _pack(bundle: Bundle) -> tuple[Digests, bytes]:
+    codes = list(bundle.list_code())
     travelling = {part.__module__ for code in codes for part in list_definitions(code)}
-    warn_of_changed_constants(job.fingerprint.modules.keys() - travelling)
-    return job.fingerprint.modules, pickle_with_code(job, codes)
+    warn_of_changed_constants(bundle.fingerprint.modules.keys() - travelling)
+    return bundle.fingerprint.modules, pickle_with_code(bundle, codes)
 
 
-def _run_in_worker(index: int, modules: Digests, job: bytes) -> tuple[int, Files]:
+def _run_in_worker(index: int, modules: Digests, bundle: bytes) -> tuple[int, list[Files]]:
     os.environ.setdefault("RELAY_GYM_THREADS", "1")  # The other cores run other jobs.
     forget_outdated(modules)
     with check_imports(modules):
-        return index, pickle.loads(job).run()
+        return index, pickle.loads(bundle).run()
 
 
-def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files]]:
+def run_in_processes(bundles: list[Bundle], workers: int) -> Iterator[tuple[int, list[Files]]]:
     """In new ones: joblib's shared pool keeps the modules, folder and variables of its first use."""
     from joblib.externals import loky
 
     threads = str(max(loky.cpu_count() // workers, 1))
     limits = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
-    pool = loky.ProcessPoolExecutor(min(workers, len(jobs)), env=limits)
-    waiting = enumerate(jobs)
-    running: set[Future[tuple[int, Files]]] = set()
+    pool = loky.ProcessPoolExecutor(min(workers, len(bundles)), env=limits)
+    waiting = enumerate(bundles)
+    running: set[Future[tuple[int, list[Files]]]] = set()
     try:
         with warnings.catch_warnings():
             # Loky replaces a worker that has grown, as one does by importing torch. No job is lost by that.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             while True:
-                # A job holds its traces, so only a few are pickled ahead.
+                # A bundle holds its traces, so only a few are pickled ahead.
                 more = itertools.islice(waiting, 2 * workers - len(running))
-                running |= {pool.submit(_run_in_worker, index, *_pack(job)) for index, job in more}
+                running |= {pool.submit(_run_in_worker, index, *_pack(bundle)) for index, bundle in more}
                 if not running:
                     return
                 finished, running = wait(running, return_when=FIRST_COMPLETED)
@@ -75,7 +76,7 @@ def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[int, Files
         pool.shutdown(kill_workers=bool(running))
 
 
-def run_on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple[int, Files]]:
+def run_on_cluster(bundles: list[Bundle], scheduler: str, out: Path) -> Iterator[tuple[int, list[Files]]]:
     """The scheduler gives a lost worker's job to another."""
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -90,8 +91,8 @@ def run_on_cluster(jobs: list[Job], scheduler: str, out: Path) -> Iterator[tuple
             Client(scheduler, timeout=_CONNECTING_S, set_as_default=False) as client,
         ):
             futures = [
-                client.submit(_run_in_worker, index, *_pack(job), pure=False)
-                for index, job in enumerate(jobs)
+                client.submit(_run_in_worker, index, *_pack(bundle), pure=False)
+                for index, bundle in enumerate(bundles)
             ]
             for future in as_completed(futures, loop=client.loop):
                 yield future.result()

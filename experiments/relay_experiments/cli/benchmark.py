@@ -136,6 +136,7 @@ def _progress_bar(title: str, jobs: list[Any]) -> Iterator[Any]:
 
 
 def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
+    from relay_agents.curves.table import list_notes
     from relay_experiments.benchmark import running
     from relay_experiments.reporting import tables
     from relay_experiments.reporting.records import Results
@@ -150,4 +151,8 @@ def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> No
         rows, cautions = tables.tabulate_leaderboard(board, intervals=False)
         common.print_table(rows, title)
         common.print_notes([*cautions, f"Bound: {board.bound}", common.describe_arguments(board.arguments)])
+        if board.curve:
+            curve = board.curve.to_table(shown_only=True)
+            common.print_table(*tables.tabulate_curve(curve, "cost"))
+            common.print_notes(f"{note.text}." for note in list_notes(curve))
     print(f"\nAgents, scores with 95 % intervals, and plots are in {out}; open {out / 'report.html'}")

@@ -15,7 +15,7 @@ Save = Annotated[Path | None, typer.Option(help="A new Markdown file for the tab
 
 def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> None:
     from relay_agents import files
-    from relay_experiments.reporting.tables import markdown_table
+    from relay_experiments.reporting.markdown import markdown_table
 
     if save and save.exists():
         raise FileExistsError(f"{save} already exists; choose another file")

@@ -18,6 +18,12 @@ def choose_file_name(name: str, beside: Iterable[str], *parents: Path) -> str:
     return f"_{name}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
+def make_plain_name(text: str) -> str:
+    """`text`, or its plain characters and a hash, so that different texts get different names."""
+    plain = re.sub(r"[^a-z0-9_=+.-]|\.$", "_", text)[:60]
+    return text if plain == text else f"{plain}_{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
 def choose_environment_name(name: str, beside: Iterable[str], out: Path) -> str:
     """An environment's figure and its folders of runs share one name."""
     return choose_file_name(name, beside, out / "agents", out / "scores")

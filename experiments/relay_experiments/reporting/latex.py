@@ -3,8 +3,15 @@
 import re
 
 from relay_experiments.reporting import tables
+from relay_experiments.reporting.columns import (
+    NO_VALUE,
+    Column,
+    define_columns,
+    energy_columns,
+    format_score,
+    main_columns,
+)
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
-from relay_experiments.reporting.tables import NO_VALUE, Column
 
 _PLAIN = str.maketrans(
     {sign: f"\\{sign}" for sign in "%_&#${}"}
@@ -13,6 +20,7 @@ _PLAIN = str.maketrans(
     | {NO_VALUE: "--"}
 )
 _DIGITS = 4  # significant, at most
+_LONGEST_BESIDE = 16  # letters of an interval
 
 
 def _escape(words: str) -> str:
@@ -20,13 +28,19 @@ def _escape(words: str) -> str:
     return re.sub(r"([_.:](?=[A-Za-z])|[A-Za-z0-9]{16})", r"\1\\allowbreak{}", words.translate(_PLAIN))
 
 
-def _format_cell(score: Score, digits: int) -> str:
+def _format_cell(score: Score, decimals: int) -> str:
     whole = len(str(int(abs(score.value or 0.0))).lstrip("0"))
-    value, _, interval = tables.format_score(
-        score, max(min(digits, _DIGITS - whole), 0) if whole else digits
-    ).partition(" ")
-    signed = (part.replace("-", "$-$").translate(_PLAIN) for part in (value, interval))
-    return r"{} {{\scriptsize {}}}".format(*signed) if interval else next(signed)
+    decimals = max(min(decimals, _DIGITS - whole), 0) if whole else decimals
+    value, _, interval = (_set_numbers(part) for part in format_score(score, decimals).partition(" "))
+    # Small numbers are long, so their interval goes below them.
+    if len(interval) > _LONGEST_BESIDE:
+        return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{value}\\{{\scriptsize {interval}}}\end{{tabular}}"
+    return rf"{value} {{\scriptsize {interval}}}" if interval else value
+
+
+def _set_numbers(text: str) -> str:
+    text = re.sub(r"(?<!e)-", "$-$", text).replace(NO_VALUE, "--")
+    return re.sub(r"e(-\d+)", r"${\\cdot}10^{\1}$", text)
 
 
 def _write_note(row: Row) -> str:
@@ -46,7 +60,7 @@ def _format_table(board: Leaderboard, columns: list[Column], units: str = "") ->
     )
     lines = [
         [rf"\raggedright {_escape(tables.format_label(row))}$^{{{numbers[note]}}}$"]
-        + [_format_cell(row.scores[column.score], column.digits) for column in columns]
+        + [_format_cell(column.read(row), column.decimals) for column in columns]
         for row, note in zip(board.shown_rows, notes, strict=True)
     ]
     caption = f"{board.name}, {tables.describe_states(board)}. Brackets are 95 % intervals."
@@ -74,8 +88,8 @@ def _format_table(board: Leaderboard, columns: list[Column], units: str = "") ->
 def as_latex(results: Results) -> str:
     lines = [r"% Needs \usepackage{booktabs}"]
     for board in results.environments:
-        lines += _format_table(board, tables.main_columns(board))
-        # With outage, the columns and their intervals would be too wide.
-        if columns := [column for column in tables.energy_columns(board) if column.score != "outage"]:
-            lines += _format_table(board, columns, tables.describe_energies(board))
+        lines += _format_table(board, main_columns(board))
+        if columns := energy_columns(board):
+            meanings = define_columns(board, [column.title for column in columns])
+            lines += _format_table(board, columns, " ".join(map(": ".join, meanings.items())))
     return "\n".join(lines)

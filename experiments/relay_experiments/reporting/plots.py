@@ -1,173 +1,200 @@
-"""One figure for each environment of a benchmark."""
+"""One environment's figure in a benchmark. The ranking has every policy, and other panels the leaders."""
 
+import io
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib import image
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from relay_experiments.reporting import style
+from relay_agents import plot_style
 from relay_experiments.reporting.records import Leaderboard, LearningCurve, Row
-from relay_experiments.reporting.tables import point_to_cautions
+from relay_experiments.reporting.tables import choose_ranking_column, point_to_cautions
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
 
-_LEARNER_LOOKS = {
-    "ppo": (style.BLUE, "o"),
-    "ppo-team": (style.SKY, "D"),
-    "dqn": (style.ORANGE, "s"),
-    "sac": (style.ORANGE, "s"),
-    "td3": (style.GREEN, "^"),
-    "imitation": (style.PURPLE, "D"),
-    "primal-dual": (style.RED, "v"),
-    "ppo-wide": (style.SKY, "o"),
-    "universal": ("#661100", "d"),
-    "universal-untrained": ("#DDAA99", "d"),
-}
-# For the user's agents, which stand out by a black edge.
-_OWN_LOOKS = list(zip(itertools.cycle(("#882255", "#999933", "#332288", "#44AA99", "#AA4499")), "osD^vph8"))
-_BASELINE_LOOKS = [("X", "--"), ("P", ":"), ("<", "-."), (">", (0, (1, 3))), ("h", (0, (5, 4))), ("p", "-")]
+_PANEL_IN, _PANELS_A_ROW, _DPI = (4.2, 3.6), 3, 130
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
-Shown = list[tuple[Row, dict[str, Any]]]
+_LONGEST_LABEL = 32
+_OTHERS: dict[str, Any] = {"color": plot_style.GREY, "marker": "."}
+_POINT: dict[str, Any] = {"linestyle": "none", "markersize": 7, "clip_on": False}
+_LEVEL: dict[str, Any] = {"marker": "none", "linewidth": 1.0}
+Leaders = list[tuple[Row, dict[str, Any]]]  # Each with its look.
+Draw = Callable[[Axes, Leaderboard, Leaders], None]
 
 
-def _is_the_users(row: Row) -> bool:
-    return row.kind in ("given", "trained") and not row.curves
+def _label(row: Row) -> str:
+    text = point_to_cautions(row)
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def _choose_looks(board: Leaderboard) -> Shown:
-    """Each policy with its look. A learner is shown as trained here, or else as shipped."""
-    trained = {row.policy for row in board.rows if row.curves}
-    others, shown = itertools.cycle(_BASELINE_LOOKS), []
-    own = itertools.cycle(_OWN_LOOKS)
-    bounds = itertools.cycle([("-", style.BLACK), ("--", "white")])
-    for row in board.shown_rows:
-        if row.is_bound:
-            dashes, face = next(bounds)
-            look = {"color": style.BLACK, "marker": "*", "linestyle": dashes, "markerfacecolor": face}
-            shown.append((row, {**look, "markersize": 11}))
-        elif row.kind == "baseline":
-            marker, line = next(others)
-            shown.append((row, {"color": style.GREY, "marker": marker, "linestyle": line}))
-        elif _is_the_users(row):
-            colour, marker = next(own)
-            shown.append(
-                (row, {"color": colour, "marker": marker, "linestyle": "-", "markeredgecolor": style.BLACK})
-            )
-        elif row.kind == "trained" or row.policy not in trained:
-            colour, marker = _LEARNER_LOOKS[row.policy]
-            shown.append((row, {"color": colour, "marker": marker, "linestyle": "-"}))
-    return shown
+def _choose_looks(board: Leaderboard) -> Leaders:
+    """The user's own come first, with filled markers and solid lines."""
+    looks, bound_looks, leaders = plot_style.cycle_looks(), itertools.cycle(plot_style.BOUND_LOOKS), []
+    for row in sorted(board.leading_rows, key=lambda row: not row.is_own):
+        look = next(bound_looks if row.is_bound else looks) | {"label": _label(row)}
+        leaders.append((row, look | {"linestyle": "-", "markerfacecolor": None} if row.is_own else look))
+    return leaders
 
 
-def _curves_with_steps(row: Row) -> list[LearningCurve]:
+def _add_legend(axes: Axes) -> None:
+    handles = {
+        str(line.get_label()): line for line in axes.lines if not str(line.get_label()).startswith("_")
+    }
+    axes.legend(handles.values(), handles, fontsize=8, handlelength=3, framealpha=0.7)
+
+
+def _draw_ranking(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    column, rows = choose_ranking_column(board), board.shown_rows
+    scores = [column.read(row) for row in rows]
+    for place, (row, score) in enumerate(zip(rows, scores, strict=True)):
+        look = next((look for leader, look in leaders if leader is row), _OTHERS)
+        if score.value is not None:
+            axes.plot(score.value, place, **look | _POINT)
+        if score.interval:
+            axes.hlines(place, *score.interval, color=look["color"], linewidth=1.0)
+    axes.set_yticks(range(len(rows)), map(_label, rows), fontsize=min(8.5, 150 / len(rows)))
+    sizes = [abs(score.value) for score in scores if score.value]
+    if sizes and max(sizes) > 30.0 * min(sizes):
+        linear = 10.0 ** np.floor(np.log10(max(min(sizes), 1e-5 * max(sizes))))
+        axes.set_xscale("symlog", linthresh=linear)
+        axes.set_xlim(min(0.0, *(1.5 * (score.value or 0.0) for score in scores)), 2.0 * max(sizes))
+        axes.tick_params("x", labelsize=8)
+    axes.set(xlabel=column.title, ylim=(len(rows) - 0.4, -0.6))
+
+
+def _list_curves(row: Row) -> list[LearningCurve]:
     """A control that takes no steps has none."""
     return [curve for curve in row.curves if curve[-1][0] > 0]
 
 
-def _draw_learning_curves(axes: Axes, shown: Shown, reference: str | None) -> None:
-    name = "cost" if shown[0][0].scores["regret"].value is None else "regret"
-    rule = next((row for row, _ in shown if row.kind == "baseline" and not row.is_bound), None)
-    for row, look in shown:
-        for curve in _curves_with_steps(row):
-            steps, _, regret = np.array(curve).T
-            # The first score is the untrained policy's, whose few steps would take up most of a log axis.
-            kept = slice(len(steps) > 2, None)
-            axes.plot(
-                steps[kept].clip(min=1),
-                regret[kept],
-                color=look["color"],
-                linewidth=1.2,
-                marker=look["marker"],
-                markevery=[-1],
-                markersize=5,
-            )
-        is_level = not _curves_with_steps(row) and (
-            row.kind != "baseline" or row is rule or row.policy == reference
-        )
+def _draw_learning_curves(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    name = "regret" if "regret" in board.periods else "cost"
+    for row, look in leaders:
+        for curve in _list_curves(row):
+            steps, _, regret = np.array(curve, float).T
+            # Our first score is the untrained policy's, whose few steps would take up most of a log axis.
+            kept = slice(1 if len(steps) > 2 and steps[0] < 0.1 * steps[1] else 0, None)
+            axes.plot(steps[kept].clip(min=1), regret[kept], **look, linewidth=1.2, markevery=[-1])
         level = row.scores[name].value
-        if is_level and level is not None and (name == "cost" or level > 0.0):
-            axes.axhline(level, color=look["color"], linestyle=look["linestyle"], linewidth=1.0)
-    axes.set(title="Learning curves, a line for each seed", xlabel="steps", ylabel=name)
-    if any(_curves_with_steps(row) for row, _ in shown):
-        axes.set_xscale("log")
-        low, high = axes.get_xlim()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high < 100.0 * low else (1.0,)))
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    else:
-        axes.set(title="No learning curves: nothing was trained", xticks=[], xlabel="")
+        is_the_zero = name == "regret" and row.is_bound and row.scores[name].interval is None
+        if (
+            not _list_curves(row)
+            and level is not None
+            and not is_the_zero
+            and (name == "cost" or level > 0.0)
+        ):
+            axes.axhline(level, **look | _LEVEL)
+    axes.set(xscale="log", xlabel="Steps", ylabel=name.capitalize())
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high < 100.0 * low else (1.0,)))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     if name == "regret":
         axes.set_yscale("log")
         low, high = axes.get_ylim()
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("{x:g}" if high < 10.0 * low else NullFormatter())
+    _add_legend(axes)
 
 
-def _draw_energy_against_outage(axes: Axes, shown: Shown, board: Leaderboard) -> None:
-    gaps = board.has_gap
-    if "energy_per_bit" in board.periods:
-        name, label = "energy_per_bit", "energy per delivered bit\n(W per bit/s/Hz)"
+def _draw_energy_against_outage(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    if board.has_gap:
+        names, labels = ("excess_outage", "gap_db"), ("Excess outage (points)", "Energy gap (dB)")
+    elif "energy_per_bit" in board.periods:
+        names, labels = (
+            ("outage", "energy_per_bit"),
+            ("Outage (%)", "Energy per delivered bit\n(W per bit/s/Hz)"),
+        )
     else:  # The task names no rate, or the results are from before that score.
-        name, label = "energy", f"watt-slots per {board.periods.get('energy')},\n0 in a silent outage"
-    names = ("excess_outage", "gap_db") if gaps else ("outage", name)
-    for row, look in shown:
+        spent = f"Watt-slots per {board.periods['energy']},\n0 in a silent outage"
+        names, labels = ("outage", "energy"), ("Outage (%)", spent)
+    for row, look in leaders:
         outage, energy = (row.scores[name].value for name in names)
         if outage is not None and energy is not None:
-            axes.plot(max(outage, 0.0), max(energy, 0.0), clip_on=False, **{"markersize": 8, **look})
-    axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(title="Energy against outage", xlabel="outage (%)", ylabel=label)
-    if gaps:
-        axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.set(
-            xlabel="excess outage (points)",
-            ylabel="energy gap (dB)",
-            ylim=(0.0, max(20.0, axes.get_ylim()[1])),
-        )
-    axes.set_xlim(0.0, 100.0)
+            axes.plot(max(outage, 0.0), max(energy, 0.0), **look | _POINT)
+    axes.margins(0.1)
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    _add_legend(axes)
 
 
-def _draw_gap_panels(panels: list[Axes], shown: Shown) -> None:
-    distribution, by_regime, by_rate = panels
-    shown = [(row, look) for row, look in shown if not row.is_bound and row.policy != "random"]
-    breakdowns = [(row.breakdown, look) for row, look in shown if row.breakdown and row.breakdown.by_rate]
+def _list_breakdowns(leaders: Leaders) -> list[tuple[Any, dict[str, Any]]]:
+    return [
+        (r.breakdown, look) for r, look in leaders if not r.is_bound and r.breakdown and r.breakdown.by_rate
+    ]
+
+
+def _draw_gap_distribution(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    for parts, look in _list_breakdowns(leaders):
+        edges, below = np.array(parts.distribution).T
+        axes.plot(edges, 100.0 * below, markevery=6, markersize=4, **look)
+    axes.set(xscale="log", xlabel="Gap (dB)", ylabel="Served states with a smaller gap (%)")
+    _add_legend(axes)
+
+
+def _draw_gap_by_regime(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    breakdowns = _list_breakdowns(leaders)
     regimes = [name for name in REGIMES[1:] if any(name in parts.by_regime for parts, _ in breakdowns)]
     for parts, look in breakdowns:
-        edges, below = np.array(parts.distribution).T
-        distribution.plot(edges, 100.0 * below, markevery=6, markersize=4, **look)
         gaps = np.array([parts.by_regime.get(name, np.nan) for name in regimes])
-        by_regime.plot(np.maximum(gaps, _FLOOR_DB), **{**look, "linestyle": "none"})
+        axes.plot(np.maximum(gaps, _FLOOR_DB), **look | _POINT)
+    axes.set_xticks(range(len(regimes)), regimes, rotation=40, ha="right")
+    axes.set(yscale="log", ylabel="Mean gap (dB)")
+
+
+def _draw_gap_by_rate(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    for parts, look in _list_breakdowns(leaders):
         rates, gaps = np.array(parts.by_rate).T
-        by_rate.plot(rates, np.maximum(gaps, _FLOOR_DB), markersize=4, **look)
-    distribution.set(title="Distribution of the gap", xscale="log", xlabel="gap (dB)")
-    distribution.set_ylabel("served states with a smaller gap (%)")
-    by_regime.set_xticks(range(len(regimes)), regimes, rotation=40, ha="right")
-    by_regime.set(title="Gap by G-EE's regime", yscale="log", ylabel="mean gap (dB)")
-    by_rate.set(title="Gap by rate", yscale="log", xlabel="rate (bit/s/Hz)", ylabel="mean gap (dB)")
+        axes.plot(rates, np.maximum(gaps, _FLOOR_DB), markersize=4, **look)
+    axes.set(yscale="log", xlabel="Rate (bit/s/Hz)", ylabel="Mean gap (dB)")
+
+
+def _choose_panels(board: Leaderboard, leaders: Leaders) -> dict[str, Draw]:
+    panels: dict[str, Draw] = {"Ranking": _draw_ranking}
+    if board.has_gap or {"energy", "outage"} <= board.periods.keys():
+        panels["Energy against outage"] = _draw_energy_against_outage
+    if any(_list_curves(row) for row, _ in leaders):
+        panels["Learning curves"] = _draw_learning_curves
+    if _list_breakdowns(leaders):
+        panels["Distribution of the gap"] = _draw_gap_distribution
+        panels |= {"Gap by regime": _draw_gap_by_regime, "Gap by rate": _draw_gap_by_rate}
+    return panels
 
 
 def draw_figure(board: Leaderboard) -> Figure:
-    gaps, shown = board.has_gap, _choose_looks(board)
-    periods, has_breakdown = board.periods, board.rows[0].breakdown is not None
-    has_trade_off = gaps or {"energy", "outage"} <= periods.keys()
-    figure, panels = style.new_figure(2 if has_breakdown else 1, 3 if has_trade_off else 2, (4.2, 3.5))
-    if has_trade_off:
-        _draw_energy_against_outage(panels.pop(0), shown, board)
-    curves, legend, *gap_panels = panels
-    _draw_learning_curves(curves, shown, board.reference)
-    if has_breakdown:
-        _draw_gap_panels(gap_panels, shown)
-    legend.set_axis_off()
-    handles = [Line2D([], [], label=point_to_cautions(row), **look) for row, look in shown]
-    legend.legend(handles=handles, loc="center", frameon=False, handlelength=4, title=board.name)
+    """Each panel keeps to its own cell of a grid, and its axes carry its name as their label."""
+    leaders = _choose_looks(board)
+    panels = _choose_panels(board, leaders)
+    rows, columns = -(-len(panels) // _PANELS_A_ROW), min(len(panels), _PANELS_A_ROW)
+    figure = Figure((_PANEL_IN[0] * columns, _PANEL_IN[1] * rows), _DPI, layout="constrained")
+    for cell, (name, draw) in zip(
+        figure.subfigures(rows, columns, False, 0, 0).flat, panels.items(), strict=False
+    ):
+        axes = cell.add_subplot(label=name, title=name, axisbelow=True)
+        axes.grid(alpha=0.25)
+        draw(axes, board, leaders)
     return figure
 
 
 @plain_style
-def render_png(board: Leaderboard) -> bytes:
-    return style.encoded(draw_figure(board), "png", dpi=100)
+def render_pngs(board: Leaderboard) -> tuple[bytes, dict[str, bytes]]:
+    """The whole figure, and each panel by its name, so that a narrow page can stack them."""
+    canvas = FigureCanvasAgg(figure := draw_figure(board))
+    canvas.draw()
+    pixels, panels = np.asarray(canvas.buffer_rgba()), {}
+    width, height = (round(side * _DPI) for side in _PANEL_IN)
+    for index, axes in enumerate(figure.axes):
+        top, left = index // _PANELS_A_ROW * height, index % _PANELS_A_ROW * width
+        panels[str(axes.get_label())] = _encode(pixels[top : top + height, left : left + width])
+    return _encode(pixels), panels
+
+
+def _encode(pixels: Any) -> bytes:
+    image.imsave(buffer := io.BytesIO(), np.ascontiguousarray(pixels), format="png")
+    return buffer.getvalue()

@@ -3,12 +3,17 @@
 from pathlib import Path
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from relay_agents import files
+from relay_agents.evaluation.scores import NAMES
+from relay_agents.learners.settings import LEARNERS
 
 ScoreValues = dict[str, float | None]  # By the score's name.
-LearningCurve = list[list[float]]  # Rows of steps, validation cost and validation regret.
+# Rows of steps, validation cost and validation regret. A user's may lack the cost.
+LearningCurve = list[tuple[float, float | None, float]]
+_LEADING_AGENTS = 3
 
 
 class Record(BaseModel):
@@ -43,7 +48,7 @@ class Row(Record):
     longest_training_s: float | None = None
     saw: str | None  # in training
     uses: str  # when acting
-    curves: list[LearningCurve] = []  # One for each seed. Only our learners record them.
+    curves: list[LearningCurve] = []  # One for each seed that recorded one.
     is_repeat: bool = False  # A shipped agent that was trained like the runs of its learner's row.
     is_bound: bool
     scores: dict[str, Score]
@@ -51,6 +56,41 @@ class Row(Record):
     breakdown: GapBreakdown | None
     cautions: list[str] = []  # Why its scores may not mean what they seem to.
     stress_cautions: dict[str, list[str]] = {}  # By scenario.
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the config brought it, or had it trained."""
+        return self.kind in ("trained", "given")
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether it is a hand-made rival."""
+        return self.kind == "baseline" and not self.is_bound and self.policy != "random"
+
+
+class Curve(Record):
+    """Scores against one argument."""
+
+    axis_label: str
+    periods: dict[str, str]
+    retrain: bool
+    hidden: list[str]  # The lesser rivals, which the figures leave out.
+    rows: list[
+        dict[str, bool | int | float | str | None]
+    ]  # Those of `relay_agents.curve`, with None for NaN.
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, *, retrain: bool, hidden: list[str]) -> "Curve":
+        rows = table.astype(object).where(table.notna(), None).to_dict("records")
+        return cls(**table.attrs, retrain=retrain, hidden=hidden, rows=rows)
+
+    def to_table(self, *, shown_only: bool = False) -> pd.DataFrame:
+        table = pd.DataFrame([row for row in self.rows if not (shown_only and row["policy"] in self.hidden)])
+        table = table.astype(
+            {name: float for name in table if name.removesuffix("_low").removesuffix("_high") in NAMES}
+        )
+        table.attrs = {"axis_label": self.axis_label, "periods": self.periods}
+        return table
 
 
 class Leaderboard(Record):
@@ -68,6 +108,7 @@ class Leaderboard(Record):
     bound: str
     reference: str | None  # The baseline that costs are compared with.
     rows: list[Row]  # From the least cost up.
+    curve: Curve | None = None
 
     @property
     def has_gap(self) -> bool:
@@ -86,6 +127,19 @@ class Leaderboard(Record):
     def shown_rows(self) -> list[Row]:
         """Those of the tables and figures. The JSON and CSV have all."""
         return [row for row in self.rows if not row.is_repeat]
+
+    @property
+    def leading_rows(self) -> list[Row]:
+        """What a reader came for: their own policies, the bounds and the best rivals."""
+        rows = self.shown_rows
+        ours = [row for row in rows if row.kind == "trained" and row.policy in LEARNERS]
+        users = [row for row in rows if row.is_own and row not in ours]
+        ours = ours[: max(_LEADING_AGENTS - len(users), 1)]
+        shipped = [row for row in rows if row.kind == "shipped"]
+        namesakes = [row for row in shipped if row.policy in {own.policy for own in ours}]
+        rules = [row for row in rows if row.is_rule]
+        chosen = [*users, *ours, *shipped[:1], *namesakes[:1], *rules[:1]]
+        return [row for row in rows if row.is_bound or row in chosen]
 
 
 class Results(Record):

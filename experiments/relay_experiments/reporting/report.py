@@ -1,16 +1,15 @@
 """Writing a benchmark's results in every form."""
 
-import base64
 import html
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from relay_agents import files
-from relay_experiments.reporting import latex, plots, tables
+from relay_agents.curves.figure import CSV_NAME, render_figures
+from relay_agents.curves.table import as_csv
+from relay_experiments.reporting import latex, markdown, page, plots, tables
 from relay_experiments.reporting.file_names import choose_environment_name
 from relay_experiments.reporting.records import Results
 
@@ -27,18 +26,19 @@ class Report:
             environment, whose `"rows"` go from the least cost up. A row has its `"policy"`, and under
             `"scores"` each score's `"value"` and 95 % `"interval"`, in the units of `relay_agents.Scores`.
             With several seeds, a score also has its values `"by_seed"`. A row's `"cautions"` say why its
-            scores may not mean what they seem to.
+            scores may not mean what they seem to. An environment with a `"curve"` has the table of
+            `relay_agents.curve` under that one's `"rows"`.
     """
 
     folder: Path
     results: dict[str, Any] = field(repr=False)
 
     def __str__(self) -> str:
-        return tables.as_markdown(Results.model_validate(self.results))
+        return markdown.as_markdown(Results.model_validate(self.results))
 
     def _repr_html_(self) -> str:
-        page = html.escape((self.folder / "report.html").read_text(encoding="utf-8"))
-        return f'<iframe srcdoc="{page}" style="width: 100%; height: 50rem; border: 0"></iframe>'
+        content = html.escape((self.folder / "report.html").read_text(encoding="utf-8"))
+        return f'<iframe srcdoc="{content}" style="width: 100%; height: 50rem; border: 0"></iframe>'
 
 
 def _round(value: Any) -> Any:
@@ -57,31 +57,18 @@ def write_report(results: Results, folder: Path) -> Report:
     record = json.dumps({"format_version": files.FORMAT_VERSION, **rounded}, allow_nan=False)
     files.write_atomically(folder / "results.json", record + "\n")
     files.write_atomically(folder / "results.csv", tables.as_csv(results))
-    files.write_atomically(folder / "results.md", tables.as_markdown(results))
+    files.write_atomically(folder / "results.md", markdown.as_markdown(results))
     files.write_atomically(folder / "results.tex", latex.as_latex(results))
-    pictures = {board.name: plots.render_png(board) for board in results.environments}
-    for name, picture in pictures.items():
-        files.write_atomically(folder / f"{choose_environment_name(name, pictures, folder)}.png", picture)
-    files.write_atomically(folder / "report.html", _render_page(results, pictures))
-    return Report(folder, rounded)
-
-
-def _render_page(results: Results, pictures: dict[str, bytes]) -> str:
-    sections = []
+    names, sections = [board.name for board in results.environments], []
     for board in results.environments:
-        sections.append(
-            {
-                "board": board,
-                "states": tables.describe_states(board),
-                "leaderboard": tables.tabulate_leaderboard(board),
-                "energies": tables.tabulate_energies(board),
-                "energy_units": tables.describe_energies(board),
-                "stress": tables.tabulate_stress(board),
-                "picture": base64.b64encode(pictures[board.name]).decode(),
-                "arguments": json.dumps(board.arguments, indent=1, ensure_ascii=False),
-            }
-        )
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    return templates.get_template("report.html").render(
-        summary=tables.tabulate_summary(results), sections=sections, versions=results.versions
-    )
+        name, (figure, panels) = choose_environment_name(board.name, names, folder), plots.render_pngs(board)
+        files.write_atomically(folder / f"{name}.png", figure)
+        curve_files = {}
+        if board.curve:
+            curve_files = render_figures(board.curve.to_table(shown_only=True))
+            curve_files[CSV_NAME] = as_csv(board.curve.to_table()).encode()
+        for file, content in curve_files.items():
+            files.write_atomically(folder / "curves" / name / file, content)
+        sections.append(page.Section(board, panels, f"curves/{name}", curve_files))
+    files.write_atomically(folder / "report.html", page.render_page(results, sections))
+    return Report(folder, rounded)

@@ -1,19 +1,23 @@
-"""The leaderboard as rows of text, and as CSV and Markdown."""
+"""Results as rows of text, and as CSV."""
 
 import csv
 import io
-import json
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
+import pandas as pd
+
+from relay_agents.curves.figure import RARE_EVENTS, label_score
 from relay_agents.evaluation.scores import states_in_words
+from relay_experiments.reporting import columns
+from relay_experiments.reporting.columns import NO_VALUE, Column, format_number
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
 from relay_gym import __version__
 
 Table = list[list[str]]  # The first row is the header.
 TitledTable = tuple[str, Table]
-NO_VALUE = "–"
 
 
 class NotedTable(NamedTuple):
@@ -21,36 +25,11 @@ class NotedTable(NamedTuple):
     notes: list[str]  # Numbered cautions, to which the last column refers.
 
 
-class Column(NamedTuple):
-    score: str
-    title: str
-    digits: int
-    has_interval: bool = True
-
-    def format(self, row: Row, intervals: bool = True) -> str:
-        return format_score(row.scores[self.score], self.digits, intervals and self.has_interval)
-
-
-_GAP, _EXCESS_OUTAGE = Column("gap_db", "Gap (dB)", 3), Column("excess_outage", "Excess outage (points)", 2)
-_COST, _OUTAGE = Column("cost", "Cost", 4), Column("outage", "Outage (%)", 2)
-_REGRET = Column("regret", "Regret", 4)
-# Their intervals, which the CSV has, would make the table too wide.
-_REGRET_PARTS = [
-    Column(f"regret_{part}", part.capitalize(), 4, False) for part in ("overspent", "missed", "wasted")
-]
-
-
-_ENERGIES = {
-    "served_energy": "Energy where served",
-    "oracle_served_energy": "Oracle's energy there",
-    "energy_per_bit": "Energy per delivered bit",
-}
-
-
 def format_label(row: Row) -> str:
     seeds = len(row.seeds)
-    note = f"{seeds} seeds" if seeds > 1 else row.kind if row.kind in ("trained", "shipped") else None
-    notes = [note] if note else []
+    took_no_steps = bool(row.curves) and all(curve[-1][0] == 0 for curve in row.curves)
+    names_its_kind = row.kind == "shipped" or (row.kind == "trained" and not took_no_steps)
+    notes: list[str] = [f"{seeds} seeds"] if seeds > 1 else [row.kind] if names_its_kind else []
     if set(row.made_by) != {__version__}:
         notes.append(f"by {_format_releases(row)}")
     return f"{row.policy} ({', '.join(notes)})" if notes else row.policy
@@ -66,57 +45,8 @@ def _format_releases(row: Row) -> str:
     return " and ".join(sorted({re.sub(r"[^0-9A-Za-z.]", "", str(version)) for version in row.made_by}))
 
 
-def format_number(value: float | None, digits: int) -> str:
-    return NO_VALUE if value is None else f"{value:z.{digits}f}"
-
-
-def format_score(score: Score, digits: int, intervals: bool = True) -> str:
-    text = format_number(score.value, digits)
-    if intervals and score.interval:
-        low, high = (format_number(end, digits) for end in score.interval)
-        return text if low == high == text else f"{text} [{low}, {high}]"
-    return text
-
-
 def describe_states(board: Leaderboard) -> str:
     return states_in_words(board.states, board.distinct_rows, board.pairs)
-
-
-def _score_columns(board: Leaderboard) -> list[Column]:
-    columns = (_GAP, _EXCESS_OUTAGE, _REGRET) if board.has_gap else (_COST, _OUTAGE, _REGRET)
-    return [column for column in columns if column.score in board.periods]
-
-
-def _reference_columns(board: Leaderboard) -> list[Column]:
-    return [Column("above_reference", f"Cost above {board.reference} (%)", 2)] if board.reference else []
-
-
-def main_columns(board: Leaderboard) -> list[Column]:
-    return _score_columns(board) + _reference_columns(board)
-
-
-def energy_columns(board: Leaderboard) -> list[Column]:
-    """Only energies that can be compared. Their size depends on the system, and so their digits do."""
-    columns = []
-    for name in (name for name in _ENERGIES if name in board.periods):
-        least = min(filter(None, (abs(row.scores[name].value or 0.0) for row in board.rows)), default=1.0)
-        columns.append(Column(name, _ENERGIES[name], min(max(2 - math.floor(math.log10(least)), 0), 12)))
-    return [*columns, _OUTAGE] if columns and "outage" in board.periods else columns
-
-
-def describe_energies(board: Leaderboard) -> str:
-    sentences = []
-    if "energy_per_bit" in board.periods:
-        sentences.append(
-            "Energy per delivered bit is in watts per bit/s/Hz. Read it beside outage, since a policy can "
-            "lower it by dropping hard states."
-        )
-    if period := board.periods.get("served_energy"):
-        sentences.append(
-            f"Energy where served is the mean over the {period}s that both the policy and the oracle serve, "
-            "in watt-slots."
-        )
-    return " ".join(sentences)
 
 
 def add_cautions(table: Table, cautions: list[list[str]]) -> NotedTable:
@@ -129,54 +59,95 @@ def add_cautions(table: Table, cautions: list[list[str]]) -> NotedTable:
     return NotedTable(table, [f"Caution {number}: {caution}." for caution, number in numbers.items()])
 
 
-def _tabulate_scores(board: Leaderboard, columns: list[Column], intervals: bool = True) -> Table:
-    rows = ([format_label(row), *(c.format(row, intervals) for c in columns)] for row in board.shown_rows)
-    return [["Policy", *(column.title for column in columns)], *rows]
+def tabulate_scores(rows: list[Row], shown: list[Column], intervals: bool = True) -> Table:
+    """Empty without columns."""
+    lines = ([format_label(row), *(column.format(row, intervals) for column in shown)] for row in rows)
+    return [["Policy", *(column.title for column in shown)], *lines] if shown else []
 
 
-def tabulate_leaderboard(board: Leaderboard, intervals: bool = True) -> NotedTable:
-    parts = [column for column in _REGRET_PARTS if column.score in board.periods]
-    table = _tabulate_scores(board, _score_columns(board) + parts + _reference_columns(board), intervals)
-    facts = [
-        ["Saw in training", "Uses when acting"],
-        *([r.saw or NO_VALUE, r.uses] for r in board.shown_rows),
-    ]
+def tabulate_leaders(board: Leaderboard) -> NotedTable:
+    table = tabulate_scores(board.leading_rows, columns.main_columns(board))
+    return add_cautions(table, [row.cautions for row in board.leading_rows])
+
+
+def tabulate_leaderboard(board: Leaderboard, intervals: bool = True, regret_parts: bool = True) -> NotedTable:
+    parts = columns.keep_applying(board, columns.REGRET_PARTS) if regret_parts else []
+    shown = columns.score_columns(board) + parts + columns.reference_columns(board)
+    facts = [[columns.SAW, columns.USES], *([row.saw or NO_VALUE, row.uses] for row in board.shown_rows)]
+    table = tabulate_scores(board.shown_rows, shown, intervals)
     table = [scores + own for scores, own in zip(table, facts, strict=True)]
     return add_cautions(table, [row.cautions for row in board.shown_rows])
 
 
+def tabulate_regret_parts(board: Leaderboard) -> Table:
+    parts = columns.keep_applying(board, columns.REGRET_PARTS)
+    return tabulate_scores(board.shown_rows, [columns.REGRET, *parts] if parts else [], intervals=False)
+
+
 def tabulate_energies(board: Leaderboard) -> Table:
     """Empty if the task has none, or the results are from before they were recorded."""
-    columns = energy_columns(board)
-    return _tabulate_scores(board, columns) if columns else []
+    return tabulate_scores(board.shown_rows, columns.energy_columns(board))
+
+
+def choose_ranking_column(board: Leaderboard) -> Column:
+    """The one score that says most."""
+    return next(
+        iter(columns.reference_columns(board)), columns.REGRET if "regret" in board.periods else columns.COST
+    )
 
 
 def tabulate_summary(results: Results) -> Table:
     """For each environment, the cheapest agent and the cheapest baseline that is no bound."""
-    table = [["Environment", "Score", "Best agent", "Its score", "Best hand-made rule", "Its score"]]
+    return _tabulate_best(
+        results,
+        {"Best agent": lambda row: row.kind != "baseline", "Best hand-made rule": lambda row: row.is_rule},
+    )
+
+
+def tabulate_own_against_rivals(results: Results) -> Table:
+    return _tabulate_best(
+        results,
+        {"Your best": lambda row: row.is_own, "Best rival": lambda row: row.is_rule or row.kind == "shipped"},
+    )
+
+
+def _tabulate_best(results: Results, groups: dict[str, Callable[[Row], bool]]) -> Table:
+    table = [["Environment", "Score", *(title for name in groups for title in (name, "Its score"))]]
     for board in results.environments:
-        column, *_ = *_reference_columns(board), _REGRET if "regret" in board.periods else _COST
-        rows, cells = [row for row in board.shown_rows if not row.is_bound and row.policy != "random"], []
-        for is_rule in (False, True):
-            best = next((row for row in rows if (row.kind == "baseline") == is_rule), None)
+        column, cells = choose_ranking_column(board), []
+        for belongs in groups.values():
+            best = next(filter(belongs, board.shown_rows), None)
             cells += [point_to_cautions(best), column.format(best)] if best else [NO_VALUE] * 2
         title = column.title + ("; the bound is inexact" if board.has_inexact_bound else "")
         table.append([board.name, title, *cells])
     return table
 
 
-def tabulate_stress(board: Leaderboard) -> NotedTable:
-    """The scores away from the training channel; without rows if there are none."""
-    places = [(scenario, column) for scenario in board.rows[0].stress for column in _score_columns(board)]
-    if not places:
-        return NotedTable([], [])
-    table = [["Policy", *(f"{s.capitalize()}: {c.title[0].lower()}{c.title[1:]}" for s, c in places)]]
-    cautions = []
-    for row in board.shown_rows:
-        cells = (format_number(row.stress[s][column.score], column.digits) for s, column in places)
-        table.append([format_label(row), *cells])
-        cautions.append([f"under {s}, {text}" for s, own in row.stress_cautions.items() for text in own])
-    return add_cautions(table, cautions)
+def tabulate_stress(board: Leaderboard) -> dict[str, NotedTable]:
+    """The scores away from the training channel, by scenario."""
+    shown, noted = columns.score_columns(board), {}
+    for scenario in board.rows[0].stress:
+        rows = []
+        for row in board.shown_rows:
+            scores = {name: Score(value=value, interval=None) for name, value in row.stress[scenario].items()}
+            rows.append(row.model_copy(update={"scores": scores}))
+        cautions = [row.stress_cautions.get(scenario, []) for row in rows]
+        noted[scenario] = add_cautions(tabulate_scores(rows, shown), cautions)
+    return noted
+
+
+def tabulate_curve(table: pd.DataFrame, score: str) -> tuple[Table, str]:
+    """One score of a curve, with a row for each value and a column for each policy; and its title."""
+    cells: dict[str, dict[str, str]] = {}
+    for row in table.to_dict("records"):
+        mean, high = (None if math.isnan(cell) else cell for cell in (row[score], row[f"{score}_high"]))
+        value = f"{row['value']:g}" if isinstance(row["value"], float) else str(row["value"])
+        is_unseen = score in RARE_EVENTS and mean == 0.0 and high
+        text = f"< {format_number(high, 0)}" if is_unseen else format_number(mean, 0, 4)
+        cells.setdefault(value, {})[row["policy"]] = text
+    policies = list(table["policy"][table[score].notna()].unique())
+    rows = ([value, *(own.get(name, NO_VALUE) for name in policies)] for value, own in cells.items())
+    return [[table["vary"].iloc[0], *policies], *rows], " ".join(label_score(table, score).split())
 
 
 def as_csv(results: Results) -> str:
@@ -199,29 +170,3 @@ def as_csv(results: Results) -> str:
                 noted = " ".join(f"Caution: {caution}." for caution in cautions.get(str(line[0]), ()))
                 writer.writerow([*who, *line, row.uses, _format_releases(row), noted])
     return text.getvalue()
-
-
-def markdown_table(table: Table) -> str:
-    header, *rows = table
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
-
-
-def markdown_noted_table(table: NotedTable) -> str:
-    return "\n".join([markdown_table(table.rows), *(f"{_escape_markdown(note)}\n" for note in table.notes)])
-
-
-def _escape_markdown(text: str) -> str:
-    return re.sub(r"[\\`*\[<&]", r"\\\g<0>", " ".join(text.split()))
-
-
-def as_markdown(results: Results) -> str:
-    parts = [markdown_table(tabulate_summary(results))] if len(results.environments) > 1 else []
-    for board in results.environments:
-        parts.append(f"## {board.name}\n\n{describe_states(board)}. Bound: {_escape_markdown(board.bound)}\n")
-        if board.arguments:
-            parts.append(f"Arguments:\n\n    {json.dumps(board.arguments, ensure_ascii=False)}\n")
-        parts.append(markdown_noted_table(tabulate_leaderboard(board)))
-        if energies := tabulate_energies(board):
-            parts += [f"### Energy\n\n{describe_energies(board)}\n", markdown_table(energies)]
-    version = results.versions["relay-gym"]
-    return "\n".join([*parts, f"Made by relay-gym {version}, unless a row names another version.\n"])

@@ -90,9 +90,10 @@ def test_given_agents_are_in_every_table_and_figure(cli):
     lines = csv.DictReader(Path("runs/c/results.csv").read_text().splitlines())
     assert len({line["scenario"] for line in lines if line["policy"] == "pair"}) == 3
     figure = plots.draw_figure(read_results(Path("runs/c/results.json")).environments[0])
-    colours = [{line.get_color() for line in axes.lines} for axes in figure.axes if axes.lines]
-    assert len(colours) == 5
-    assert all({colour for colour, _ in plots._OWN_LOOKS[:2]} <= panel for panel in colours)
+    assert len(figure.axes) == 5  # No learning curves, since nothing was trained.
+    assert all(
+        {"solo", "pair (2 seeds)"} <= {line.get_label() for line in axes.lines} for axes in figure.axes
+    )
 
     assert cli("benchmark --config c.toml --jobs 1 --policy solo=mine:bolder")[0] == 0
     assert_row_is(rows_in("runs/c")["solo"], each[1])
@@ -191,4 +192,4 @@ def test_a_shipped_agent_has_its_own_row_only_if_it_was_trained_otherwise(monkey
     assert {"imitation (trained)", "imitation (shipped)"} < set(other)
     assert "RelayCell-v0,imitation,shipped" in Path("out/results.csv").read_text()
     page = Path("out/report.html").read_text()
-    assert page.index("Best hand-made rule") < page.index("<h2")
+    assert page.index("Best rival") < page.index("<h2")

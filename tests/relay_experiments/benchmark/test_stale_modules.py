@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from relay_experiments.benchmark import stale_modules
+from relay_experiments.benchmark.bundles import Bundle
 from relay_experiments.benchmark.fingerprint import fingerprint_code
 from relay_experiments.benchmark.jobs import Job
 from relay_experiments.benchmark.plan import make_plan
@@ -29,7 +30,7 @@ def write_project(folder, level):
 
 def make_job():
     work = importing.import_object("mine:work")
-    return Job("run", {}, work, (), fingerprint=fingerprint_code(work, "work"))
+    return Bundle([Job("run", {}, work, (), fingerprint=fingerprint_code(work, "work"))])
 
 
 def plan_training():
@@ -44,7 +45,7 @@ def _project():
 def test_workers_run_an_edited_module_and_another_folders(monkeypatch):
     def run():
         sys.modules.pop("mine", None)
-        return [files["level"] for _, files in run_in_processes([make_job()] * 2, 1)]
+        return [files["level"] for _, (files,) in run_in_processes([make_job()] * 2, 1)]
 
     assert run() == [1, 1]
     write_project("other", 22)

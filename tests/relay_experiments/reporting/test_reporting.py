@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from relay_experiments.reporting import latex, plots, tables
-from relay_experiments.reporting.records import Leaderboard, read_results
+from relay_experiments.reporting import columns, latex, plots, report, tables
+from relay_experiments.reporting.records import Leaderboard, Score, read_results
 
 PUBLISHED = read_results(Path(__file__).parents[3] / "experiments/results/results.json")
 
@@ -22,8 +22,8 @@ def test_the_summary_has_each_tasks_best_agent_and_rule():
 
 def test_learning_curves_are_regret_on_a_log_scale_against_steps():
     environment = PUBLISHED.environments[0]
-    curves = plots.draw_figure(environment).axes[1]
-    assert (curves.get_yscale(), curves.get_xlabel(), curves.get_ylabel()) == ("log", "steps", "regret")
+    curves = plots.draw_figure(environment).axes[2]
+    assert (curves.get_yscale(), curves.get_xlabel(), curves.get_ylabel()) == ("log", "Steps", "Regret")
     steps, _, regret = next(row for row in environment.rows if row.curves).curves[0][-1]
     assert curves.lines[0].get_xydata()[-1].tolist() == [steps, regret]
 
@@ -42,9 +42,9 @@ def test_the_latex_fits_a_two_column_paper():
 
 def test_energy_is_shown_per_delivered_bit_and_earlier_results_say_what_theirs_is():
     earlier = next(board for board in PUBLISHED.environments if board.id == "RelayHarvest-v0").to_json()
-    earlier["periods"].pop("energy_per_bit", None)
+    del earlier["periods"]["energy_per_bit"]
     board = Leaderboard(**earlier)
-    assert "0 in a silent outage" in plots.draw_figure(board).axes[0].get_ylabel()
+    assert "0 in a silent outage" in plots.draw_figure(board).axes[1].get_ylabel()
     assert tables.tabulate_energies(board) == []
 
     earlier["periods"]["energy_per_bit"] = "slot"
@@ -52,8 +52,62 @@ def test_energy_is_shown_per_delivered_bit_and_earlier_results_say_what_theirs_i
     for place, row in enumerate(earlier["rows"]):
         row["scores"]["energy_per_bit"] = {"value": 2.5e-6 * place or None, "interval": None}
     board = Leaderboard(**earlier)
-    panel = plots.draw_figure(board).axes[0]
+    panel = plots.draw_figure(board).axes[1]
     assert "per delivered bit" in panel.get_ylabel()
     assert panel.lines[0].get_ydata().tolist() == [2.5e-6]
-    assert [row[1] for row in tables.tabulate_energies(board)[1:3]] == ["–", "0.00000250"]
-    assert "& 0.00000250 " in latex.as_latex(PUBLISHED.model_copy(update={"environments": [board]}))
+    assert [row[1] for row in tables.tabulate_energies(board)[1:3]] == ["–", "2.50e-6"]
+    assert r"& 2.50${\cdot}10^{-6}$ " in latex.as_latex(
+        PUBLISHED.model_copy(update={"environments": [board]})
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "interval", "text"),
+    [
+        (5.234e-5, (4.1e-5, 1.06e-4), "5.23e-5 [4.10e-5, 0.000106]"),
+        (0.00651, (0.0, 0.0123), "0.00651 [0, 0.0123]"),
+        (12.34567, None, "12.3457"),
+        (-1e-9, None, "-1.00e-9"),
+    ],
+)
+def test_small_numbers_keep_three_digits(value, interval, text):
+    assert columns.format_score(Score(value=value, interval=interval), 4) == text
+
+
+def test_a_control_is_not_called_trained_and_a_bound_has_no_regret():
+    rows = {row[0]: row[1:4] for row in tables.tabulate_leaderboard(PUBLISHED.environments[0]).rows}
+    assert {"universal-untrained", "universal (trained)"} < rows.keys()
+    assert rows["oracle"] == ["0", "0", "0"]
+
+
+def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
+    board = PUBLISHED.environments[0]
+    as_shipped = [row.model_copy(update={"is_repeat": False}) for row in board.rows if row.kind != "trained"]
+    own = [row for row in board.rows if row.kind == "trained" and row.policy in ("ppo", "stock-ppo")]
+    rows = sorted(as_shipped + own, key=lambda row: row.scores["cost"].value)
+    board = board.model_copy(update={"rows": rows})
+    report.write_report(PUBLISHED.model_copy(update={"environments": [board]}), Path("out"))
+    lead, rest = Path("out/report.html").read_text(encoding="utf-8").split("<details>", 1)
+    leaders = {
+        "oracle",
+        "ppo (trained)",
+        "stock-ppo (trained)",
+        "universal (shipped)",
+        "ppo (shipped)",
+        "g-ee-published",
+    }
+    assert set(re.findall(r"<tr[^>]*><td>([^<]+)", lead)) == leaders
+    assert all(f"<td>{tables.format_label(row)}</td>" in rest for row in rows)
+    for part in (lead, *rest.split("<details>")):
+        assert set(re.findall("<th>([^<]+)", part)) - {"Policy"} == set(re.findall("<dt>([^<]+)", part))
+
+    ranking, *others = plots.draw_figure(board).axes
+    assert [label.get_text() for label in ranking.get_yticklabels()] == list(map(tables.format_label, rows))
+    assert all({line.get_label() for line in axes.lines} | {"oracle"} == leaders for axes in others)
+
+
+def test_the_latex_has_outage_beside_energy():
+    _, _, energies = latex.as_latex(
+        PUBLISHED.model_copy(update={"environments": PUBLISHED.environments[:1]})
+    ).split(r"\begin{table*}")
+    assert all(title in energies for title in ("Outage", "delivered bit"))

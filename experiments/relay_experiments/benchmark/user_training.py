@@ -1,0 +1,85 @@
+"""A run of a user's training function. What it returns may have no stored form, so it is scored at once."""
+
+import math
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from relay_agents import files
+from relay_agents.curves.points import PointSpec
+from relay_agents.environments import make_task
+from relay_agents.evaluation.log import CSV_NAME
+from relay_agents.policies.loaded import LoadedPolicy
+from relay_agents.policies.loading import load_policy
+from relay_agents.policies.saving import serialise_policy
+from relay_experiments.benchmark.curve_points import make_point_files
+from relay_experiments.benchmark.evaluation import EvaluationSpec
+from relay_experiments.benchmark.jobs import Files, KeptRun, Progress
+from relay_experiments.benchmark.plan import NOMINAL
+from relay_experiments.benchmark.scored_run import ScoredRun
+from relay_experiments.benchmark.training_logs import TIMING, serialise_learning_curve, time_training
+
+_CURVE = "learning_curve"
+
+
+class Trained(NamedTuple):
+    policy: LoadedPolicy
+    logs: Files
+
+
+def obtain_policy(
+    function: Callable[..., Any],
+    seed: int,
+    evaluation: EvaluationSpec,
+    kept: KeptRun | None,
+    progress: Progress,
+) -> Trained:
+    """The policy of a `kept` run is known by its cost, since a file may not hold all of it."""
+    if kept is None:
+        return _train(function, seed, evaluation)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, content in kept.files.items():
+            files.write_atomically(Path(scratch, name), content)
+        cost = ScoredRun.read(Path(scratch)).scores.cost
+
+        def is_the_same(policy: LoadedPolicy) -> bool:
+            return math.isclose(evaluation.score(policy).scores.cost, cost, rel_tol=1e-7)
+
+        try:
+            if is_the_same(saved := load_policy(Path(scratch), evaluation.env_id)):
+                return Trained(
+                    saved, {name: kept.files[name] for name in kept.files.keys() & {TIMING, CSV_NAME}}
+                )
+        except (FileNotFoundError, ValueError):
+            pass  # It had no stored form, or needs its wrappers.
+    trained = _train(function, seed, evaluation)
+    if kept.is_needed and not is_the_same(trained.policy):
+        raise FileExistsError(
+            f"the curve has new points for {kept.folder}, but its policy could not be saved whole, and "
+            "training again with its seed gave another; remove that run or choose another --out"
+        )
+    return trained
+
+
+def _train(function: Callable[..., Any], seed: int, evaluation: EvaluationSpec) -> Trained:
+    env_id, arguments = evaluation.env_id, evaluation.training_args
+    policy, logs = time_training(lambda: function(env_id, dict(arguments), seed))
+    if policy is None:
+        raise ValueError("a training function must return its policy, and this one returned None")
+    if isinstance(policy, Mapping) and _CURVE in policy:
+        logs |= serialise_learning_curve(policy[_CURVE], "regret" in make_task(env_id, arguments).scores)
+        policy = {key: value for key, value in policy.items() if key != _CURVE}
+    return Trained(load_policy(policy, env_id, evaluation.scenario_args[NOMINAL]), logs)
+
+
+def make_run_files(trained: Trained, evaluation: EvaluationSpec, progress: Progress) -> Files:
+    return {
+        **evaluation.score(trained.policy).serialise(),
+        **serialise_policy(trained.policy),
+        **trained.logs,
+    }
+
+
+def make_run_point_files(trained: Trained, spec: PointSpec, progress: Progress) -> Files:
+    return make_point_files(trained.policy, spec, progress)

@@ -1,0 +1,65 @@
+"""Results as Markdown."""
+
+import json
+import re
+from collections.abc import Iterator
+
+import pandas as pd
+
+from relay_agents.curves.figure import USUAL_SCORES
+from relay_agents.curves.table import list_notes
+from relay_experiments.reporting import columns
+from relay_experiments.reporting.records import Leaderboard, Results
+from relay_experiments.reporting.tables import (
+    NotedTable,
+    Table,
+    describe_states,
+    tabulate_curve,
+    tabulate_energies,
+    tabulate_leaderboard,
+    tabulate_summary,
+)
+
+
+def markdown_table(table: Table) -> str:
+    header, *rows = table
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+
+def markdown_noted_table(table: NotedTable) -> str:
+    return "\n".join([markdown_table(table.rows), *(f"{_escape_markdown(note)}\n" for note in table.notes)])
+
+
+def _escape_markdown(text: str) -> str:
+    return re.sub(r"[\\`*\[<&]", r"\\\g<0>", " ".join(text.split()))
+
+
+def _define_in_markdown(board: Leaderboard, table: Table) -> str:
+    return (
+        " ".join(f"*{title}:* {text}" for title, text in columns.define_columns(board, table[0]).items())
+        + "\n"
+    )
+
+
+def _describe_curve(table: pd.DataFrame) -> Iterator[str]:
+    for score in (score for score in USUAL_SCORES if score in table):
+        rows, title = tabulate_curve(table, score)
+        yield f"{title}:\n"
+        yield markdown_table([[_escape_markdown(cell).replace("|", "\\|") for cell in row] for row in rows])
+    yield from (f"{_escape_markdown(note.text)}.\n" for note in list_notes(table))
+
+
+def as_markdown(results: Results) -> str:
+    parts = [markdown_table(tabulate_summary(results))] if len(results.environments) > 1 else []
+    for board in results.environments:
+        parts.append(f"## {board.name}\n\n{describe_states(board)}. Bound: {_escape_markdown(board.bound)}\n")
+        if board.arguments:
+            parts.append(f"Arguments:\n\n    {json.dumps(board.arguments, ensure_ascii=False)}\n")
+        leaderboard = tabulate_leaderboard(board)
+        parts += [markdown_noted_table(leaderboard), _define_in_markdown(board, leaderboard.rows)]
+        if energies := tabulate_energies(board):
+            parts += ["### Energy\n", markdown_table(energies), _define_in_markdown(board, energies)]
+        if board.curve:
+            parts += ["### Curve\n", *_describe_curve(board.curve.to_table(shown_only=True))]
+    version = results.versions["relay-gym"]
+    return "\n".join([*parts, f"Made by relay-gym {version}, unless a row names another version.\n"])
