@@ -21,7 +21,7 @@ from relay_gym import importing
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SMALL = {
-    **dict.fromkeys(("benchmark", "evaluate"), "--states 500"),
+    **dict.fromkeys(("benchmark", "curve", "evaluate"), "--states 500"),
     "transfer": "--scale 0.002",
     # test_studies.py runs these, so here their options are only parsed.
     **dict.fromkeys(("reproduce", "verify", "speed"), "--help"),

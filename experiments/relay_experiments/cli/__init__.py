@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from relay_experiments.cli import agents, benchmark, inspect, solve, studies
+from relay_experiments.cli import agents, benchmark, curve, inspect, solve, studies
 
 app = typer.Typer(
     help="Learned power allocation on the relay channel, scored against the exact optimum.",
@@ -22,6 +22,7 @@ for _command in (
     inspect.inspect,
     agents.train,
     agents.evaluate,
+    curve.curve,
     benchmark.benchmark,
     studies.reproduce,
     studies.transfer,

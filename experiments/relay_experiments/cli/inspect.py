@@ -62,10 +62,10 @@ def inspect(
     if errors := [one.error for one in each if one.error]:
         raise errors[0]
     if plot:
+        from relay_agents import plot_style
         from relay_agents.files import write_atomically
-        from relay_experiments.reporting import style
 
-        write_atomically(plot, style.encoded(picture.draw(whole, system), plot.suffix[1:]))
+        write_atomically(plot, plot_style.encoded(picture.draw(whole, system), plot.suffix[1:]))
 
 
 def _print(record: dict[str, Any]) -> None:

@@ -6,19 +6,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import relay_gym as rg
+from relay_agents import plot_style
 from relay_experiments.inspection.reading import Inspection
-from relay_experiments.reporting import style
 from relay_gym.link import LINKS
 
 _MOST_FILES, _ROWS_SHOWN = 12, 1000
-_COLOURS = (style.BLUE, style.ORANGE, style.GREEN)
+_COLOURS = (plot_style.BLUE, plot_style.ORANGE, plot_style.GREEN)
 _SHARES = np.linspace(0.0, 1.0, 501)
 
 
 def draw(inspections: Sequence[Inspection], system: rg.System) -> Figure:
     if len(inspections) > _MOST_FILES:
         raise ValueError(f"--plot takes at most {_MOST_FILES} files")
-    figure, panels = style.new_figure(len(inspections), 3, (4.6, 3.4))
+    figure, panels = plot_style.new_figure(len(inspections), 3, (4.6, 3.4))
     for index, one in enumerate(inspections):
         series, spread, served = panels[3 * index : 3 * index + 3]
         for link, decibels, colour in zip(LINKS, one.decibels, _COLOURS, strict=True):
@@ -33,7 +33,9 @@ def draw(inspections: Sequence[Inspection], system: rg.System) -> Figure:
         spread.set(xlabel="Gain (dB)", ylabel="States below it (%)")
         spread.legend()
         served.plot(
-            np.quantile(rg.max_rate(one.gains, system), _SHARES), 100.0 * (1.0 - _SHARES), color=style.BLACK
+            np.quantile(rg.max_rate(one.gains, system), _SHARES),
+            100.0 * (1.0 - _SHARES),
+            color=plot_style.BLACK,
         )
         served.set(xlabel="Rate (bit/s/Hz)", ylabel="States that the oracle serves (%)", xlim=(0.0, None))
     return figure

@@ -12,15 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 import relay_gym as rg
-from relay_agents import files
+from relay_agents import files, plot_style
 from relay_agents.environments import TEST_SEEDS, make_task
 from relay_agents.evaluation.scoring import score
 from relay_agents.learners.settings import WIDE_ARGS
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored.storage import shipped_learners
-from relay_experiments.reporting import style
-from relay_experiments.reporting.tables import TitledTable, format_number
+from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.states import scaled
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
@@ -67,7 +66,7 @@ def _table(
 ) -> list[list[str]]:
     def cell(loaded: LoadedPolicy, args: dict[str, Any]) -> str:
         scores = score(loaded, env_id, states, TEST_SEEDS, args)
-        return f"{format_number(scores.regret, 5)} ({format_number(scores.excess_outage, 3)})"
+        return f"{scores.regret:z.5f} ({scores.excess_outage:z.3f})"
 
     rows = ([place, *(cell(loaded, args) for loaded in policies.values())] for place, args in places.items())
     return [["Channel", *policies], *rows]
@@ -90,14 +89,14 @@ def regret_map(loaded: LoadedPolicy, env_id: str, plane: tuple[str, str], states
 
 
 def _figure(maps: dict[str, list[Any]], env_id: str) -> Figure:
-    figure, panels = style.new_figure(len(maps), len(_PLANES), (3.1, 2.4))
+    figure, panels = plot_style.new_figure(len(maps), len(_PLANES), (3.1, 2.4))
     shown = ((policy, *pair) for policy, own in maps.items() for pair in zip(_PLANES, own, strict=True))
     for panel, (policy, plane, regrets) in zip(panels, shown, strict=True):
         (x_label, x_inside, x_shown), (y_label, y_inside, y_shown) = (_AXES[name] for name in plane)
         extent, regrets = (*x_shown, *y_shown), regrets.T.clip(_COLOURS.vmin)
         image = panel.imshow(regrets, "magma_r", _COLOURS, origin="lower", aspect="auto", extent=extent)
         box = ((x_inside[0], y_inside[0]), np.ptp(x_inside), np.ptp(y_inside))
-        panel.add_patch(Rectangle(*box, fill=False, edgecolor=style.BLUE, linewidth=1.5))
+        panel.add_patch(Rectangle(*box, fill=False, edgecolor=plot_style.BLUE, linewidth=1.5))
         panel.set(xlabel=x_label, ylabel=y_label)
         panel.grid(False)
         if plane == _PLANES[0]:
@@ -149,4 +148,4 @@ def study(
         for name, loaded in policies.items()
     }
     files.write_atomically(folder / "map.csv", _as_csv(maps))
-    files.write_atomically(folder / "map.png", style.encoded(_figure(maps, env_id), "png", dpi=80))
+    files.write_atomically(folder / "map.png", plot_style.encoded(_figure(maps, env_id), "png", dpi=80))

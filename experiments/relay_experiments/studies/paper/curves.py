@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 import relay_gym as rg
-from relay_experiments.reporting import style
+from relay_agents import plot_style
 from relay_experiments.studies.paper.plate import Plate
 from relay_experiments.studies.paper.setting import CHANNEL, LOOKS, RATE_LABEL
 
@@ -16,12 +16,12 @@ _SYSTEM = rg.System()
 # The curves of R-EE and S-EE meet only at R_max itself, so that is among the rates.
 _RATES = np.sort([*np.linspace(0.0, 2.1, 841), rg.max_rate(CHANNEL.mean_gains()) * (1.0 - 1e-12)])
 _REGIME_COLOURS = {
-    "direct": style.YELLOW,
-    "D-s": style.SKY,
-    "C-s": style.BLUE,
-    "B-s": style.ORANGE,
-    "A-s": style.RED,
-    "surplus-s": style.GREEN,
+    "direct": plot_style.YELLOW,
+    "D-s": plot_style.SKY,
+    "C-s": plot_style.BLUE,
+    "B-s": plot_style.ORANGE,
+    "A-s": plot_style.RED,
+    "surplus-s": plot_style.GREEN,
     "outage": "#DDDDDD",
 }
 
@@ -39,14 +39,14 @@ def _phase2(scheme: str) -> Plate:
         "relay (ρr·Pr)": ("rho_r", solution.relay_phase2_w, LOOKS["s-ee"]),
         "total": ("total", solution.source_phase2_w + solution.relay_phase2_w, LOOKS["g-ee"]),
     }
-    figure, (axes,) = style.new_figure(size=(7.0, 4.6))
+    figure, (axes,) = plot_style.new_figure(size=(7.0, 4.6))
     columns = {"rate": _RATES, "regime": solution.regime}
     for label, (name, watts, look) in parts.items():
         columns[f"{name}_mw"] = _milliwatts(solution, watts)
         axes.plot(_RATES, columns[f"{name}_mw"], label=label, **look)
     changes = np.flatnonzero(solution.regime[2:] != solution.regime[1:-1]) + 2
     for start in (1, *changes):
-        axes.axvline(_RATES[start], color=style.GREY, linewidth=0.8)
+        axes.axvline(_RATES[start], color=plot_style.GREY, linewidth=0.8)
         axes.text(_RATES[start] + 0.015, 0.98, solution.regime[start], transform=axes.get_xaxis_transform(),
                   rotation=90, va="top")  # fmt: skip
     axes.set(title=f"{scheme.upper()}: power in phase 2", xlabel=RATE_LABEL, ylabel="transmit power (mW)")
@@ -57,7 +57,7 @@ def _phase2(scheme: str) -> Plate:
 
 def _against_rate(name: str, panels: dict[str, tuple[str, Callable[[rg.Solution], Any]]]) -> Plate:
     """One panel for each (title, quantity in watts), with a curve for each scheme."""
-    figure, all_axes = style.new_figure(1, len(panels), (6.0, 4.4))
+    figure, all_axes = plot_style.new_figure(1, len(panels), (6.0, 4.4))
     columns = {"rate": _RATES}
     for axes, (key, (title, quantity)) in zip(all_axes, panels.items(), strict=True):
         for scheme, look in LOOKS.items():
@@ -77,7 +77,9 @@ def _total() -> Plate:
     most = np.full(_RATES.size, np.nan)
     most[marked] = rg.max_rate_for_energy(CHANNEL.mean_gains(), energy_mw[marked] / 1e3, _SYSTEM)
     axes = plate.figure.axes[0]
-    axes.plot(most, energy_mw, "o", color=style.ORANGE, markerfacecolor="none", label="maximum-rate scheme")
+    axes.plot(
+        most, energy_mw, "o", color=plot_style.ORANGE, markerfacecolor="none", label="maximum-rate scheme"
+    )
     axes.legend(loc="upper left")
     return plate._replace(columns={**plate.columns, "max_rate_for_g-ee_energy": most})
 
@@ -85,7 +87,7 @@ def _total() -> Plate:
 def _source_regimes() -> Plate:
     sr_db, rd_db = np.meshgrid(np.linspace(-92.0, -62.0, 151), np.linspace(-112.0, -72.0, 161))
     gains = rg.Gains(CHANNEL.mean_gains().sd, 10.0 ** (sr_db / 10.0), 10.0 ** (rd_db / 10.0))
-    figure, panels = style.new_figure(1, 2, (5.2, 4.4))
+    figure, panels = plot_style.new_figure(1, 2, (5.2, 4.4))
     columns = {"gain_sr_db": sr_db, "gain_rd_db": rd_db}
     for axes, rate in zip(panels, (1.0, 1.6), strict=True):
         solution = rg.solve(gains, rate, _SYSTEM, "s-ee")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import relay_gym as rg
-from relay_experiments.reporting import style
+from relay_agents import plot_style
 from relay_experiments.studies.paper.plate import Plate
 from relay_experiments.studies.paper.setting import CHANNEL, READINGS, mean_gain_db, shadowed
 from relay_experiments.studies.states import scaled
@@ -87,7 +87,7 @@ def _plate(
     name: str, title: str, survey: Survey, panels: list[tuple[str, str, FloatArray]], shared: bool
 ) -> Plate:
     """`panels` are (title, colour bar's label, values); with `shared`, they have one scale."""
-    figure, all_axes = style.new_figure(*((2, 2) if shared else (1, len(panels))), (5.2, 4.3))
+    figure, all_axes = plot_style.new_figure(*((2, 2) if shared else (1, len(panels))), (5.2, 4.3))
     top = max(np.nanmax(values) for _, _, values in panels) if shared else None
     for axes, (heading, label, values) in zip(all_axes, panels, strict=True):
         mesh = axes.pcolormesh(

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from relay_agents import files
-from relay_experiments.reporting import style
+from relay_agents import files, plot_style
 
 
 class Plate(NamedTuple):
@@ -19,7 +18,7 @@ class Plate(NamedTuple):
 
     def save(self, folder: Path) -> None:
         for kind in ("png", "pdf"):
-            files.write_atomically(folder / f"{self.name}.{kind}", style.encoded(self.figure, kind))
+            files.write_atomically(folder / f"{self.name}.{kind}", plot_style.encoded(self.figure, kind))
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(self.columns)

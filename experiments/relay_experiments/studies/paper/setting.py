@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_experiments.reporting import style
+from relay_agents import plot_style
 from relay_gym.channels.models.scenarios import SCENARIOS
 from relay_gym.link import LINKS
 
@@ -17,12 +17,12 @@ READINGS = {"deviation": _LABELLED_SIGMA_SQUARED, "variance": np.sqrt(_LABELLED_
 
 RATE_LABEL = "rate (bit/s/Hz)"
 LOOKS: dict[str, dict[str, Any]] = {
-    "g-ee": {"color": style.BLACK, "linewidth": 2.2},
-    "n-ee": {"color": style.YELLOW, "linewidth": 5.0, "zorder": 1.5},
-    "r-ee": {"color": style.BLUE, "linestyle": "--"},
-    "s-ee": {"color": style.GREEN, "linestyle": "-."},
-    "direct": {"color": style.RED, "linestyle": ":", "linewidth": 2.0},
-    "two-hop": {"color": style.PURPLE, "linestyle": (0, (5, 1, 1, 1, 1, 1))},
+    "g-ee": {"color": plot_style.BLACK, "linewidth": 2.2},
+    "n-ee": {"color": plot_style.YELLOW, "linewidth": 5.0, "zorder": 1.5},
+    "r-ee": {"color": plot_style.BLUE, "linestyle": "--"},
+    "s-ee": {"color": plot_style.GREEN, "linestyle": "-."},
+    "direct": {"color": plot_style.RED, "linestyle": ":", "linewidth": 2.0},
+    "two-hop": {"color": plot_style.PURPLE, "linestyle": (0, (5, 1, 1, 1, 1, 1))},
 }
 
 

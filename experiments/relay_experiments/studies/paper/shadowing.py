@@ -3,7 +3,7 @@
 import numpy as np
 
 import relay_gym as rg
-from relay_experiments.reporting import style
+from relay_agents import plot_style
 from relay_experiments.studies.paper.plate import Plate
 from relay_experiments.studies.paper.setting import CHANNEL, LOOKS, RATE_LABEL, READINGS, shadowed
 from relay_experiments.studies.states import scaled
@@ -13,7 +13,7 @@ _MOST_OUTAGE = 0.05
 
 def plate(scale: float) -> Plate:
     rates = np.linspace(0.0, 1.8, 91)
-    figure, panels = style.new_figure(1, len(READINGS), (6.0, 4.4))
+    figure, panels = plot_style.new_figure(1, len(READINGS), (6.0, 4.4))
     columns = {"rate": rates}
     for axes, reading in zip(panels, READINGS, strict=True):
         gains = shadowed(CHANNEL.mean_gains(), reading, scaled(20_000, scale, 100))

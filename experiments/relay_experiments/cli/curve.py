@@ -1,0 +1,104 @@
+"""`relay-gym curve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relay_experiments.cli import common
+
+
+def curve(
+    policies: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="POLICY...",
+            help="Each as `evaluate` takes it, or NAME=POLICY. Repeat a NAME for several seeds.",
+        ),
+    ],
+    env: Annotated[str, typer.Option(help="An environment's id, or module:id.")],
+    vary: Annotated[
+        str, typer.Option(help="An argument, a dotted path such as system.theta, or rate or snr_db.")
+    ],
+    values: Annotated[str, typer.Option(help="Its values, with commas between them: 0.5,1,2.")],
+    states: Annotated[int, typer.Option(help="How many states to score each point on.")] = 200_000,
+    seed: Annotated[int, typer.Option(help="Equal seeds give all policies the same states.")] = 0,
+    env_args: common.EnvArgs = None,
+    score: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A score to draw; repeat it for more. By default: outage, energy_per_bit and cost."
+        ),
+    ] = None,
+    wrap: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=MODULE:FUNCTION", help="The wrappers that a policy was trained in."),
+    ] = None,
+    vec_normalize: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FILE", help="A policy's saved VecNormalize, or none.")
+    ] = None,
+    team: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A policy that every member of a team plays.")
+    ] = None,
+    out: common.Out = None,
+) -> None:
+    """Score policies against one argument, and draw them beside the bound as PDF and PNG, with the CSV."""
+    import relay_agents
+    from relay_agents import files
+    from relay_agents.curves.figure import USUAL_SCORES
+    from relay_agents.curves.variable import Variable
+    from relay_agents.environments import as_json
+    from relay_agents.evaluation.tally import score_periods
+    from relay_experiments.reporting.tables import tabulate_curve
+    from relay_gym import __version__, checks
+    from relay_gym.envs.registry import resolve
+
+    arguments, points = common.parse_env_args(env_args), _parse_values(values)
+    named = _name_policies(policies)
+    options = {"wrap": wrap, "vec_normalize": vec_normalize, "team": [f"{name}=yes" for name in team or ()]}
+    for key, given in options.items():
+        for name, _, text in (option.rpartition("=") for option in given or ()):
+            checks.choice(f"policy in --{key.replace('_', '-')}", name, named)
+            named[name][key] = True if key == "team" else text != "none" and text
+    applying = score_periods(Variable(vary, resolve(env), arguments).set(points[0])[1])
+    scores = [checks.choice("score", name, applying) for name in score or ()]
+    scores = scores or [name for name in USUAL_SCORES if name in applying]
+    files.require_unused(out := out or common.unused_folder("curve"))
+
+    table = relay_agents.curve(named, env, vary, points, states=states, seed=seed, env_args=arguments)
+    written = relay_agents.save_curve(table, out, scores)
+    problem = {"env_id": env, "env_args": as_json(arguments), "vary": vary, "values": points}
+    record = {**problem, "policies": named, "states": states, "seed": seed, "version": __version__}
+    files.write_atomically(out / "curve.json", files.json_text(record))
+    for name in scores:
+        common.print_table(*tabulate_curve(table, name))
+    common.print_notes([common.describe_arguments(arguments)])
+    print(f"\nSaved in {out}: {', '.join(path.name for path in written)}")
+
+
+def _parse_values(text: str) -> list[Any]:
+    """JSON where it is that, so that `[1,2],[2,3]` is two ranges. Other words are text."""
+
+    def parse(word: str) -> Any:
+        try:
+            return json.loads(word)
+        except json.JSONDecodeError:
+            try:
+                return float(word)  # JSON has no .5
+            except ValueError:
+                return word.strip()
+
+    return (
+        whole
+        if isinstance(whole := parse(f"[{text}]"), list) and whole
+        else list(map(parse, text.split(",")))
+    )
+
+
+def _name_policies(words: list[str]) -> dict[str, dict[str, Any]]:
+    named: dict[str, dict[str, Any]] = {}
+    for word in words:
+        name, _, spec = ("", "", word) if "=" not in word or Path(word).exists() else word.partition("=")
+        named.setdefault(name or spec, {"policy": []})["policy"].append(spec)
+    return named
