@@ -69,6 +69,11 @@ def as_json(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else f"<{type(value).__name__} object>"
 
 
+def holds_objects(value: Any) -> bool:
+    """Whether `as_json` knows some part of it by its class alone."""
+    return " object>" in repr(as_json(value))
+
+
 def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Override `env_args` by `changes`. A `system`, or a channel of the same kind, is merged key by key."""
     result = {**env_args, **changes}

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any
 
 from pydantic import Field, JsonValue
@@ -12,6 +12,8 @@ from relay_agents.curves.variable import Variable, list_values
 from relay_agents.environments import (
     LARGEST_SEED,
     VALIDATION_SEEDS,
+    as_json,
+    holds_objects,
     make_task,
     merged,
     warn_if_foreign,
@@ -97,7 +99,14 @@ class Entry(Strict):
 
     @cached_property
     def task_fingerprint(self) -> Fingerprint:
-        return fingerprint_code(get_task_class(self.id), f"the task {self.id}")
+        """With the arguments that a job's identity cannot tell apart. A channel is known by its draws."""
+        fingerprint = fingerprint_code(get_task_class(self.id), f"the task {self.id}")
+        given = (
+            item for args in (self.args, self.test_args) for item in args.items() if item[0] != "channel"
+        )
+        if objects := [(name, value) for name, value in given if holds_objects(value)]:
+            fingerprint |= fingerprint_code(partial(as_json, objects), "the task's arguments")
+        return fingerprint
 
     @cached_property
     def learner_fingerprints(self) -> dict[str, Fingerprint]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents import files, train
-from relay_agents.environments import as_json
+from relay_agents.environments import as_json, holds_objects
 from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
 from relay_agents.stored import storage
 from relay_experiments.benchmark import user_training
@@ -32,7 +32,7 @@ def make_training_jobs(plan: Plan, entry: Entry, out: Path) -> Iterator[Job]:
 def _make_key(entry: Entry, described_args: dict[str, Any], *learner: Any) -> str:
     """An object without a JSON form may differ from another of its class, so its entry shares nothing."""
     key = json.dumps([entry.id, described_args, *learner], sort_keys=True)
-    return f"{key} {id(entry)}" if " object>" in key else key
+    return f"{key} {id(entry)}" if holds_objects(described_args) else key
 
 
 def _make_our_jobs(entry: Entry, folders: Folders) -> Iterator[Job]:
