@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from relay_agents import files
 from relay_agents.curves.points import PointSpec
 from relay_agents.environments import make_task
@@ -64,13 +66,22 @@ def obtain_policy(
 
 def _train(function: Callable[..., Any], seed: int, evaluation: EvaluationSpec) -> Trained:
     env_id, arguments = evaluation.env_id, evaluation.training_args
-    policy, logs = time_training(lambda: function(env_id, dict(arguments), seed))
+    policy, logs = time_training(lambda: function(env_id, _copy_containers(arguments), seed))
     if policy is None:
         raise ValueError("a training function must return its policy, and this one returned None")
     if isinstance(policy, Mapping) and _CURVE in policy:
         logs |= serialise_learning_curve(policy[_CURVE], "regret" in make_task(env_id, arguments).scores)
         policy = {key: value for key, value in policy.items() if key != _CURVE}
     return Trained(load_policy(policy, env_id, evaluation.scenario_args[NOMINAL]), logs)
+
+
+def _copy_containers(value: Any) -> Any:
+    """A function may edit its arguments, as a curriculum does. That must not change what is scored."""
+    if type(value) is dict:
+        return {key: _copy_containers(item) for key, item in value.items()}
+    if type(value) is np.ndarray:
+        return value.copy()
+    return type(value)(map(_copy_containers, value)) if type(value) in (list, tuple) else value
 
 
 def make_run_files(trained: Trained, evaluation: EvaluationSpec, progress: Progress) -> Files:

@@ -204,3 +204,16 @@ def test_a_learning_curve_needs_its_columns(rows):
 
     with pytest.raises(ValueError, match="learning_curve"):
         run({"learners": [train]})
+
+
+def test_a_function_that_edits_its_arguments_changes_no_score():
+    def train(env_id, env_args, seed):
+        env_args["channel"]["fading"] = "none"
+        return "ppo"
+
+    args = {"horizon": 5, "channel": {"fading": "rayleigh"}}
+    (board,) = run({"learners": [train], "args": args})
+    assert board.args["channel"] == args["channel"] == {"fading": "rayleigh"}
+    assert board.rows[0].scores["cost"].value == pytest.approx(
+        ra.evaluate("oracle", ID, states=200, env_args=args).cost, rel=1e-5
+    )
