@@ -95,13 +95,13 @@ def _is_same_kind(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
     return new_kind == old_kind or (new_kind is None and not is_model)
 
 
-def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str) -> None:
+def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str, any_noise: bool = False) -> None:
     """Scoring away from training can be meant, so it is not refused. `who` is as in "this agent was"."""
     trained, scored = (_system(args) for args in (training_args, scoring_args))
     if changes := [
         f"{name} = {value:g}, not {scored[name]:g}"
         for name, value in trained.items()
-        if value != scored[name]
+        if value != scored[name] and not (any_noise and name == "noise_w")
     ]:
         warnings.warn(f"{who} trained for another system: {'; '.join(changes)}", ScoreWarning, stacklevel=4)
 

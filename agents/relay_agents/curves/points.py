@@ -32,7 +32,7 @@ class PointSpec:
     states: int
     seed: int
     env_args: dict[str, Any]
-    compared_args: dict[str, Any]  # Those that a policy's training is compared with.
+    varies_snr: bool  # An agent sees SNRs, so other noise is then no other system.
     tuning_args: EnvArgs = None
 
     def score(self, loaded: LoadedPolicy, on_states: Callable[[int], None] = lambda count: None) -> Point:
@@ -58,7 +58,7 @@ class PointSpec:
 
     def _score(self, loaded: LoadedPolicy, task: Task, watch: Callable[[Outcome], None]) -> Scores:
         with collect_cautions() as cautions:
-            loaded.check_problem(self.env_id, self.compared_args)
+            loaded.check_problem(self.env_id, self.env_args, any_noise=self.varies_snr)
             warn_if_leaked(loaded.training_rows(self.env_id), task)
             seed = TEST_SEEDS + self.seed
             scores = score(

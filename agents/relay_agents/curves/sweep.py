@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.points import LeftOut, PointSpec, list_bound_policies
 from relay_agents.curves.table import Line, list_notes, make_table
-from relay_agents.curves.variable import Variable, as_cell, list_values
+from relay_agents.curves.variable import Variable, format_value, list_values
 from relay_agents.environments import EnvArgs, as_json, checked_seed
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.policies.baselines import LoadedBaseline
@@ -80,10 +80,7 @@ def curve(
     bound, progress = checks.flag("bound", bound), checks.flag("progress", progress)
     variable, values = Variable(vary, env_id, env_args), list_values(values)
     tasks = [variable.set(value)[1] for value in values]
-    specs = [
-        PointSpec(env_id, states, seed, task.arguments(), variable.choose_compared_args(task.arguments()))
-        for task in tasks
-    ]
+    specs = [PointSpec(env_id, states, seed, task.arguments(), variable.is_snr) for task in tasks]
     loaded = {
         name: [_load(name, one, specs, tasks) for one in list_seeds(name, given)]
         for name, given in _name_policies(policies).items()
@@ -91,7 +88,7 @@ def curve(
     _warn_of_unused_arguments(loaded, env_args or {})
     if bound:
         loaded |= _load_missing_bounds(loaded, tasks)
-    lines = _score_lines(loaded, specs, [f"{vary} = {as_cell(value)}" for value in values], progress)
+    lines = _score_lines(loaded, specs, [f"{vary} = {format_value(value)}" for value in values], progress)
     table = make_table(variable, values, tasks, lines, bound)
     for note in list_notes(table):
         warnings.warn(note.text, note.category, stacklevel=2)

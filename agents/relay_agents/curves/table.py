@@ -8,7 +8,7 @@ import pandas as pd
 
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.points import LeftOut, Point
-from relay_agents.curves.variable import Variable, as_cell
+from relay_agents.curves.variable import Variable, as_cell, format_value
 from relay_agents.evaluation.scores import NAMES, Scores, combine, require_one_bound, score_the_bound
 from relay_agents.evaluation.tally import score_periods
 from relay_gym import InexactWarning, Task
@@ -78,7 +78,7 @@ def list_notes(table: pd.DataFrame) -> Iterator[Note]:
         for column, verb in (("left_out", "is left out"), ("cautions", "has a caution")):
             if (noted := rows[rows[column] != ""]).empty:
                 continue
-            values = [f"{value:g}" if isinstance(value, float) else str(value) for value in noted["value"]]
+            values = list(map(format_value, noted["value"]))
             which = f". At {values[0]}" if noted[column].nunique() > 1 else ""
             where = f"{noted['vary'].iloc[0]} = {', '.join(values)}"
             category = InexactWarning if column == "cautions" and rows["is_bound"].any() else ScoreWarning

@@ -1,6 +1,7 @@
 """What a curve varies: a dotted path into a task's arguments, or a shorthand."""
 
 import dataclasses
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -32,9 +33,9 @@ class Variable:
             known = list(dict.fromkeys([*self._built, *shorthands]))
             raise ValueError(f"{checks.unknown('argument to vary', vary, known)}. {env_id} has {known}")
 
-    def choose_compared_args(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """What a policy's training is compared with. An agent sees SNRs, so `snr_db` is no other system."""
-        return arguments | ({"system": self._task.system} if self._shorthand == _SNR else {})
+    @property
+    def is_snr(self) -> bool:
+        return self._shorthand == _SNR
 
     def set(self, value: Any) -> tuple[dict[str, Any], Task]:
         """The environment's arguments at `value`, and the task that proves them right."""
@@ -44,7 +45,7 @@ class Variable:
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"cannot set {self.vary} to {value!r:.60}: {error}") from error
-        if self._shorthand == _SNR and _draw_gains(task) != _draw_gains(self._task):
+        if self.is_snr and _draw_gains(task) != _draw_gains(self._task):
             raise ValueError(
                 "this channel is given in SNRs, so less noise changes nothing; vary its own arguments, "
                 "such as channel.wide.a_db"
@@ -53,7 +54,7 @@ class Variable:
 
     def _make_arguments(self, value: Any) -> dict[str, Any]:
         keys = self._keys
-        if self._shorthand == _SNR:
+        if self.is_snr:
             gain = 10.0 ** (checks.number(_SNR, value, -300.0, 300.0) / 10.0)
             keys, value = ["system", "noise_w"], self._task.system.noise_w / gain
         elif self._shorthand == _RATE:
@@ -100,8 +101,13 @@ def list_values(values: Any) -> list[Any]:
 
 def as_cell(value: Any) -> Any:
     """A value as a table holds it: a number or text."""
-    is_plain = isinstance(value, numbers.Real | str) and not isinstance(value, bool)
-    return value if is_plain else repr(value)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    return value if is_number or isinstance(value, str) else repr(value)
+
+
+def format_value(value: Any) -> str:
+    """With every digit, and 1.0 as 1."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(as_cell(value))
 
 
 def _draw_gains(task: Task) -> Any:

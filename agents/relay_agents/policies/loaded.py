@@ -55,7 +55,9 @@ class LoadedPolicy:
             )
         return merged(stored, given)
 
-    def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
+    def check_problem(
+        self, env_id: str, env_args: EnvArgs, who: str = "this agent was", any_noise: bool = False
+    ) -> None:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
         if isinstance(self.source, Agent):
             self.source.require_env(env_id)
@@ -65,7 +67,7 @@ class LoadedPolicy:
                 f"{who} trained on {self.training.env_id}, not on {env_id}", ScoreWarning, stacklevel=3
             )
         if self.training.env_args is not None:
-            warn_if_foreign(self.training.env_args, env_args, who)
+            warn_if_foreign(self.training.env_args, env_args, who, any_noise)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return self.training.rows or fingerprint_files(env_id, self.training.env_args)
@@ -119,9 +121,11 @@ class LoadedTeam(LoadedPolicy):
     source: Mapping[str, LoadedPolicy]
     is_team: bool = True
 
-    def check_problem(self, env_id: str, env_args: EnvArgs, who: str = "this agent was") -> None:
+    def check_problem(
+        self, env_id: str, env_args: EnvArgs, who: str = "this agent was", any_noise: bool = False
+    ) -> None:
         for member in self.source.values():
-            member.check_problem(env_id, env_args, who)
+            member.check_problem(env_id, env_args, who, any_noise)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return merge_fingerprints(member.training_rows(env_id) for member in self.source.values())

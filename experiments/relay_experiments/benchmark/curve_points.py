@@ -23,8 +23,9 @@ def make_point_spec(plan: Plan, entry: Entry, point: EntryAtValue) -> tuple[Poin
     states = entry.curve.states or plan.states
     tuning = prepare_arguments(point.training_task, point.args)
     scoring = prepare_arguments(point.scoring_task, point.scoring_args)
-    compared = entry.variable.choose_compared_args(scoring.portable)
-    spec = PointSpec(entry.id, states, plan.test_seed, scoring.portable, compared, tuning.portable)
+    spec = PointSpec(
+        entry.id, states, plan.test_seed, scoring.portable, entry.variable.is_snr, tuning.portable
+    )
     return spec, {"args": [tuning.described, scoring.described], "states": [states, plan.test_seed]}
 
 

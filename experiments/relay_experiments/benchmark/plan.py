@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Annotated, Any
 
-from pydantic import Field, JsonValue
+from pydantic import BeforeValidator, Field, JsonValue
 
-from relay_agents.curves.variable import Variable, list_values
+from relay_agents.curves.variable import Variable, format_value, list_values
 from relay_agents.environments import (
     LARGEST_SEED,
     VALIDATION_SEEDS,
@@ -52,7 +52,7 @@ class Description(Strict):
 
 class CurveConfig(Strict):
     vary: str
-    values: list[JsonValue]
+    values: Annotated[list[JsonValue], BeforeValidator(list_values)]
     retrain: bool = False
     states: int | None = Field(None, ge=1, le=MOST_STATES)  # By default, the benchmark's.
     rivals: list[str] | None = None  # Baselines and shipped agents. By default, those of the leaderboard.
@@ -138,11 +138,11 @@ class Entry(Strict):
     def at_values(self) -> list["EntryAtValue"]:
         """One for each value of the curve, if there is one."""
         entries = []
-        for value in list_values(self.curve.values) if self.curve else ():
+        for value in self.curve.values if self.curve else ():
             test_args = args = self.variable.set(value)[0]
             if self.test_args:
                 args = self._vary_training_args(value)
-            place = make_plain_name(f"{self.variable.vary}={value}")
+            place = make_plain_name(f"{self.variable.vary}={format_value(value)}")
             changes = {"args": args, "test_args": test_args if self.test_args else {}, "place": place}
             entries.append(EntryAtValue.model_validate(self._list_fields() | changes))
         return entries

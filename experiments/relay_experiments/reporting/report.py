@@ -44,7 +44,8 @@ class Report:
 def _round(value: Any) -> Any:
     """Six digits are more than any interval supports, and keep the record small."""
     if isinstance(value, dict):
-        return {key: item if key.endswith("args") else _round(item) for key, item in value.items()}
+        given = ("args", "test_args", *(["value"] if "vary" in value else []))  # These are no estimates.
+        return {key: item if key in given else _round(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_round(item) for item in value]
     return float(f"{value:.6g}") if isinstance(value, float) else value

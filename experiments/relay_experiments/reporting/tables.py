@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from relay_agents.curves.figure import RARE_EVENTS, label_score
+from relay_agents.curves.variable import format_value
 from relay_agents.evaluation.scores import states_in_words
 from relay_experiments.reporting import columns
 from relay_experiments.reporting.columns import NO_VALUE, Column, format_number
@@ -141,10 +142,9 @@ def tabulate_curve(table: pd.DataFrame, score: str) -> tuple[Table, str]:
     cells: dict[str, dict[str, str]] = {}
     for row in table.to_dict("records"):
         mean, high = (None if math.isnan(cell) else cell for cell in (row[score], row[f"{score}_high"]))
-        value = f"{row['value']:g}" if isinstance(row["value"], float) else str(row["value"])
         is_unseen = score in RARE_EVENTS and mean == 0.0 and high
         text = f"< {format_number(high, 0)}" if is_unseen else format_number(mean, 0, 4)
-        cells.setdefault(value, {})[row["policy"]] = text
+        cells.setdefault(format_value(row["value"]), {})[row["policy"]] = text
     policies = list(table["policy"][table[score].notna()].unique())
     rows = ([value, *(own.get(name, NO_VALUE) for name in policies)] for value, own in cells.items())
     return [[table["vary"].iloc[0], *policies], *rows], " ".join(label_score(table, score).split())

@@ -217,3 +217,10 @@ def test_a_function_that_edits_its_arguments_changes_no_score():
     assert board.rows[0].scores["cost"].value == pytest.approx(
         ra.evaluate("oracle", ID, states=200, env_args=args).cost, rel=1e-5
     )
+
+
+def test_retraining_at_each_snr_is_no_other_system_and_values_stay_exact():
+    curve = {"vary": "snr_db", "values": np.array([1.0000001, 1.0000002]), "retrain": True, "rivals": []}
+    table = run({"learners": ["imitation"], "curve": curve})[0].curve.to_table()
+    assert set(table["cautions"]) == {""}
+    assert list(table["value"].unique()) == [1.0000001, 1.0000002]
