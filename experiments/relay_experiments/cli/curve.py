@@ -1,12 +1,16 @@
 """`relay-gym curve`."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from relay_experiments.cli import common
+
+# As JSON and Python spell them. `none` is a word, as in fading = "none".
+_CONSTANTS = {"true": True, "True": True, "false": False, "False": False, "null": None, "None": None}
 
 
 def curve(
@@ -68,7 +72,7 @@ def curve(
 
     table = relay_agents.curve(named, env, vary, points, states=states, seed=seed, env_args=arguments)
     written = relay_agents.save_curve(table, out, scores)
-    problem = {"env_id": env, "env_args": as_json(arguments), "vary": vary, "values": points}
+    problem = {"env_id": env, "env_args": as_json(arguments), "vary": vary, "values": values}
     record = {**problem, "policies": named, "states": states, "seed": seed, "version": __version__}
     files.write_atomically(out / "curve.json", files.json_text(record))
     for name in scores:
@@ -78,22 +82,19 @@ def curve(
 
 
 def _parse_values(text: str) -> list[Any]:
-    """JSON where it is that, so that `[1,2],[2,3]` is two ranges. Other words are text."""
+    """JSON where it is that, so that `[1,2],[2,3]` is two ranges. Otherwise numbers, flags or words."""
 
     def parse(word: str) -> Any:
-        try:
-            return json.loads(word)
-        except json.JSONDecodeError:
-            try:
-                return float(word)  # JSON has no .5
-            except ValueError:
-                return word.strip()
+        if any(sign in word for sign in "[]{}"):
+            raise ValueError(f"--values with lists or tables must be JSON, got {text!r}")
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(word)
+        return _CONSTANTS.get(word, word)
 
-    return (
-        whole
-        if isinstance(whole := parse(f"[{text}]"), list) and whole
-        else list(map(parse, text.split(",")))
-    )
+    with suppress(json.JSONDecodeError):
+        return json.loads(f"[{text}]") or [text]
+    return [parse(word.strip()) for word in text.split(",")]
 
 
 def _name_policies(words: list[str]) -> dict[str, dict[str, Any]]:

@@ -51,3 +51,6 @@ def test_a_mistake_leaves_no_folder(cli, more, message):
 def test_values_are_json_or_words():
     assert _parse_values("[1,2],[2,3]") == [[1, 2], [2, 3]]
     assert _parse_values(".5, 1,none") == [0.5, 1, "none"]
+    assert _parse_values("False,None,true,inf") == [False, None, True, float("inf")]
+    with pytest.raises(ValueError, match="must be JSON"):
+        _parse_values("[True,1],[False,2]")
