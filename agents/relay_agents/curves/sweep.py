@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.curves.points import LeftOut, PointSpec, list_bound_policies
+from relay_agents.curves.points import LeftOut, Point, PointSpec, list_bound_policies
 from relay_agents.curves.table import Line, list_notes, make_table
 from relay_agents.curves.variable import Variable, format_value, list_values
 from relay_agents.environments import EnvArgs, as_json, checked_seed
@@ -62,7 +62,8 @@ def curve(
         fit a value, its scores are NaN and `left_out` has the reason. Reasons and cautions are warned too.
 
     Raises:
-        ValueError: If the path or a value is wrong, or a policy fits no value. Nothing has been scored.
+        ValueError: If the path or a value is wrong, in which case nothing has been scored; or if a
+            policy fits no value.
         TypeError: If an argument, a value or a policy is of another type.
         FileNotFoundError: If a path holds no agent or model.
 
@@ -86,9 +87,12 @@ def curve(
         for name, given in _name_policies(policies).items()
     }
     _warn_of_unused_arguments(loaded, env_args or {})
+    asked = len(loaded)
     if bound:
         loaded |= _load_missing_bounds(loaded, tasks)
     lines = _score_lines(loaded, specs, [f"{vary} = {format_value(value)}" for value in values], progress)
+    for line in lines[:asked]:
+        _require_a_fit(line.name, (run for seeds in line.points for run in seeds))
     table = make_table(variable, values, tasks, lines, bound)
     for note in list_notes(table):
         warnings.warn(note.text, note.category, stacklevel=2)
@@ -121,13 +125,17 @@ def _load(name: str, policy: Any, specs: Sequence[PointSpec], tasks: Sequence[Ta
     """One short episode shows whether it fits a value. A baseline is spared that, since it may plan first."""
     knowing = (s for s, task in zip(specs, tasks, strict=True) if str(policy) in task.baselines())
     loaded = load_policy(policy, specs[0].env_id, next(knowing, specs[0]).env_args)
-    if loaded.baseline:
-        return loaded
+    if not loaded.baseline:
+        _require_a_fit(name, (dataclasses.replace(spec, states=1).score(loaded) for spec in specs))
+    return loaded
+
+
+def _require_a_fit(name: str, points: Iterable[Point]) -> None:
     reasons = []
-    for spec in specs:
-        if not isinstance(trial := dataclasses.replace(spec, states=1).score(loaded), LeftOut):
-            return loaded
-        reasons.append(trial.reason)
+    for point in points:
+        if not isinstance(point, LeftOut):
+            return
+        reasons.append(point.reason)
     raise ValueError(f"{name} fits none of the values: {reasons[0]}")
 
 
@@ -176,5 +184,9 @@ def _score_lines(
         bar = bars.add_task("", total=len(runs) * states)
         for done, (line, index, one) in enumerate(runs):
             bars.update(bar, completed=done * states, description=f"{line.name} at {places[index]}")
-            line.points[index].append(specs[index].score(one, lambda count: bars.advance(bar, count)))
+            try:
+                point = specs[index].score(one, lambda count: bars.advance(bar, count))
+            except ValueError as error:
+                raise ValueError(f"{line.name} at {places[index]}: {error}") from error
+            line.points[index].append(point)
     return lines

@@ -104,7 +104,8 @@ def suggesting_a_team(loaded: LoadedPolicy, task: Task) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if loaded.is_team or loaded.training.wrap or not task.defines("team_action") or task.slot > 0:
+        is_known = loaded.is_team or loaded.training.wrap or loaded.training.env_id
+        if is_known or not task.defines("team_action") or task.slot > 0:
             raise
         hint = "If this is the policy of a team's member, give team=True (evaluate --team)"
         if type(error) is ValueError:

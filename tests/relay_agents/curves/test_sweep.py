@@ -97,6 +97,9 @@ def test_a_point_that_does_not_fit_is_left_out_with_its_reason():
     assert str(warned[0].message).startswith("ppo is left out at relays = 2: ")
     with pytest.raises(ValueError, match=r"ppo fits none of the values: .* takes observations of"):
         ra.curve(["greedy", "ppo"], "RelaySelect-v0", "relays", [2, 3], **arguments)
+    assert "team" not in table["left_out"][0]
+    with pytest.raises(ValueError, match=r"causal-optimum fits none of the values: .* does not apply"):
+        ra.curve("causal-optimum", "RelayHarvest-v0", "channel.step_m", [1, 2], **arguments)
 
 
 def test_a_failure_in_mid_episode_is_not_taken_for_a_misfit():
@@ -107,7 +110,7 @@ def test_a_failure_in_mid_episode_is_not_taken_for_a_misfit():
             calls.append(1)
             return np.zeros((len(observations), 2)) + (np.nan if len(calls) > 150 else 0), None
 
-    with pytest.raises(ValueError, match=r"finite|NaN"):
+    with pytest.raises(ValueError, match=r"Tiring at rate = 1: .*NaN"):
         ra.curve(Tiring(), SPLIT, "rate", [1], states=100)
 
 
