@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from relay_gym import checks
 CSV_NAME, USUAL_SCORES = "curve.csv", ("outage", "energy_per_bit", "cost")
 _COLUMN_IN, _HEIGHT_IN, _LEGEND_ROW_IN, _DPI = 3.5, 2.35, 0.15, 300  # An IEEE column is 3.5 inches wide.
 _LETTERS_A_ROW, _LETTERS_A_KEY = 66, 10  # of the legend
+_LETTERS_ALONG_THE_AXIS = 45
 # STIX comes with Matplotlib, and matches the Times of IEEE's papers.
 _PAPER = [
     "default",
@@ -50,6 +52,11 @@ _ARROW = Outline(
     [(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6)], [1, 2, 1, 2, 1, 2, 2]
 )
 _LIMIT: dict[str, Any] = {"marker": _ARROW, "markersize": 12, "markerfacecolor": "none", "linestyle": "none"}
+_AT_THE_EDGE: dict[str, Any] = {
+    "marker": 7,
+    "markersize": 5,
+    "linestyle": "none",
+}  # A wedge that points down.
 _ARROWS_APART_IN = 0.05
 # These get a log axis if they span more than that ratio.
 _SIZES = ("cost", "energy", "served_energy", "oracle_served_energy", "energy_per_bit")
@@ -64,13 +71,14 @@ def plot_curve(table: pd.DataFrame, score: str = "outage", *, ax: Axes | None = 
     arrow marks the upper limit of a point where no outage was seen.
 
     Args:
-        table: What `curve` returned, some of its rows, or its CSV as pandas reads it.
+        table: What `curve` returned, or some of its rows.
         score: The column to draw, such as `outage`, `cost`, `regret` or `energy_per_bit`.
         ax: Your own Matplotlib axes, to draw on in your own style. By default there is a new figure, as
             wide as a column of an IEEE paper.
 
     Returns:
-        The axes.
+        The axes. `save_curve` writes a PDF without Type 3 fonts; for that, `savefig` needs the setting
+        `pdf.fonttype = 42`.
 
     Raises:
         ValueError: If the table lacks the score, or has two rows for one policy and value.
@@ -83,7 +91,10 @@ def plot_curve(table: pd.DataFrame, score: str = "outage", *, ax: Axes | None = 
     """
     _require_drawable(table, [score])
     if ax is not None:
-        _keep_as_text(ax.legend(handles=_draw(ax, table, score), handlelength=3))
+        earlier, _ = ax.get_legend_handles_labels()
+        added = _draw(ax, table, score, len(earlier))
+        entries = {str(handle.get_label()).removeprefix(" "): handle for handle in (*earlier, *added)}
+        _keep_as_text(ax.legend(handles=list(entries.values()), handlelength=3))
         return ax
     from matplotlib import pyplot  # Only its figures are shown by a notebook, or by `pyplot.show`.
 
@@ -174,10 +185,17 @@ def _keep_as_text(legend: Any) -> None:
         text.set(parse_math=False, text=text.get_text().removeprefix(" "))
 
 
-def _draw(axes: Axes, table: pd.DataFrame, score: str) -> list[Line2D]:
+def _draw(axes: Axes, table: pd.DataFrame, score: str, looks_taken: int = 0) -> list[Line2D]:
     """Returns the legend's entries."""
     table, handles = table.assign(place=_place_values(axes, table["value"])), []
-    lines = [(name, rows, look) for name, rows, look in _list_lines(table) if rows[score].notna().any()]
+    lines = [
+        (name, rows, look)
+        for name, rows, look in _list_lines(table, looks_taken)
+        if rows[score].notna().any()
+    ]
+    axes.update_datalim(np.column_stack([table["place"]] * 2), updatey=False)  # Also where none has a point.
+    if not lines:
+        axes.text(0.5, 0.5, "No policy has this score", ha="center", transform=axes.transAxes)
     for name, rows, look in lines:
         _draw_line(axes, rows.sort_values("place"), score, look | {"label": name})
         is_inexact = (rows["is_bound"] & (rows["cautions"].fillna("") != "")).any()
@@ -185,25 +203,38 @@ def _draw(axes: Axes, table: pd.DataFrame, score: str) -> list[Line2D]:
         handles.append(Line2D([], [], label=f" {name}" + " (inexact)" * bool(is_inexact), **look))
     if score in RARE_EVENTS:
         axes.set_yscale("log")
-        if _draw_upper_limits(axes, lines, score):
-            handles.append(Line2D([], [], label="none seen: upper limit", color=plot_style.GREY, **_LIMIT))
+        handles += _draw_unseen(axes, lines, score)
     elif score in _SIZES and 0.0 < table[score].min() * _WIDEST_LINEAR_RATIO < table[score].max():
         axes.set_yscale("log")
+    axes.autoscale_view()
     axes.set_ylabel(label_score(table, score))
     axes.set_xlabel(table.attrs.get("axis_label", table["vary"].iloc[0]), parse_math=False)
     return handles
 
 
-def _draw_upper_limits(axes: Axes, lines: list[_Line], score: str) -> bool:
-    """Whether there are any. Policies have the same limit, so their arrows stand side by side."""
-    high = f"{score}_high"
-    limits = [(rows[(rows[score] == 0.0) & rows[high].notna()], look) for _, rows, look in lines]
-    limits = [(rows, look) for rows, look in limits if not rows.empty]
-    for index, (rows, look) in enumerate(limits):
-        (arrows,) = axes.plot(rows["place"].to_numpy(), rows[high].to_numpy(), color=look["color"], **_LIMIT)
-        shift = _ARROWS_APART_IN * (index - (len(limits) - 1) / 2.0)
-        arrows.set_transform(axes.transData + ScaledTranslation(shift, 0.0, axes.figure.dpi_scale_trans))
-    return bool(limits)
+def _draw_unseen(axes: Axes, lines: list[_Line], score: str) -> list[Line2D]:
+    """Marks the points without any event, and returns the legend's entries for that.
+
+    Policies have the same limit, so their marks stand side by side. Without an interval there is no limit,
+    and the mark is at the lower edge.
+    """
+    unseen = [
+        (rows[rows[score] == 0.0], look["color"]) for _, rows, look in lines if (rows[score] == 0.0).any()
+    ]
+    entries = {}
+    for index, (rows, colour) in enumerate(unseen):
+        places, highs = rows["place"].to_numpy(float), rows[f"{score}_high"].to_numpy(float)
+        beside = _ARROWS_APART_IN * (index - (len(unseen) - 1) / 2.0)
+        shift = ScaledTranslation(beside, 0.0, axes.figure.dpi_scale_trans)
+        if (known := ~np.isnan(highs)).any():
+            (arrows,) = axes.plot(places[known], highs[known], color=colour, **_LIMIT)
+            arrows.set_transform(axes.transData + shift)
+            entries["none seen: upper limit"] = _LIMIT
+        if not known.all():
+            at_edge = Line2D(places[~known], np.zeros((~known).sum()), color=colour, **_AT_THE_EDGE)
+            axes.add_artist(at_edge).set_transform(axes.get_xaxis_transform() + shift)
+            entries["none seen: too little data"] = _AT_THE_EDGE
+    return [Line2D([], [], label=label, color=plot_style.GREY, **look) for label, look in entries.items()]
 
 
 def _place_values(axes: Axes, values: pd.Series) -> Any:
@@ -215,13 +246,15 @@ def _place_values(axes: Axes, values: pd.Series) -> Any:
             axes.set_xticks(values.unique())
         return values
     places, labels = pd.factorize(values.astype(str))
-    axes.set_xticks(range(len(labels)), labels, parse_math=False)
+    width = max(_LETTERS_ALONG_THE_AXIS // len(labels), 4)
+    axes.set_xticks(range(len(labels)), [textwrap.fill(label, width) for label in labels], parse_math=False)
     return places
 
 
-def _list_lines(table: pd.DataFrame) -> Iterator[_Line]:
+def _list_lines(table: pd.DataFrame, looks_taken: int) -> Iterator[_Line]:
     """A policy has the same look in the figures of all scores."""
-    looks, bound_looks = plot_style.cycle_looks(), itertools.cycle(plot_style.BOUND_LOOKS)
+    looks = itertools.islice(plot_style.cycle_looks(), looks_taken, None)
+    bound_looks = itertools.cycle(plot_style.BOUND_LOOKS)
     for name, rows in table.groupby("policy", sort=False):
         yield str(name), rows, next(bound_looks if rows["is_bound"].any() else looks)
 

@@ -87,3 +87,24 @@ def test_what_cannot_be_drawn_is_refused_and_nothing_is_written(table):
     with pytest.raises(ValueError, match="one row for each policy and value"):
         ra.save_curve(pd.concat([table, table]), "out")
     assert not Path("out").exists()
+
+
+def test_without_an_interval_a_point_with_no_outage_is_still_marked(table):
+    axes, _ = drawn(table.assign(outage_low=np.nan, outage_high=np.nan))
+    assert axes.get_legend().get_texts()[-1].get_text() == "none seen: too little data"
+    assert list(axes.lines[-1].get_xdata()) == [40]
+    assert axes.get_xlim()[1] > 40
+
+
+def test_axes_keep_their_earlier_lines_and_new_ones_look_different(table):
+    axes = Figure().subplots()
+    axes.plot([0, 1], [1, 1], label="theory")
+    for name in ("seeds", "=1+1"):
+        ra.plot_curve(table[table["policy"].isin([name, "oracle"])], "cost", ax=axes)
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == [
+        "theory",
+        "seeds",
+        "oracle",
+        "=1+1",
+    ]
+    assert len({line.get_marker() for line in axes.lines}) == 4
