@@ -43,6 +43,14 @@ def _names_that_examples_use(doctest_namespace):
 
 
 @pytest.fixture
+def _rough_tuning_and_plans(monkeypatch):
+    """For a test that needs no fine ones. A rough plan still states its error, and is held to that."""
+    monkeypatch.setattr("relay_gym.tasks.delayed_csi.baselines._TUNING_STATES", 3000)
+    monkeypatch.setattr("relay_gym.planning.planner._MOST_BATCHES", 6)
+    monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.05)
+
+
+@pytest.fixture
 def cli(capsys):
     """Runs `relay-gym` in this process, and gives (exit code, output, errors)."""
     from relay_experiments.cli import main

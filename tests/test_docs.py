@@ -47,6 +47,7 @@ def run_shell_line(line, cli):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_code_blocks_run(page, cli, monkeypatch):
     def short_settings(learner, env_id, *overrides, **options):
         return settings.settings_for(learner, env_id, *overrides, {"steps": 1000}, **options)

@@ -124,6 +124,7 @@ def test_a_saved_agent_knows_its_rows_after_their_file_has_changed():
         ra.evaluate("earlier", SPLIT, states=100, env_args={"channel": in_a_file(ROWS)})
 
 
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_whatever_was_fitted():
     seen, unseen = rg.Gains.from_db(*ROWS), rg.Gains.from_db(*OTHERS)
     args = {"channel": seen}

@@ -114,6 +114,7 @@ def test_a_failure_in_mid_episode_is_not_taken_for_a_misfit():
         ra.curve(Tiring(), SPLIT, "rate", [1], states=100)
 
 
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_bounds_are_added_where_they_hold():
     with pytest.warns(ScoreWarning, match=r"causal-optimum is left out at channel.step_m = 1"):
         table = ra.curve(

@@ -23,6 +23,7 @@ def test_a_schemes_scores_are_those_of_its_own_allocations(scheme, env_id):
 
 
 @pytest.mark.parametrize("env_id", rg.ENV_IDS)
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_baselines_share_one_interface_with_single_environments(env_id):
     env = gym.make(env_id, horizon=4)
     slow_to_tune = {"predicted-g-ee", "adaptive-g-ee"}

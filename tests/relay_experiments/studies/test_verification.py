@@ -1,7 +1,10 @@
 import re
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_verify(cli):
     assert cli("verify --scale 0.002 --save bounds.md")[0] == 0
     row = next(line for line in Path("bounds.md").read_text().splitlines() if "uniform" in line).split("|")

@@ -22,9 +22,8 @@ def among(env_id, *names):
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*-v0 is out of date")
-def test_passes_both_checkers_and_the_contract(env_id, monkeypatch):
-    monkeypatch.setattr("relay_gym.planning.planner._MOST_BATCHES", 6)  # A rough causal_cost is quicker,
-    monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.05)  # and is held to the error it states.
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
+def test_passes_both_checkers_and_the_contract(env_id):
     ra.check_contract(env_id, {"horizon": 12} if among(env_id, "DelayedCsi") else None)  # bayes is slow.
 
 
