@@ -86,11 +86,10 @@ def format_number(value: float | None, decimals: int, digits: int = 3) -> str:
     return NO_VALUE if value is None else format_significant(value, decimals, digits)
 
 
-def format_score(score: Score, decimals: int, intervals: bool = True, digits: int = 3) -> str:
-    """`digits` are the significant ones of a small interval's ends."""
+def format_score(score: Score, decimals: int, intervals: bool = True) -> str:
     text = format_number(score.value, decimals)
     if intervals and score.interval:
-        low, high = (format_number(end, decimals, digits) for end in score.interval)
+        low, high = (format_number(end, decimals) for end in score.interval)
         return text if low == high == text else f"{text} [{low}, {high}]"
     return text
 

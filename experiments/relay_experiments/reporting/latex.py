@@ -1,6 +1,7 @@
 """The leaderboards as LaTeX tables that span the two columns of a paper. They need booktabs alone."""
 
 import re
+from collections.abc import Iterator
 
 from relay_experiments.reporting import tables
 from relay_experiments.reporting.columns import (
@@ -20,7 +21,7 @@ _PLAIN = str.maketrans(
     | {NO_VALUE: "--"}
 )
 _DIGITS = 4  # significant, at most
-_LONGEST_BESIDE = 16  # letters of an interval
+_MOST_LETTERS = 86  # of the scores in one line
 
 
 def _escape(words: str) -> str:
@@ -28,14 +29,26 @@ def _escape(words: str) -> str:
     return re.sub(r"([_.:](?=[A-Za-z])|[A-Za-z0-9]{16})", r"\1\\allowbreak{}", words.translate(_PLAIN))
 
 
-def _format_cell(score: Score, decimals: int) -> str:
+def _split_score(score: Score, decimals: int) -> tuple[str, str]:
+    """The value and the interval."""
     whole = len(str(int(abs(score.value or 0.0))).lstrip("0"))
     decimals = max(min(decimals, _DIGITS - whole), 0) if whole else decimals
-    value, _, interval = (_set_numbers(part) for part in format_score(score, decimals).partition(" "))
-    # Small numbers are long, so their interval goes below them.
-    if len(interval) > _LONGEST_BESIDE:
-        return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{value}\\{{\scriptsize {interval}}}\end{{tabular}}"
-    return rf"{value} {{\scriptsize {interval}}}" if interval else value
+    value, _, interval = format_score(score, decimals).partition(" ")
+    return value, interval
+
+
+def _format_rows(names: list[str], cells: list[list[tuple[str, str]]]) -> Iterator[str]:
+    """Intervals stand beside their values, or in a line below them if the table would be too wide."""
+    widths = (max(len(value + interval) for value, interval in column) for column in zip(*cells, strict=True))
+    is_narrow = sum(widths) <= _MOST_LETTERS
+    for name, row in zip(names, cells, strict=True):
+        values = [_set_numbers(value) for value, _ in row]
+        intervals = [rf" {{\scriptsize {_set_numbers(interval)}}}" if interval else "" for _, interval in row]
+        if is_narrow:
+            yield " & ".join([name, *map(str.__add__, values, intervals)]) + r" \\"
+        else:
+            yield " & ".join([name, *values]) + r" \\[-2pt]"
+            yield " &".join(["", *intervals]) + r" \\"
 
 
 def _set_numbers(text: str) -> str:
@@ -58,11 +71,11 @@ def _format_table(board: Leaderboard, columns: list[Column], units: str = "") ->
         re.sub(r"(?<=above) | (?=\(|where|there|delivered)", r"\\\\", column.title.translate(_PLAIN), count=1)
         for column in columns
     )
-    lines = [
-        [rf"\raggedright {_escape(tables.format_label(row))}$^{{{numbers[note]}}}$"]
-        + [_format_cell(column.read(row), column.decimals) for column in columns]
+    names = [
+        rf"\raggedright {_escape(tables.format_label(row))}$^{{{numbers[note]}}}$"
         for row, note in zip(board.shown_rows, notes, strict=True)
     ]
+    cells = [[_split_score(c.read(row), c.decimals) for c in columns] for row in board.shown_rows]
     caption = f"{board.name}, {tables.describe_states(board)}. Brackets are 95 % intervals."
     caption += " Some policies were fitted to these states." * bool(board.has_seen)
     caption += " The bound is inexact: see the notes." * board.has_inexact_bound
@@ -76,7 +89,7 @@ def _format_table(board: Leaderboard, columns: list[Column], units: str = "") ->
         r"\toprule",
         " & ".join(["Policy", *(rf"\shortstack[r]{{{title}}}" for title in titles)]) + r" \\",
         r"\midrule",
-        *(" & ".join(line) + r" \\" for line in lines),
+        *_format_rows(names, cells),
         r"\bottomrule",
         r"\end{tabular}\par\smallskip",
         rf"\parbox{{0.9\textwidth}}{{\scriptsize\raggedright {legend}}}",

@@ -21,6 +21,7 @@ from relay_gym.rendering import plain_style
 _PANEL_IN, _PANELS_A_ROW, _DPI = (4.2, 3.6), 3, 130
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 _LONGEST_LABEL = 32
+_OTHER_CURVES = "Other learning curves"
 _OTHERS: dict[str, Any] = {"color": plot_style.GREY, "marker": "."}
 _POINT: dict[str, Any] = {"linestyle": "none", "markersize": 7, "clip_on": False}
 _LEVEL: dict[str, Any] = {"marker": "none", "linewidth": 1.0}
@@ -192,7 +193,17 @@ def render_pngs(board: Leaderboard) -> tuple[bytes, dict[str, bytes]]:
     for index, axes in enumerate(figure.axes):
         top, left = index // _PANELS_A_ROW * height, index % _PANELS_A_ROW * width
         panels[str(axes.get_label())] = _encode(pixels[top : top + height, left : left + width])
+    if others := [row for row in board.shown_rows if _list_curves(row) and row not in board.leading_rows]:
+        panels[_OTHER_CURVES] = _render_other_curves(board, others)
     return _encode(pixels), panels
+
+
+def _render_other_curves(board: Leaderboard, rows: list[Row]) -> bytes:
+    figure, (axes,) = plot_style.new_figure(size=_PANEL_IN)
+    looks = (look | {"label": _label(row)} for row, look in zip(rows, plot_style.cycle_looks(), strict=False))
+    _draw_learning_curves(axes, board, list(zip(rows, looks, strict=True)))
+    axes.set_title(_OTHER_CURVES)
+    return plot_style.encoded(figure, "png", _DPI)
 
 
 def _encode(pixels: Any) -> bytes:

@@ -13,7 +13,7 @@ from relay_agents.learners.settings import LEARNERS
 ScoreValues = dict[str, float | None]  # By the score's name.
 # Rows of steps, validation cost and validation regret. A user's may lack the cost.
 LearningCurve = list[tuple[float, float | None, float]]
-_LEADING_AGENTS = 3
+_LEADING_LEARNERS = 3
 
 
 class Record(BaseModel):
@@ -134,7 +134,7 @@ class Leaderboard(Record):
         rows = self.shown_rows
         ours = [row for row in rows if row.kind == "trained" and row.policy in LEARNERS]
         users = [row for row in rows if row.is_own and row not in ours]
-        ours = ours[: max(_LEADING_AGENTS - len(users), 1)]
+        ours = ours[:_LEADING_LEARNERS]
         shipped = [row for row in rows if row.kind == "shipped"]
         namesakes = [row for row in shipped if row.policy in {own.policy for own in ours}]
         rules = [row for row in rows if row.is_rule]

@@ -106,10 +106,16 @@ def tabulate_summary(results: Results) -> Table:
 
 
 def tabulate_own_against_rivals(results: Results) -> Table:
-    return _tabulate_best(
-        results,
-        {"Your best": lambda row: row.is_own, "Best rival": lambda row: row.is_rule or row.kind == "shipped"},
-    )
+    """A policy shares a cell with its score, so that a narrow page has room."""
+    groups: dict[str, Callable[[Row], bool]] = {
+        "Your best": lambda row: row.is_own,
+        "Best rival": lambda row: row.is_rule or row.kind == "shipped",
+    }
+    table = [["Environment", "Score", *groups]]
+    for name, score, *cells in _tabulate_best(results, groups)[1:]:
+        pairs = zip(cells[::2], cells[1::2], strict=True)
+        table.append([name, score, *(who if who == NO_VALUE else f"{who}: {value}" for who, value in pairs)])
+    return table
 
 
 def _tabulate_best(results: Results, groups: dict[str, Callable[[Row], bool]]) -> Table:

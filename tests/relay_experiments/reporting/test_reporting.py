@@ -106,6 +106,11 @@ def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
     assert all({line.get_label() for line in axes.lines} | {"oracle"} == leaders for axes in others)
 
 
+def test_the_learning_curves_of_the_rest_are_a_click_away():
+    _, panels = plots.render_pngs(PUBLISHED.environments[0])
+    assert {"Learning curves", "Other learning curves"} < panels.keys()
+
+
 def test_the_latex_has_outage_beside_energy():
     _, _, energies = latex.as_latex(
         PUBLISHED.model_copy(update={"environments": PUBLISHED.environments[:1]})
