@@ -62,7 +62,7 @@ class Variable:
         name, *rest = keys
         # The class's default, since the built task's has been completed with what follows from it.
         given = self._given.get(name, getattr(type(self._task), name, self._built[name]))
-        return self._given | {name: _replace(given, self._built[name], rest, value)}
+        return self._given | {name: _set_part(given, self._built[name], rest, value)}
 
     def make_axis_label(self) -> str:
         """In words, with the unit that a field's metadata or the end of its name gives."""
@@ -135,7 +135,7 @@ def _get_part(whole: Any, key: str) -> Any:
     return whole.get(key) if isinstance(whole, Mapping) else None
 
 
-def _replace(given: Any, built: Any, keys: Sequence[str], value: Any) -> Any:
+def _set_part(given: Any, built: Any, keys: Sequence[str], value: Any) -> Any:
     """A copy of `given` with `value` at `keys`. `built` is what the task made of it, with the defaults."""
     if not keys:
         return value
@@ -144,7 +144,7 @@ def _replace(given: Any, built: Any, keys: Sequence[str], value: Any) -> Any:
         given = {}
     elif not (isinstance(given, Mapping) or _is_list(given) or _list_fields(given)):
         given = {} if given is None and built is None and not key.isdecimal() else built
-    part = _replace(_get_part(given, key), _get_part(built, key), rest, value)
+    part = _set_part(_get_part(given, key), _get_part(built, key), rest, value)
     if fields := _list_fields(given):
         return dataclasses.replace(given, **{checks.choice("argument", key, fields): part})
     if isinstance(given, Mapping):

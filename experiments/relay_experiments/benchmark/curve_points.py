@@ -9,9 +9,9 @@ from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_experiments.benchmark.arguments import prepare_arguments
+from relay_experiments.benchmark.config import Entry, EntryAtValue, Plan
 from relay_experiments.benchmark.evaluation import SCORING
 from relay_experiments.benchmark.jobs import Files, Progress
-from relay_experiments.benchmark.plan import Entry, EntryAtValue, Plan
 from relay_experiments.benchmark.scored_run import ScoredRun
 
 _LEFT_OUT = "left_out.json"

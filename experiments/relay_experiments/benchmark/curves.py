@@ -11,6 +11,7 @@ from relay_agents.curves.points import list_bound_policies
 from relay_agents.curves.table import Line, make_table
 from relay_agents.policies.baselines import list_baselines
 from relay_agents.stored.storage import shipped_learners
+from relay_experiments.benchmark.config import Description, Entry, EntryAtValue, Plan
 from relay_experiments.benchmark.curve_points import (
     make_point_files,
     make_point_spec,
@@ -19,7 +20,6 @@ from relay_experiments.benchmark.curve_points import (
 )
 from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.jobs import Job, make_job
-from relay_experiments.benchmark.plan import Description, Entry, EntryAtValue, Plan
 from relay_experiments.benchmark.scoring import hash_policy, load_trained_agents, name_shipped_folder
 from relay_experiments.reporting.records import Curve
 

@@ -12,7 +12,7 @@ from relay_agents.evaluation.scoring import score
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_experiments.benchmark.arguments import prepare_arguments
 from relay_experiments.benchmark.breakdown import GapTally
-from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan, list_scenarios
+from relay_experiments.benchmark.config import NOMINAL, Entry, Plan, list_scenarios
 from relay_experiments.benchmark.scored_run import ScoredRun, list_values
 from relay_gym.envs.declarations import InexactWarning
 from relay_gym.envs.leakage import shares_rows

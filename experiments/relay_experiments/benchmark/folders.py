@@ -5,7 +5,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from relay_agents import files
-from relay_experiments.benchmark.plan import Entry, EntryAtValue, Plan
+from relay_experiments.benchmark.config import Entry, EntryAtValue, Plan
 from relay_experiments.reporting.file_names import choose_environment_name, choose_file_name
 
 _MARKER, _LOCK = "sweep.json", ".lock"

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from relay_experiments.benchmark.config import Entry
 from relay_experiments.benchmark.fingerprint import Fingerprint
-from relay_experiments.benchmark.plan import Entry
 from relay_gym import Task
 from relay_gym.envs.registry import get_task_class
 

@@ -8,9 +8,9 @@ from typing import Literal
 from relay_agents import Agent
 from relay_agents.learners.settings import LEARNERS, knowledge
 from relay_agents.policies.baselines import list_baselines
+from relay_experiments.benchmark.config import Description, Entry, Plan
 from relay_experiments.benchmark.evaluation import make_evaluation_spec
 from relay_experiments.benchmark.folders import Folders
-from relay_experiments.benchmark.plan import Description, Entry, Plan
 from relay_experiments.benchmark.scored_run import ScoredRun
 from relay_experiments.benchmark.scoring import load_shipped_agents, load_trained_agents
 from relay_experiments.benchmark.training_logs import read_learning_curve, read_training_seconds

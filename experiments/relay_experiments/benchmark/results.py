@@ -12,9 +12,9 @@ from relay_agents.evaluation.intervals import Interval
 from relay_agents.evaluation.scores import NAMES, Scores, per_cent_above, require_one_bound
 from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
 from relay_agents.leakage import warn_of_leak
+from relay_experiments.benchmark.config import Entry, Plan
 from relay_experiments.benchmark.curves import gather_curve
 from relay_experiments.benchmark.participants import Participant, list_participants
-from relay_experiments.benchmark.plan import Entry, Plan
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
 from relay_gym import Task, __version__
 from relay_gym.channels.base import adapt

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents import files
+from relay_experiments.benchmark.config import NOMINAL
 from relay_experiments.benchmark.fingerprint import Fingerprint
 from relay_experiments.benchmark.jobs import Files, Job
-from relay_experiments.benchmark.plan import NOMINAL
 from relay_experiments.benchmark.scored_run import ScoredRun
 
 IDENTITY, _FINGERPRINT = "job.json", "code.json"

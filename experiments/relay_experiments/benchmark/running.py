@@ -10,10 +10,11 @@ from typing import Any
 from relay_agents import files
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.table import list_notes
+from relay_experiments.benchmark.config import Plan
 from relay_experiments.benchmark.curves import make_curve_jobs
 from relay_experiments.benchmark.folders import claim_folder
 from relay_experiments.benchmark.jobs import Job
-from relay_experiments.benchmark.plan import Plan, make_plan
+from relay_experiments.benchmark.plan import make_plan
 from relay_experiments.benchmark.results import gather_results
 from relay_experiments.benchmark.resuming import list_unfinished
 from relay_experiments.benchmark.scoring import make_scoring_jobs

@@ -10,10 +10,10 @@ from relay_agents.policies.baselines import list_baselines
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored import storage
 from relay_agents.stored.network import BID
+from relay_experiments.benchmark.config import NOMINAL, Entry, Plan
 from relay_experiments.benchmark.evaluation import EvaluationSpec, make_evaluation_spec
 from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.jobs import Files, Job, Progress, make_job
-from relay_experiments.benchmark.plan import NOMINAL, Entry, Plan
 from relay_gym import Task
 
 

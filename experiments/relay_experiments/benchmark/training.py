@@ -13,12 +13,12 @@ from relay_agents.learners.settings import LEARNERS, for_env, settings_for, trai
 from relay_agents.stored import storage
 from relay_experiments.benchmark import user_training
 from relay_experiments.benchmark.arguments import prepare_arguments
+from relay_experiments.benchmark.config import Entry, Plan
 from relay_experiments.benchmark.curve_points import make_point_spec
 from relay_experiments.benchmark.evaluation import make_evaluation_spec
 from relay_experiments.benchmark.folders import Folders
 from relay_experiments.benchmark.jobs import Files, Job, KeptRun, Progress, Training, make_job
 from relay_experiments.benchmark.kept_settings import GIVEN, find_kept_settings
-from relay_experiments.benchmark.plan import Entry, Plan
 from relay_experiments.benchmark.training_logs import time_training
 
 

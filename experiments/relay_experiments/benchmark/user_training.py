@@ -15,10 +15,10 @@ from relay_agents.evaluation.log import CSV_NAME
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.policies.saving import serialise_policy
+from relay_experiments.benchmark.config import NOMINAL
 from relay_experiments.benchmark.curve_points import make_point_files
 from relay_experiments.benchmark.evaluation import EvaluationSpec
 from relay_experiments.benchmark.jobs import Files, KeptRun, Progress
-from relay_experiments.benchmark.plan import NOMINAL
 from relay_experiments.benchmark.scored_run import ScoredRun
 from relay_experiments.benchmark.training_logs import TIMING, serialise_learning_curve, time_training
 

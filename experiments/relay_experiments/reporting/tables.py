@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from relay_agents.curves.figure import RARE_EVENTS, label_score
+from relay_agents.curves.drawing import RARE_EVENTS, label_score
 from relay_agents.curves.variable import format_value
 from relay_agents.evaluation.scores import states_in_words
 from relay_experiments.reporting import columns

@@ -1,0 +1,140 @@
+"""A curve's lines, intervals and axes, drawn on any Matplotlib axes."""
+
+import itertools
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.path import Path as Outline
+from matplotlib.transforms import ScaledTranslation
+
+from relay_agents import plot_style
+
+_LETTERS_ALONG_THE_AXIS = 45
+_LABELS = {
+    "gap_db": "Energy gap (dB)",
+    "excess_outage": "Excess outage (points)",
+    "regret": "Regret{per}",
+    "regret_overspent": "Overspent regret{per}",
+    "regret_missed": "Missed regret{per}",
+    "regret_wasted": "Wasted regret{per}",
+    "cost": "Cost{per}",
+    "outage": "Outage (%)",
+    "energy": "Energy{per} (watt-slots),\n0 in a silent outage",
+    "served_energy": "Energy where served (watt-slots)",
+    "oracle_served_energy": "Oracle's energy there (watt-slots)",
+    "energy_per_bit": "Energy per delivered bit\n(W per bit/s/Hz)",
+}
+RARE_EVENTS = ("outage", "excess_outage")
+# An arrow that hangs from its point.
+_ARROW = Outline(
+    [(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6)], [1, 2, 1, 2, 1, 2, 2]
+)
+_LIMIT: dict[str, Any] = {"marker": _ARROW, "markersize": 12, "markerfacecolor": "none", "linestyle": "none"}
+_AT_THE_EDGE: dict[str, Any] = {
+    "marker": 7,
+    "markersize": 5,
+    "linestyle": "none",
+}  # A wedge that points down.
+_ARROWS_APART_IN = 0.05
+# These get a log axis if they span more than that ratio.
+_SIZES = ("cost", "energy", "served_energy", "oracle_served_energy", "energy_per_bit")
+_WIDEST_LINEAR_RATIO = 30.0
+_Line = tuple[str, pd.DataFrame, dict[str, Any]]  # A policy, its rows and its look.
+
+
+def label_score(table: pd.DataFrame, score: str) -> str:
+    period = table.attrs.get("periods", {}).get(score)
+    return _LABELS[score].format(per=f" per {period}" if period else "")
+
+
+def draw_curve(axes: Axes, table: pd.DataFrame, score: str, looks_taken: int = 0) -> list[Line2D]:
+    """Returns the legend's entries."""
+    table, handles = table.assign(place=_place_values(axes, table["value"])), []
+    lines = [
+        (name, rows, look)
+        for name, rows, look in _list_lines(table, looks_taken)
+        if rows[score].notna().any()
+    ]
+    axes.update_datalim(np.column_stack([table["place"]] * 2), updatey=False)  # Also where none has a point.
+    if not lines:
+        axes.text(0.5, 0.5, "No policy has this score", ha="center", transform=axes.transAxes)
+    for name, rows, look in lines:
+        _draw_line(axes, rows.sort_values("place"), score, look | {"label": name})
+        is_inexact = (rows["is_bound"] & (rows["cautions"].fillna("") != "")).any()
+        # A legend skips a label that starts with an underscore.
+        handles.append(Line2D([], [], label=f" {name}" + " (inexact)" * bool(is_inexact), **look))
+    if score in RARE_EVENTS:
+        axes.set_yscale("log")
+        handles += _draw_unseen(axes, lines, score)
+    elif score in _SIZES and 0.0 < table[score].min() * _WIDEST_LINEAR_RATIO < table[score].max():
+        axes.set_yscale("log")
+    axes.autoscale_view()
+    axes.set_ylabel(label_score(table, score))
+    axes.set_xlabel(table.attrs.get("axis_label", table["vary"].iloc[0]), parse_math=False)
+    return handles
+
+
+def _draw_unseen(axes: Axes, lines: list[_Line], score: str) -> list[Line2D]:
+    """Marks the points without any event, and returns the legend's entries for that.
+
+    Policies have the same limit, so their marks stand side by side. Without an interval there is no limit,
+    and the mark is at the lower edge.
+    """
+    unseen = [
+        (rows[rows[score] == 0.0], look["color"]) for _, rows, look in lines if (rows[score] == 0.0).any()
+    ]
+    entries = {}
+    for index, (rows, colour) in enumerate(unseen):
+        places, highs = rows["place"].to_numpy(float), rows[f"{score}_high"].to_numpy(float)
+        beside = _ARROWS_APART_IN * (index - (len(unseen) - 1) / 2.0)
+        shift = ScaledTranslation(beside, 0.0, axes.figure.dpi_scale_trans)
+        if (known := ~np.isnan(highs)).any():
+            (arrows,) = axes.plot(places[known], highs[known], color=colour, **_LIMIT)
+            arrows.set_transform(axes.transData + shift)
+            entries["none seen: upper limit"] = _LIMIT
+        if not known.all():
+            at_edge = Line2D(places[~known], np.zeros((~known).sum()), color=colour, **_AT_THE_EDGE)
+            axes.add_artist(at_edge).set_transform(axes.get_xaxis_transform() + shift)
+            entries["none seen: too little data"] = _AT_THE_EDGE
+    return [Line2D([], [], label=label, color=plot_style.GREY, **look) for label, look in entries.items()]
+
+
+def _place_values(axes: Axes, values: pd.Series) -> Any:
+    """Numbers stand at their place, and anything else in its order."""
+    if pd.api.types.is_numeric_dtype(values):
+        if values.min() > 0.0 and values.max() >= 100.0 * values.min():
+            axes.set_xscale("log")
+        elif pd.api.types.is_integer_dtype(values) and values.nunique() <= 10:
+            axes.set_xticks(values.unique())
+        return values
+    places, labels = pd.factorize(values.astype(str))
+    width = max(_LETTERS_ALONG_THE_AXIS // len(labels), 4)
+    axes.set_xticks(range(len(labels)), [textwrap.fill(label, width) for label in labels], parse_math=False)
+    return places
+
+
+def _list_lines(table: pd.DataFrame, looks_taken: int) -> Iterator[_Line]:
+    """A policy has the same look in the figures of all scores."""
+    looks = itertools.islice(plot_style.cycle_looks(), looks_taken, None)
+    bound_looks = itertools.cycle(plot_style.BOUND_LOOKS)
+    for name, rows in table.groupby("policy", sort=False):
+        yield str(name), rows, next(bound_looks if rows["is_bound"].any() else looks)
+
+
+def _draw_line(axes: Axes, rows: pd.DataFrame, score: str, look: dict[str, Any]) -> None:
+    places, means, lows, highs = (
+        rows[column].to_numpy(float) for column in ("place", score, f"{score}_low", f"{score}_high")
+    )
+    colour = look["color"]
+    if score in RARE_EVENTS:
+        means, lows, highs = (np.where(means == 0.0, np.nan, column) for column in (means, lows, highs))
+    axes.plot(places, means, **look)
+    if rows["seeds"].max() > 1:
+        axes.fill_between(places, lows, highs, color=colour, alpha=0.2, linewidth=0)
+    else:
+        axes.vlines(places, lows, highs, color=colour, linewidth=0.7)
