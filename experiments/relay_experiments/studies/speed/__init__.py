@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from relay_experiments.reporting.tables import TitledTable
-from relay_experiments.studies.speed import environments, files, growth, solvers, start, training
+from relay_experiments.studies.speed import curves, environments, files, growth, solvers, start, training
 from relay_gym import checks
 from relay_gym.threads import thread_limit
 
@@ -16,6 +16,7 @@ def tables(parts: Sequence[str], scale: float, run_command: files.RunCommand) ->
         "start": start.tables,
         "training": training.tables,
         "growth": growth.tables,
+        "curves": curves.tables,
         "files": partial(files.tables, run_command=run_command),
     }
     for part in [checks.choice("part", name, studies) for name in parts or studies]:

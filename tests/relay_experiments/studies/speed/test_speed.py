@@ -10,6 +10,11 @@ def test_speed_reports_every_peer_and_task(cli, monkeypatch):
     )
     assert cli("speed --scale 0.002 --save speed.md")[0] == 0
     peers = ("Clarabel", "Pendulum-v1", "CartPole-v1", "DummyVecEnv", "read_csv", "to_csv", "the first ever")
-    for name in (*peers, "solve_carriers", *set(rg.ENV_IDS) - {"RelayDeadline-v0", "RelayDelayedCsi-v0"}):
+    for name in (
+        *peers,
+        "solve_carriers",
+        "curve",
+        *set(rg.ENV_IDS) - {"RelayDeadline-v0", "RelayDelayedCsi-v0"},
+    ):
         assert name in Path("speed.md").read_text()
     assert "did you mean 'solvers'" in cli("speed solver")[2]
