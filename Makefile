@@ -10,7 +10,7 @@ CREDIT_measured = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Mich
 CREDIT_grenoble = Data: the IoT-LAB testbed in Grenoble, January 2018, from the 6TiSCH simulator. Copyright Inria, BSD licence.
 CREDIT_munich = Scene: Munich in Sionna RT, made from OpenStreetMap's data (Open Database License).
 
-.PHONY: run test lint docs test-lowest test-install examples results results-measured
+.PHONY: run test lint docs test-lowest test-install examples results results-curves results-measured
 
 run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
@@ -63,6 +63,15 @@ results: $(VENV)/.run
 	cat $(RUNS)-transfer/Split/transfer.md > $(RESULTS)/transfer.md
 	{ echo; cat $(RUNS)-transfer/Power/transfer.md; } >> $(RESULTS)/transfer.md
 	cp $(RUNS)-transfer/Split/map.png $(RESULTS)
+
+results-curves: $(VENV)/.run
+	$(BIN)/relay-gym benchmark --config experiments/curves.toml --out $(RUNS)-curves
+	for kind in json md; do cp $(RUNS)-curves/results.$$kind $(RESULTS)/curves.$$kind; done
+	mkdir -p $(RESULTS)/curves
+	for figure in snr/outage position/energy_per_bit battery/cost; do \
+	  name=$$(dirname $$figure); cp $(RUNS)-curves/curves/$$name/curve.csv $(RESULTS)/curves/$$name.csv; \
+	  for kind in pdf png; do cp $(RUNS)-curves/curves/$$figure.$$kind $(RESULTS)/curves/$$name.$$kind || exit; done; \
+	done
 
 # DATA is the folder that holds arem/ and grenoble/; docs/results.md says where to get them.
 results-measured: results-on-measured results-on-grenoble

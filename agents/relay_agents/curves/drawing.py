@@ -96,6 +96,7 @@ def _draw_unseen(axes: Axes, lines: list[_Line], score: str) -> list[Line2D]:
         if (known := ~np.isnan(highs)).any():
             (arrows,) = axes.plot(places[known], highs[known], color=colour, **_LIMIT)
             arrows.set_transform(axes.transData + shift)
+            axes.set_ymargin(0.08)  # An arrow hangs below its point.
             entries["none seen: upper limit"] = _LIMIT
         if not known.all():
             at_edge = Line2D(places[~known], np.zeros((~known).sum()), color=colour, **_AT_THE_EDGE)
