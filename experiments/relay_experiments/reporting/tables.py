@@ -138,7 +138,9 @@ def tabulate_stress(board: Leaderboard) -> dict[str, NotedTable]:
         for row in board.shown_rows:
             scores = {name: Score(value=value, interval=None) for name, value in row.stress[scenario].items()}
             rows.append(row.model_copy(update={"scores": scores}))
-        cautions = [row.stress_cautions.get(scenario, []) for row in rows]
+        cautions = [
+            [f"under {scenario}, {text}" for text in row.stress_cautions.get(scenario, ())] for row in rows
+        ]
         noted[scenario] = add_cautions(tabulate_scores(rows, shown), cautions)
     return noted
 
