@@ -42,6 +42,14 @@ def _names_that_examples_use(doctest_namespace):
     doctest_namespace.update(np=numpy, gym=gymnasium, rg=relay_gym, ra=relay_agents)
 
 
+@pytest.fixture(autouse=True)
+def _draws_a_report_only_if_asked(request, monkeypatch):
+    """Most tests of a benchmark read only its numbers, and its figures would take most of their time."""
+    if not request.node.get_closest_marker("draws_reports"):
+        monkeypatch.setattr("relay_experiments.reporting.plots.render_pngs", lambda board: (b"", {}))
+        monkeypatch.setattr("relay_experiments.reporting.report.render_figures", lambda table: {})
+
+
 @pytest.fixture
 def _rough_tuning_and_plans(monkeypatch):
     """For a test that needs no fine ones. A rough plan still states its error, and is held to that."""

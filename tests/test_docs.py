@@ -46,7 +46,15 @@ def run_shell_line(line, cli):
         assert all((ROOT / word).exists() for word in words if word.endswith(".txt"))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.draws_reports] * (page.stem == "tutorial"))
+        for page in PAGES
+        if blocks(page)
+    ],
+    ids=lambda page: page.name,
+)
 @pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_code_blocks_run(page, cli, monkeypatch):
     def short_settings(learner, env_id, *overrides, **options):

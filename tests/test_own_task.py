@@ -102,6 +102,7 @@ def test_ppo_follows_the_declarations_and_learns_discrete_actions():
     assert learned.cost < 0.85 * fixed.cost
 
 
+@pytest.mark.draws_reports
 def test_a_benchmark_in_workers_that_lack_the_files(cli):
     Path("own.toml").write_text(
         "states = 400\n"

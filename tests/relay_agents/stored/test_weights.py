@@ -2,12 +2,15 @@
 
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
 import relay_agents as ra
 from relay_agents.stored.storage import SHIPPED
 from relay_experiments.studies.transfer import CHANNELS
+
+evaluate = cache(ra.evaluate)  # Several tests need the same scores.
 
 
 @pytest.mark.parametrize(
@@ -20,7 +23,7 @@ from relay_experiments.studies.transfer import CHANNELS
     ],
 )
 def test_on_the_default_channel(learner, env_id, regret, excess_outage):
-    scores = ra.evaluate(learner, env_id)
+    scores = evaluate(learner, env_id)
     assert scores.regret <= regret
     assert scores.excess_outage <= excess_outage
 
@@ -46,27 +49,25 @@ def test_on_other_channels(channel):
     ],
 )
 def test_within_one_per_cent_of_the_reference(env_id, reference, states):
-    ours, best = (ra.evaluate(policy, env_id, states=states).cost for policy in ("ppo", reference))
+    ours, best = (evaluate(policy, env_id, states=states).cost for policy in ("ppo", reference))
     assert 0.997 * best < ours <= 1.01 * best
 
 
 @pytest.mark.parametrize("env_id", ["RelaySelect-v0", "RelayDrone-v0"])
 def test_discrete_agents_come_near_the_causal_optimum_and_do_not_beat_it(env_id):
-    ppo, dqn, best = (ra.evaluate(policy, env_id).cost for policy in ("ppo", "dqn", "causal-optimum"))
+    ppo, dqn, best = (evaluate(policy, env_id).cost for policy in ("ppo", "dqn", "causal-optimum"))
     assert best < ppo <= 1.03 * best
     assert best < dqn
 
 
 def test_the_team_beats_the_tuned_threshold():
-    team, rule = (
-        ra.evaluate(policy, "RelaySelect-v0", states=50_000) for policy in ("ppo-team", "threshold")
-    )
+    team, rule = (evaluate(policy, "RelaySelect-v0", states=50_000) for policy in ("ppo-team", "threshold"))
     assert team.cost_above(rule)[1][1] < 0.0
 
 
 def test_on_carriers_ppo_beats_every_baseline():
     rules = ("water-filling-energy", "water-filling-direct", "equal-rates")
-    ours, *others = (ra.evaluate(policy, "RelayCarriers-v0", states=10_000) for policy in ("ppo", *rules))
+    ours, *others = (evaluate(policy, "RelayCarriers-v0", states=10_000) for policy in ("ppo", *rules))
     assert ours.gap_db <= 0.15
     assert ours.excess_outage <= 0.5
     assert 0.0 < ours.regret < min(scores.regret for scores in others)
@@ -93,17 +94,15 @@ assert "torch" not in sys.modules
     ],
 )
 def test_planning_matters_and_the_shipped_agent_plans(env_id, simple):
-    bound, baseline = (ra.evaluate(name, env_id, states=100_000).cost for name in ("causal-optimum", simple))
+    bound, baseline = (evaluate(name, env_id, states=100_000).cost for name in ("causal-optimum", simple))
     assert baseline > 1.15 * bound
-    assert (
-        0.99 * bound < ra.evaluate(ra.pretrained("ppo", env_id), env_id, states=100_000).cost < 1.03 * bound
-    )
+    assert 0.99 * bound < evaluate("ppo", env_id, states=100_000).cost < 1.03 * bound
 
 
 def test_with_delayed_gains_tuning_helps_and_learning_helps_more():
     env_id = "RelayDelayedCsi-v1"
-    policies = ("stale-g-ee", "predicted-g-ee", ra.pretrained("ppo", env_id))
-    stale, tuned, learned = (ra.evaluate(policy, env_id) for policy in policies)
+    policies = ("stale-g-ee", "predicted-g-ee", "ppo")
+    stale, tuned, learned = (evaluate(policy, env_id) for policy in policies)
     assert tuned.cost < 0.6 * stale.cost
     assert learned.cost_above(tuned)[1][1] < 0
 
@@ -118,13 +117,13 @@ def test_with_delayed_gains_tuning_helps_and_learning_helps_more():
     ],
 )
 def test_shipped_agents_are_near_the_optimum(env_id, learner, gap_db, excess_outage):
-    scores = ra.evaluate(ra.pretrained(learner, env_id), env_id)
+    scores = evaluate(learner, env_id)
     assert scores.gap_db <= gap_db
     assert scores.excess_outage <= excess_outage
 
 
 @pytest.mark.parametrize("env_id", ["RelayPower-v0", "RelaySplit-v0"])
 def test_every_shipped_learner_beats_the_classical_reference(env_id):
-    reference = ra.evaluate("direct-or-two-hop", env_id, states=20_000).regret
+    reference = evaluate("direct-or-two-hop", env_id, states=20_000).regret
     for learner in ("ppo", "sac", "td3", "imitation", "primal-dual"):
-        assert ra.evaluate(ra.pretrained(learner, env_id), env_id, states=20_000).regret < reference
+        assert evaluate(learner, env_id, states=20_000).regret < reference

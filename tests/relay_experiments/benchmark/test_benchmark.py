@@ -6,9 +6,11 @@ import pytest
 
 import relay_agents as ra
 from relay_experiments import run_benchmark
+from relay_gym.planning import planner
 from support import read_benchmark_scores, write_gaussian_trace
 
 
+@pytest.mark.draws_reports
 def test_the_default_benchmark(cli):
     code, output, _ = cli("benchmark --steps 20000 --states 2000")
     assert code == 0
@@ -55,6 +57,7 @@ def test_traces_are_split_by_file_and_a_bound_that_fails_is_not_shown(cli):
 def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch):
     monkeypatch.setattr("relay_experiments.stock_ppo.STEPS", 1000)
     monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.0)
+    monkeypatch.setattr(planner, "_SIZES", planner._SIZES[:1])  # No size would meet that.
     helped = "relay_experiments.stock_ppo:helped"
     stock = {
         "id": "RelaySplit-v0",

@@ -11,7 +11,6 @@ from relay_agents.cautions import ScoreWarning
 from relay_experiments import run_benchmark
 from relay_experiments.benchmark import training
 from relay_experiments.benchmark.plan import make_plan
-from relay_experiments.reporting import plots, report
 from relay_experiments.reporting.records import read_results
 
 ID, SMALL = "RelaySplit-v0", {"steps": 500, "silence_share": 0.0}
@@ -47,7 +46,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relay_agents.cautions.ScoreWarn
 
 
 @pytest.fixture(autouse=True)
-def _mine_counted_and_without_figures(monkeypatch):
+def _mine_and_counted_training(monkeypatch):
     def counted(*arguments, **options):
         with Path("calls").open("a") as file:
             file.write("ours ")
@@ -56,8 +55,6 @@ def _mine_counted_and_without_figures(monkeypatch):
     Path("mine.py").write_text(MINE)
     monkeypatch.setattr(training, "train", counted)
     monkeypatch.setattr("relay_agents.learners.training._SCORINGS", 1)
-    monkeypatch.setattr(report, "render_figures", lambda table: {})
-    monkeypatch.setattr(plots, "render_pngs", lambda board: (b"", {}))
 
 
 def calls():
@@ -165,6 +162,7 @@ def test_a_cluster_gives_the_same_curve():
     assert there.curve == run(entry)[0].curve
 
 
+@pytest.mark.draws_reports
 def test_left_out_points_are_kept_and_the_figure_leads_with_the_best_rivals():
     np.savetxt(
         "t.csv", np.linspace(-90, -80, 900).reshape(300, 3), delimiter=",", header="sd,sr,rd", comments=""
@@ -179,6 +177,8 @@ def test_left_out_points_are_kept_and_the_figure_leads_with_the_best_rivals():
     shown = set(curve.to_table(shown_only=True)["policy"])
     assert shown & {"ppo (shipped)", "ppo-team (shipped)"} == {"ppo-team (shipped)"}  # It fits both values.
     assert len(shown & {"threshold", "max-min", "greedy"}) == 1
+    assert Path("out/curves/RelaySelect-v0/cost.pdf").read_bytes().startswith(b"%PDF")
+    assert 'href="curves/RelaySelect-v0/cost.pdf"' in Path("out/report.html").read_text(encoding="utf-8")
     assert "### Curve" in Path("out/results.md").read_text(encoding="utf-8")
 
 

@@ -81,7 +81,7 @@ def test_a_module_that_was_edited_after_a_run_imported_it_must_be_reloaded():
     with pytest.raises(ValueError, match=r"importlib.reload\(helper\)"):
         plan_training()
     importlib.reload(sys.modules["helper"])
-    assert list(run_in_this_process([make_job()], lambda job, share: None)) == [(0, {"level": 22})]
+    assert list(run_in_this_process([make_job()], lambda job, share: None)) == [(0, [{"level": 22}])]
 
 
 def test_a_function_from_before_a_reload_is_refused():

@@ -9,6 +9,7 @@ from relay_experiments.reporting import columns, latex, plots, report, tables
 from relay_experiments.reporting.records import Leaderboard, Score, read_results
 
 PUBLISHED = read_results(Path(__file__).parents[3] / "experiments/results/results.json")
+pytestmark = pytest.mark.draws_reports
 
 
 def test_the_summary_has_each_tasks_best_agent_and_rule():

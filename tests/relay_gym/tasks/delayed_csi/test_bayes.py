@@ -95,7 +95,8 @@ def test_a_global_search_finds_nothing_cheaper():
     assert 0.97 * sum(theirs) < ours.sum() < 1.001 * sum(theirs)
 
 
-def test_bayes_costs_what_it_expects_and_leads_the_baselines():
+def test_bayes_costs_what_it_expects_and_leads_the_baselines(monkeypatch):
+    monkeypatch.setattr("relay_gym.tasks.delayed_csi.baselines._TUNING_STATES", 12_000)
     task = task_of(horizon=10)
     bayes = Bayes(task, task._gain_source)
     record = play(DELAYED, lambda env: bayes(env.task.observe()), 600, horizon=10, reward="cost")

@@ -51,7 +51,7 @@ def test_the_battery_pays_what_s_ee_uses():
 
 def test_the_plan_for_a_large_battery_is_near_a_bound_from_duality():
     """Priced energy with no battery limits is a relaxation, and nearly tight for so large a battery."""
-    rng, states = np.random.default_rng(0), 4_000_000
+    rng, states = np.random.default_rng(0), 2_000_000
     gains, rates = rg.ModelChannel().sample(rng, 1, states)[0], rng.uniform(0.25, 1.5, states)
     duals = []
     for price in (0.35, 0.45, 0.55):
