@@ -67,7 +67,10 @@ def _draw_ranking(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
         axes.set_xscale("symlog", linthresh=linear)
         axes.set_xlim(min(0.0, *(1.5 * (score.value or 0.0) for score in scores)), 2.0 * max(sizes))
         axes.tick_params("x", labelsize=8)
-    axes.set(xlabel=column.title, ylim=(len(rows) - 0.4, -0.6))
+    axes.set(
+        xlabel=column.title + ";\nthe bound is inexact" * board.has_inexact_bound,
+        ylim=(len(rows) - 0.4, -0.6),
+    )
 
 
 def _list_curves(row: Row) -> list[LearningCurve]:
