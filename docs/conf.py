@@ -1,11 +1,13 @@
 """Sphinx's settings for `make docs`. The site's root is the project's, so links work as in the files."""
 
+import logging
 import sys
 from pathlib import Path
 
 import relay_gym
 
 sys.path.insert(0, str(Path(__file__).parent))
+logging.getLogger("fontTools").setLevel(logging.WARNING)  # It reports each table of a font that it embeds.
 
 project, release = "relay-gym", relay_gym.__version__
 root_doc = "README"
