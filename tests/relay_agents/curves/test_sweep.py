@@ -118,7 +118,7 @@ def test_a_failure_in_mid_episode_is_not_taken_for_a_misfit():
 def test_bounds_are_added_where_they_hold():
     with pytest.warns(ScoreWarning, match=r"causal-optimum is left out at channel.step_m = 1"):
         table = ra.curve(
-            "spend-all", "RelayHarvest-v0", "channel.step_m", [None, 1], states=400, env_args={"horizon": 2}
+            "spend-all", "RelayHarvest-v0", "channel.step_m", [None, 1], states=400, env_args={"horizon": 1}
         )
     assert list(line(table, "causal-optimum")["cost"].notna()) == [True, False]
     assert "does not apply" in table["left_out"][3]

@@ -56,6 +56,7 @@ def test_traces_are_split_by_file_and_a_bound_that_fails_is_not_shown(cli):
 @pytest.mark.filterwarnings("ignore")
 def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch):
     monkeypatch.setattr("relay_experiments.stock_ppo.STEPS", 1000)
+    monkeypatch.setattr("relay_experiments.stock_ppo._ENVS", 1)  # One rollout is 2,048 steps of each.
     monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.0)
     monkeypatch.setattr(planner, "_SIZES", planner._SIZES[:1])  # No size would meet that.
     helped = "relay_experiments.stock_ppo:helped"
@@ -65,7 +66,11 @@ def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch)
         "described": {helped: {"name": "stock", "uses": "a net"}},
     }
     page = str(
-        run_benchmark({"environments": [stock, {"id": "RelayDeadline-v1"}], "states": 200}, "x", jobs=1)
+        run_benchmark(
+            {"environments": [stock, {"id": "RelayDeadline-v1", "args": {"horizon": 2}}], "states": 200},
+            "x",
+            jobs=1,
+        )
     )
     uses = {
         cells[1].strip(): cells[-2].strip()

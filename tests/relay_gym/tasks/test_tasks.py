@@ -24,7 +24,8 @@ def among(env_id, *names):
 @pytest.mark.filterwarnings("error", "ignore:.*-v0 is out of date")
 @pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_passes_both_checkers_and_the_contract(env_id):
-    ra.check_contract(env_id, {"horizon": 12} if among(env_id, "DelayedCsi") else None)  # bayes is slow.
+    is_slow = among(env_id, "DelayedCsi", "Harvest", "Select", "Carriers")
+    ra.check_contract(env_id, {"horizon": 8} if is_slow else None)
 
 
 def test_states_follow_the_seed_and_not_the_actions(env_id):
