@@ -114,7 +114,9 @@ def relaxed(
     steps then has NaN powers, and fails `within_budgets`.
     """
     source, relay = a * prices[1], c * prices[0]
-    if nats == 0.0 or b <= a or c < DEAD_LINK or (relay == 0.0 and a >= DEAD_LINK):
+    is_direct = (nats == 0.0) | (b <= a) | (c < DEAD_LINK) | ((relay == 0.0) & (a >= DEAD_LINK))
+    # The compiler will not vectorise a loop whose main work is conditional, so lanes do that work in vain.
+    if is_direct and patient:
         return direct(a, nats), DIRECT
     family = NO_BEAMFORMING if prices[1] == 0.0 else NO_BUDGET_BINDS
     x, coding = full_decoding_power(b, nats, theta), FULL
@@ -122,7 +124,7 @@ def relaxed(
     p, q = (source / (source + relay), relay / (source + relay)) if a >= DEAD_LINK else (0.0, 1.0)
     above_jump = p * (1.0 + beam) / (1.0 + a * x) - 1.0
     splits = (p > 0.0) & (above_jump + q * b / (a * (1.0 + b * x)) < 0.0)
-    if splits or not patient:  # The compiler will not vectorise a loop whose main work is conditional.
+    if splits or not patient:
         root = _partial_x((a, b, 1.0 - theta, p, q * b / a, expm1(nats), x), patient)
         x, coding = (root, PARTIAL) if splits else (x, FULL)
     if above_jump > 0.0:
@@ -132,7 +134,8 @@ def relaxed(
         x, coding = _least_source_x(a, b, nats, theta)
     if coding != FULL:
         fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
-    return beamformed(a, c, x, fresh, beam, p, q), family + coding
+    relayed = beamformed(a, c, x, fresh, beam, p, q), family + coding
+    return (direct(a, nats), DIRECT) if is_direct else relayed
 
 
 @kernel
