@@ -15,11 +15,13 @@ from relay_gym.channels import (
     read_network,
     read_trace,
 )
-from relay_gym.envs.declarations import Baseline, Bound, InexactWarning, Parts
+from relay_gym.costs import energy_cost
+from relay_gym.envs.declarations import Baseline, Bound, InexactWarning, Parts, Score
 from relay_gym.envs.parallel import parallel_env
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
-from relay_gym.link import Gains, System
+from relay_gym.link import Gains, System, snrs
+from relay_gym.observations import log_snrs, observation_box
 from relay_gym.oracle.carriers.solve import CarrierSolution, certify_carriers, solve_carriers
 from relay_gym.oracle.duality import certify, marginal_energy
 from relay_gym.oracle.limits import RegimeRates, max_rate, regime_rates
@@ -28,7 +30,9 @@ from relay_gym.oracle.schemes import SCHEMES
 from relay_gym.oracle.solution import Allocation, Solution
 from relay_gym.oracle.solve import solve, solve_weighted
 from relay_gym.oracle.time_split import best_time_split
+from relay_gym.planning.finite import Plan, plan
 from relay_gym.tasks import ENV_IDS
+from relay_gym.tasks.finite import FiniteTask
 
 __version__ = "0.2.0"
 __all__ = [
@@ -39,14 +43,17 @@ __all__ = [
     "Bound",
     "CarrierSolution",
     "Channel",
+    "FiniteTask",
     "Gains",
     "InexactWarning",
     "ModelChannel",
     "Network",
     "Parts",
+    "Plan",
     "RadioMap",
     "ReadError",
     "RegimeRates",
+    "Score",
     "Solution",
     "System",
     "Task",
@@ -55,14 +62,19 @@ __all__ = [
     "best_time_split",
     "certify",
     "certify_carriers",
+    "energy_cost",
+    "log_snrs",
     "marginal_energy",
     "max_rate",
     "max_rate_for_energy",
+    "observation_box",
     "parallel_env",
+    "plan",
     "read_network",
     "read_trace",
     "regime_rates",
     "register",
+    "snrs",
     "solve",
     "solve_carriers",
     "solve_weighted",

@@ -148,6 +148,19 @@ def _checked_gain(link: str, gain: ArrayLike) -> Any:
 
 
 def snrs(gains: Gains, system: System) -> tuple[Any, Any, Any]:
-    """The SNRs (a, b, c) of the SD, SR and RD links when each sender uses its whole budget."""
+    """Give each link's signal-to-noise ratio when its sender uses its whole budget.
+
+    Args:
+        gains: One channel state, or an array of them.
+        system: The radios.
+
+    Returns:
+        The linear SNRs (a, b, c) of the source-destination, source-relay and relay-destination links, each
+        in the shape of `gains`.
+
+    Example:
+        >>> [round(snr) for snr in rg.snrs(rg.Gains(sd=1e-9, sr=1e-8, rd=1e-9), rg.System())]
+        [1, 10, 2]
+    """
     source, relay = system.source_power_w / system.noise_w, system.relay_power_w / system.noise_w
     return gains.sd * source, gains.sr * source, gains.rd * relay

@@ -1,13 +1,17 @@
 """What agents see of a channel: the base-10 logarithms of its SNRs."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 
+from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.link import Gains, System
+from relay_gym.link import Gains, System, snrs
 
 HIGHEST_RATE = 32.0
 LOG_SNR_LIMIT = 10.0
+_RANGES = {"snr": (-LOG_SNR_LIMIT, LOG_SNR_LIMIT), "rate": (0.0, HIGHEST_RATE), "share": (0.0, 1.0)}
 
 
 def observed_log_snr(snr: FloatArray) -> FloatArray:
@@ -25,7 +29,42 @@ def log_snr_features(gains: Gains, system: System, spare_columns: int) -> Float3
     return features
 
 
-def observation_box(snr_columns: int, *other_highs: float) -> Box:
-    """Log-SNRs, and then quantities that run from 0 to `other_highs`."""
-    low = np.array([-LOG_SNR_LIMIT] * snr_columns + [0.0] * len(other_highs), np.float32)
-    return Box(low, np.array([LOG_SNR_LIMIT] * snr_columns + list(other_highs), np.float32))
+def log_snrs(gains: Gains, system: System) -> tuple[Any, Any, Any]:
+    """Give the SNRs as agents observe them: their base-10 logarithms, clipped to ±10.
+
+    Args:
+        gains: One channel state, or an array of them.
+        system: The radios.
+
+    Returns:
+        Those of the source-destination, source-relay and relay-destination links, each in the shape of
+        `gains`.
+
+    Example:
+        >>> np.round(rg.log_snrs(rg.Gains(sd=0, sr=1e-8, rd=1e-9), rg.System()), 1).tolist()
+        [-10.0, 1.0, 0.3]
+    """
+    a, b, c = (observed_log_snr(np.array(snr))[()] for snr in snrs(gains, system))
+    return a, b, c
+
+
+def observation_box(*entries: str) -> Box:
+    """Make the space of an observation from the kinds of its entries.
+
+    Args:
+        *entries: For each entry, `snr` (one of `log_snrs`), `rate` (0 to 32 bit/s/Hz) or `share` (0 to 1,
+            such as a buffer's fill or `Task.time_left()`).
+
+    Returns:
+        A flat float32 `Box`.
+
+    Raises:
+        ValueError: If a kind is none of the three.
+
+    Example:
+        >>> rg.observation_box("snr", "rate", "share").high.tolist()
+        [10.0, 32.0, 1.0]
+    """
+    ranges = [_RANGES[checks.choice("kind of entry", entry, _RANGES)] for entry in entries]
+    low, high = np.array(ranges, np.float32).reshape(-1, 2).T
+    return Box(low, high)

@@ -1,6 +1,7 @@
-"""Frames: what all share, and the three nodes with their gains beside the agent's and the oracle's powers."""
+"""Frames: what all share, that of an allocation of powers, and that of a choice in a finite state."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from relay_gym.array_types import FloatArray
 from relay_gym.envs.task import Task
 from relay_gym.link import LINKS, Gains, System
 from relay_gym.oracle.solution import Allocation
 from relay_gym.physics import Powers
 
 _NODES = {"s": (0.1, 0.25), "r": (0.5, 0.8), "d": (0.9, 0.25)}
+_MOST_LABELS = 5
 AGENT_COLOUR, ORACLE_COLOUR, STOCK_COLOUR, IDLE_COLOUR = "#0072B2", "#E69F00", "#009E73", "#BBBBBB"
 # A program's own settings, such as TeX for all text, could spoil or stop a drawing.
 plain_style = style.context("default")
@@ -29,7 +32,7 @@ class Frame:
         self.figure = Figure(figsize=(8.0, 3.2), dpi=100, layout="constrained")
         self.panels = list(self.figure.subplots(1, len(widths), width_ratios=widths))
         title = f"slot {slot + 1} of {task.horizon}"
-        if self.played is not None:
+        if self.played is not None and {"rate", "outage"} <= task.info_keys.keys():
             title += (
                 f", {self.played['rate']:.2f} bit/s/Hz: {'outage' if self.played['outage'] else 'no outage'}"
             )
@@ -67,6 +70,30 @@ def draw_allocation(
         label, left, most = gauge
         others[0].bar(0, left, 1.0, color=STOCK_COLOUR)
         others[0].set(ylabel=label, xticks=[], xlim=(-0.5, 0.5), ylim=(0.0, most))
+    return frame.pixels()
+
+
+@plain_style
+def draw_choices(
+    task: Task, episode: int, costs: FloatArray, choice: int | None, counters: Mapping[str, int], state: Any
+) -> NDArray[np.uint8]:
+    """What each choice cost in the slot last played, and the counters after it."""
+    frame = Frame(task, max(task.slot - 1, 0), episode, 1, 1)
+    (prices, stocks), is_possible = frame.panels, costs < np.inf
+    colours = [AGENT_COLOUR if own == choice else IDLE_COLOUR for own in range(len(costs))]
+    prices.bar(range(len(costs)), np.where(is_possible, costs, 0.0), color=colours)
+    prices.plot(np.flatnonzero(~is_possible), np.zeros((~is_possible).sum()), "kx", clip_on=False)
+    if choice is not None:  # Its bar may have no height.
+        prices.plot(choice, costs[choice], "o", color=AGENT_COLOUR, clip_on=False)
+    prices.set(xlabel="choice: the agent's is blue, and × is infeasible", ylabel="its cost on this channel")
+    prices.set_ylim(min(costs.min(), 0.0), max(costs[is_possible].max(), task.outage_penalty) or None)
+    stocks.bar(range(len(state)), list(counters.values()), fill=False, edgecolor=IDLE_COLOUR)
+    stocks.bar(range(len(state)), state, color=STOCK_COLOUR)
+    stocks.set(ylabel="state after the slot")
+    every = math.ceil(len(state) / _MOST_LABELS)
+    stocks.set_xticks(range(0, len(state), every), list(counters)[::every], parse_math=False)
+    for axis in (prices.xaxis, stocks.yaxis):
+        axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     return frame.pixels()
 
 

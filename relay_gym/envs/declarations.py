@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from relay_gym import checks
@@ -10,6 +10,8 @@ from relay_gym import checks
 NOT_STATED = "not stated"
 # A phrase for a table's cell, in characters that are plain text in every format.
 PHRASE = r"^[A-Za-z][A-Za-z0-9 ,.'()-]{0,79}$"
+_WORDS = r"[A-Za-z0-9 ,.'()/%-]{0,40}"  # of a score's label or unit, which are as plain
+PERIODS = ("slot", "episode")
 _HOLDS = {"step": "in every step", "episode": "in every episode", "expectation": "in expectation"}
 _AGAINST_THE_ORACLE = ("regret", "energy", "outage", "oracle_energy")
 # The info keys that each score is made from.
@@ -134,17 +136,80 @@ class Parts:
     each: int
 
 
-def check_scores(scores: Mapping[str, str], info_keys: Mapping[str, type]) -> None:
+@dataclass(frozen=True)
+class Score:
+    """A score of a task's own, made from one of its info keys. `Task.scores` lists it under its name.
+
+    It gets an interval, an attribute in `Scores`, and a column in tables and curves.
+
+    Args:
+        label: A few plain words for tables and axes.
+        unit: Such as `packets` or `bit/s/Hz`.
+        per: What the key's sum is divided by: the number of `slot`s, that of `episode`s, or the sum of
+            another info key. So the packets held in each slot, per packet delivered, are the mean delay.
+        key: The info key; by default, the score's name.
+
+    Raises:
+        ValueError: If `label` or `unit` is not short plain text.
+
+    Example:
+        >>> print(rg.Score("Dropped", unit="packets", per="episode"))
+        Dropped (packets per episode)
+    """
+
+    label: str
+    _: KW_ONLY
+    unit: str = ""
+    per: str = "slot"
+    key: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, text, pattern in (
+            ("label", self.label, f"(?=[A-Za-z]){_WORDS}"),
+            ("unit", self.unit, _WORDS),
+        ):
+            if not isinstance(text, str) or not re.fullmatch(pattern, text):
+                raise ValueError(
+                    f"a score's {name} is up to 40 ASCII letters, digits, spaces and ,.'()/%- and a label "
+                    f"starts with a letter; got {text!r:.60}"
+                )
+
+    def __str__(self) -> str:
+        period = f" per {self.per}" if self.per in PERIODS else ""
+        return f"{self.label} ({self.unit}{period})" if self.unit else self.label + period
+
+
+def own_scores(scores: Mapping[str, str | Score]) -> dict[str, Score]:
+    """Each with its key filled in."""
+    return {
+        name: replace(score, key=score.key or name)
+        for name, score in scores.items()
+        if isinstance(score, Score)
+    }
+
+
+def _check_own_score(name: str, score: Score, info_keys: Mapping[str, type]) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in SCORE_NEEDS:
+        raise ValueError(
+            f"a Score is named in lower-case letters, digits and _, and unlike a built-in one; got {name!r}"
+        )
+    checks.choice(f"info key for the score {name}:", score.key, info_keys)
+    checks.choice(f"per of the score {name}:", score.per, [*PERIODS, *info_keys])
+
+
+def check_scores(scores: Mapping[str, str | Score], info_keys: Mapping[str, type]) -> None:
     for key, kind in info_keys.items():
         if kind not in (float, int, bool) or key == "step_cost":
             raise TypeError(
                 f"info_keys gives float, int or bool for each key but step_cost; got {key}: {kind}"
             )
-    for name, per in scores.items():
+    for name, score in (own := own_scores(scores)).items():
+        _check_own_score(name, score, info_keys)
+    for name, per in ((name, per) for name, per in scores.items() if name not in own):
+        if name in info_keys and name not in SCORE_NEEDS:
+            raise ValueError(f"unknown score {name!r}; declare one of your own as relay_gym.Score(label)")
         needs = SCORE_NEEDS[checks.choice("score", name, SCORE_NEEDS)]
-        checks.choice(
-            f"period for {name}", per, ("slot",) if needs == _AGAINST_THE_ORACLE else ("slot", "episode")
-        )
+        checks.choice(f"period for {name}", per, ("slot",) if needs == _AGAINST_THE_ORACLE else PERIODS)
         if missing := [key for key in needs if key not in info_keys]:
             raise ValueError(f"the score {name} needs {', '.join(missing)} in info_keys")
     if "cost" not in scores or ("regret" in info_keys and scores.get("regret") != scores["cost"]):

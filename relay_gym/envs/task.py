@@ -16,7 +16,7 @@ from relay_gym.array_types import Float32Array
 from relay_gym.channels.arguments import make_channel
 from relay_gym.channels.base import Axis, adapt
 from relay_gym.envs.action_spaces import random_actions
-from relay_gym.envs.declarations import Baseline, Bound, Parts, check_scores
+from relay_gym.envs.declarations import Baseline, Bound, Parts, Score, check_scores
 from relay_gym.link import DEFAULT_SYSTEM, LINKS, Gains, System
 
 # A structured array with a row for each episode. Its fields are the info keys, and then `step_cost`.
@@ -25,6 +25,11 @@ Outcome = NDArray[Any]
 MOST_STATES = 20_000_000  # Whole episodes are drawn at reset; this many states take about 2 GB.
 # (terminated, truncated) on an episode's last step.
 ENDINGS = {"truncated": (False, True), "terminated": (True, False), "both": (True, True)}
+# By a field's annotation, which may be text.
+_CHECKS: dict[Any, Callable[..., Any]] = {
+    **dict.fromkeys((int, "int"), checks.whole_number),
+    **dict.fromkeys((float, "float"), checks.number),
+}
 
 
 @dataclass(kw_only=True, eq=False)
@@ -32,7 +37,9 @@ class Task(ABC):
     """The rules of an environment, played for `count` episodes that start and end together.
 
     A subclass is a dataclass whose fields are the environment's arguments. It writes the two spaces,
-    `draw`, `observe` and `play`; all else has a default. `register` makes it an environment.
+    `draw`, `observe` and `play`; all else has a default. `register` makes it an environment. A field that is
+    an `int` or a `float` is checked against any `limits` in its metadata, as in
+    `field(default=4, metadata={"limits": (1, 100), "unit": "packets"})`.
 
     Args:
         channel: A `Channel`, a trace's `Gains`, a dict of `ModelChannel` arguments, `{"wide": {}}`,
@@ -46,7 +53,8 @@ class Task(ABC):
 
     Attributes:
         info_keys: The type (`float`, `int` or `bool`) of each key that `play` gives beside `step_cost`.
-        scores: The scores that apply, each a mean per `slot` or per `episode`.
+        scores: The scores that apply, each a mean per `slot` or per `episode`; and a `Score` for each
+            of the task's own.
         sequential: Whether an action affects later slots.
         ending: An episode's end is `truncated`, `terminated` or `both`.
         reference: The baseline that tables compare costs with, where no policy can reach the bound.
@@ -94,7 +102,7 @@ class Task(ABC):
     horizon: int = field(default=100, metadata={"unit": "slots"})
 
     info_keys: ClassVar[Mapping[str, type]] = {}
-    scores: ClassVar[Mapping[str, str]] = {"cost": "episode"}
+    scores: ClassVar[Mapping[str, str | Score]] = {"cost": "episode"}
     sequential: ClassVar[bool] = True
     ending: ClassVar[str] = "truncated"
     reference: ClassVar[str | None] = None
@@ -112,6 +120,10 @@ class Task(ABC):
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
         self.horizon = checks.whole_number("horizon", self.horizon, 1, MOST_STATES)
+        for own in dataclasses.fields(self):
+            if "limits" in own.metadata and own.type in _CHECKS:
+                checked = _CHECKS[own.type](own.name, getattr(self, own.name), *own.metadata["limits"])
+                setattr(self, own.name, checked)
         checks.choice("ending", self.ending, ENDINGS)
         check_scores(self.scores, self.info_keys)
         # To NumPy 1 on Windows, `int` is 32 bits, which would not take a generator's integers.
@@ -301,6 +313,20 @@ class Task(ABC):
             of any `extra_axis`.
         """
         return self.horizon * (axis[1] if (axis := self.extra_axis()) else 1)
+
+    def time_left(self) -> float:
+        """Give the usual observation of time.
+
+        Returns:
+            The share of the slots that is left: 1 in the first slot, and 0 after the last.
+
+        Example:
+            >>> task = rg.tasks.PowerTask(horizon=4)
+            >>> _ = task.reset(np.random.default_rng(0), 1), task.step(np.zeros((1, 4)))
+            >>> task.time_left()
+            0.75
+        """
+        return 1.0 - self.slot / self.horizon
 
     @final
     def defines(self, method: str) -> bool:

@@ -1,6 +1,7 @@
 """Declaring a causal optimum: the best policy that cannot see the future."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -28,6 +29,20 @@ def causal_baseline(fails: str | None) -> Baseline:
 
 def _causal_actions(task: Task) -> np.ndarray:
     return task.causal_action()
+
+
+@contextmanager
+def refusing_episodes() -> Iterator[None]:
+    """Around calls of the rules of a task that has no `slot`, and has drawn nothing."""
+    try:
+        yield
+    except AttributeError as error:
+        if not isinstance(error.obj, Task):
+            raise
+        raise ValueError(
+            f"the rules of {type(error.obj).__name__} read self.{error.name}, but to be planned they may "
+            "depend on the task's arguments alone; make what changes in an episode a counter"
+        ) from error
 
 
 def require_causal(fails: str | None) -> None:

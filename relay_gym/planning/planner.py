@@ -12,15 +12,15 @@ from typing import Any, Generic
 import numpy as np
 
 from relay_gym.envs.declarations import InexactWarning
-from relay_gym.planning.problem import PlanT, Problem, Sample
+from relay_gym.planning.problem import PlanT, Problem, Sample, require_few_comparisons
 from relay_gym.planning.sampling import Size, draw_sample
 
 TOLERANCE = 0.003  # of the causal cost, relatively, for all errors together
 _GRID_TOLERANCE, _FIT_TOLERANCE = 0.0008, 0.001
 _CHECKS, _LEAST_SAMPLES, _MOST_BATCHES = 2, 10, 400
 _CONFIDENCE = 0.99865  # on each side, as of three standard errors
-# Comparisons: for one plan that is chosen here, for all plans that are averaged, and for any plan at all.
-_MOST_FOR_A_PLAN, _MOST_FOR_A_COST, _MOST_EVER = 1e11, 1e12, 1e13
+# Comparisons: for one plan that is chosen here, and for all plans that are averaged.
+_MOST_FOR_A_PLAN, _MOST_FOR_A_COST = 1e11, 1e12
 _QUICK = 5e7  # A plan of fewer takes a few hundredths of a second.
 _SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
 
@@ -88,27 +88,23 @@ class Planner(Generic[PlanT]):
         if self._last_unchecked is None or self._last_unchecked[0] != (levels, samples, seed):
             problem, rng = self._problem, np.random.default_rng(seed)
             gains = problem.channel.sample_along(problem.axis, rng, 1, samples)[0]
-            sample = Sample(
-                problem.make_states(gains, rng.uniform(*problem.rate_range, samples)), np.ones(samples)
-            )
+            low, high = problem.rate_range
+            rates = low + (high - low) * rng.random(samples)
+            sample = Sample(problem.make_states(gains, rates), np.ones(samples))
             self._last_unchecked = (levels, samples, seed), self._solve(sample, levels)
         return self._last_unchecked[1]
 
     def _solve(self, sample: Sample, levels: int | None) -> PlanT:
-        if (comparisons := self._problem.count_comparisons(sample, levels)) > _MOST_EVER:
-            raise ValueError(
-                f"this plan would take {comparisons:.0e} comparisons, and {_MOST_EVER:.0e} already take an "
-                "hour: ask for fewer samples or levels, or shorten the horizon"
-            )
+        comparisons = self._problem.count_comparisons(sample, levels)
+        require_few_comparisons(comparisons, "ask for fewer samples or levels, or shorten the horizon")
         return self._problem.solve(sample, levels)
 
     def _draw_sample(self, rng: np.random.Generator, size: Size) -> tuple[Sample, float]:
-        """With the most that the states which it may miss can add to an episode's cost."""
-        problem = self._problem
-        sample, draws = draw_sample(problem, size, rng)
+        """With how many of an episode's slots may be in states that it missed."""
+        sample, draws = draw_sample(self._problem, size, rng)
         # A state of this chance is missed by so many draws as seldom as the confidence allows.
         chance = -math.log(1.0 - _CONFIDENCE) / draws
-        return sample, chance * problem.horizon * problem.outage_penalty
+        return sample, chance * self._problem.horizon
 
     def _refine_grid(self, sample: Sample) -> tuple[PlanT, int | None, float]:
         """Refine until the cost settles. Its distance from the two costs before is taken for its error.
@@ -127,8 +123,9 @@ class Planner(Generic[PlanT]):
         return plan, levels, _grid_error(costs)
 
     def _plan_and_check(self, rng: np.random.Generator, size: Size) -> _CheckedPlan[PlanT]:
-        sample, unseen_cost = self._draw_sample(rng, size)
+        sample, unseen_slots = self._draw_sample(rng, size)
         plan, levels, grid_error = self._refine_grid(sample)
+        unseen_cost = unseen_slots * self._problem.most_a_slot_adds(sample, plan)
         fresh = [
             self._problem.solve_and_follow(self._draw_sample(rng, size)[0], plan) for _ in range(_CHECKS)
         ]
@@ -180,4 +177,4 @@ def _grid_error(costs: list[float]) -> float:
 
 
 def _relative(error: float, cost: float) -> float:
-    return (error / cost if cost else math.inf) if error else 0.0
+    return (error / abs(cost) if cost else math.inf) if error else 0.0

@@ -8,19 +8,21 @@ from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import Axis, BaseChannel
 from relay_gym.link import Gains, System
 
+_MOST_COMPARISONS = 1e13
+
 
 class Sample(NamedTuple):
     states: FloatArray  # one to a row, as the problem has them
     weights: FloatArray  # in proportion to their chances
 
 
-class Plan(Protocol):
+class Costed(Protocol):
     @property
     def cost(self) -> float:
         """Of an episode, in expectation over the sample that it was planned on."""
 
 
-PlanT = TypeVar("PlanT", bound=Plan)
+PlanT = TypeVar("PlanT", bound=Costed)
 
 
 @dataclass(kw_only=True)
@@ -30,7 +32,7 @@ class Problem(ABC, Generic[PlanT]):
     channel: BaseChannel
     axis: Axis | None = None
     system: System
-    outage_penalty: float  # No slot's state can add more than this to an episode's least cost.
+    outage_penalty: float
     horizon: int
     rate_range: tuple[float, float] = (0.0, 0.0)  # Any target rate is uniform on it.
 
@@ -45,6 +47,10 @@ class Problem(ABC, Generic[PlanT]):
         With a target rate, they are the square roots of costs. That shares the cells of a sample between
         the many cheap states and the few costly ones.
         """
+
+    def most_a_slot_adds(self, sample: Sample, plan: PlanT) -> float:
+        """To an episode's least cost, whatever its state is."""
+        return self.outage_penalty
 
     def grids(self) -> list[int | None]:
         """The `levels` to try, from coarse to fine."""
@@ -61,3 +67,11 @@ class Problem(ABC, Generic[PlanT]):
     @abstractmethod
     def count_comparisons(self, sample: Sample, levels: int | None) -> float:
         """How often `solve` compares two choices, which a core does some 3e9 times a second."""
+
+
+def require_few_comparisons(comparisons: float, remedy: str) -> None:
+    if comparisons > _MOST_COMPARISONS:
+        raise ValueError(
+            f"this plan would take {comparisons:.0e} comparisons, and {_MOST_COMPARISONS:.0e} already take "
+            f"an hour: {remedy}"
+        )

@@ -3,6 +3,7 @@
 from relay_gym.envs.registry import register
 from relay_gym.envs.task import Task
 from relay_gym.tasks.allocation.task import CellTask, PowerTask, SplitTask
+from relay_gym.tasks.buffer import BufferTask
 from relay_gym.tasks.carriers.task import CarriersTask
 from relay_gym.tasks.deadline.v0 import DeadlineTask
 from relay_gym.tasks.deadline.v1 import DeadlineV1Task
@@ -12,6 +13,7 @@ from relay_gym.tasks.harvest.task import HarvestTask
 from relay_gym.tasks.select.task import SelectTask
 
 __all__ = [
+    "BufferTask",
     "CarriersTask",
     "CellTask",
     "DeadlineTask",
@@ -37,6 +39,7 @@ _BUILT_IN: dict[str, type[Task]] = {
     "RelayDrone-v0": DroneTask,
     "RelayCarriers-v0": CarriersTask,
     "RelayDelayedCsi-v1": DelayedCsiV1Task,
+    "RelayBuffer-v0": BufferTask,
 }
 ENV_IDS = tuple(_BUILT_IN)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel_inlined
-from relay_gym.costs import SlotParams, energy_cost, served_energy, slot_cost
+from relay_gym.costs import SlotParams, cost_of_energy, served_energy, slot_cost
 from relay_gym.oracle.solution import Allocation
 from relay_gym.physics import Powers, achieved_rate
 
@@ -58,7 +58,7 @@ def record_served(
 ) -> None:
     """For a slot that a solver carries with `energy`, unless that is infinite or dearer than an outage."""
     (sd, sr, rd), source, relay = gains, params.source_w / params.noise_w, params.relay_w / params.noise_w
-    record_sent(row, gains, powers, energy_cost(energy, params) > params.outage_penalty)
+    record_sent(row, gains, powers, cost_of_energy(energy, params) > params.outage_penalty)
     row.achieved_rate = achieved_rate(sd * source, sr * source, rd * relay, params.theta, powers)
     row.rate, row.theta = rate, params.theta
     row.energy, row.step_cost = served_energy(energy, params), slot_cost(energy, params)

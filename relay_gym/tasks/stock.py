@@ -91,7 +91,7 @@ class StockTask(SlotTask):
     def _observe_with_stock(self, features: Float32Array) -> Float32Array:
         observation = features[self.slot].copy()
         observation[:, -2] = self._stock / self._problem.capacity
-        observation[:, -1] = 1.0 - self.slot / self.horizon
+        observation[:, -1] = self.time_left()
         return observation
 
     def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:

@@ -8,7 +8,7 @@ from relay_gym.actions.decoding import POWERS, SPLIT, SPLIT_AND_THETA, action_to
 from relay_gym.actions.encoding import encode, theta_to_action
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel, kernel_inlined
-from relay_gym.costs import SlotParams, energy_cost, served_energy
+from relay_gym.costs import SlotParams, cost_of_energy, served_energy
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
 from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_nats
@@ -63,9 +63,9 @@ def play(
             record_slot(row, slots, slot, i, powers, achieved < rate)
             row.rate, row.achieved_rate, row.theta = rate, achieved, theta
             row.energy = sum(energies(theta, powers, params.source_w, params.relay_w))
-            row.step_cost = energy_cost(row.energy, params) + params.outage_penalty * row.outage
+            row.step_cost = cost_of_energy(row.energy, params) + params.outage_penalty * row.outage
             row.oracle_feasible, row.oracle_energy = least < math.inf, served_energy(least, params)
-            row.regret = row.step_cost - min(energy_cost(least, params), params.outage_penalty)
+            row.regret = row.step_cost - min(cost_of_energy(least, params), params.outage_penalty)
 
 
 @kernel

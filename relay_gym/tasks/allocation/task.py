@@ -90,7 +90,7 @@ class PowerTask(SlotTask):
         return Box(-1.0, 1.0, (ACTION_SIZES[self._decoding],), np.float32)
 
     def observation_space(self) -> Box:
-        return observation_box(3, HIGHEST_RATE)
+        return observation_box("snr", "snr", "snr", "rate")
 
     def bounds(self) -> tuple[Bound, ...]:
         return (Bound("G-EE", "step", policy="oracle"),)

@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
-from relay_gym.costs import SlotParams, energy_cost, served_energy, slot_cost
+from relay_gym.costs import SlotParams, cost_of_energy, served_energy, slot_cost
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.carriers.filling import Carriers, mean_use
 from relay_gym.oracle.carriers.solve import Rows
@@ -77,7 +77,7 @@ def play(
         row.source_energy, row.relay_energy = source / count * params.source_w, relay / count * params.relay_w
         row.energy, row.outage = row.source_energy + row.relay_energy, row.achieved_rate < row.rate
         row.cost = 1.0 if row.outage else 0.0
-        row.step_cost = energy_cost(row.energy, params) + params.outage_penalty * row.cost
+        row.step_cost = cost_of_energy(row.energy, params) + params.outage_penalty * row.cost
         row.oracle_feasible = least_energy[i] < math.inf
         row.oracle_energy = served_energy(least_energy[i], params)
         row.regret = row.step_cost - slot_cost(least_energy[i], params)
@@ -105,7 +105,7 @@ def _fit_weights(rows: Rows, limit: float, params: SlotParams, actions: FloatArr
                 else:
                     overspends = middle
         actions[i, -1] = fits / _GRID
-        cost = energy_cost(use[0] * params.source_w + use[1] * params.relay_w, params)
+        cost = cost_of_energy(use[0] * params.source_w + use[1] * params.relay_w, params)
         if not (use[0] <= limit and use[1] <= limit and cost <= params.outage_penalty and nats.any()):
             actions[i] = -1.0
 

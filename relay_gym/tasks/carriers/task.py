@@ -17,7 +17,7 @@ from relay_gym.costs import SlotParams
 from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
-from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, observed_log_snr
+from relay_gym.observations import HIGHEST_RATE, observation_box, observed_log_snr
 from relay_gym.oracle.carriers.solve import Rows, least_energy, solve_carriers
 from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.carriers import baselines, kernels
@@ -99,8 +99,7 @@ class CarriersTask(CompiledTask):
         return Parts("carrier", count=self.carriers, shared=1, each=3)
 
     def observation_space(self) -> Box:
-        limits = np.full(3 * self.carriers, LOG_SNR_LIMIT, np.float32)
-        return Box(np.insert(-limits, 0, 0.0), np.insert(limits, 0, HIGHEST_RATE))
+        return observation_box("rate", *["snr"] * (3 * self.carriers))
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (self.carriers + 1,), np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
-from relay_gym.costs import SlotParams, energy_cost
+from relay_gym.costs import SlotParams, cost_of_energy
 from relay_gym.link import Gains, System, snrs
 from relay_gym.planning.stock import StockProblem
 from relay_gym.tasks.deadline.water_filling import cached_max_rate, carry_at_most
@@ -59,4 +59,4 @@ def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, am
     for i in range(start, stop):
         for option, rate in enumerate(amounts[i]):
             carried, _, energy = carry_at_most(states[i], rate, params)
-            amounts[i, option] = energy_cost(energy, params) if carried == rate else math.inf
+            amounts[i, option] = cost_of_energy(energy, params) if carried == rate else math.inf

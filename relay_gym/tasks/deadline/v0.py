@@ -12,7 +12,7 @@ from relay_gym import checks
 from relay_gym.actions.encoding import round_up
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
-from relay_gym.costs import SlotParams, energy_cost
+from relay_gym.costs import SlotParams, cost_of_energy
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Outcome
 from relay_gym.observations import log_snr_features, observation_box
@@ -62,7 +62,7 @@ class DeadlineTask(StockTask):
         self.payload = checks.number("payload", self.payload, 1e-9, 1e6)
 
     def observation_space(self) -> Box:
-        return observation_box(3, 1.0, 1.0)
+        return observation_box("snr", "snr", "snr", "share", "share")
 
     def bounds(self) -> tuple[Bound, ...]:
         return Bound("The clairvoyant optimum (oracle)", "episode", policy="oracle"), *super().bounds()
@@ -147,7 +147,7 @@ def _clairvoyant_rows(
 ) -> None:
     for i in range(start, stop):
         energy[i] = fill(states[i, slot:-1], left[i], params, rates[i, slot:-1])
-        if energy_cost(energy[i], params) > params.outage_penalty:
+        if cost_of_energy(energy[i], params) > params.outage_penalty:
             rates[i] = 0.0
 
 
@@ -169,7 +169,7 @@ def _play(
         rate, powers, energy = carry_at_most(state, 0.5 * (actions[i, 0] + 1.0) * left[i], params)
         left[i] -= rate
         outage = slot == states.shape[1] - 2 and left[i] > 0.0
-        cost = energy_cost(energy, params) + params.outage_penalty * outage
+        cost = cost_of_energy(energy, params) + params.outage_penalty * outage
         row = outcome[i]
         record_slot(row, slots, slot, i, powers, outage)
         row.rate, row.achieved_rate, row.theta = rate, rate, params.theta

@@ -11,7 +11,7 @@ import numpy as np
 from relay_gym.actions.decoding import action_to_share, share_to_action
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
-from relay_gym.costs import SlotParams, energy_cost
+from relay_gym.costs import SlotParams, cost_of_energy
 from relay_gym.oracle.exact import optimum
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.search import find_root
@@ -122,7 +122,7 @@ def _log_cost(odds: FloatArray, problem: Problem, gradient: FloatArray) -> float
     _odds_to_shares(odds, shares)
     cost = params.outage_penalty * outage_chance(shares, problem, gradient)
     for i in range(4):
-        spent = energy_cost(shares[i] * (params.source_w if i < 3 else params.relay_w), params)
+        spent = cost_of_energy(shares[i] * (params.source_w if i < 3 else params.relay_w), params)
         cost, gradient[i] = cost + spent, spent - params.outage_penalty * gradient[i]
     of_source, of_relay = gradient[0] + gradient[1] + gradient[2], gradient[3]
     for i in range(4):
@@ -231,5 +231,5 @@ def expected_costs(
         chance = 1.0 if problem[2] > 0.0 else 0.0
         if chance > 0.0 and action.max() > -1.0:
             chance = outage_chance(shares, problem, slopes)
-        costs[state] = energy_cost(energy, params) + params.outage_penalty * chance
+        costs[state] = cost_of_energy(energy, params) + params.outage_penalty * chance
     return costs

@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.link import Gains
-from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, log_snr_features, observation_box
+from relay_gym.observations import LOG_SNR_LIMIT, log_snr_features, observation_box
 from relay_gym.tasks.allocation.task import PowerTask
 from relay_gym.tasks.delayed_csi.baselines import adaptive, predicted, stale
 from relay_gym.tasks.delayed_csi.bayes import Bayes, search_error
@@ -66,7 +66,7 @@ class DelayedCsiTask(PowerTask):
         return self.horizon * (1 + self.history // 8) + self.delay + self.history
 
     def observation_space(self) -> Box:
-        return observation_box(3 * self.history, HIGHEST_RATE)
+        return observation_box(*["snr"] * (3 * self.history), "rate")
 
     def bounds(self) -> tuple[Bound, ...]:
         return Bound("G-EE on the true gains", "step", policy="oracle"), Bound(

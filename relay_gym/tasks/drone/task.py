@@ -95,7 +95,8 @@ class DroneTask(CompiledTask):
         self.move_cost = checks.number("move_cost", self.move_cost, 0.0, 1e9)
 
     def observation_space(self) -> Box:
-        return observation_box(3, *[1.0] * (kernels.PLAIN_ENTRIES - 3 + 2 * sum(self.channel.rd.shape)))
+        shares = kernels.PLAIN_ENTRIES - 3 + 2 * sum(self.channel.rd.shape)
+        return observation_box("snr", "snr", "snr", *["share"] * shares)
 
     def action_space(self) -> Discrete:
         return Discrete(len(STEPS))

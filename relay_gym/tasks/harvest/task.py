@@ -79,7 +79,7 @@ class HarvestTask(StockTask):
         self.arrival_probability = checks.number("arrival_probability", self.arrival_probability, 0.0, 1.0)
 
     def observation_space(self) -> Box:
-        return observation_box(3, HIGHEST_RATE, 1.0, 1.0)
+        return observation_box("snr", "snr", "snr", "rate", "share", "share")
 
     def bounds(self) -> tuple[Bound, ...]:
         return Bound("S-EE with the relay on mains", "step"), *super().bounds()

@@ -1,1 +1,1 @@
-"""RelaySelect-v0: its rules, planner, baselines and picture."""
+"""RelaySelect-v0: its rules and baselines."""

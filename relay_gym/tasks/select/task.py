@@ -1,7 +1,7 @@
 """The rules of RelaySelect-v0."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar
 
@@ -10,30 +10,27 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
 from relay_gym import checks
-from relay_gym.array_types import Float32Array, FloatArray
+from relay_gym.array_types import Float32Array, FloatArray, IndexArray
 from relay_gym.channels.base import Axis
 from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
-from relay_gym.link import snrs
-from relay_gym.observations import HIGHEST_RATE, LOG_SNR_LIMIT, observed_log_snr
-from relay_gym.planning import causal
-from relay_gym.planning.planner import Planner
+from relay_gym.link import Gains, snrs
+from relay_gym.observations import HIGHEST_RATE, observation_box, observed_log_snr
+from relay_gym.planning.counters import AfterChance, Events
 from relay_gym.tasks.base import CompiledTask
+from relay_gym.tasks.finite import FiniteTask
 from relay_gym.tasks.outcomes import ORACLE_KEYS, PER_EPISODE, SLOT_KEYS
 from relay_gym.tasks.select import baselines, kernels
 from relay_gym.tasks.select.baselines import Merit
 from relay_gym.tasks.select.choices import Choices
-from relay_gym.tasks.select.induction import ChargePlan
-from relay_gym.tasks.select.problem import SelectProblem
 from relay_gym.threads import parallel_for
 
 _MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
 _TUNING_STATES, _TUNING_SEED = 64_000, 0
-_MOST_PLANNED = 2**20  # combinations of charges, times slots: a plan then takes about ten seconds
 
 
 @dataclass(kw_only=True, eq=False)
-class SelectTask(CompiledTask):
+class SelectTask(CompiledTask, FiniteTask):
     """RelaySelect-v0: go direct, or pick one of several relays that live on harvested energy.
 
     **Observation**, 3 + 3 × `relays` entries: log10 of the source-destination SNR, the target rate in
@@ -84,8 +81,7 @@ class SelectTask(CompiledTask):
 
     info_keys: ClassVar[Mapping[str, type]] = {**SLOT_KEYS, **ORACLE_KEYS, "choice": int}
     scores: ClassVar[Mapping[str, str]] = PER_EPISODE
-    ending: ClassVar[str] = "terminated"
-    reference: ClassVar[str | None] = causal.CAUSAL
+    most_planned: ClassVar[int] = 2**20  # A plan then takes about ten seconds.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -100,10 +96,6 @@ class SelectTask(CompiledTask):
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         self._chances = _harvest_probabilities(self.harvest_probability, self._relay_count)
         self._choices = Choices(self.system, self.outage_penalty, self.quantum, self.battery)
-        problem = SelectProblem(
-            **self._problem_basics(), choices=self._choices, chances=self._chances, rate_range=self.rate_range
-        )
-        self._planner = Planner(problem)
 
     def extra_axis(self) -> Axis:
         return "relays", self._relay_count
@@ -112,26 +104,17 @@ class SelectTask(CompiledTask):
         return Parts("relay", count=self._relay_count, shared=3, each=3)
 
     def observation_space(self) -> Box:
-        limit, count = LOG_SNR_LIMIT, self._relay_count
-        low, high = (
-            [-limit, 0, 0, *[-limit, -limit, 0] * count],
-            [limit, HIGHEST_RATE, 1, *[limit, limit, 1] * count],
-        )
-        return Box(np.array(low, np.float32), np.array(high, np.float32))
+        return observation_box("snr", "rate", "share", *["snr", "snr", "share"] * self._relay_count)
 
     def action_space(self) -> Discrete:
         return Discrete(self._relay_count + 1)
 
     def bounds(self) -> tuple[Bound, ...]:
-        planned = causal.causal_bound("independent slots", self._unplannable(), self._cost_error)
-        return Bound("The best relay with no battery empty", "step"), planned
+        return Bound("The best relay with no battery empty", "step"), *super().bounds()
 
     def baselines(self) -> dict[str, Baseline]:
-        common = super().baselines()
         return {
-            **common,
-            "oracle": replace(common["oracle"], listed=False),  # It is the causal optimum again.
-            causal.CAUSAL: causal.causal_baseline(self._unplannable()),
+            **super().baselines(),
             "threshold": Baseline(
                 fit=partial(SelectTask._tuned, merit=baselines.saving), uses="solver, tuned threshold"
             ),
@@ -160,7 +143,7 @@ class SelectTask(CompiledTask):
 
     def _costs_in(self, slot: int | slice) -> FloatArray:
         """Of each choice."""
-        return self._choices.costs(*snrs(self.gains[slot], self.system), self.rates[slot])
+        return self.choice_costs(self.gains[slot], self.rates[slot])
 
     def draw(self, rng: np.random.Generator) -> None:
         self.gains = gains = self.sample_gains(rng, self.horizon + 1, self.count)
@@ -200,42 +183,39 @@ class SelectTask(CompiledTask):
         self.charges = self._choices.charges_after(self.charges, outcome["choice"], self._harvests[slot])
         return outcome
 
-    def _unplannable(self) -> str | None:
-        if (self.battery + 1) ** self._relay_count * self.horizon > _MOST_PLANNED:
-            return (
-                f"(battery + 1)^relays × horizon is {self.battery + 1}^{self._relay_count} × {self.horizon}, "
-                f"and at most {_MOST_PLANNED:,} can be planned"
-            )
-        return causal.dependent_slots(self)
+    # The same rules, as the planner reads them. Playing has its own, since it also gives powers and regret.
 
-    def _plan(self, samples: int | None, seed: int) -> ChargePlan:
-        causal.require_causal(self._unplannable())
-        if samples is None:
-            return self._planner.plan(seed)
-        return self._planner.unchecked_plan(None, checks.whole_number("samples", samples, 1, 2**20), seed)
+    @property
+    def states(self) -> IndexArray:  # type: ignore[override]
+        """The same as `charges`."""
+        return self.charges
 
-    def _cost_error(self, seed: int = 0) -> float:
-        causal.require_causal(self._unplannable())
-        return self._planner.cost_error(seed)
+    def counters(self) -> dict[str, int]:
+        return {f"relay {relay}": self.battery for relay in range(self._relay_count)}
 
-    def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
-        if samples is not None:
-            return self._plan(samples, seed).cost
-        causal.require_causal(self._unplannable())
-        return self._planner.cost(seed)
+    def first_state(self) -> list[int]:
+        return [self.battery] * self._relay_count
 
-    def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
-        costs = self._costs_in(self.slot)
-        return self._plan(samples, seed).choices(min(self.slot, self.horizon - 1), costs, self.charges)
+    def choice_costs(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        return self._choices.costs(*snrs(gains, self.system), rates)
 
-    def oracle_action(self) -> NDArray[Any]:
-        return self.causal_action()
+    def costs_now(self) -> FloatArray:
+        return self._costs_in(self.slot)
 
-    def picture(self, episode: int) -> NDArray[np.uint8]:
-        from relay_gym.tasks.select.picture import draw  # Matplotlib is slow to import.
+    def after_choice(self, states: IndexArray, choices: IndexArray) -> tuple[IndexArray, float]:
+        return self._choices.charges_after(states, choices, np.zeros(1, bool)), 0.0
 
-        slot = self._pictured_slot()
-        return draw(self, slot, episode, self._costs_in(slot)[episode], self.charges[episode], self.battery)
+    def _chance_steps(self) -> list[AfterChance]:
+        return [partial(self._harvest, relay) for relay in range(self._relay_count)]
+
+    def _harvest(self, relay: int, states: IndexArray) -> Events:
+        chance, harvests = self._chances[relay], np.arange(self._relay_count) == relay
+        charged = self._choices.charges_after(states, np.zeros(1, int), harvests)
+        return [(1.0 - chance, states, 0.0), (chance, charged, 0.0)]
+
+    def _last_choice(self, episode: int) -> tuple[FloatArray, int]:
+        assert self.outcome is not None
+        return self._costs_in(self.slot - 1)[episode], self.outcome["choice"][episode]
 
 
 def _harvest_probabilities(given: Any, relays: int) -> FloatArray:

@@ -1,0 +1,294 @@
+"""Tasks with a finite state. One declaration gives both the play and its optimum, so the two agree."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Discrete
+from numpy.typing import ArrayLike, NDArray
+
+from relay_gym import checks
+from relay_gym.array_types import FloatArray, IndexArray
+from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import Outcome, Task
+from relay_gym.link import LINKS, Gains
+from relay_gym.planning import causal
+from relay_gym.planning.counters import Counters, Events
+from relay_gym.planning.finite import Plan, check_costs
+from relay_gym.planning.finite_problem import FinitePlan, FiniteProblem
+from relay_gym.planning.planner import Planner
+
+_MOST_COSTS_BY_STATE = 256  # states × choices. The planner prices 131,072 samples at once.
+_PRICED_AT_ONCE = 2**19  # samples × choices
+
+
+@dataclass(kw_only=True, eq=False)
+class FiniteTask(Task):
+    """A task whose state is a few counters, such as queues or batteries, and whose actions are `Discrete`.
+
+    A subclass writes the two spaces and `observe`, and declares its rules in `counters`, `choice_costs` and
+    `after_choice`, and perhaps `after_chance`, `first_state` and `final_costs`. It is played by those rules,
+    and gets its causal optimum, that bound and baseline, masks and a picture from them.
+
+    In a slot, the channel is seen, a choice is made and changes the state, and chance changes it again.
+    A forbidden choice is played as choice 0, which must always be allowed. The rules may depend on the task's
+    arguments, but not on `slot` or on anything that `draw` sets.
+
+    Attributes:
+        most_planned: The optimum is planned while the number of states times `horizon` is at most this.
+        states: The counters of each episode, indexed [episode, counter].
+        gains: The true gains, indexed [slot, episode], and then by any `extra_axis`.
+        rates: The target rates, indexed [slot, episode]. They are uniform on the task's argument
+            `rate_range`, or equal to its argument `rate`. With neither they are NaN.
+
+    Example:
+        >>> class OneChargeTask(rg.FiniteTask):  # One charge pays for one slot.
+        ...     def observation_space(self):
+        ...         return rg.observation_box("snr", "share")
+        ...
+        ...     def action_space(self):
+        ...         return gym.spaces.Discrete(2)
+        ...
+        ...     def observe(self):
+        ...         a, _, _ = rg.log_snrs(self.gains[self.slot], self.system)
+        ...         return np.column_stack([a, self.states]).astype(np.float32)
+        ...
+        ...     def counters(self):
+        ...         return {"spent": 1}
+        ...
+        ...     def choice_costs(self, gains, rates):
+        ...         a, _, _ = rg.snrs(gains, self.system)
+        ...         return np.column_stack([a < 1, np.zeros_like(a)])
+        ...
+        ...     def after_choice(self, states, choices):
+        ...         return states + choices[:, None], 0
+        >>> OneChargeTask(horizon=1).causal_cost(samples=100)
+        0.0
+    """
+
+    info_keys: ClassVar[Mapping[str, type]] = {"choice": int, "event": int}
+    ending: ClassVar[str] = "terminated"
+    reference: ClassVar[str | None] = causal.CAUSAL
+    most_planned: ClassVar[int] = 2**23  # With 8 choices, a plan to 0.3 % then takes about ten minutes.
+
+    @abstractmethod
+    def counters(self) -> Mapping[str, int]:
+        """Name the counters that make up the state. Each runs from 0 to its greatest value.
+
+        Returns:
+            The greatest value of each, by its name.
+        """
+
+    @abstractmethod
+    def choice_costs(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        """Price each choice on some samples of the channel.
+
+        Args:
+            gains: Indexed [sample], and then by any `extra_axis`.
+            rates: The target rate of each sample.
+
+        Returns:
+            Costs indexed [sample, choice], with `inf` where the channel forbids a choice. If they depend on
+            the state, index them [sample, first counter, ..., last counter, choice], for at most 256 costs
+            a sample.
+        """
+
+    @abstractmethod
+    def after_choice(self, states: IndexArray, choices: IndexArray) -> tuple[IndexArray, ArrayLike]:
+        """Say what a choice does to the state. One that takes a counter out of its range is forbidden.
+
+        Args:
+            states: Indexed [row, counter].
+            choices: One for each row.
+
+        Returns:
+            The new states, and what each row pays beside `choice_costs`, such as for holding packets.
+        """
+
+    def after_chance(self, states: IndexArray) -> Events:
+        """List what may happen after the choice. Just one of these events does; by default, nothing happens.
+
+        Args:
+            states: Indexed [row, counter].
+
+        Returns:
+            For each event, `(chance, new states, cost)`. A chance or a cost is a number, or one for each
+            row. The chances sum to 1. The info key `event` is the index of the one that happened.
+        """
+        return [(1.0, states, 0.0)]
+
+    def first_state(self) -> Sequence[int]:
+        """Say where an episode starts.
+
+        Returns:
+            The value of each counter; zeros by default.
+        """
+        return [0] * len(self.counters())
+
+    def final_costs(self, states: IndexArray) -> ArrayLike:
+        """Price the state in which an episode ends.
+
+        Args:
+            states: Indexed [row, counter].
+
+        Returns:
+            A number, or one for each row; 0 by default.
+        """
+        return 0.0
+
+    def _chance_steps(self) -> Sequence[Callable[[IndexArray], Events]]:
+        """Independent steps of chance, in turn. Their joint events could be too many to list."""
+        return [self.after_chance]
+
+    @cached_property
+    def _counters(self) -> Counters:
+        if not isinstance(space := self.action_space(), Discrete):
+            raise TypeError(f"the action space of a FiniteTask must be Discrete, got {space}")
+        return Counters(self.counters(), int(space.n))
+
+    def _rate_range(self) -> tuple[float, float]:
+        arguments = self.arguments()
+        if "rate_range" in arguments:
+            return checks.interval("rate_range", arguments["rate_range"], 0.0, math.inf)
+        return (checks.number("rate", arguments["rate"], 0.0) if "rate" in arguments else math.nan,) * 2
+
+    def _checked_costs(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        """[sample, choice] or [sample, state, choice]."""
+        costs, counters = check_costs("choice_costs", self.choice_costs(gains, rates)), self._counters
+        plain, by_state = (len(rates), counters.choices), (len(rates), *counters.sizes, counters.choices)
+        if costs.shape not in (plain, by_state):
+            raise ValueError(f"choice_costs must be of shape {plain} or {by_state}, got {costs.shape}")
+        if np.isinf(costs[..., 0]).any():
+            raise ValueError("choice 0 must always be allowed, and choice_costs gives it inf")
+        if costs.shape != plain and costs[0].size > _MOST_COSTS_BY_STATE:
+            raise ValueError(
+                f"choice_costs gives {costs[0].size:,} costs a sample, and at most {_MOST_COSTS_BY_STATE} "
+                "may depend on the state; charge in after_choice what does not depend on the channel"
+            )
+        return costs if costs.shape == plain else costs.reshape(len(rates), -1, counters.choices)
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self.gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        (low, high), shape = self._rate_range(), self.gains.shape[:2]
+        self.rates = low + (high - low) * rng.random(shape)
+        self._luck = rng.random(shape)
+        self.states = np.tile(self._counters.check_first(self.first_state()), (self.count, 1))
+        self._priced: tuple[range, FloatArray] = range(0), np.empty(0)
+
+    def costs_now(self) -> FloatArray:
+        """Give the `choice_costs` of the current slot.
+
+        Returns:
+            Costs indexed [episode, choice], whether or not the state allows a choice.
+        """
+        if self.slot not in self._priced[0]:
+            self._price_ahead()
+        costs = self._priced[1][self.slot - self._priced[0].start]
+        if costs.ndim == 2:
+            return costs.copy()
+        return costs[np.arange(self.count), self._counters.index(self.states)]
+
+    def _price_ahead(self) -> None:
+        """Many slots at once, which spares calls and lets a solver use all cores."""
+        at_once = math.ceil(_PRICED_AT_ONCE / (self.count * self._counters.choices))
+        slots = range(self.slot, min(self.slot + at_once, max(self.horizon, self.slot + 1)))
+        ahead = slice(slots.start, slots.stop)
+        links = (getattr(self.gains, link)[ahead].reshape(-1, *self.gains.shape[2:]) for link in LINKS)
+        costs = self._checked_costs(Gains(*links), self.rates[ahead].flatten())
+        self._priced = slots, costs.reshape(len(slots), self.count, *costs.shape[1:])
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._counters.allowed(self.after_choice, self.states) & (self.costs_now() < np.inf)
+
+    def play(self, actions: NDArray[Any]) -> Mapping[str, ArrayLike] | Outcome:
+        counters, offered, episodes = self._counters, self.costs_now(), np.arange(self.count)
+        is_allowed = counters.move(self.after_choice, self.states, actions)[1] < np.inf
+        choices = np.where(is_allowed & (offered[episodes, actions] < np.inf), actions, 0)
+        moved, move_costs = counters.move(self.after_choice, self.states, choices)
+        events, self.states, event_costs = counters.draw(self.after_chance, moved, self._luck[self.slot])
+        costs = offered[episodes, choices] + move_costs + event_costs
+        if self.slot == self.horizon - 1:
+            costs += counters.price(self.final_costs, self.states)
+        self._last_played = offered, choices
+        played = {"choice": choices, "event": events}
+        return {"step_cost": costs, **{key: played[key] for key in played if key in self.info_keys}}
+
+    def bounds(self) -> tuple[Bound, ...]:
+        return (causal.causal_bound("independent slots", self._unplannable(), self._cost_error),)
+
+    def baselines(self) -> dict[str, Baseline]:
+        common = super().baselines()
+        if type(self).oracle_action is FiniteTask.oracle_action:  # It is the causal optimum again.
+            common["oracle"] = replace(common["oracle"], listed=False)
+        return {**common, causal.CAUSAL: causal.causal_baseline(self._unplannable())}
+
+    def _unplannable(self) -> str | None:
+        if math.prod(self._counters.sizes) * self.horizon > self.most_planned:
+            return (
+                f"states × horizon is {self._counters.format_count()} × {self.horizon}, "
+                f"and at most {self.most_planned:,} can be planned"
+            )
+        return causal.dependent_slots(self)
+
+    @cached_property
+    def _problem(self) -> FiniteProblem:
+        causal.require_causal(self._unplannable())
+        # This copy has played nothing, so rules that read an episode fail, and cannot give a wrong bound.
+        rules, counters = type(self)(**self.arguments()), self._counters
+        del rules.slot
+        with causal.refusing_episodes():
+            transitions = counters.tabulate(rules.after_choice, rules._chance_steps(), rules.final_costs)
+        return FiniteProblem(
+            channel=self._gain_source,
+            axis=self.extra_axis(),
+            system=self.system,
+            outage_penalty=self.outage_penalty,
+            horizon=self.horizon,
+            rate_range=self._rate_range(),
+            choice_costs=rules._costs_to_plan,
+            transitions=transitions,
+            start=int(counters.index(counters.check_first(self.first_state()))),
+        )
+
+    def _costs_to_plan(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        with causal.refusing_episodes():
+            return self._checked_costs(gains, rates)
+
+    @cached_property
+    def _planner(self) -> Planner[FinitePlan]:
+        return Planner(self._problem)
+
+    def _plan(self, samples: int | None, seed: int) -> FinitePlan:
+        if samples is None:
+            return self._planner.plan(seed)
+        return self._planner.unchecked_plan(None, checks.whole_number("samples", samples, 1, 2**20), seed)
+
+    def _cost_error(self, seed: int = 0) -> float:
+        return self._planner.cost_error(seed)
+
+    def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
+        return self._planner.cost(seed) if samples is None else self._plan(samples, seed).cost
+
+    def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
+        plan = Plan(self._problem.transitions, self._plan(samples, seed).values)
+        return plan.choose(
+            min(self.slot, self.horizon - 1), self._counters.index(self.states), self.costs_now()
+        )
+
+    def oracle_action(self) -> NDArray[Any]:
+        return self.causal_action()
+
+    def picture(self, episode: int) -> NDArray[np.uint8]:
+        from relay_gym.rendering import draw_choices  # Matplotlib is slow to import.
+
+        costs, choice = self._last_choice(episode) if self.slot else (self.costs_now()[episode], None)
+        return draw_choices(self, episode, costs, choice, self.counters(), self.states[episode])
+
+    def _last_choice(self, episode: int) -> tuple[FloatArray, int]:
+        """With the costs that it was chosen among."""
+        offered, choices = self._last_played
+        return offered[episode], choices[episode]
