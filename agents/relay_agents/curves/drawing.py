@@ -48,6 +48,8 @@ _Line = tuple[str, pd.DataFrame, dict[str, Any]]  # A policy, its rows and its l
 
 
 def label_score(table: pd.DataFrame, score: str) -> str:
+    if score not in _LABELS:
+        return table.attrs.get("own_titles", {}).get(score, score)
     period = table.attrs.get("periods", {}).get(score)
     return _LABELS[score].format(per=f" per {period}" if period else "")
 

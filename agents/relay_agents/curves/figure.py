@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 
 from relay_agents import files, plot_style
 from relay_agents.curves.drawing import draw_curve
-from relay_agents.curves.table import as_csv
-from relay_agents.evaluation.scores import NAMES
+from relay_agents.curves.table import as_csv, list_scores, list_usual_scores
 from relay_gym import checks
 
-CSV_NAME, USUAL_SCORES = "curve.csv", ("outage", "energy_per_bit", "cost")
+CSV_NAME = "curve.csv"
 _COLUMN_IN, _HEIGHT_IN, _LEGEND_ROW_IN, _DPI = 3.5, 2.35, 0.15, 300  # An IEEE column is 3.5 inches wide.
 _LETTERS_A_ROW, _LETTERS_A_KEY = 66, 10  # of the legend
 # STIX comes with Matplotlib, and matches the Times of IEEE's papers.
@@ -74,7 +73,8 @@ def save_curve(
     Args:
         table: What `curve` returned, or some of its rows.
         folder: A new or empty folder.
-        scores: Those to draw. By default they are `outage`, `energy_per_bit` and `cost`, where they apply.
+        scores: Those to draw. By default they are `outage`, `energy_per_bit` and `cost`, where they apply,
+            and the task's own.
 
     Returns:
         The files: `curve.csv`, and for each score a vector PDF with its fonts embedded, and a PNG.
@@ -100,7 +100,7 @@ def save_curve(
 def render_figures(table: pd.DataFrame, scores: Sequence[str] | None = None) -> dict[str, bytes]:
     """Each file's content by its name."""
     if scores is None:
-        scores = [score for score in USUAL_SCORES if score in table]
+        scores = list_usual_scores(table)
     scores = [scores] if isinstance(scores, str) else scores
     _require_drawable(table, scores)
     contents: dict[str, bytes] = {}
@@ -115,7 +115,7 @@ def _require_drawable(table: pd.DataFrame, scores: Sequence[str]) -> None:
     if not isinstance(table, pd.DataFrame) or not {"policy", "value", "vary", "is_bound"} <= set(table):
         raise TypeError(f"table must be what curve returned, with all its columns; got {table!r:.60}")
     for score in scores:
-        checks.choice("score of this curve", score, [name for name in NAMES if name in table])
+        checks.choice("score of this curve", score, list_scores(table))
     if table["vary"].nunique() != 1 or table.duplicated(["policy", "value"]).any():
         raise ValueError("the table must vary one argument, and have one row for each policy and value")
 

@@ -12,7 +12,9 @@ from relay_agents.curves.variable import Variable, as_cell, format_value
 from relay_agents.evaluation.scores import NAMES, Scores, combine, require_one_bound, score_the_bound
 from relay_agents.evaluation.tally import score_periods
 from relay_gym import InexactWarning, Task
+from relay_gym.envs.declarations import own_scores
 
+_USUAL_SCORES = ("outage", "energy_per_bit", "cost")
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -52,11 +54,14 @@ def make_table(
                 point = LeftOut(first.fails) if first.fails else score_the_bound(runs[0])
                 rows.append(_make_row(first.name, value, [point], True))
     periods = {name: period for task in tasks for name, period in score_periods(task).items()}
-    scores = [f"{name}{end}" for name in NAMES if name in periods for end in ("", "_low", "_high")]
+    titles = {name: str(score) for task in tasks for name, score in own_scores(task.scores).items()}
+    scores = [
+        f"{name}{end}" for name in (*NAMES, *titles) if name in periods for end in ("", "_low", "_high")
+    ]
     facts = ["is_bound", "seeds", "states", "left_out", "cautions"]
     table = pd.DataFrame(rows, columns=["policy", "value", *scores, *facts])
     table.insert(len(scores) + 2, "vary", variable.vary)
-    table.attrs = {"axis_label": variable.make_axis_label(), "periods": periods}
+    table.attrs = {"axis_label": variable.make_axis_label(), "periods": periods, "own_titles": titles}
     return table.astype(dict.fromkeys(scores, float))
 
 
@@ -70,6 +75,16 @@ def _make_row(name: str, value: Any, runs: Sequence[Point], is_bound: bool) -> d
         low, high = interval or (math.nan, math.nan)
         row |= {score: getattr(scores, score), f"{score}_low": low, f"{score}_high": high}
     return row | {"states": scores.states, "left_out": "", "cautions": "; ".join(scores.cautions)}
+
+
+def list_scores(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if name in NAMES or f"{name}_low" in table]
+
+
+def list_usual_scores(table: pd.DataFrame) -> list[str]:
+    """Those that are shown unless others are asked for: some of ours, and all the task's own."""
+    scores = list_scores(table)
+    return [name for name in _USUAL_SCORES if name in scores] + [name for name in scores if name not in NAMES]
 
 
 def list_notes(table: pd.DataFrame) -> Iterator[Note]:

@@ -14,6 +14,7 @@ import numpy as np
 import relay_gym as rg
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import adapt
+from relay_gym.envs.declarations import own_scores
 
 Interval = tuple[float, float]
 # (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
@@ -27,7 +28,7 @@ _STORED_KEYS = {"effective_size": "stretches"}  # Fields that stored scores know
 
 @dataclass(frozen=True)
 class Sampling:
-    """What intervals need to know of the task, and of how its test states were drawn."""
+    """What scores need to know of the task, and of how its test states were drawn."""
 
     outage_cost: float  # What one more outage would add to a total cost.
     outage_slots: float  # How many slots one deep fade may spoil.
@@ -36,6 +37,8 @@ class Sampling:
     distinct_rows: int | None = None
     of_pairs: bool = False  # Whether those are a network's pairs.
     ceilings: Mapping[str, float] = field(default_factory=dict)  # The most that a score can be, by name.
+    own_titles: Mapping[str, str] = field(default_factory=dict)  # Of the task's own scores, by name.
+    own_counts: Sequence[str] = ()  # Those of them that count events, of which a sample may have seen none.
 
     def to_json(self) -> dict[str, Any]:
         return {_STORED_KEYS.get(name, name): value for name, value in vars(self).items()}
@@ -53,12 +56,20 @@ class Sampling:
             task.outage_penalty * ("outage" in task.info_keys),
             1.0 if independent else math.sqrt(horizon),
         )
+        own = own_scores(task.scores)
+        facts: dict[str, Any] = {
+            "ceilings": ceilings,
+            "own_titles": {name: str(score) for name, score in own.items()},
+            "own_counts": [
+                name for name, score in own.items() if task.info_keys[str(score.key)] is not float
+            ],
+        }
         size = channel.sample_size(0 if independent else horizon, task.extra_axis())
         if size is None:
-            return cls(*outage, ceilings=ceilings)
+            return cls(*outage, **facts)
         draws = episodes * horizon if independent else episodes
         return cls(
-            *outage, size.effective, draws / size.effective, size.distinct_rows, bool(size.pairs), ceilings
+            *outage, size.effective, draws / size.effective, size.distinct_rows, bool(size.pairs), **facts
         )
 
 

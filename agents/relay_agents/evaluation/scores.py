@@ -27,6 +27,11 @@ TITLES = {
     "energy_per_bit": "energy per delivered bit",
 }
 NAMES = tuple(TITLES)
+# Beside the scores, `Scores`, a curve's table and a benchmark's results have these.
+_OTHER_NAMES = (
+    *("own", "states", "env_args", "cautions", "distinct_rows", "intervals", "cost_above", "above_reference"),
+    *("policy", "value", "vary", "is_bound", "seeds", "left_out"),
+)
 _PER_CENT = ("excess_outage", "outage")
 _COSTS_OF_OUTAGES = ("cost", "regret", "regret_missed", "regret_wasted")
 _ROUNDING = 1e-6
@@ -35,7 +40,7 @@ Run = dict[str, Groups]  # One policy's totals and counts, by the score's name.
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scores:
-    """A policy's mean scores, as `evaluate` and `combine` return them. Less is better in each.
+    """A policy's mean scores, as `evaluate` and `combine` return them. Less is better in ours.
 
     A policy can save energy by dropping hard states, so report gap, excess outage and regret together.
     The task says which scores apply, and whether each is a slot's or an episode's. The others are None.
@@ -56,6 +61,7 @@ class Scores:
         oracle_served_energy: The oracle's mean energy over those same states.
         energy_per_bit: All the energy spent, outages included, over the sum of the rates delivered, in
             watts per bit/s/Hz. Divide it by the bandwidth in Hz for joules per bit.
+        own: The task's own scores, by name. Each is an attribute too, as in `scores.dropped`.
         states: How many slots were played.
         env_args: The environment's arguments that were used, as JSON values: those given, and those that
             a saved agent brought. All others had their defaults.
@@ -74,12 +80,19 @@ class Scores:
     served_energy: float | None = None
     oracle_served_energy: float | None = None
     energy_per_bit: float | None = None
+    own: dict[str, float | None] = field(default_factory=dict)
     states: int
     env_args: dict[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
     _runs: tuple[Run, ...] = field(repr=False)
     _states_digest: str = field(repr=False)
     _sampling: Sampling = field(repr=False)
+
+    def __getattr__(self, name: str) -> float | None:
+        own = vars(self).get("own", {})  # It is missing while a copy is made.
+        if name not in own:
+            raise AttributeError(f"Scores has no attribute {name!r}", name=name, obj=self)
+        return own[name]
 
     @property
     def distinct_rows(self) -> int | None:
@@ -89,8 +102,8 @@ class Scores:
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
         """The 95 % interval of each score, or None where there is too little data for an honest one."""
-        intervals: dict[str, Interval | None] = dict.fromkeys(NAMES)
-        for name in (name for name in NAMES if getattr(self, name) is not None):
+        intervals: dict[str, Interval | None] = dict.fromkeys(list_values(self))
+        for name in (name for name in intervals if getattr(self, name) is not None):
             # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
             if name == "gap_db" and self._sampling.of_pairs:
                 continue
@@ -169,6 +182,12 @@ def combine(scores: Iterable[Scores]) -> Scores:
     )
 
 
+def require_free_name(name: str) -> None:
+    """For a task's own score."""
+    if name in (*NAMES, *_OTHER_NAMES) or name.endswith(("_low", "_high")):
+        raise ValueError(f"a task's own score cannot be named {name}, which tables use; its key may be")
+
+
 def make_scores(
     runs: Sequence[Run],
     states: int,
@@ -179,13 +198,14 @@ def make_scores(
     cautions: Iterable[str] = (),
 ) -> Scores:
     """From one run for each training seed. Scores with equal digests were made on the same states."""
-    means: dict[str, Any] = dict.fromkeys(NAMES)
+    means: dict[str, Any] = dict.fromkeys([*NAMES, *sampling.own_titles])
     for name in runs[0]:
         # A run that an earlier release stored may lack a score.
         if all(name in run and run[name][1].any() for run in runs):
             means[name] = _estimate(runs, name, sampling).value
     return Scores(
-        **means,
+        **{name: means[name] for name in NAMES},
+        own={name: means[name] for name in sampling.own_titles},
         states=states,
         env_args=dict(env_args or {}),
         cautions=tuple(cautions),
@@ -193,6 +213,11 @@ def make_scores(
         _states_digest=states_digest,
         _sampling=sampling,
     )
+
+
+def list_values(scores: Scores) -> dict[str, float | None]:
+    """Ours, and then the task's own."""
+    return {name: getattr(scores, name) for name in NAMES} | scores.own
 
 
 def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
@@ -246,7 +271,7 @@ def _paired_costs(one: Scores, other: Scores) -> tuple[Estimate, Estimate]:
 def tabulate_scores(scores: Scores) -> list[list[str]]:
     """A header, and a row for each score that applies."""
     rows = [["Score", "Mean" if len(scores._runs) == 1 else "Interquartile mean", "95 % interval"]]
-    for name, title in TITLES.items():
+    for name, title in {**TITLES, **scores._sampling.own_titles}.items():
         value, interval = getattr(scores, name), scores.intervals[name]
         if value is not None:
             ends = " to ".join(format_significant(end, 4) for end in interval) if interval else "–"
@@ -275,5 +300,6 @@ def _require_same_states(scores: Sequence[Scores], what: str) -> None:
 
 def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
     outage_adds = dict.fromkeys(_PER_CENT, 100.0) | dict.fromkeys(_COSTS_OF_OUTAGES, sampling.outage_cost)
+    outage_adds |= dict.fromkeys(sampling.own_counts, 1.0)
     size = outage_adds.get(name, 0.0) * sampling.outage_slots
     return Estimate.from_runs([run[name] for run in runs], size)

@@ -4,13 +4,16 @@ A score is a total over a count. The count is that of the slots or episodes play
 """
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 import relay_gym as rg
 from relay_agents.evaluation.intervals import Groups
+from relay_agents.evaluation.scores import require_free_name
 from relay_gym.array_types import FloatArray
+from relay_gym.envs.declarations import PERIODS, own_scores
 from relay_gym.envs.task import Outcome
 
 REGRET_PARTS = ("regret_overspent", "regret_missed", "regret_wasted")
@@ -56,7 +59,7 @@ _RATIOS = {
 
 def score_periods(task: rg.Task) -> dict[str, str]:
     """The scores that apply, each per slot or per episode: those declared, and those that follow."""
-    periods, keys = dict(task.scores), task.info_keys
+    periods, keys = {name: per for name, per in task.scores.items() if isinstance(per, str)}, task.info_keys
     if {"regret", "outage", "oracle_energy"} <= keys.keys():
         periods |= dict.fromkeys(REGRET_PARTS, periods["regret"])
         # Where no policy attains the bound, `oracle_energy` is not what any oracle spends.
@@ -65,6 +68,9 @@ def score_periods(task: rg.Task) -> dict[str, str]:
             periods |= dict.fromkeys(SERVED_ENERGIES, periods.get("gap_db", _bound_period(task)))
     if "energy" in periods and "outage" in keys and task.rate_key in keys:
         periods["energy_per_bit"] = periods.get("outage", "slot")
+    for name, score in own_scores(task.scores).items():
+        require_free_name(name)
+        periods[name] = "episode" if score.per == "episode" else "slot"
     return periods
 
 
@@ -95,11 +101,17 @@ class Tally:
     def __init__(self, task: rg.Task, columns: int) -> None:
         self._periods, self._horizon = score_periods(task), task.horizon
         gains = _GAINS | {"delivered": lambda played: played[task.rate_key] * ~played["outage"]}
+        self._ratios = dict(_RATIOS)
+        for name, score in own_scores(task.scores).items():
+            gains |= {f"sum of {key}": itemgetter(key) for key in (score.key, score.per)}
+            count = score.per if score.per in PERIODS else f"sum of {score.per}"
+            self._ratios[name] = f"sum of {score.key}", count
         # Whether it is a slot or a whole episode that is served or fails. Plain sums need no such judgement.
         judged = dict.fromkeys(REGRET_PARTS, _bound_period(task))
         judged["outage"] = judged["delivered"] = self._periods.get("outage", "slot")
         judged |= dict.fromkeys(("served", *SERVED_ENERGIES), self._periods.get("served_energy", "slot"))
-        names = {total for name in self._periods for total in _RATIOS.get(name, (name,))}
+        names = {total for name in self._periods for total in self._ratios.get(name, (name,))}
+        names -= set(PERIODS)
         self._slot_gains, self._episode_gains = (
             {name: gains[name] for name in names if judged.get(name, "slot") == period}
             for period in ("slot", "episode")
@@ -126,8 +138,10 @@ class Tally:
         totals = self._totals | {period: np.full(self._columns, float(n)) for period, n in played.items()}
         groups = {}
         for name, period in self._periods.items():
-            total, count = _RATIOS.get(name, (name, period))
+            total, count = self._ratios.get(name, (name, period))
             groups[name] = totals[total], totals[count]
             if not np.isfinite(groups[name]).all():
                 raise ValueError(f"the task gave values for which the score {name} is not finite")
+            if (totals[count] < 0.0).any():
+                raise ValueError(f"the score {name} is per an info key, which must not be negative")
         return groups

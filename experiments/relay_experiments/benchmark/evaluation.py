@@ -7,13 +7,13 @@ from typing import Any
 
 from relay_agents.cautions import ScoreWarning, collect_cautions
 from relay_agents.environments import TEST_SEEDS, make_task
-from relay_agents.evaluation.scores import make_scores, unpack_scores
+from relay_agents.evaluation.scores import list_values, make_scores, unpack_scores
 from relay_agents.evaluation.scoring import score
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_experiments.benchmark.arguments import prepare_arguments
 from relay_experiments.benchmark.breakdown import GapTally
 from relay_experiments.benchmark.config import NOMINAL, Entry, Plan, list_scenarios
-from relay_experiments.benchmark.scored_run import ScoredRun, list_values
+from relay_experiments.benchmark.scored_run import ScoredRun
 from relay_gym.envs.declarations import InexactWarning
 from relay_gym.envs.leakage import shares_rows
 

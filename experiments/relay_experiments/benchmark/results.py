@@ -9,7 +9,7 @@ from scipy import stats
 from relay_agents import combine
 from relay_agents.environments import as_json
 from relay_agents.evaluation.intervals import Interval
-from relay_agents.evaluation.scores import NAMES, Scores, per_cent_above, require_one_bound
+from relay_agents.evaluation.scores import Scores, list_values, per_cent_above, require_one_bound
 from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
 from relay_agents.leakage import warn_of_leak
 from relay_experiments.benchmark.config import Entry, Plan
@@ -18,6 +18,7 @@ from relay_experiments.benchmark.participants import Participant, list_participa
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
 from relay_gym import Task, __version__
 from relay_gym.channels.base import adapt
+from relay_gym.envs.declarations import own_scores
 
 _NO_BOUND = "None is known, so policies are ranked by cost."
 _LIBRARIES = ("gymnasium", "numpy", "stable-baselines3", "torch")
@@ -56,6 +57,7 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
         args=as_json(entry.args),
         test_args=as_json(entry.test_args),
         periods=score_periods(task),
+        own_titles={name: str(score) for name, score in own_scores(task.scores).items()},
         states=participants[0].runs[0].scores.states,
         distinct_rows=size.distinct_rows if size else None,
         pairs=size.pairs if size else None,
@@ -72,6 +74,7 @@ def _make_row(participant: Participant, task: Task, reference: Scores | None) ->
     if bounds and bounds[0].policy == participant.policy and bounds[0].holds != "expectation":
         for name in ("gap_db", "excess_outage", "regret", *REGRET_PARTS):
             scores[name] = Score(value=scores[name].value, interval=None)  # 0 by definition, and no estimate.
+    names = list_values(runs[0].scores)
     facts = {name: fact for name, fact in vars(participant).items() if name != "runs" and fact is not None}
     return Row(
         **{"made_by": [run.version for run in runs], "saw": None, **facts},
@@ -79,7 +82,7 @@ def _make_row(participant: Participant, task: Task, reference: Scores | None) ->
         scores=scores,
         stress={
             scenario: {
-                name: _average_seeds([run.stress[scenario].get(name) for run in runs]) for name in NAMES
+                name: _average_seeds([run.stress[scenario].get(name) for run in runs]) for name in names
             }
             for scenario in runs[0].stress
         },
@@ -106,7 +109,7 @@ def _list_estimates(
     scores: Scores, reference: Scores | None
 ) -> dict[str, tuple[float | None, Interval | None]]:
     above = per_cent_above(scores, reference) if reference and reference.cost > 0.0 else (None, None)
-    own = {name: (getattr(scores, name), scores.intervals[name]) for name in NAMES}
+    own = {name: (value, scores.intervals[name]) for name, value in list_values(scores).items()}
     return {**own, "above_reference": above}
 
 

@@ -10,7 +10,7 @@ from safetensors import SafetensorError
 
 from relay_agents import Scores, files
 from relay_agents.evaluation.intervals import Sampling
-from relay_agents.evaluation.scores import NAMES, make_scores, unpack_scores
+from relay_agents.evaluation.scores import list_values, make_scores, unpack_scores
 from relay_experiments.reporting.records import GapBreakdown, ScoreValues
 from relay_gym import __version__
 
@@ -72,7 +72,3 @@ class ScoredRun:
             )
         except (SafetensorError, ValidationError, KeyError, TypeError) as error:
             raise ValueError(f"{folder} is damaged; remove it to have it made again: {error}") from None
-
-
-def list_values(scores: Scores) -> ScoreValues:
-    return {name: getattr(scores, name) for name in NAMES}

@@ -111,7 +111,7 @@ def evaluate(
         "states": scores.states,
         "seed": seed,
     }
-    values = {name: getattr(scores, name) for name in (*NAMES, "distinct_rows", "cautions")}
+    values = {name: getattr(scores, name) for name in (*NAMES, "own", "distinct_rows", "cautions")}
     print(json.dumps({"format_version": 1, **problem, **values, "intervals": scores.intervals}))
 
 

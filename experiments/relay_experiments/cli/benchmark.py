@@ -138,7 +138,7 @@ def _progress_bar(title: str, jobs: list[Any]) -> Iterator[Any]:
 def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
     from relay_agents.curves.table import list_notes
     from relay_experiments.benchmark import running
-    from relay_experiments.reporting import tables
+    from relay_experiments.reporting import columns, tables
     from relay_experiments.reporting.records import Results
 
     try:
@@ -150,6 +150,8 @@ def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> No
         title = f"{board.name}, {tables.describe_states(board)}"
         rows, cautions = tables.tabulate_leaderboard(board, intervals=False)
         common.print_table(rows, title)
+        if own := columns.own_columns(board):
+            common.print_table(tables.tabulate_scores(board.shown_rows, own, intervals=False))
         common.print_notes([*cautions, f"Bound: {board.bound}", common.describe_arguments(board.arguments)])
         if board.curve:
             curve = board.curve.to_table(shown_only=True)

@@ -50,7 +50,7 @@ def curve(
     """Score policies against one argument, and draw them beside the bound as PDF and PNG, with the CSV."""
     import relay_agents
     from relay_agents import files
-    from relay_agents.curves.figure import USUAL_SCORES
+    from relay_agents.curves.table import list_usual_scores
     from relay_agents.curves.variable import Variable
     from relay_agents.environments import as_json
     from relay_agents.evaluation.tally import score_periods
@@ -67,10 +67,10 @@ def curve(
             named[name][key] = True if key == "team" else text != "none" and text
     applying = score_periods(Variable(vary, resolve(env), arguments).set(points[0])[1])
     scores = [checks.choice("score", name, applying) for name in score or ()]
-    scores = scores or [name for name in USUAL_SCORES if name in applying]
     files.require_unused(out := out or common.unused_folder("curve"))
 
     table = relay_agents.curve(named, env, vary, points, states=states, seed=seed, env_args=arguments)
+    scores = scores or list_usual_scores(table)
     written = relay_agents.save_curve(table, out, scores)
     problem = {"env_id": env, "env_args": as_json(arguments), "vary": vary, "values": values}
     record = {**problem, "policies": named, "states": states, "seed": seed, "version": __version__}

@@ -7,6 +7,7 @@ from relay_experiments.reporting.records import Leaderboard, Row, Score
 
 NO_VALUE = "–"
 SAW, USES = "Saw in training", "Uses when acting"
+OWN_SCORES = "The task's own scores"
 _ROUNDING = 1e-4  # What float32 actions may cost an exact bound.
 
 
@@ -45,6 +46,12 @@ COST = Column(
     "cost", "Cost", 4, "Energy as a share of both budgets, plus the penalties; the mean per {period}."
 )
 OUTAGE = Column("outage", "Outage (%)", 2, "Share of the {period}s that fail.")
+ENERGY = Column(
+    "energy",
+    "Energy",
+    3,
+    "Mean per {period}, in watt-slots. Read it beside the others: doing less lowers it.",
+)
 REGRET = Column(
     "regret",
     "Regret",
@@ -121,8 +128,20 @@ def energy_columns(board: Leaderboard) -> list[Column]:
     return energies + keep_applying(board, [OUTAGE]) if energies else []
 
 
+def own_columns(board: Leaderboard) -> list[Column]:
+    """The task's own scores. They stand in for outage, so plain energy can be read beside them."""
+    own = [Column(name, title, 2, "") for name, title in board.own_titles.items()]
+    return own + keep_applying(board, [ENERGY]) if own and not energy_columns(board) else own
+
+
+def further_columns(board: Leaderboard) -> dict[str, list[Column]]:
+    """Those of each table after the leaderboard, by its title."""
+    tables = {OWN_SCORES: own_columns(board), "Energy": energy_columns(board)}
+    return {title: columns for title, columns in tables.items() if columns}
+
+
 def define_columns(board: Leaderboard, titles: list[str]) -> dict[str, str]:
     """The meaning of each of these titles that needs one."""
-    known = [COST, OUTAGE, *_AGAINST_THE_BOUND, *ENERGIES, *reference_columns(board)]
+    known = [COST, OUTAGE, ENERGY, *_AGAINST_THE_BOUND, *ENERGIES, *reference_columns(board)]
     meanings = _FACTS | {c.title: c.meaning.format(period=board.periods.get(c.score)) for c in known}
     return {title: meanings[title] for title in titles if title in meanings}

@@ -8,8 +8,8 @@ from relay_experiments.reporting.columns import (
     NO_VALUE,
     Column,
     define_columns,
-    energy_columns,
     format_score,
+    further_columns,
     main_columns,
 )
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
@@ -102,7 +102,7 @@ def as_latex(results: Results) -> str:
     lines = [r"% Needs \usepackage{booktabs}"]
     for board in results.environments:
         lines += _format_table(board, main_columns(board))
-        if columns := energy_columns(board):
+        for columns in further_columns(board).values():
             meanings = define_columns(board, [column.title for column in columns])
             lines += _format_table(board, columns, " ".join(map(": ".join, meanings.items())))
     return "\n".join(lines)

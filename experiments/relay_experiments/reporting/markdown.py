@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from relay_agents.curves.figure import USUAL_SCORES
-from relay_agents.curves.table import list_notes
+from relay_agents.curves.table import list_notes, list_usual_scores
 from relay_experiments.reporting import columns
 from relay_experiments.reporting.records import Leaderboard, Results
 from relay_experiments.reporting.tables import (
@@ -15,7 +14,7 @@ from relay_experiments.reporting.tables import (
     Table,
     describe_states,
     tabulate_curve,
-    tabulate_energies,
+    tabulate_further,
     tabulate_leaderboard,
     tabulate_summary,
 )
@@ -42,7 +41,7 @@ def _define_in_markdown(board: Leaderboard, table: Table) -> str:
 
 
 def _describe_curve(table: pd.DataFrame) -> Iterator[str]:
-    for score in (score for score in USUAL_SCORES if score in table):
+    for score in list_usual_scores(table):
         rows, title = tabulate_curve(table, score)
         yield f"{title}:\n"
         yield markdown_table([[_escape_markdown(cell).replace("|", "\\|") for cell in row] for row in rows])
@@ -57,8 +56,8 @@ def as_markdown(results: Results) -> str:
             parts.append(f"Arguments:\n\n    {json.dumps(board.arguments, ensure_ascii=False)}\n")
         leaderboard = tabulate_leaderboard(board)
         parts += [markdown_noted_table(leaderboard), _define_in_markdown(board, leaderboard.rows)]
-        if energies := tabulate_energies(board):
-            parts += ["### Energy\n", markdown_table(energies), _define_in_markdown(board, energies)]
+        for title, table in tabulate_further(board).items():
+            parts += [f"### {title}\n", markdown_table(table), _define_in_markdown(board, table)]
         if board.curve:
             parts += ["### Curve\n", *_describe_curve(board.curve.to_table(shown_only=True))]
     version = results.versions["relay-gym"]

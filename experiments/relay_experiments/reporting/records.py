@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from relay_agents import files
-from relay_agents.evaluation.scores import NAMES
+from relay_agents.curves.table import list_scores
 from relay_agents.learners.settings import LEARNERS
 
 ScoreValues = dict[str, float | None]  # By the score's name.
@@ -73,6 +73,7 @@ class Curve(Record):
 
     axis_label: str
     periods: dict[str, str]
+    own_titles: dict[str, str] = {}
     retrain: bool
     hidden: list[str]  # The lesser rivals, which the figures leave out.
     rows: list[
@@ -86,10 +87,9 @@ class Curve(Record):
 
     def to_table(self, *, shown_only: bool = False) -> pd.DataFrame:
         table = pd.DataFrame([row for row in self.rows if not (shown_only and row["policy"] in self.hidden)])
-        table = table.astype(
-            {name: float for name in table if name.removesuffix("_low").removesuffix("_high") in NAMES}
-        )
-        table.attrs = {"axis_label": self.axis_label, "periods": self.periods}
+        ends = ("", "_low", "_high")
+        table = table.astype({f"{name}{end}": float for name in list_scores(table) for end in ends})
+        table.attrs = {"axis_label": self.axis_label, "periods": self.periods, "own_titles": self.own_titles}
         return table
 
 
@@ -101,6 +101,7 @@ class Leaderboard(Record):
     args: dict[str, Any]
     test_args: dict[str, Any]
     periods: dict[str, str]  # For each score that applies, "slot" or "episode".
+    own_titles: dict[str, str] = {}  # Of the task's own scores, by name.
     states: int
     distinct_rows: int | None
     pairs: int | None

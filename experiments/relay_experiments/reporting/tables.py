@@ -85,9 +85,10 @@ def tabulate_regret_parts(board: Leaderboard) -> Table:
     return tabulate_scores(board.shown_rows, [columns.REGRET, *parts] if parts else [], intervals=False)
 
 
-def tabulate_energies(board: Leaderboard) -> Table:
-    """Empty if the task has none, or the results are from before they were recorded."""
-    return tabulate_scores(board.shown_rows, columns.energy_columns(board))
+def tabulate_further(board: Leaderboard) -> dict[str, Table]:
+    """The tables after the leaderboard, by their titles."""
+    further = columns.further_columns(board)
+    return {title: tabulate_scores(board.shown_rows, shown) for title, shown in further.items()}
 
 
 def choose_ranking_column(board: Leaderboard) -> Column:
@@ -132,7 +133,7 @@ def _tabulate_best(results: Results, groups: dict[str, Callable[[Row], bool]]) -
 
 def tabulate_stress(board: Leaderboard) -> dict[str, NotedTable]:
     """The scores away from the training channel, by scenario."""
-    shown, noted = columns.score_columns(board), {}
+    shown, noted = columns.score_columns(board) + columns.own_columns(board), {}
     for scenario in board.rows[0].stress:
         rows = []
         for row in board.shown_rows:
