@@ -123,10 +123,12 @@ class Parts:
         count: How many parts there are.
         shared: How many entries come before the first part's.
         each: How many entries each part has.
+        choices: If a `Discrete` action is one choice of no part, such as waiting, and then the same number of
+            choices for each part in turn: that number.
 
     Example:
         >>> rg.tasks.CarriersTask(carriers=4).parts()
-        Parts(name='carrier', count=4, shared=1, each=3)
+        Parts(name='carrier', count=4, shared=1, each=3, choices=0)
     """
 
     name: str
@@ -134,6 +136,7 @@ class Parts:
     count: int
     shared: int
     each: int
+    choices: int = 0
 
 
 @dataclass(frozen=True)

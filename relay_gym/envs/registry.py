@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 
 from relay_gym import checks, importing
 from relay_gym.envs.declarations import Baseline, Bound
@@ -129,6 +129,8 @@ def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
         raise ValueError(
             f"{name}.parts must add up to the observation's {space.shape[0]} entries, got {parts}"
         )
+    if parts and parts.choices and task.action_space() != Discrete(1 + parts.count * parts.choices):
+        raise ValueError(f"{name}.parts must add up to the choices of {task.action_space()}, got {parts}")
     if ("regret" in task.info_keys) != (bool(bounds) and bounds[0].holds != "expectation"):
         raise ValueError(
             f"{name} must have both or neither of regret in info_keys, and a first bound that holds in "

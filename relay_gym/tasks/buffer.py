@@ -83,7 +83,7 @@ class BufferTask(FiniteTask):
         return "relays", self.relays
 
     def parts(self) -> Parts:
-        return Parts("relay", count=self.relays, shared=3, each=3)
+        return Parts("relay", count=self.relays, shared=3, each=3, choices=3)
 
     def action_space(self) -> Discrete:
         return Discrete(1 + 3 * self.relays)

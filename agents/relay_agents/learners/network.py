@@ -71,7 +71,7 @@ def input_statistics(inputs: torch.Tensor) -> dict[str, torch.Tensor]:
 def make_sharing(task: Task) -> Sharing:
     parts = task.parts()
     assert parts is not None
-    return Sharing(parts.shared, parts.each)
+    return Sharing(parts.shared, parts.each, parts.choices)
 
 
 def one_parts_entries(task: Task, action: Any) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3 import PPO
@@ -11,12 +12,20 @@ from torch import nn
 from relay_agents.environments import EnvArgs, make_task
 from relay_agents.learners.common_random_numbers import LeaveOneOutBuffer
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
+from relay_agents.learners.mixing import MixedParts
 from relay_agents.learners.network import decayed, export, make_sharing, one_parts_entries, start_at
-from relay_agents.learners.reinforcement import Reinforcement
+from relay_agents.learners.reinforcement import Reinforcement, make_rewarding_env
 from relay_agents.learners.settings import PpoSettings
-from relay_agents.learners.shared_weights import Bidders, SharedLayers, SharedPolicy, TeamPolicy, WithMasks
+from relay_agents.learners.shared_weights import (
+    Bidders,
+    ChoicePolicy,
+    SharedChooser,
+    SharedLayers,
+    SharedPolicy,
+    WithMasks,
+)
 from relay_agents.stored.network import BID, PolicyNetwork
-from relay_agents.stored.sharing import Sharing
+from relay_agents.stored.sharing import PLACE_ENTRIES, Sharing
 
 
 class Ppo(Reinforcement):
@@ -42,7 +51,8 @@ class Ppo(Reinforcement):
                 "log_std_init": math.log(settings.first_noise),
             },
         )
-        start_at(self.model.policy.action_net, self.start)
+        if "actor" not in own_arguments:
+            start_at(self.model.policy.action_net, self.start)
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
         """Stable-Baselines3's policy class, and its arguments."""
@@ -79,6 +89,46 @@ class SharedPpo(Ppo):
         return PolicyNetwork((*hidden, (weight[:means], bias[:means])), "clip", sharing=self.sharing)
 
 
+class SharedChoicePpo(Ppo):
+    """As `SharedPpo`, for `Discrete` actions. It may train on several numbers of parts side by side."""
+
+    sharing: Sharing
+
+    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
+        self.sharing = make_sharing(make_task(env_id, env_args))
+        super().__init__(env_id, env_args, settings, seed)
+
+    def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: PpoSettings) -> Any:
+        each = [{**(env_args or {}), **changes} for changes in ({}, *settings.also_on)]
+        counts = [len(share) for share in np.array_split(np.arange(count), len(each))]
+        sized = ((size, args) for size, args in zip(counts, each, strict=True) if size)
+        env = MixedParts([make_rewarding_env(env_id, size, args, settings) for size, args in sized])
+        shared, own = self.sharing.shared, self.sharing.entries
+        parts = (env.single_observation_space.shape[0] - 1 - shared) // self.sharing.each
+        self.statistics = {
+            name: torch.cat([values[:shared], values[shared:own].repeat(parts), _unchanged(name, 1)])
+            for name, values in self.statistics.items()
+        }
+        return env
+
+    def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
+        start = torch.cat([self.start[-self.sharing.choices :], self.start[:1]])
+        self._layers = SharedChooser(self.sharing, settings.layers, start)
+        return ChoicePolicy, {"actor": self._layers}
+
+    def network(self) -> PolicyNetwork:
+        statistics = {
+            name: torch.cat([values[: self.sharing.entries], _unchanged(name, PLACE_ENTRIES)])
+            for name, values in self.statistics.items()
+        }
+        return PolicyNetwork(export(self._layers.layers, statistics), "argmax", sharing=self.sharing)
+
+
+def _unchanged(statistic: str, entries: int) -> torch.Tensor:
+    """The mean or the scale with which standardising leaves so many entries as they are."""
+    return torch.full((entries,), float(statistic == "scale"))
+
+
 class TeamPpo(Ppo):
     """One bidder for all members, trained with a critic that sees everything."""
 
@@ -88,19 +138,21 @@ class TeamPpo(Ppo):
         self.sharing = make_sharing(make_task(env_id, env_args))
         super().__init__(env_id, env_args, settings, seed)
 
-    def _wrap_env(self, env: Any) -> Any:
+    def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: PpoSettings) -> Any:
         choices = (0, len(self.start))
         self.statistics["mean"] = nn.functional.pad(self.statistics["mean"], choices)
         self.statistics["scale"] = nn.functional.pad(self.statistics["scale"], choices, value=1.0)
-        return WithMasks(env)
+        return WithMasks(super()._make_env(env_id, count, env_args, settings))
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
         self._bidders = Bidders(self.sharing, settings.layers, len(self.start))
-        return TeamPolicy, {"actor": self._bidders}
+        return ChoicePolicy, {"actor": self._bidders}
 
     def network(self) -> PolicyNetwork:
         return PolicyNetwork(export(self._bidders.layers, self.statistics, self.sharing.entries), BID)
 
 
 def ppo(env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> Ppo:
-    return (SharedPpo if settings.share_weights else Ppo)(env_id, env_args, settings, seed)
+    chooses = isinstance(make_task(env_id, env_args).action_space(), Discrete)
+    shared = SharedChoicePpo if chooses else SharedPpo
+    return (shared if settings.share_weights else Ppo)(env_id, env_args, settings, seed)

@@ -27,7 +27,7 @@ from relay_agents.stored.sharing import Sharing
 from relay_gym.wrappers import shaped_reward
 
 
-def _rewarding(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
+def make_rewarding_env(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
     if settings.reward != "shaped":
         return vector_env(env_id, count, env_args, reward=settings.reward)
     return shaped_reward(
@@ -46,7 +46,7 @@ class Reinforcement(ABC):
         self.steps = settings.steps
         self.statistics = observation_statistics(sample_observations(env_id, env_args, seed), self.sharing)
         self.start = first_action(env_id, env_args)
-        env = self._wrap_env(_rewarding(env_id, settings.envs // replays, env_args, settings))
+        env = self._make_env(env_id, settings.envs // replays, env_args, settings)
         env = CommonRandomNumbers(env, replays) if replays > 1 else env
         self.model_arguments: dict[str, Any] = {
             "env": VecEnvAdapter(env, bootstrap=unwrap_env(env).task.sequential),
@@ -63,8 +63,8 @@ class Reinforcement(ABC):
             **OPTIMISER,
         }
 
-    def _wrap_env(self, env: Any) -> Any:
-        return env
+    def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: Any) -> Any:
+        return make_rewarding_env(env_id, count, env_args, settings)
 
     @abstractmethod
     def _actor(self) -> list[nn.Module]: ...

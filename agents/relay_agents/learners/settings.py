@@ -58,6 +58,7 @@ class PpoSettings(ReinforcementSettings):
     value_layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
     twins: int = Field(1, ge=1, le=64)
     share_weights: bool = False
+    also_on: list[dict[str, Any]] = Field([], max_length=64)
 
 
 class OffPolicySettings(ReinforcementSettings):
@@ -114,7 +115,7 @@ def _chooses(task: Task) -> bool:
 
 
 def can_share_weights(task: Task) -> bool:
-    return task.parts() is not None and not _chooses(task)
+    return (parts := task.parts()) is not None and _chooses(task) == bool(parts.choices)
 
 
 def _is_an_auction(task: Task) -> bool:
@@ -249,7 +250,7 @@ def settings_for(
         raise ValueError(f"{learner} config: {env_id} cannot be gated, so silence_share must be 0")
     if values.get("share_weights") and not can_share_weights(task):
         raise ValueError(
-            f"{learner} config: share_weights needs parts and Box actions, and {env_id} lacks them"
+            f"{learner} config: share_weights needs parts that the actions follow, and {env_id} lacks them"
         )
     return settings
 

@@ -15,7 +15,9 @@ from torch import Tensor, nn
 from relay_agents.environments import unwrap_env
 from relay_agents.learners.exploration import bound_log_deviation
 from relay_agents.learners.network import mlp, start_at
-from relay_agents.stored.sharing import Sharing
+from relay_agents.stored.sharing import PLACE_ENTRIES, Sharing, describe_places
+
+_NEVER = -1e4  # as a logit
 
 
 class SharedLayers(nn.Module):
@@ -23,7 +25,7 @@ class SharedLayers(nn.Module):
 
     def __init__(self, sharing: Sharing, hidden: Sequence[int], start: Tensor) -> None:
         super().__init__()
-        sizes = [sharing.entries, *hidden, len(start)]
+        sizes = [sharing.entries + PLACE_ENTRIES * bool(sharing.choices), *hidden, len(start)]
         layers = [nn.Linear(2 * inputs, outputs) for inputs, outputs in itertools.pairwise(sizes)]
         start_at(layers[-1], start)
         self.sharing = sharing
@@ -34,6 +36,22 @@ class SharedLayers(nn.Module):
         for layer in self.layers[:-1]:
             rows = nn.functional.silu(self.sharing.layer(rows, layer.weight, layer.bias))
         return self.sharing.layer(rows, self.layers[-1].weight, self.layers[-1].bias)
+
+
+class SharedChooser(SharedLayers):
+    """From the observations of `MixedParts` to the logits of its choices."""
+
+    def forward(self, observations: Tensor) -> Tensor:
+        rows, counts = self.sharing.rows(torch, observations[:, :-1]), observations[:, -1].long()
+        most = rows.shape[1]
+        places = torch.from_numpy(np.stack([describe_places(count, most) for count in range(1, most + 1)]))
+        rows, is_present = torch.cat([rows, places[counts - 1]], -1), torch.arange(most) < counts[:, None]
+        shares = (is_present / counts[:, None])[..., None]
+        for layer in self.layers:
+            outputs = self.sharing.layer(rows, layer.weight, layer.bias, (shares * rows).sum(1))
+            rows = nn.functional.silu(outputs)
+        own = outputs[..., :-1].masked_fill(~is_present[..., None], _NEVER)
+        return torch.cat([(shares * outputs[..., -1:]).sum(1), own.flatten(1)], 1)
 
 
 class _Actor(nn.Module):
@@ -69,7 +87,9 @@ class SharedPolicy(_OwnActorPolicy):
     """`actor` is `SharedLayers` that give the action's means, and then as many sizes of its noise."""
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
-        mean, noise = (Sharing.actions(torch, half) for half in latent_pi.chunk(2, -1))
+        mean, noise = (
+            self.mlp_extractor.policy_net.sharing.actions(torch, half) for half in latent_pi.chunk(2, -1)
+        )
         self.action_dist.distribution = torch.distributions.Normal(
             mean, bound_log_deviation(noise + self.log_std_init).exp(), validate_args=False
         )
@@ -87,11 +107,11 @@ class Bidders(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         observations, allowed = features[:, : -self.choices], features[:, -self.choices :] > 0.5
         logits = nn.functional.pad(self.layers(self.sharing.rows(torch, observations))[..., 0], (1, 0))
-        return logits.masked_fill(~allowed, -1e4)
+        return logits.masked_fill(~allowed, _NEVER)
 
 
-class TeamPolicy(_OwnActorPolicy):
-    """`actor` is `Bidders`. The likeliest choice is then the highest bid that counts."""
+class ChoicePolicy(_OwnActorPolicy):
+    """`actor` gives the logits. With `Bidders`, the likeliest choice is the highest bid that counts."""
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
         return self.action_dist.proba_distribution(latent_pi)

@@ -26,7 +26,7 @@ def _dense(values: Any, weight: Any, bias: Any) -> Any:
 
 def forward(layers: tuple[Layer, ...], values: Any, sharing: Sharing | None = None) -> Any:
     """With `sharing`, the outputs are indexed [..., part, output]."""
-    linear, values = (sharing.layer, sharing.rows(np, values)) if sharing else (_dense, values)
+    linear, values = (sharing.layer, sharing.inputs(np, values)) if sharing else (_dense, values)
     for layer in layers[:-1]:
         half = 0.5 * linear(values, *layer)
         values = half + half * np.tanh(half)  # SiLU, in a form that cannot overflow

@@ -23,9 +23,10 @@ from relay_gym.envs.registry import resolve
 
 RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
-# Format 2 has a gate or a closed-form head, 3 shared weights or bids, and 4 the range of its training.
+# Format 2 has a gate or a closed-form head, 3 shared weights or bids, 4 the range of its training, and 5
+# shared weights for a choice.
 # An agent is written in the oldest format that holds it, which more releases open.
-_NEWEST_FORMAT = 4
+_NEWEST_FORMAT = 5
 _GATE = "gate."
 _FIELDS = {
     "learner": str,
@@ -50,6 +51,8 @@ def serialise(agent: Agent) -> dict[str, bytes]:
         described["silent_action"] = network.gate.silent_action
     if network.sharing:
         described["sharing"] = dataclasses.asdict(network.sharing)
+        if not network.sharing.choices:
+            del described["sharing"]["choices"]
     weights = safetensors.numpy.save(tensors)
     record = {name: getattr(agent, name) for name in _FIELDS}
     record["network"] = {**described, "sha256": _digest(weights)}
@@ -61,6 +64,8 @@ def serialise(agent: Agent) -> dict[str, bytes]:
 
 def _oldest_format(agent: Agent) -> int:
     network = agent.network
+    if network.sharing and network.sharing.choices:
+        return 5
     if agent.training_range:
         return 4
     if network.sharing or network.output == BID:
@@ -206,8 +211,8 @@ def _build_network(described: dict[str, Any], tensors: dict[str, Any]) -> Policy
     sizes = described.get("sharing")
     sharing = sizes and Sharing(
         *(
-            checks.whole_number(name, sizes[name], least, 10**6)
-            for name, least in (("shared", 0), ("each", 1))
+            checks.whole_number(name, {"choices": 0, **sizes}[name], least, 10**6)
+            for name, least in (("shared", 0), ("each", 1), ("choices", 0))
         )
     )
     if any(name.startswith(_GATE) for name in tensors):

@@ -101,7 +101,7 @@ class SelectTask(CompiledTask, FiniteTask):
         return "relays", self._relay_count
 
     def parts(self) -> Parts:
-        return Parts("relay", count=self._relay_count, shared=3, each=3)
+        return Parts("relay", count=self._relay_count, shared=3, each=3, choices=1)
 
     def observation_space(self) -> Box:
         return observation_box("snr", "rate", "share", *["snr", "snr", "share"] * self._relay_count)
