@@ -75,7 +75,7 @@ class TaskEnvBase(Settable):
     def oracle_action(self) -> Any:
         """Give the optimal action for the state last observed, rounded to the safe side of outage.
 
-        In Harvest and Select, whose first bound no policy attains, it is `causal_action`.
+        In Harvest, Select and Buffer, where no policy is best in every episode, it is `causal_action`.
 
         Returns:
             An action for `step`; in a vector environment, a row for each episode.
@@ -121,7 +121,7 @@ class TaskEnvBase(Settable):
         Args:
             **accuracy: Given `samples` (channel states) or `levels` (points on the grid of the payload or
                 the battery), a task makes one plan of that size and does not check it. `seed` draws the
-                states. Select takes no `levels`, and Drone takes none of these.
+                states. Select and Buffer take no `levels`, and Drone takes none of these.
 
         Returns:
             The expected sum of the slots' costs, with the arguments that the next `reset` will use.

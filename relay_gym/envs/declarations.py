@@ -147,7 +147,7 @@ class Score:
 
     Args:
         label: A few plain words for tables and axes.
-        unit: Such as `packets` or `bit/s/Hz`.
+        unit: Such as `packets` or `bit/s/Hz`. Tables add "per episode" where that applies.
         per: What the key's sum is divided by: the number of `slot`s, that of `episode`s, or the sum of
             another info key. So the packets held in each slot, per packet delivered, are the mean delay.
         key: The info key; by default, the score's name.
@@ -178,7 +178,7 @@ class Score:
                 )
 
     def __str__(self) -> str:
-        period = f" per {self.per}" if self.per in PERIODS else ""
+        period = " per episode" if self.per == "episode" else ""
         return f"{self.label} ({self.unit}{period})" if self.unit else self.label + period
 
 

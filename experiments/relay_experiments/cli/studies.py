@@ -71,7 +71,7 @@ def speed(
         list[str] | None,
         typer.Argument(
             metavar="[PART]...",
-            help="solvers, environments, start, training, growth, curves or files; by default all.",
+            help="solvers, environments, planner, start, training, growth, curves or files; by default all.",
         ),
     ] = None,
     save: Save = None,

@@ -14,6 +14,7 @@ _PLANNED: list[tuple[str, dict[str, Any], dict[str, int]]] = [
     ("RelayDeadline-v1", {}, {"levels": 513}),
     ("RelayHarvest-v0", {}, {"levels": 513}),
     ("RelaySelect-v0", {}, {}),
+    ("RelayBuffer-v0", {}, {}),
     ("RelaySelect-v0", {"relays": 2, "battery": 2, "rate_range": [0.1, 0.25], "outage_penalty": 100}, {}),
     ("RelayDeadline-v1", {"payload": 40.0, "horizon": 64}, {"levels": 1025}),
     ("RelayHarvest-v0", {"battery": 16.0, "horizon": 400}, {"levels": 2049}),

@@ -24,7 +24,7 @@ def among(env_id, *names):
 @pytest.mark.filterwarnings("error", "ignore:.*-v0 is out of date")
 @pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_passes_both_checkers_and_the_contract(env_id):
-    is_slow = among(env_id, "DelayedCsi", "Harvest", "Select", "Carriers")
+    is_slow = among(env_id, "DelayedCsi", "Harvest", "Select", "Carriers", "Buffer")
     ra.check_contract(env_id, {"horizon": 8} if is_slow else None)
 
 
@@ -37,7 +37,9 @@ def test_states_follow_the_seed_and_not_the_actions(env_id):
     )
     np.testing.assert_array_equal(snrs, other_actions["observation"][..., 0])
     assert (snrs != other_snrs).mean() > 0.9
-    if not among(env_id, "Select", "Drone", "Carriers"):  # There the action picks the gains that info shows.
+    if not among(
+        env_id, "Select", "Drone", "Carriers", "Buffer"
+    ):  # There the action picks the gains that info shows.
         assert gains_of(first) == gains_of(other_actions)
 
 
@@ -49,16 +51,19 @@ def test_single_and_vector_agree_and_info_is_plain(env_id):
         _, reward, terminated, truncated, info = env.step(act(env))
         assert info == {key: record[key][slot, 0] for key in info}
         assert json.loads(json.dumps(info, allow_nan=False)) == info
-        assert (type(info["outage"]), type(info["cost"]), type(reward)) == (bool, float, float)
-        assert reward == -info["regret"]
-    assert terminated == among(env_id, "Deadline", "Harvest", "Select", "Drone")
-    assert truncated != among(env_id, "Deadline", "Select", "Drone")
+        assert (type(reward), reward) == (float, record["reward"][slot, 0])
+        if "Buffer" not in env_id:
+            assert (type(info["outage"]), type(info["cost"]), reward) == (bool, float, -info["regret"])
+    assert terminated == among(env_id, "Deadline", "Harvest", "Select", "Drone", "Buffer")
+    assert truncated != among(env_id, "Deadline", "Select", "Drone", "Buffer")
     with pytest.raises(ResetNeeded):
         env.step(act(env))
 
 
 @pytest.mark.parametrize("penalty", [0.1, 3.0])
 def test_info_obeys_the_physics_and_the_bound_on_a_users_channel(env_id, penalty):
+    if "Buffer" in env_id:
+        pytest.skip("its info has no powers; test_buffer.py checks each slot")
     record = play(
         env_id, at_random(), channel=wide_channel(env_id), outage_penalty=penalty, reward="cost", horizon=10
     )
@@ -134,7 +139,8 @@ def test_arguments_as_json_and_a_trace_as_channel(env_id):
         return
     arguments |= {"taps": 0} if "Carriers" in env_id else {}
     record = play(env_id, at_random(), 5, **arguments)
-    direct_snrs = record["gain_sd"] * 1e9 if "gain_sd" in record else 10 ** record["observation"][..., 1]
+    observed = record["observation"][..., int("Carriers" in env_id)]
+    direct_snrs = record["gain_sd"] * 1e9 if "gain_sd" in record else 10**observed
     np.testing.assert_allclose(np.unique(direct_snrs), [0.1, 1], rtol=1e-6)
     np.testing.assert_equal(
         record, play(env_id, at_random(), 5, **arguments | {"channel": rg.read_trace("trace.csv")})
@@ -176,4 +182,5 @@ def test_the_oracles_action_is_in_the_action_space(env_id):
         assert env.action_space.contains(action)
         return action
 
-    assert play(env_id, act, 50, horizon=3)["regret"].mean() < 0.05
+    record = play(env_id, act, 50, horizon=3)
+    assert record["regret"].mean() < 0.05 if "regret" in record else record["delivered"].any()

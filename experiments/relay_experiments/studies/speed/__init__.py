@@ -4,7 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from relay_experiments.reporting.tables import TitledTable
-from relay_experiments.studies.speed import curves, environments, files, growth, solvers, start, training
+from relay_experiments.studies.speed import (
+    curves,
+    environments,
+    files,
+    growth,
+    planning,
+    solvers,
+    start,
+    training,
+)
 from relay_gym import checks
 from relay_gym.threads import thread_limit
 
@@ -13,6 +22,7 @@ def tables(parts: Sequence[str], scale: float, run_command: files.RunCommand) ->
     studies: dict[str, Callable[[float], Iterator[TitledTable]]] = {
         "solvers": solvers.tables,
         "environments": environments.tables,
+        "planner": planning.tables,
         "start": start.tables,
         "training": training.tables,
         "growth": growth.tables,

@@ -18,6 +18,7 @@ _TARGETS = {
     "RelayDeadline-v1": 0.02,
     "RelaySelect-v0": 0.05,
     "RelayDrone-v0": 0.05,
+    "RelayBuffer-v0": 0.05,
 }
 
 

@@ -14,6 +14,7 @@ def test_speed_reports_every_peer_and_task(cli, monkeypatch):
         *peers,
         "solve_carriers",
         "curve",
+        "NumPy, broadcast",
         *set(rg.ENV_IDS) - {"RelayDeadline-v0", "RelayDelayedCsi-v0"},
     ):
         assert name in Path("speed.md").read_text()
