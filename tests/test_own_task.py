@@ -1,4 +1,4 @@
-"""Tasks from outside the package: those of docs/tasks.md, and broken ones."""
+"""Tasks from outside the package: those of the manual, and broken ones."""
 
 import importlib
 import json
@@ -20,9 +20,8 @@ from relay_gym import importing
 from support import WideChannel, gains_of, oracle, play
 
 ROOT = Path(__file__).parent.parent
-MANUAL = dict(
-    re.findall(r"```python\n# (\w+)\.py\n(.*?)```", (ROOT / "docs/tasks.md").read_text(), re.DOTALL)
-)
+PAGES = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("tasks", "task-contract"))
+MANUAL = dict(re.findall(r"```python\n# (\w+)\.py\n(.*?)```", PAGES, re.DOTALL))
 CIRCUIT, SWITCH = "RelayCircuit-v0", "RelaySwitch-v0"
 
 
@@ -124,6 +123,37 @@ def test_a_benchmark_in_workers_that_lack_the_files(cli):
     assert "importlib.reload(circuit)" in cli(line)[2]
     importlib.reload(sys.modules["circuit"])
     assert "other settings or code" in cli(line)[2]
+
+
+@pytest.mark.usefixtures("_rough_tuning_and_plans")
+def test_a_tasks_own_score_and_its_optimum_are_in_every_form(cli):
+    Path("own.toml").write_text(
+        'states = 2000\n[[environments]]\nid = "age:RelayAge-v0"\ncurve = {vary = "rate", values = [1, 2]}'
+    )
+    title = "Mean age (slots)"
+    for _ in range(2):  # The second time, from the stored scores.
+        assert title in cli("benchmark --config own.toml --jobs 1")[1]
+    direct = ra.evaluate("eager", "RelayAge-v0", states=2000)
+    ages = play("RelayAge-v0", lambda env: np.ones(100, int), 100, seed=TEST_SEEDS)["age"]
+    assert direct.age == direct.own["age"] == pytest.approx(ages.mean())
+    assert direct.intervals["age"][0] < ra.combine([direct, direct]).age < direct.intervals["age"][1]
+    assert title in direct._repr_html_()
+    (board,) = json.loads(Path("runs/own/results.json").read_text())["environments"]
+    rows = {row["policy"]: row for row in board["rows"]}
+    assert rows["eager"]["scores"]["age"]["interval"] == pytest.approx(direct.intervals["age"], rel=1e-5)
+    assert rows["causal-optimum"]["is_bound"]
+    assert rows["eager"]["scores"]["above_reference"]["value"] > 0
+    assert board["curve"]["rows"][0]["age_high"] > 0
+    for name, count in (("results.md", 2), ("results.tex", 1), ("report.html", 3)):
+        assert Path("runs/own", name).read_text().count(title) == count
+    assert ",nominal,age," in Path("runs/own/results.csv").read_text()
+    table = ra.curve(["eager"], "RelayAge-v0", "rate", [1], states=2000, bound=False)
+    assert table["age"][0] == direct.age
+    assert ra.plot_curve(table, "age").get_ylabel() == title
+    assert (
+        json.loads(cli("evaluate eager --env RelayAge-v0 --states 2000 --format json")[1])["own"]
+        == direct.own
+    )
 
 
 @pytest.mark.usefixtures("switch")
