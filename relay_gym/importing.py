@@ -1,4 +1,4 @@
-"""Importing what a user names as `module:name`."""
+"""Importing what a user names as `module:name`, and optional libraries."""
 
 import importlib
 import os
@@ -29,3 +29,13 @@ def import_object(spec: str) -> Any:
         return reduce(getattr, spec.partition(":")[2].split("."), module)
     except AttributeError as error:
         raise ValueError(f"cannot load {spec}: {error}") from None
+
+
+def import_extra(name: str, extra: str) -> Any:
+    """An optional library, or an error that names the extra which has it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ValueError(
+            f"{name} is missing; it is in relay-gym's {extra} extra: pip install '.[{extra}]'"
+        ) from None

@@ -1,5 +1,6 @@
 """What a problem is made of: the radios (`System`) and the three channel gains (`Gains`)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +54,14 @@ class System:
 
 
 DEFAULT_SYSTEM = System()
+
+
+def as_system(given: Any) -> System:
+    """From a `System`, or a dict of its arguments."""
+    system = checks.build("system", System, given) if isinstance(given, Mapping) else given
+    if not isinstance(system, System):
+        raise TypeError(f"system must be a System or a dict of its arguments, got {given!r:.60}")
+    return system
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -10,6 +10,7 @@ from relay_gym import ModelChannel, System, Task, checks
 from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.base import TaskEnvBase
 from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.link import as_system
 
 EnvArgs = Mapping[str, Any] | None
 
@@ -21,6 +22,16 @@ WIDE_LEARNERS = ("ppo-wide", "universal", "universal-untrained")
 WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
 _MEASURED = ("trace", "network")
 _NESTED = ("wide", "city")  # Channels whose arguments lie under their name.
+
+
+def chosen_args(learner: str, recorded_args: Mapping[str, Any]) -> dict[str, Any]:
+    """An agent's arguments, without those that its learner chose and not the user."""
+    implicit = WIDE_ARGS if learner in WIDE_LEARNERS else {}
+    return {
+        name: value
+        for name, value in recorded_args.items()
+        if name not in implicit or implicit[name] != value
+    }
 
 
 def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> RelayVectorEnv:
@@ -107,5 +118,4 @@ def warn_if_foreign(training_args: EnvArgs, scoring_args: EnvArgs, who: str, any
 
 
 def _system(env_args: EnvArgs) -> dict[str, float]:
-    given = (env_args or {}).get("system", {})
-    return dataclasses.asdict(given if isinstance(given, System) else checks.build("system", System, given))
+    return dataclasses.asdict(as_system((env_args or {}).get("system", {})))

@@ -1,4 +1,4 @@
-"""The contract of a task. docs/tasks.md shows how to write one."""
+"""The contract of a task. docs/task-contract.md shows how to write one."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -17,7 +17,7 @@ from relay_gym.channels.arguments import make_channel
 from relay_gym.channels.base import Axis, adapt
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.declarations import Baseline, Bound, Parts, Score, check_scores
-from relay_gym.link import DEFAULT_SYSTEM, LINKS, Gains, System
+from relay_gym.link import DEFAULT_SYSTEM, LINKS, Gains, as_system
 
 # A structured array with a row for each episode. Its fields are the info keys, and then `step_cost`.
 Outcome = NDArray[Any]
@@ -111,10 +111,7 @@ class Task(ABC):
     default_channel: ClassVar[Mapping[str, Any]] = {}
 
     def __post_init__(self) -> None:
-        if isinstance(self.system, Mapping):
-            self.system = checks.build("system", System, self.system)
-        if not isinstance(self.system, System):
-            raise TypeError(f"system must be a System or a dict of its arguments, got {self.system!r:.60}")
+        self.system = as_system(self.system)
         self.channel = make_channel(self.channel, self.default_channel, self.system)
         rewards = ("regret", "cost") if "regret" in self.info_keys else ("cost",)
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)

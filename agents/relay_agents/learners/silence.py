@@ -13,7 +13,7 @@ from relay_agents.learners.settings import can_be_gated
 from relay_agents.learners.torch_settings import own_torch_settings
 from relay_agents.policies.interface import FittedPolicy, Policy
 from relay_agents.policies.loading import load_policy
-from relay_agents.stored.agent import Agent
+from relay_agents.stored.agent import Agent, takes_any_system, tell_system
 from relay_gym import checks
 from relay_gym.channels.measured.leakage import merge_fingerprints
 from relay_gym.envs.leakage import fingerprint_channel
@@ -71,6 +71,8 @@ def learn_silence(
     if not can_be_gated(env.task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
     act = stateless_actions(loaded, env_id, env)
+    if takes_any_system(loaded.source):  # With a gate, it stays with this system.
+        network = tell_system(loaded.source, env.task.system, env.task.outage_penalty).network
 
     sharing = agent.network.sharing if isinstance(agent, Agent) else None
     with own_torch_settings():

@@ -8,17 +8,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import EnvArgs, as_json, merged, warn_if_foreign
+from relay_agents.environments import EnvArgs, as_json, merged, unwrap_env, warn_if_foreign
 from relay_agents.leakage import fingerprint_files
 from relay_agents.policies.functions import FunctionPolicy
 from relay_agents.policies.interface import Filter, Policy, View
 from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.spaces import require_space, same_space
 from relay_agents.policies.torch_modules import evaluation_mode
-from relay_agents.stored.agent import Agent, warn_if_other_penalty
+from relay_agents.stored.agent import Agent, takes_any_system, tell_system, warn_if_other_penalty
 from relay_agents.training_range import TrainingRange, rebuild_range
 from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
+from relay_gym.envs.registry import get_task_class
 
 
 def make_no_filters(source: Any, training: TrainingRecord, view: View) -> list[Filter]:
@@ -61,7 +62,12 @@ class LoadedPolicy:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
         if isinstance(self.source, Agent):
             self.source.require_env(env_id)
-            warn_if_other_penalty(self.source, env_args)
+            if takes_any_system(self.source):
+                return
+        penalty = (env_args or {}).get("outage_penalty", get_task_class(env_id).outage_penalty)
+        warn_if_other_penalty(
+            getattr(self.source, "learner", "this agent"), self.training.silent_penalty, penalty
+        )
         if self.training.env_id not in (None, env_id):
             warnings.warn(
                 f"{who} trained on {self.training.env_id}, not on {env_id}", ScoreWarning, stacklevel=3
@@ -110,6 +116,9 @@ class LoadedPolicy:
         require_space("action_space", own, view.action_space, self.training.advise_on_wrappers(view))
         filters = self.make_filters(self.source, self.training, view)
         self.training.check_wrappers(view)
+        if takes_any_system(self.source):
+            task = unwrap_env(view.env).task
+            return tell_system(self.source, task.system, task.outage_penalty), filters
         predicts = hasattr(self.source, "predict")
         return self.source if predicts else FunctionPolicy(self.source, view.action_space), filters
 

@@ -26,6 +26,8 @@ class TrainingRecord:
     implicit_args: tuple[str, ...] = ()  # The names of those that its learner chose, and not the user.
     rows: Fingerprint | None = None  # The measured rows that it was fitted to.
 
+    silent_penalty: float | None = None  # The outage_penalty by which it decides when to be silent.
+
     as_team: bool = False  # Known to have been trained as every member of a team.
 
     time_limit: int | None = None  # The max_episode_steps that its wrappers found, or NO_TIME_LIMIT.

@@ -1,17 +1,19 @@
 """A trained agent: its network, and the record of its training."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from relay_agents.cautions import ScoreWarning
+from relay_agents.stored.closed_form import AnySystemHead, ClosedFormHead
 from relay_agents.stored.network import PolicyNetwork
 from relay_agents.training_range import TrainingRange
+from relay_gym import System, checks
 from relay_gym.channels.measured.leakage import Fingerprint
-from relay_gym.envs.registry import get_task_class
+from relay_gym.envs.registry import get_task_class, registered_ids
+from relay_gym.link import as_system
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,8 +28,10 @@ class Agent:
         env_args: That environment's arguments in training, as JSON values.
         seed: The seed of its training.
         config: All the learner's settings.
-        steps_done: How many slots it was trained on.
+        steps_done: How many slots it was trained on, not counting those of its parent.
         versions: The versions of relay-gym and of the main libraries that trained it.
+        parent: For one that was trained from another: that one's `learner`, `env_id`, `env_args`, `seed`,
+            `steps_done`, its own `parent`, and the `sha256` of its weights. Otherwise None.
         network: Internal: its layers.
         training_rows: Internal: hashes of the measured rows that it was trained on, if any.
         training_range: Internal: the range of its observations, if `env_args` cannot make its channel again.
@@ -41,6 +45,7 @@ class Agent:
     steps_done: int
     versions: dict[str, str] = field(repr=False)
     network: PolicyNetwork = field(repr=False)
+    parent: dict[str, Any] | None = field(default=None, repr=False)
     training_rows: Fingerprint | None = field(default=None, repr=False)
     training_range: TrainingRange = field(default=(), repr=False)
 
@@ -80,6 +85,36 @@ class Agent:
             )
         return network.act(values), None
 
+    def with_system(self, system: Any = None, outage_penalty: float | None = None) -> "Agent":
+        """Tell `universal` the radios that it is to act for. `evaluate` does so by itself.
+
+        Args:
+            system: A `System`, or a dict of its arguments, as an environment takes it. By default it stays.
+            outage_penalty: What an outage costs. By default it stays.
+
+        Returns:
+            An agent with the same weights, whose `predict` is for that system and penalty.
+
+        Raises:
+            ValueError: If this agent knows only the system of its training, or an argument is out of range.
+
+        Example:
+            >>> env = gym.make("RelaySplit-v0", system={"theta": 0.6})
+            >>> agent = ra.pretrained("universal", "RelaySplit-v0").with_system(env.unwrapped.system)
+            >>> env.step(agent.predict(env.reset(seed=0)[0])[0])[4]["regret"] < 1e-3
+            True
+        """
+        head: Any = self.network.output
+        if not takes_any_system(self):
+            raise ValueError(
+                f"this {self.learner} agent knows only the system of its training. Train one for the other "
+                "system, or take the shipped universal"
+            )
+        system = head.system if system is None else as_system(system)
+        penalty = head.outage_penalty if outage_penalty is None else outage_penalty
+        head = replace(head, system=system, outage_penalty=checks.number("outage_penalty", penalty, 0.0))
+        return replace(self, network=replace(self.network, output=head))
+
     def require_env(self, env_id: str) -> None:
         """Check that this agent was trained for an environment.
 
@@ -98,13 +133,42 @@ class Agent:
             raise ValueError(f"this agent was trained for {self.env_id}, not for {env_id}")
 
 
-def warn_if_other_penalty(agent: Agent, env_args: Mapping[str, Any] | None) -> None:
-    """When to be silent depends on what an outage costs."""
-    usual = get_task_class(agent.env_id).outage_penalty
-    own, given = (args.get("outage_penalty", usual) for args in (agent.env_args, env_args or {}))
-    if own != given and (agent.network.gate or not isinstance(agent.network.output, str)):
-        warnings.warn(
-            f"{agent.learner} is silent as suits an outage_penalty of {own}, not of {given}",
-            ScoreWarning,
-            stacklevel=4,
-        )
+def takes_any_system(policy: Any) -> bool:
+    """A gate is learned for one system, so it would be wrong for another."""
+    return (
+        isinstance(policy, Agent)
+        and isinstance(policy.network.output, AnySystemHead)
+        and not policy.network.gate
+    )
+
+
+def tell_system(agent: Agent, system: System, outage_penalty: float) -> Agent:
+    """`with_system`, with a caution for one that lies outside its training."""
+    told = agent.with_system(system, outage_penalty)
+    head: Any = told.network.output
+    values = {"θ": system.theta, "Pr/Ps": system.relay_power_w / system.source_power_w}
+    for (name, value), (low, high) in zip(
+        values.items(), (head.theta_range, head.budget_ratio_range), strict=True
+    ):
+        if not low <= value <= high:
+            message = f"{agent.learner} was trained for {name} from {low:g} to {high:g}, not for {value:g}"
+            warnings.warn(message, ScoreWarning, stacklevel=4)
+    return told
+
+
+def find_silent_penalty(agent: Agent) -> float | None:
+    """The `outage_penalty` by which it decides when to be silent, if it does."""
+    if isinstance(head := agent.network.output, ClosedFormHead) and not agent.network.gate:
+        return head.outage_penalty
+    if not agent.network.gate:
+        return None
+    is_known = agent.env_id in registered_ids()  # A user's task need not be imported to export its agent.
+    return agent.env_args.get(
+        "outage_penalty", get_task_class(agent.env_id).outage_penalty if is_known else None
+    )
+
+
+def warn_if_other_penalty(who: str, own: float | None, given: float) -> None:
+    if own not in (None, given):
+        message = f"{who} is silent as suits an outage_penalty of {own:g}, not of {given:g}"
+        warnings.warn(message, ScoreWarning, stacklevel=4)

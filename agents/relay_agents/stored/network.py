@@ -80,7 +80,7 @@ class PolicyNetwork:
 
     def act(self, observations: NDArray[np.float32]) -> Any:
         if isinstance(self.output, ClosedFormHead):
-            outputs = forward(self.layers, self.output.features(np, observations))
+            outputs = forward(self.layers, self.output.features(np, observations, self.output.radios))
             actions = self.output.actions(observations, outputs)
         else:
             outputs = forward(self.layers, observations, self.sharing)

@@ -39,8 +39,8 @@ class Sharing:
         rows = self.rows(xp, observations)
         if not self.choices:
             return rows
-        places = describe_places(rows.shape[-2], rows.shape[-2])
-        return xp.concatenate([rows, xp.broadcast_to(places, (*rows.shape[:-1], PLACE_ENTRIES))], -1)
+        places = xp.zeros_like(rows[..., :1]) + describe_places(rows.shape[-2], rows.shape[-2])
+        return xp.concatenate([rows, places], -1)
 
     @staticmethod
     def layer(rows: Any, weight: Any, bias: Any, mean: Any = None) -> Any:

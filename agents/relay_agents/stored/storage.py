@@ -5,6 +5,7 @@ One that was trained on measurements also has `seen.safetensors`: hashes of its 
 
 import dataclasses
 import hashlib
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from safetensors import SafetensorError
 
 from relay_agents import files
 from relay_agents.stored.agent import Agent
-from relay_agents.stored.closed_form import CONTROLS, ClosedFormHead
+from relay_agents.stored.closed_form import CONTROLS, AnySystemHead, ClosedFormHead
 from relay_agents.stored.network import BID, OUTPUTS, Gate, Layer, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
 from relay_gym import System, checks
@@ -24,10 +25,11 @@ from relay_gym.envs.registry import resolve
 RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
 SHIPPED = Path(__file__).parent / "weights"
 # Format 2 has a gate or a closed-form head, 3 shared weights or bids, 4 the range of its training, and 5
-# shared weights for a choice.
+# shared weights for a choice, or a head for any system.
 # An agent is written in the oldest format that holds it, which more releases open.
 _NEWEST_FORMAT = 5
 _GATE = "gate."
+_RANGES = ("theta_range", "budget_ratio_range")
 _FIELDS = {
     "learner": str,
     "env_id": str,
@@ -58,13 +60,14 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     record["network"] = {**described, "sha256": _digest(weights)}
     rows = {} if agent.training_rows is None else {_ROWS: safetensors.numpy.save(dict(agent.training_rows))}
     record |= {"seen_sha256": _digest(rows[_ROWS])} if rows else {}
+    record |= {"parent": agent.parent} if agent.parent else {}
     record |= {"training_range": agent.training_range} if agent.training_range else {}
     return {WEIGHTS: weights, **rows, RECORD: files.json_text(record, _oldest_format(agent)).encode()}
 
 
 def _oldest_format(agent: Agent) -> int:
     network = agent.network
-    if network.sharing and network.sharing.choices:
+    if (network.sharing and network.sharing.choices) or isinstance(network.output, AnySystemHead):
         return 5
     if agent.training_range:
         return 4
@@ -98,8 +101,12 @@ def save(agent: Agent, path: str | os.PathLike[str]) -> None:
     """
     if (Path(path) / RECORD).exists():
         raise FileExistsError(f"{path} already holds an agent; choose another folder")
+    write_agent(agent, Path(path))
+
+
+def write_agent(agent: Agent, folder: Path) -> None:
     for name, content in serialise(agent).items():
-        files.write_atomically(Path(path) / name, content)
+        files.write_atomically(folder / name, content)
 
 
 def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
@@ -148,6 +155,7 @@ def load(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
         network=network,
         training_rows=rows,
         training_range=training_range,
+        parent=record.get("parent"),
     )
     if env_id is not None:
         agent.require_env(env_id)
@@ -201,10 +209,14 @@ def _build_network(described: dict[str, Any], tensors: dict[str, Any]) -> Policy
     checks.choice("activation", described["activation"], ["silu"])
     output, layers, gate = described["output"], _collect_layers(tensors), None
     if isinstance(output, dict):
-        output = ClosedFormHead(
+        ranges = [
+            checks.interval(name, output[name], 0.0, math.inf) for name in _RANGES if _RANGES[0] in output
+        ]
+        output = (AnySystemHead if ranges else ClosedFormHead)(
             checks.choice("control", output["control"], CONTROLS),
             System(**{field.name: output["system"][field.name] for field in dataclasses.fields(System)}),
             checks.number("outage_penalty", output["outage_penalty"], 0.0),
+            *ranges,
         )
     else:
         checks.choice("output", output, OUTPUTS)

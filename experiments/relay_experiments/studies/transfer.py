@@ -1,4 +1,4 @@
-"""`relay-gym transfer`: policies on channels that they were not trained on."""
+"""`relay-gym transfer`: policies on channels and systems that they were not trained on."""
 
 import csv
 import io
@@ -34,6 +34,18 @@ CHANNELS: dict[str, dict[str, Any]] = {
     "Fast": {"channel": {"source": [-25, 10]}, "rate_range": [1.5, 4.0]},
     "Wide": WIDE_ARGS,
 }
+SYSTEMS: dict[str, dict[str, Any]] = {
+    **{f"θ = {theta}": {"system": {"theta": theta}} for theta in (0.15, 0.5, 0.7)},
+    **{f"Pr/Ps = {ratio}": {"system": {"relay_power_w": ratio / 10}} for ratio in (0.1, 10, 40)},
+    **{
+        f"θ = {theta}, Pr/Ps = {ratio}": {"system": {"theta": theta, "relay_power_w": ratio / 10}}
+        for theta in (0.15, 0.7)
+        for ratio in (0.1, 40)
+    },
+    "10 dB less noise": {"system": {"noise_w": 1e-11}},
+    "5 dB more noise": {"system": {"noise_w": 3.16e-10}},
+    **{f"outage_penalty = {penalty}": {"outage_penalty": penalty} for penalty in (0.2, 10, 100)},
+}
 _USUAL_POLICIES = ("universal", "universal-untrained", "ppo-wide", "ppo", "g-ee-published")
 _WIDE = rg.WideChannel()
 # For each quantity: its label, the wide channel's range, and the range of the map.
@@ -58,18 +70,18 @@ def _outside() -> dict[str, dict[str, Any]]:
     for name, (label, inside, shown) in _AXES.items():
         for low, high in ((shown[0], inside[0]), (inside[1], shown[1])):
             places[f"{label} from {low:g} to {high:g}"] = _wide_but(**{name: (low, high)})
-    return places | {"Another system: θ = 0.5": {**WIDE_ARGS, "system": {"theta": 0.5}}}
+    return places
 
 
 def _table(
-    policies: dict[str, LoadedPolicy], env_id: str, places: dict[str, dict[str, Any]], states: int
+    policies: dict[str, LoadedPolicy], env_id: str, heading: str, places: dict[str, Any], states: int
 ) -> list[list[str]]:
     def cell(loaded: LoadedPolicy, args: dict[str, Any]) -> str:
         scores = score(loaded, env_id, states, TEST_SEEDS, args)
         return f"{scores.regret:z.5f} ({scores.excess_outage:z.3f})"
 
     rows = ([place, *(cell(loaded, args) for loaded in policies.values())] for place, args in places.items())
-    return [["Channel", *policies], *rows]
+    return [[heading, *policies], *rows]
 
 
 def regret_map(loaded: LoadedPolicy, env_id: str, plane: tuple[str, str], states: int) -> Any:
@@ -141,8 +153,9 @@ def study(
     """The tables; the map goes into `folder`."""
     states = scaled(200_000, scale, 100)
     title = f"{env_id}: regret (excess outage in points) on {states:,} states"
-    yield title, _table(policies, env_id, CHANNELS, states)
-    yield f"{title}, outside the wide channel", _table(policies, env_id, _outside(), states)
+    yield title, _table(policies, env_id, "Channel", CHANNELS, states)
+    yield f"{title}, outside the wide channel", _table(policies, env_id, "Channel", _outside(), states)
+    yield f"{title}, for other systems", _table(policies, env_id, "System", SYSTEMS, states)
     maps = {
         name: [regret_map(loaded, env_id, plane, 5 * states) for plane in _PLANES]
         for name, loaded in policies.items()

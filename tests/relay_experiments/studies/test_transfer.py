@@ -5,6 +5,7 @@ from pathlib import Path
 def test_transfer_maps_regret_where_it_arises(cli):
     code, output, _ = cli("transfer direct universal --scale 0.02 --out t")
     assert (code, "3GPP" in output, "rate (bit/s/Hz) from 5 to 8" in output) == (0, True, True)
+    assert "θ = 0.7, Pr/Ps = 40" in output
     with Path("t/map.csv").open() as file:
         cells = [
             row for row in csv.DictReader(file) if (row["policy"], row["y"]) == ("direct", "b_over_a_db")
