@@ -5,6 +5,7 @@ replays does not depend on its own action, and subtracting it leaves the policy 
 The setting `twins` is the number of replays.
 """
 
+import math
 from copy import deepcopy
 from typing import Any
 
@@ -52,3 +53,26 @@ class LeaveOneOutBuffer(RolloutBuffer):
         own = self.advantages.reshape(self.buffer_size, self._replays, -1)
         of_the_others = (own.sum(axis=1, keepdims=True) - own) / max(self._replays - 1, 1)
         self.advantages = (own - of_the_others).reshape(self.advantages.shape)
+
+
+class MirroredBuffer(LeaveOneOutBuffer):
+    """For replays in pairs, whose noise is opposite: the second half of the batch mirrors the first.
+
+    What the two of a pair gain or lose alike then cancels in the mean's gradient, if both are in one
+    minibatch. A replay's mirror depends on its action, so only the other pairs are its baseline.
+    """
+
+    def compute_returns_and_advantage(self, last_values: Any, dones: Any) -> None:
+        RolloutBuffer.compute_returns_and_advantage(self, last_values, dones)
+        own = self.advantages.reshape(self.buffer_size, 2, self._replays // 2, -1)
+        pairs = own.mean(axis=1, keepdims=True)
+        of_the_others = (pairs.sum(axis=2, keepdims=True) - pairs) / (self._replays // 2 - 1)
+        self.advantages = (own - of_the_others).reshape(self.advantages.shape)
+
+    def get(self, batch_size: int | None = None) -> Any:
+        """Each minibatch has all the replays of its states, in the order of a rollout."""
+        next(super().get(1))  # It flattens the arrays.
+        states = self.buffer_size * self.n_envs // self._replays
+        batches = math.ceil(states / max((batch_size or states * self._replays) // self._replays, 1))
+        for own in np.array_split(np.random.permutation(states), batches):
+            yield self._get_samples((states * np.arange(self._replays)[:, None] + own).ravel())

@@ -1,6 +1,6 @@
 """Learning when a policy should stay silent, from what its attempts cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from relay_agents.learners.network import (
     observation_statistics,
     one_parts_entries,
     sample_observations,
+    take_layers,
 )
 from relay_agents.learners.shared_weights import SharedLayers
-from relay_agents.stored.network import Gate
+from relay_agents.stored.network import Gate, Layer
 from relay_agents.stored.sharing import Sharing
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.vector import RelayVectorEnv
@@ -26,6 +27,7 @@ from relay_gym.envs.vector import RelayVectorEnv
 Savings = Callable[[RelayVectorEnv, Float32Array], Any]
 
 _LAYERS, _LEARNING_RATE = (48, 48, 48), (8e-3, 1e-4)
+_LEARNING_RATE_OF_A_TRAINED_ONE = (1e-3, 1e-4)
 _STATES_A_STEP, _LEAST_STEPS, _MOST_STATES_HELD = 2048, 200, 2_000_000
 # Most states are far from the edge and teach nothing, so only this share of those is kept.
 _CLEAR_LOGIT, _CLEAR_SHARE = 6.0, 0.05
@@ -51,16 +53,15 @@ class GateLearner:
         caution: float,
         seed: int,
         sharing: Sharing | None = None,
+        others: Sequence[EnvArgs] = (),
     ) -> None:
+        """It takes turns between `env_args` and any `others`."""
         batch = min(max(states // _LEAST_STEPS, 16), _STATES_A_STEP)
         batch = min(batch, max(_MOST_STATES_HELD // make_task(env_id, env_args).states_held(), 1))
-        self._env, self._steps, self._done = (
-            vector_env(env_id, batch, env_args, reward="cost"),
-            states // batch,
-            0,
-        )
-        self._env.reset(seed=GATE_SEEDS + seed)
-        self._rng, self._caution = np.random.default_rng(seed), caution
+        self._envs = [vector_env(env_id, batch, args, reward="cost") for args in (env_args, *others)]
+        self._steps = states // batch
+        self._caution, self._entries = caution, sharing.entries if sharing else None
+        self.reseed(seed)
         self._sharing, self._statistics = (
             sharing,
             observation_statistics(sample_observations(env_id, env_args, seed), sharing),
@@ -68,25 +69,37 @@ class GateLearner:
         with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
             torch.manual_seed(seed)
             inputs, start = len(self._statistics["mean"]), torch.tensor([-1.0])
-            self._network = SharedLayers(sharing, _LAYERS, start) if sharing else mlp(inputs, _LAYERS, start)
-        self._optimiser = Optimiser(self._network, _LEARNING_RATE)
+            self.module = SharedLayers(sharing, _LAYERS, start) if sharing else mlp(inputs, _LAYERS, start)
+        self._optimiser = Optimiser(self.module, _LEARNING_RATE)
+        self._done = torch.tensor(0)
+        self.module.register_buffer("done", self._done)  # So that a checkpoint has it.
+
+    def reseed(self, seed: int) -> None:
+        for index, env in enumerate(self._envs, 1):
+            env.reset(seed=index * GATE_SEEDS + seed)
+        self._rng = np.random.default_rng(seed)
+
+    def take_layers(self, layers: Sequence[Layer]) -> None:
+        take_layers(layers, self.module.modules(), self._statistics, self._entries)
+        self._optimiser = Optimiser(self.module, _LEARNING_RATE_OF_A_TRAINED_ONE)
 
     def gate(self) -> Gate:
-        task, sharing = self._env.task, self._sharing
+        task, sharing = self._envs[0].task, self._sharing
         silence: Any = task.silent_action()
-        layers = export(self._network.modules(), self._statistics, sharing.entries if sharing else None)
+        layers = export(self.module.modules(), self._statistics, self._entries)
         return Gate(
             layers, one_parts_entries(task, silence) if sharing else tuple(map(float, silence)), sharing
         )
 
-    def learn(self, savings: Savings, until: float) -> None:
+    def learn(self, savings: Savings, until: float, on_step: Callable[[], None] = lambda: None) -> None:
         """Go on until the share `until` of the states has been played."""
-        env = self._env
-        while self._done < until * self._steps:
+        while int(self._done) < until * self._steps:
+            env = self._envs[int(self._done) % len(self._envs)]
             observations = env.reset()[0] if env.task.slot == env.task.horizon else env.task.observe()
             saved = savings(env, observations)
-            self._optimiser.step(self._loss(observations, saved), self._done / self._steps)
+            self._optimiser.step(self._loss(observations, saved), int(self._done) / self._steps)
             self._done += 1
+            on_step()
 
     def _loss(self, observations: Float32Array, saved: Any) -> torch.Tensor:
         logits = self.gate().logits(observations)[:, 0]
@@ -97,5 +110,5 @@ class GateLearner:
         weights = stakes / chance / max(stakes.sum(), 1e-30)
         labels, weights = (torch.from_numpy(np.float32(values[kept])) for values in (saved > 0.0, weights))
         return nn.functional.binary_cross_entropy_with_logits(
-            self._network(inputs).flatten(1).mean(1), labels, weights, reduction="sum"
+            self.module(inputs).flatten(1).mean(1), labels, weights, reduction="sum"
         )

@@ -3,22 +3,23 @@
 import math
 from typing import Any
 
-import numpy as np
 import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3 import PPO
 from torch import nn
 
 from relay_agents.environments import EnvArgs, make_task
-from relay_agents.learners.common_random_numbers import LeaveOneOutBuffer
+from relay_agents.learners.common_random_numbers import LeaveOneOutBuffer, MirroredBuffer
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
 from relay_agents.learners.mixing import MixedParts
-from relay_agents.learners.network import decayed, export, make_sharing, one_parts_entries, start_at
-from relay_agents.learners.reinforcement import Reinforcement, make_rewarding_env
-from relay_agents.learners.settings import PpoSettings
+from relay_agents.learners.network import export, make_sharing, one_parts_entries, start_at
+from relay_agents.learners.reinforcement import Reinforcement, make_envs
+from relay_agents.learners.settings import PpoSettings, decayed
 from relay_agents.learners.shared_weights import (
     Bidders,
     ChoicePolicy,
+    MirroredPolicy,
+    OncePerState,
     SharedChooser,
     SharedLayers,
     SharedPolicy,
@@ -30,7 +31,8 @@ from relay_agents.stored.sharing import PLACE_ENTRIES, Sharing
 
 class Ppo(Reinforcement):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        replays = math.gcd(settings.twins, settings.envs)
+        self._replays = replays = math.gcd(settings.twins, settings.envs)
+        self._mirrors = settings.mirror and settings.share_weights and replays % 4 == 0
         super().__init__(env_id, env_args, settings, seed, replays)
         self.entropy = settings.entropy
         torch.manual_seed(seed)  # For the layers that are made before the model.
@@ -42,7 +44,8 @@ class Ppo(Reinforcement):
             n_steps=settings.rollout,
             n_epochs=settings.epochs,
             gae_lambda=settings.gae_lambda,
-            rollout_buffer_class=LeaveOneOutBuffer,
+            clip_range=settings.clip_range,
+            rollout_buffer_class=MirroredBuffer if self._mirrors else LeaveOneOutBuffer,
             rollout_buffer_kwargs={"replays": replays},
             policy_kwargs={
                 **self.policy_arguments,
@@ -81,10 +84,15 @@ class SharedPpo(Ppo):
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
         start = torch.tensor([*self._start_of_a_part, *[0.0] * len(self._start_of_a_part)])
         self._layers = SharedLayers(self.sharing, settings.layers, start)
+        if self._mirrors:
+            return MirroredPolicy, {"actor": OncePerState(self._layers, self._replays)}
         return SharedPolicy, {"actor": self._layers}
 
+    def _actor(self) -> list[nn.Module]:
+        return list(self._layers.layers)
+
     def network(self) -> PolicyNetwork:
-        *hidden, (weight, bias) = export(self._layers.layers, self.statistics, self.sharing.entries)
+        *hidden, (weight, bias) = export(self._actor(), *self._inputs())
         means = len(bias) // 2
         return PolicyNetwork((*hidden, (weight[:means], bias[:means])), "clip", sharing=self.sharing)
 
@@ -99,10 +107,7 @@ class SharedChoicePpo(Ppo):
         super().__init__(env_id, env_args, settings, seed)
 
     def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: PpoSettings) -> Any:
-        each = [{**(env_args or {}), **changes} for changes in ({}, *settings.also_on)]
-        counts = [len(share) for share in np.array_split(np.arange(count), len(each))]
-        sized = ((size, args) for size, args in zip(counts, each, strict=True) if size)
-        env = MixedParts([make_rewarding_env(env_id, size, args, settings) for size, args in sized])
+        env: Any = MixedParts(make_envs(env_id, count, env_args, settings))
         shared, own = self.sharing.shared, self.sharing.entries
         parts = (env.single_observation_space.shape[0] - 1 - shared) // self.sharing.each
         self.statistics = {
@@ -116,12 +121,18 @@ class SharedChoicePpo(Ppo):
         self._layers = SharedChooser(self.sharing, settings.layers, start)
         return ChoicePolicy, {"actor": self._layers}
 
-    def network(self) -> PolicyNetwork:
+    def _actor(self) -> list[nn.Module]:
+        return list(self._layers.layers)
+
+    def _inputs(self) -> tuple[dict[str, torch.Tensor], None]:
         statistics = {
             name: torch.cat([values[: self.sharing.entries], _unchanged(name, PLACE_ENTRIES)])
             for name, values in self.statistics.items()
         }
-        return PolicyNetwork(export(self._layers.layers, statistics), "argmax", sharing=self.sharing)
+        return statistics, None
+
+    def network(self) -> PolicyNetwork:
+        return PolicyNetwork(export(self._actor(), *self._inputs()), "argmax", sharing=self.sharing)
 
 
 def _unchanged(statistic: str, entries: int) -> torch.Tensor:
@@ -145,11 +156,11 @@ class TeamPpo(Ppo):
         return WithMasks(super()._make_env(env_id, count, env_args, settings))
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
-        self._bidders = Bidders(self.sharing, settings.layers, len(self.start))
+        self._bidders, self.output = Bidders(self.sharing, settings.layers, len(self.start)), BID
         return ChoicePolicy, {"actor": self._bidders}
 
-    def network(self) -> PolicyNetwork:
-        return PolicyNetwork(export(self._bidders.layers, self.statistics, self.sharing.entries), BID)
+    def _actor(self) -> list[nn.Module]:
+        return list(self._bidders.layers)
 
 
 def ppo(env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> Ppo:

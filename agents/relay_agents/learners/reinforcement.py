@@ -1,9 +1,11 @@
 """What PPO, SAC and TD3 share: the training environment, its reward, and the loop's hooks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from torch import nn
@@ -12,22 +14,30 @@ from relay_agents.adapter import VecEnvAdapter
 from relay_agents.environments import EnvArgs, unwrap_env, vector_env
 from relay_agents.learners.common_random_numbers import CommonRandomNumbers
 from relay_agents.learners.gate import Savings, own_savings
+from relay_agents.learners.mixing import Mixed
 from relay_agents.learners.network import (
     OPTIMISER,
     Standardise,
-    decayed,
     export,
     first_action,
     observation_statistics,
     sample_observations,
+    take_layers,
 )
-from relay_agents.learners.settings import ReinforcementSettings
-from relay_agents.stored.network import PolicyNetwork
+from relay_agents.learners.settings import ReinforcementSettings, decayed
+from relay_agents.stored.network import Layer, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
 from relay_gym.wrappers import shaped_reward
 
 
-def make_rewarding_env(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
+def make_envs(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> list[Any]:
+    """One for each of the settings to train on, which share the `count` episodes."""
+    each = settings.list_args(env_args)
+    counts = map(len, np.array_split(np.arange(count), len(each)))
+    return [_make_rewarding(env_id, n, args, settings) for n, args in zip(counts, each, strict=True) if n]
+
+
+def _make_rewarding(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
     if settings.reward != "shaped":
         return vector_env(env_id, count, env_args, reward=settings.reward)
     return shaped_reward(
@@ -64,7 +74,8 @@ class Reinforcement(ABC):
         }
 
     def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: Any) -> Any:
-        return make_rewarding_env(env_id, count, env_args, settings)
+        first, *others = make_envs(env_id, count, env_args, settings)
+        return Mixed([first, *others]) if others else first
 
     @abstractmethod
     def _actor(self) -> list[nn.Module]: ...
@@ -72,15 +83,31 @@ class Reinforcement(ABC):
     @abstractmethod
     def set_exploration(self, done: float) -> None: ...
 
+    @property
+    def module(self) -> nn.Module:
+        """All that is learned, the critic too."""
+        return self.model.policy
+
+    def _inputs(self) -> tuple[dict[str, torch.Tensor], int | None]:
+        """The statistics of the actor's inputs, and any number of entries that it takes of them."""
+        return self.statistics, self.sharing.entries if self.sharing else None
+
     def network(self) -> PolicyNetwork:
-        return PolicyNetwork(export(self._actor(), self.statistics), self.output)
+        return PolicyNetwork(export(self._actor(), *self._inputs()), self.output)
+
+    def take_layers(self, layers: Sequence[Layer]) -> None:
+        take_layers(layers, self._actor(), *self._inputs())
+
+    def reseed(self, seed: int) -> None:
+        self.model.set_random_seed(seed)
 
     def savings(self) -> Savings:
         return own_savings(self.network().act)
 
-    def learn(self, report: Callable[[int], None]) -> None:
+    def learn(self, report: Callable[[int], None], steps_done: int = 0) -> None:
         self.model.set_logger(Logger(None, []))
-        self.model.learn(self.steps, _Hooks(self, report), log_interval=None)
+        self.model.num_timesteps, hooks = steps_done, _Hooks(self, report)
+        self.model.learn(self.steps - steps_done, hooks, log_interval=None, reset_num_timesteps=False)
 
 
 class _Hooks(BaseCallback):

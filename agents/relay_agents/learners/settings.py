@@ -1,16 +1,16 @@
 """The settings of each learner. The values, and what they mean, are in configs/<learner>.toml."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from gymnasium.spaces import Discrete
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from relay_agents import files
-from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, make_task
+from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, as_json, make_task, merged
 from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids, resolve
@@ -22,7 +22,25 @@ Positive = Annotated[float, Field(gt=0.0, le=1e6)]
 NonNegative = Annotated[float, Field(ge=0.0, le=1e6)]
 Share = Annotated[float, Field(ge=0.0, le=1.0)]
 BatchSize = Annotated[int, Field(ge=2, le=65_536)]
-Decay = Annotated[list[Positive], Field(min_length=2, max_length=2)]  # [first, last]
+_PAIR = Field(min_length=2, max_length=2)
+_ONE_NUMBER_STAYS = BeforeValidator(lambda given: [given] * 2 if isinstance(given, int | float) else given)
+Decay = Annotated[list[Positive], _PAIR, _ONE_NUMBER_STAYS]  # [first, last]
+Bonus = Annotated[list[NonNegative], _PAIR, _ONE_NUMBER_STAYS]  # A decay, or 0 throughout.
+# What Stable-Baselines3 calls our settings.
+_THEIR_NAMES = {
+    "total_timesteps": "steps",
+    "net_arch": "layers",
+    "policy_kwargs": "layers",
+    "n_envs": "envs",
+    "n_steps": "rollout",
+    "n_epochs": "epochs",
+    "ent_coef": "entropy",
+    "learning_starts": "warmup_steps",
+    "gradient_steps": "updates",
+    "target_update_interval": "target_interval",
+}
+ThetaRange = Annotated[list[Annotated[float, Field(gt=0.0, lt=1.0)]], Field(max_length=2)]
+RatioRange = Annotated[list[Positive], Field(max_length=2)]
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -40,6 +58,21 @@ class Settings(Strict):
     silence_share: float = Field(0.0, ge=0.0, le=100.0)
     silence_caution: NonNegative = 0.0
 
+    def list_args(self, env_args: EnvArgs) -> list[EnvArgs]:
+        """The arguments of each environment to train on."""
+        return [env_args, *(merged(env_args or {}, changes) for changes in getattr(self, "also_on", ()))]
+
+    @classmethod
+    def schedules(cls) -> list[str]:
+        """The keys that are [first, last]."""
+        return [name for name, field in cls.model_fields.items() if _ONE_NUMBER_STAYS in field.metadata]
+
+
+def decayed(first_and_last: Sequence[float], done: float) -> float:
+    """Geometric from the first value to the last, slowly at first: `done` runs from 0 to 1."""
+    first, last = first_and_last
+    return first and first * (last / first) ** min(max(done, 0.0), 1.0) ** 1.5
+
 
 class ReinforcementSettings(Settings):
     envs: int = Field(ge=1, le=16_384)
@@ -54,10 +87,12 @@ class PpoSettings(ReinforcementSettings):
     epochs: int = Field(ge=1, le=100)
     gae_lambda: Share
     first_noise: Positive
-    entropy: Decay
+    entropy: Bonus
     value_layers: list[Annotated[int, Field(ge=1, le=2048)]] = Field(min_length=1, max_length=8)
+    clip_range: Positive = 0.2
     twins: int = Field(1, ge=1, le=64)
     share_weights: bool = False
+    mirror: bool = False
     also_on: list[dict[str, Any]] = Field([], max_length=64)
 
 
@@ -96,6 +131,8 @@ class PrimalDualSettings(Settings):
 class UniversalSettings(Settings):
     cost_weight: NonNegative
     miss_weight: NonNegative
+    theta_range: ThetaRange = []  # Without these, it knows only the system of its training.
+    budget_ratio_range: RatioRange = []
     silence_share: float = Field(0.0, ge=0.0, le=0.0)  # The repair knows when nothing is left.
 
 
@@ -146,24 +183,31 @@ class Learner:
     sees: str | None = None  # in training, beyond observations; None for what its reward shows
     needs: Need = _ANY_TASK
     inherits: str | None = None  # the learner whose config lies under its own
+    gives: str = (
+        "the action itself"  # its network; a run can start from any agent whose network gives the same
+    )
 
 
+_SQUASHED, _X = "an action for tanh to squash", "an x for the closed-form layers"
 LEARNERS = {
     "ppo": Learner("ppo:ppo", PpoSettings),
-    "sac": Learner("off_policy:Sac", SacSettings, None, _LEVELS),
-    "td3": Learner("off_policy:Td3", Td3Settings, None, _LEVELS),
-    "dqn": Learner("off_policy:Dqn", DqnSettings, None, _CHOICES),
-    "ppo-team": Learner("ppo:TeamPpo", PpoSettings, None, _A_TEAM, inherits="ppo"),
+    "sac": Learner("off_policy:Sac", SacSettings, None, _LEVELS, gives=_SQUASHED),
+    "td3": Learner("off_policy:Td3", Td3Settings, None, _LEVELS, gives=_SQUASHED),
+    "dqn": Learner("off_policy:Dqn", DqnSettings, None, _CHOICES, gives="each choice's value"),
+    "ppo-team": Learner("ppo:TeamPpo", PpoSettings, None, _A_TEAM, inherits="ppo", gives="a bid"),
     "imitation": Learner("imitation:Imitation", ImitationSettings, "oracle's actions", _ALLOCATIONS),
     "primal-dual": Learner("primal_dual:PrimalDual", PrimalDualSettings, "rate formulas", _ALLOCATIONS),
     "ppo-wide": Learner("ppo:ppo", PpoSettings, None, _ALLOCATIONS, inherits="ppo"),
-    "universal": Learner("universal:Universal", UniversalSettings, "rate formulas", _AT_A_FIXED_THETA),
+    "universal": Learner(
+        "universal:Universal", UniversalSettings, "rate formulas", _AT_A_FIXED_THETA, gives=_X
+    ),
     "universal-untrained": Learner(
         "universal:Universal",
         UntrainedSettings,
         "nothing",
         _AT_A_FIXED_THETA,
         inherits="universal",
+        gives=_X,
     ),
 }
 _REWARDS_SHOW = {
@@ -198,14 +242,16 @@ def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Mo
     """`values` as a `model`, or a one-line error that names the first key at fault."""
     for key in values:
         if key not in model.model_fields:
+            if _THEIR_NAMES.get(key) in model.model_fields:
+                raise ValueError(f"{where}: unknown key {key!r}; here that is {_THEIR_NAMES[key]!r}")
             raise ValueError(f"{where}: {checks.unknown('key', key, model.model_fields)}")
     try:
         return model.model_validate(dict(values))
     except ValidationError as error:
         fault = error.errors()[0]
         found = "" if fault["type"] == "missing" else f", got {fault['input']!r:.60}"
-        if model.model_fields[str(fault["loc"][0])].annotation == list[Positive]:
-            found += "; write it as [first, last]"
+        if _ONE_NUMBER_STAYS in model.model_fields[str(fault["loc"][0])].metadata:
+            found += "; write one number, or [first, last]"
         raise ValueError(f"{where}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}{found}") from None
 
 
@@ -236,23 +282,53 @@ def settings_for(
     _require_learnable(learner, env_id, task)
     values: dict[str, Any] = {}
     shipped = [SHIPPED_CONFIGS / f"{name}.toml" for name in (LEARNERS[learner].inherits, learner) if name]
-    for config in (*shipped, *overrides):
-        if config is not None:
-            values |= for_env(
-                config if isinstance(config, Mapping) else files.read_toml(config), env_id, task
-            )
-    settings = validated(LEARNERS[learner].settings, values, f"{learner} config")
+    for path in shipped:
+        values |= for_env(files.read_toml(path), env_id, task)
+    shipped_mix = values.pop("also_on", None)
+    for config in filter(None, overrides):
+        values |= for_env(config if isinstance(config, Mapping) else files.read_toml(config), env_id, task)
+    if shipped_mix and values["share_weights"] and not env_args:  # It was chosen for just that case.
+        values.setdefault("also_on", shipped_mix)
+    model = LEARNERS[learner].settings
+    settings = validated(model, _as_declared(model, values), f"{learner} config")
+    if fault := next(_list_faults(settings.model_dump(), env_id, task, env_args), None):
+        raise ValueError(f"{learner} config: {fault}")
+    return settings
+
+
+def _as_declared(model: type[Settings], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Tuples and NumPy's values as plain ones, and a count such as 1e6 as a whole number."""
+    counts = [name for name, field in model.model_fields.items() if field.annotation is int]
+    plain = {name: value if callable(value) else as_json(value) for name, value in values.items()}
+    return plain | {
+        name: int(plain[name])
+        for name in counts
+        if type(plain.get(name)) is float and plain[name].is_integer()
+    }
+
+
+def _list_faults(values: Mapping[str, Any], env_id: str, task: Task, env_args: EnvArgs) -> Iterator[str]:
+    """Where settings contradict the task, or each other."""
     rewards = ["shaped"] * can_be_shaped(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
     if values.get("reward", "cost") not in rewards:
-        choices = " or ".join(map(repr, rewards))
-        raise ValueError(f"{learner} config: {env_id} has no {values['reward']} reward; use {choices}")
-    if settings.silence_share and not can_be_gated(task):
-        raise ValueError(f"{learner} config: {env_id} cannot be gated, so silence_share must be 0")
+        yield f"{env_id} has no {values['reward']} reward; use {' or '.join(map(repr, rewards))}"
+    if values["silence_share"] and not can_be_gated(task):
+        yield f"{env_id} cannot be gated, so silence_share must be 0"
+    if values.get("entropy", [0, 0]).count(0) == 1:
+        yield "entropy falls geometrically, so it is either 0 throughout or never"
+    if {len(values.get(name, ())) for name in ("theta_range", "budget_ratio_range")} not in ({0}, {2}):
+        yield "give theta_range and budget_ratio_range as [low, high], or both as []"
     if values.get("share_weights") and not can_share_weights(task):
-        raise ValueError(
-            f"{learner} config: share_weights needs parts that the actions follow, and {env_id} lacks them"
-        )
-    return settings
+        yield f"share_weights needs parts that the actions follow, and {env_id} lacks them"
+    if values.get("mirror") and (task.sequential or _chooses(task) or not task.parts()):
+        yield f"mirror needs parts, Box actions and slots that stand alone, and {env_id} lacks them"
+    for changes in values.get("also_on", ()):
+        other = make_task(env_id, merged(env_args or {}, changes))
+        if other.horizon != task.horizon:
+            yield "also_on must keep the horizon, since all episodes run in step"
+        may_differ = _chooses(task) and values["share_weights"]
+        if other.observation_space() != task.observation_space() and not may_differ:
+            yield "also_on can change the observation's size only with share_weights and Discrete actions"
 
 
 def knowledge(learner: str, config: Mapping[str, Any]) -> str:

@@ -86,14 +86,36 @@ class _OwnActorPolicy(ActorCriticPolicy):
 class SharedPolicy(_OwnActorPolicy):
     """`actor` is `SharedLayers` that give the action's means, and then as many sizes of its noise."""
 
+    noise = torch.distributions.Normal
+
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
-        mean, noise = (
-            self.mlp_extractor.policy_net.sharing.actions(torch, half) for half in latent_pi.chunk(2, -1)
-        )
-        self.action_dist.distribution = torch.distributions.Normal(
+        actor: Any = self.mlp_extractor.policy_net
+        mean, noise = (actor.sharing.actions(torch, half) for half in latent_pi.chunk(2, -1))
+        self.action_dist.distribution = self.noise(
             mean, bound_log_deviation(noise + self.log_std_init).exp(), validate_args=False
         )
         return self.action_dist
+
+
+class OncePerState(nn.Module):
+    """Where slots stand alone, all replays see the same observations, so `actor` is run for the first."""
+
+    def __init__(self, actor: SharedLayers, replays: int) -> None:
+        super().__init__()
+        self.actor, self.replays, self.sharing = actor, replays, actor.sharing
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return self.actor(observations[: len(observations) // self.replays]).repeat(self.replays, 1, 1)
+
+
+class _MirroredNormal(torch.distributions.Normal):
+    def rsample(self, sample_shape: Any = ()) -> Tensor:
+        noise = torch.randn_like(self.loc[: len(self.loc) // 2])
+        return self.loc + self.scale * torch.cat([noise, -noise])
+
+
+class MirroredPolicy(SharedPolicy):
+    noise = _MirroredNormal
 
 
 class Bidders(nn.Module):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from relay_agents.learners.ppo import Ppo
+from relay_agents.learners.ppo import Ppo, SharedPpo
 from relay_agents.learners.settings import settings_for
 
 
@@ -17,3 +17,20 @@ def test_replays_share_their_random_numbers_whose_effect_cancels_from_their_adva
     plain = (seen["returns"] - seen["values"]).reshape(40, 3, 4)
     expected = plain[:, 0] - plain[:, 1:].mean(1)
     np.testing.assert_allclose(seen["advantages"].reshape(40, 3, 4)[:, 0], expected, atol=1e-5)
+
+
+def test_mirrored_replays_have_opposite_noise_and_only_other_pairs_as_their_baseline():
+    small = {"envs": 24, "twins": 4, "rollout": 2, "batch_size": 16, "steps": 48, "mirror": True}
+    run = SharedPpo("RelayCarriers-v0", None, settings_for("ppo", "RelayCarriers-v0", small), 0)
+    buffer, seen = run.model.rollout_buffer, {}
+    run.model.train = lambda: seen.update(vars(buffer))
+    run.learn(lambda steps: None)
+    actions = seen["actions"].reshape(2, 2, 2, 6, -1)  # [slot, sign, pair, state, entry]
+    means = run.network().act(seen["observations"].reshape(2, 4, 6, -1)[:, 0])
+    np.testing.assert_allclose(actions.mean(1).clip(-1, 1), np.stack([means] * 2, 1), atol=1e-5)
+    plain = (seen["returns"] - seen["values"]).reshape(2, 2, 2, 6)
+    expected = plain[:, :, 0] - plain[:, :, 1].mean(1, keepdims=True)
+    np.testing.assert_allclose(seen["advantages"].reshape(2, 2, 2, 6)[:, :, 0], expected, atol=1e-4)
+    batches = [batch.observations.numpy().reshape(4, 4, -1) for batch in buffer.get(16)]
+    assert all((batch == batch[0]).all() for batch in batches)
+    assert len(np.unique(np.concatenate(batches).reshape(48, -1), axis=0)) == 12

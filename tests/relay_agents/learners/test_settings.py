@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import relay_agents as ra
+from relay_agents.learners.ppo import Ppo
+from relay_agents.learners.settings import settings_for
 
 
 @pytest.mark.parametrize(
@@ -11,7 +14,11 @@ import relay_agents as ra
         ("dqn", "RelaySplit-v0", None, "not discrete"),
         ("sac", "RelaySelect-v0", None, "ppo and dqn can"),
         ("ppo-team", "RelayDrone-v0", None, "team_action"),
-        ("ppo", "RelaySelect-v0", {"share_weights": True}, "share_weights needs"),
+        ("ppo", "RelayDrone-v0", {"share_weights": True}, "share_weights needs"),
+        ("ppo", "RelaySplit-v0", {"mirror": True}, "mirror needs"),
+        ("ppo", "RelaySplit-v0", {"also_on": [{"horizon": 3}]}, "keep the horizon"),
+        ("ppo", "RelayCarriers-v0", {"also_on": [{"carriers": 3}]}, "observation's size"),
+        ("universal", "RelaySplit-v0", {"theta_range": []}, "or both as"),
     ],
 )
 def test_a_learner_that_does_not_fit_says_why(learner, env_id, config, message):
@@ -27,6 +34,10 @@ def test_a_learner_that_does_not_fit_says_why(learner, env_id, config, message):
         ("envs = 10_000_000", "envs: Input should be less than"),
         ("layers = [1_000_000]", "layers.0"),
         ("steps = '__import__(\"os\")'", "steps: Input should be a valid integer"),
+        ("n_steps = 5", "here that is 'rollout'"),
+        ("learning_rate = [1e-3]", "write one number, or"),
+        ("entropy = [0.1, 0]", "0 throughout or never"),
+        ("steps = 10.5", "steps: Input should be a valid integer"),
         ("steps = ", "not valid TOML"),
         ("format_version = 2", "upgrade"),
     ],
@@ -36,3 +47,18 @@ def test_bad_configs(text, message):
     with pytest.raises(ValueError, match=message):
         ra.train("ppo", "RelaySplit-v0", config="c.toml", out="run")
     assert not Path("run").exists()
+
+
+def test_the_forms_of_stable_baselines3_reach_the_model():
+    typed = {"learning_rate": 3e-4, "layers": (8, np.int64(6)), "clip_range": 0.1, "entropy": 0, "steps": 1e3}
+    run = Ppo("RelaySplit-v0", None, settings_for("ppo", "RelaySplit-v0", typed, {"envs": 64}), 0)
+    run.learn(lambda steps: None)
+    assert [run.model.lr_schedule(left) for left in (1, 0.5, 0)] == [3e-4] * 3
+    assert (run.model.clip_range(0.5), run.model.ent_coef, run.model.num_timesteps) == (0.1, 0, 1024)
+    assert [len(bias) for _, bias in run.network().layers] == [8, 6, 2]
+
+
+def test_the_shipped_mix_of_settings_is_only_for_the_default_arguments():
+    assert settings_for("ppo", "RelaySelect-v0").also_on
+    assert not settings_for("ppo", "RelaySelect-v0", env_args={"relays": [(0, 10), (0, -10)]}).also_on
+    assert not settings_for("ppo", "RelaySelect-v0", {"share_weights": False}).also_on
