@@ -62,7 +62,7 @@ def test_code_blocks_run(page, cli, monkeypatch):
 
     for module in (training, training_jobs):
         monkeypatch.setattr(module, "settings_for", short_settings)
-    monkeypatch.setattr(training, "_SCORINGS", 1)
+    monkeypatch.setattr("relay_agents.learners.run.SCORINGS", 1)
     names = {}
     for language, text in blocks(page):
         assert language in ("python", "toml", "sh", "sbatch", "text")

@@ -7,7 +7,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from relay_agents.environments import EnvArgs, make_task
-from relay_agents.evaluation.log import LOGGED, ScoreLog
+from relay_agents.evaluation.log import CSV_NAME, LOGGED, ScoreLog
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.leakage import warn_if_leaked
 from relay_agents.policies.interface import Wrap
@@ -58,6 +58,8 @@ class ScoreCallback(BaseCallback):
         env_id = resolve(env_id)
         states = checks.whole_number("states", states, 1, MOST_STATES)
         self._every = checks.whole_number("every", every, 1, 10**12)
+        if log_dir is not None and Path(log_dir, CSV_NAME).exists():
+            raise FileExistsError(f"{Path(log_dir, CSV_NAME)} already exists; choose another folder")
         self._log = ScoreLog(env_id, env_args, states, None if log_dir is None else Path(log_dir))
         self._scored_at, self._problem = 0, (env_id, env_args)
         self._options: dict[str, Any] = {"wrap": wrap, "team": checks.flag("team", team) or None}
@@ -87,10 +89,10 @@ class ScoreCallback(BaseCallback):
 
     def _score(self) -> None:
         self._scored_at = self.num_timesteps
-        row = self._log.add(self._loaded, self.num_timesteps)
+        scores = self._log.add(self._loaded, self.num_timesteps)
         for name in LOGGED:
-            if row[name] is not None:
-                self.logger.record(f"scores/{name}", row[name])
+            if (value := getattr(scores, name)) is not None:
+                self.logger.record(f"scores/{name}", value)
 
     def _on_training_start(self) -> None:
         self._loaded = load_policy(self.model, *self._problem, **self._options)

@@ -52,9 +52,10 @@ def evaluate(
 
     Args:
         policy: Anything with Stable-Baselines3's `predict`; a function from an observation (or a batch)
-            to an action; the name of a baseline or a shipped agent; or the path of a saved agent, a
-            Stable-Baselines3 zip or a Zoo run, or of a folder with one of those. The last two hold pickles,
-            which can run any code. Torch modules are played in evaluation mode, and left as they were.
+            to an action; the name of a baseline or a shipped agent; or the path of a saved agent, an
+            ONNX file, a Stable-Baselines3 zip or a Zoo run, or of a folder with one of those. The last two
+            hold pickles, which can run any code.
+            Torch modules are played in evaluation mode, and left as they were.
         env_id: The environment's id, or `module:id` for a task of your own.
         states: The least number of slots to play. It is rounded up to whole episodes.
         seed: Picks the test states, from 0 to 2³² − 1.

@@ -1,17 +1,24 @@
 """The loop of the learners that follow a loss's gradient directly."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import torch
 
 from relay_agents.environments import EnvArgs, vector_env
 from relay_agents.learners.gate import Savings, own_savings
-from relay_agents.learners.network import Optimiser, export, input_statistics, mlp, sample_observations
+from relay_agents.learners.network import (
+    Optimiser,
+    export,
+    input_statistics,
+    mlp,
+    sample_observations,
+    take_layers,
+)
 from relay_agents.learners.settings import Settings
 from relay_agents.stored.closed_form import ClosedFormHead
-from relay_agents.stored.network import PolicyNetwork
+from relay_agents.stored.network import Layer, PolicyNetwork
 
 
 class Descent(ABC):
@@ -48,11 +55,11 @@ class Descent(ABC):
                 observations = self.env.step(silence)[0]
             observations, _ = self.env.reset()
 
-    def learn(self, report: Callable[[int], None]) -> None:
+    def learn(self, report: Callable[[int], None], steps_done: int = 0) -> None:
         settings = self.settings
         optimiser = Optimiser(self.module, settings.learning_rate)
         for done_steps, observations in zip(
-            range(0, settings.steps, settings.batch_size), self._batches(), strict=False
+            range(steps_done, settings.steps, settings.batch_size), self._batches(), strict=False
         ):
             done = done_steps / settings.steps
             optimiser.step(self.loss(observations, done), done)
@@ -60,6 +67,13 @@ class Descent(ABC):
 
     def network(self) -> PolicyNetwork:
         return PolicyNetwork(export(self.module, self.statistics), self.output)
+
+    def take_layers(self, layers: Sequence[Layer]) -> None:
+        take_layers(layers, self.module, self.statistics)
+
+    def reseed(self, seed: int) -> None:
+        torch.manual_seed(seed)
+        self.seed = seed
 
     def savings(self) -> Savings:
         return own_savings(self.network().act)

@@ -1,8 +1,8 @@
-"""What every learner's network shares: standardised inputs, schedules, and export to an `Agent`."""
+"""What all learners' networks share: standardised inputs, the optimiser, and export to an `Agent`."""
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
 from relay_agents.environments import EnvArgs, make_task, vector_env
+from relay_agents.learners.settings import decayed
 from relay_agents.stored.network import Layer
 from relay_agents.stored.sharing import Sharing
 from relay_gym import Task
@@ -109,19 +110,43 @@ def start_at(head: nn.Linear, start: torch.Tensor) -> nn.Linear:
     return head
 
 
-def decayed(first_and_last: Sequence[float], done: float) -> float:
-    """Geometric from the first value to the last, slowly at first: `done` runs from 0 to 1."""
-    first, last = first_and_last
-    return first * (last / first) ** min(max(done, 0.0), 1.0) ** 1.5
+def _linear_layers(
+    modules: Iterable[nn.Module], statistics: dict[str, torch.Tensor], entries: int | None
+) -> tuple[list[tuple[torch.Tensor, torch.Tensor]], torch.Tensor, torch.Tensor]:
+    """With the mean and the scale of the first one's inputs."""
+    layers = [(m.weight.detach(), m.bias.detach()) for m in modules if isinstance(m, nn.Linear)]
+    mean, scale = (statistics[name][:entries] for name in ("mean", "scale"))
+    mean, scale = (values.repeat(layers[0][0].shape[1] // len(values)) for values in (mean, scale))
+    return layers, mean, scale
 
 
 def export(
     modules: Iterable[nn.Module], statistics: dict[str, torch.Tensor], entries: int | None = None
 ) -> tuple[Layer, ...]:
     """With `entries`, the first layer takes only so many: one part's row, and perhaps the rows' mean."""
-    layers = [(m.weight.detach(), m.bias.detach()) for m in modules if isinstance(m, nn.Linear)]
-    mean, scale = (statistics[name][:entries] for name in ("mean", "scale"))
-    mean, scale = (values.repeat(layers[0][0].shape[1] // len(values)) for values in (mean, scale))
+    layers, mean, scale = _linear_layers(modules, statistics, entries)
     weight = layers[0][0] / scale
     layers[0] = (weight, layers[0][1] - weight @ mean)
     return tuple((weight.numpy().copy(), bias.numpy().copy()) for weight, bias in layers)
+
+
+def take_layers(
+    stored: Sequence[Layer],
+    modules: Iterable[nn.Module],
+    statistics: dict[str, torch.Tensor],
+    entries: int | None = None,
+) -> None:
+    """The inverse of `export`. Any further outputs of the last layer, such as for noise, stay as they are."""
+    layers, mean, scale = _linear_layers(modules, statistics, entries)
+    taken = [(torch.tensor(weight), torch.tensor(bias)) for weight, bias in stored]
+    taken[0] = (taken[0][0] * scale, taken[0][1] + taken[0][0] @ mean)
+    for (weight, bias), (new_weight, new_bias) in zip(layers, taken, strict=True):
+        weight[: len(new_bias)], bias[: len(new_bias)] = new_weight, new_bias
+
+
+def read_state(module: nn.Module) -> dict[str, Any]:
+    return {name: values.numpy().copy() for name, values in module.state_dict().items()}
+
+
+def restore_state(module: nn.Module, state: Mapping[str, Any]) -> None:
+    module.load_state_dict({name: torch.tensor(values) for name, values in state.items()})

@@ -1,5 +1,6 @@
 """Stable-Baselines3's SAC, TD3 and DQN, with exploration that falls on a schedule."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNo
 from torch import nn
 
 from relay_agents.environments import EnvArgs
-from relay_agents.learners.network import decayed, start_at
+from relay_agents.learners.network import start_at
 from relay_agents.learners.reinforcement import Reinforcement
-from relay_agents.learners.settings import DqnSettings, OffPolicySettings, SacSettings, Td3Settings
+from relay_agents.learners.settings import DqnSettings, OffPolicySettings, SacSettings, Td3Settings, decayed
+from relay_agents.stored.network import Layer
 
 
 class _OffPolicy(Reinforcement):
@@ -27,6 +29,10 @@ class _OffPolicy(Reinforcement):
             "gradient_steps": settings.updates,
             "policy_kwargs": {**self.policy_arguments, "net_arch": settings.layers, **for_the_policy},
         }
+
+    def learn(self, report: Callable[[int], None], steps_done: int = 0) -> None:
+        self.model.learning_starts += steps_done  # A checkpoint has no replay buffer, so it is filled anew.
+        super().learn(report, steps_done)
 
     def _with_critics(self, settings: OffPolicySettings) -> dict[str, Any]:
         # A second critic guards against errors that bootstrapping compounds; γ = 0 has none.
@@ -70,6 +76,10 @@ class Td3(_OffPolicy):
     def _actor(self) -> list[nn.Module]:
         return list(self.model.actor.mu)
 
+    def take_layers(self, layers: Sequence[Layer]) -> None:
+        super().take_layers(layers)
+        self.model.actor_target.load_state_dict(self.model.actor.state_dict())
+
     def set_exploration(self, done: float) -> None:
         self.model.action_noise.deviation = decayed(self.noise, done)
 
@@ -94,6 +104,10 @@ class Dqn(_OffPolicy):
 
     def _actor(self) -> list[nn.Module]:
         return list(self.model.q_net.q_net)
+
+    def take_layers(self, layers: Sequence[Layer]) -> None:
+        super().take_layers(layers)
+        self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
 
     def set_exploration(self, done: float) -> None:
         self.model.exploration_schedule = lambda _: decayed(self.epsilon, done)

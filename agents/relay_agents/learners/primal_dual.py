@@ -5,8 +5,7 @@ import torch
 from relay_agents.environments import EnvArgs
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.formulas import play
-from relay_agents.learners.network import decayed
-from relay_agents.learners.settings import PrimalDualSettings
+from relay_agents.learners.settings import PrimalDualSettings, decayed
 
 _FIRST_MULTIPLIER, _MULTIPLIER_RANGE = 5.0, (1.0, 1000.0)
 # Far from a constraint, a violation must still cost more than the log energy that it saves.
@@ -26,6 +25,7 @@ class PrimalDual(Descent):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: PrimalDualSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
         self.multipliers = torch.full((2,), _FIRST_MULTIPLIER)
+        self.module.register_buffer("multipliers", self.multipliers)  # So that a checkpoint has them.
         # States that need nearly a whole budget are rare and cause most outages, so they are replayed.
         self.tight = torch.empty(0, len(self.statistics["mean"]))
 
@@ -56,9 +56,9 @@ class PrimalDual(Descent):
             failing = ((violation > 0.0) & avoidable)[:fresh].float().mean(0)
             tight = (block.asked.amax(1) > 0.9) & (violation.amax(1) < 0.03)
             self.tight = torch.cat([observations[:fresh][tight[:fresh]], self.tight[:_TIGHT_STATES_KEPT]])
-            multipliers = self.multipliers
+            multipliers = self.multipliers.clone()
             ascent = (failing / decayed(settings.tolerated_outage, done) - 1.0).clamp(max=3.0)
-            self.multipliers = (multipliers * torch.exp(settings.dual_rate * ascent)).clamp(
+            self.multipliers[:] = (multipliers * torch.exp(settings.dual_rate * ascent)).clamp(
                 *_MULTIPLIER_RANGE
             )
         overshoot = (raw - actions).square().sum(1)

@@ -1,30 +1,34 @@
 """`train`: one run of one learner, from settings to a saved agent."""
 
-import dataclasses
-import importlib
 import importlib.metadata
 import os
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from relay_agents import files
+import numpy as np
+
 from relay_agents.environments import EnvArgs, as_json, checked_seed, make_task, with_files_read
 from relay_agents.evaluation.log import ScoreLog
-from relay_agents.learners.settings import LEARNERS, settings_for, training_args
-from relay_agents.policies.loading import load_policy
+from relay_agents.evaluation.scores import Scores
+from relay_agents.learners import parent as parents
+from relay_agents.learners.checkpoint import Checkpoint, open_run
+from relay_agents.learners.settings import settings_for, training_args
+from relay_agents.policies.loading import load_own_agent, load_policy
+from relay_agents.stopping import sigterm_as_ctrl_c
 from relay_agents.stored.agent import Agent
-from relay_agents.stored.storage import save
+from relay_agents.stored.storage import write_agent
 from relay_agents.training_range import sample_range
-from relay_gym import __version__
+from relay_gym import Task, __version__
 from relay_gym.channels.base import adapt
+from relay_gym.channels.measured.leakage import merge_fingerprints
 from relay_gym.envs.leakage import fingerprint_channel
 from relay_gym.envs.registry import resolve
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
-_SCORINGS, _SCORED_STATES = 20, 10_000
-# The gate keeps up with the policy on this share of its states, and has the rest for the final one.
-_GATE_DURING_TRAINING = 0.3
+_SCORED_STATES = 10_000
 
 
 def train(
@@ -37,26 +41,34 @@ def train(
     env_args: EnvArgs = None,
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    start_from: Agent | str | os.PathLike[str] | None = None,
+    on_scores: Callable[[int, Scores], bool | None] | None = None,
 ) -> Agent:
     """Train one of our learners, on one core.
 
     Args:
         learner: `ppo`, `sac`, `td3`, `dqn`, `ppo-team`, `imitation`, `primal-dual`, `ppo-wide`, `universal`
-            or `universal-untrained`. docs/agents.md says what each can learn.
+            or `universal-untrained`. docs/training.md says what each can learn.
         env_id: The environment's id, or `module:id` for a task of your own.
         seed: From 0 to 2³² − 1. Equal seeds give equal agents.
         steps: How many slots to train on. By default, the number in the settings.
         config: A dict or a TOML file of settings, which override the shipped ones.
         env_args: The environment's arguments.
-        out: A new folder. It gets the agent and its scores during training, also after Ctrl-C.
+        out: A new folder. It gets the agent and its scores during training, also after Ctrl-C or SIGTERM,
+            which both raise `KeyboardInterrupt`. The same call goes on with a run that was stopped or killed.
         progress: A function that is called as `progress(steps_done, steps)` while training goes on.
+        start_from: An agent to train further, its folder, or the name of a shipped one. It brings its
+            weights, its layer sizes and its environment's arguments, which `env_args` overrides.
+        on_scores: A function that is called as `on_scores(steps_done, scores)` at the start and about 20 more
+            times, with the `Scores` on validation states. If it returns True, the run ends there.
 
     Returns:
         The trained agent.
 
     Raises:
-        ValueError: If the learner cannot learn this task, or a setting or an argument is wrong.
-        FileExistsError: If `out` exists and is not an empty folder.
+        ValueError: If the learner cannot learn this task or use `start_from`, or a setting or an argument is
+            wrong.
+        FileExistsError: If `out` holds anything but this same run, unfinished.
 
     Example:
         >>> agent = ra.train("primal-dual", "RelaySplit-v0", steps=2048, config={"silence_share": 0})
@@ -64,67 +76,79 @@ def train(
         2048
     """
     env_id, seed = resolve(env_id), checked_seed(seed)
+    parent = None if start_from is None else load_own_agent(start_from, env_id, "start_from")
+    env_args = parents.inherit_args(parent, env_id, env_args) if parent else env_args
     # Mistakes in the arguments come out before anything is written, and traces are read once.
     ready_args = with_files_read(env_id, env_args)
-    task = make_task(env_id, ready_args)
-    rows = fingerprint_channel(task)
-    budget = None if steps is None else {"steps": steps}
-    settings = settings_for(learner, env_id, config, budget, env_args=ready_args)
-    # Files may move and objects are not stored, so the range cannot be found from the record later.
-    is_recorded = "channel" not in ready_args or adapt(task.channel).as_argument() is not None
-    training_range = () if is_recorded else sample_range(env_id, training_args(learner, ready_args))
-    folder = None if out is None else files.new_folder(out)
+    task, settle = make_task(env_id, ready_args), partial(settings_for, learner, env_id, env_args=ready_args)
+    inherited = parents.inherit_settings(parent, learner, settle()) if parent else None
+    settings = settle(inherited, config, None if steps is None else {"steps": steps})
+    if parent:
+        parents.require_same_layers(parent, settings)
+    record: dict[str, Any] = {
+        "learner": learner,
+        "env_id": env_id,
+        "env_args": as_json(training_args(learner, env_args)),
+        "seed": seed,
+        "config": settings.model_dump(),
+        "parent": parent and parents.describe_parent(parent),
+    }
+    facts = _gather_facts(learner, env_id, ready_args, parent)
 
-    from relay_agents.learners.gate import GateLearner
+    from relay_agents.learners.run import Run
     from relay_agents.learners.torch_settings import own_torch_settings
 
-    module, name = LEARNERS[learner].code.split(":")
-    learner_class = getattr(importlib.import_module(f"relay_agents.learners.{module}"), name)
-    log = ScoreLog(env_id, ready_args, _SCORED_STATES, folder)
-    steps_done, stops = 0, 0
-    versions = {"relay-gym": __version__, **{name: importlib.metadata.version(name) for name in _LIBRARIES}}
-
-    def agent_so_far() -> Agent:
-        return Agent(
-            learner=learner,
-            env_id=env_id,
-            env_args=as_json(training_args(learner, env_args)),
-            seed=seed,
-            config=settings.model_dump(),
-            steps_done=steps_done,
-            versions=versions,
-            network=dataclasses.replace(run.network(), gate=gate.gate() if gate else None),
-            training_rows=rows,
-            training_range=training_range,
-        )
-
-    def update_gate_and_log(gate_share: float) -> None:
-        if gate:
-            gate.learn(run.savings(), gate_share)
+    with own_torch_settings(), ExitStack() as stack:
+        run = Run(learner, env_id, training_args(learner, ready_args), settings, seed)
+        if parent:
+            run.start_from(parent)
+        folder, begun = None if out is None else Path(out), Checkpoint({}, 0, [], {})
         if folder:
-            log.add(load_policy(agent_so_far(), env_id), steps_done)
+            stack.enter_context(sigterm_as_ctrl_c())
+            begun = stack.enter_context(open_run(folder, record | {"channel": _describe_draws(task)}))
+        if begun.tensors:
+            run.resume(begun)
+        log = stack.enter_context(closing(ScoreLog(env_id, ready_args, _SCORED_STATES, folder, begun.log)))
 
-    def report(done: int) -> None:
-        nonlocal steps_done, stops
-        steps_done = done
-        if stops * settings.steps <= done * _SCORINGS < settings.steps * _SCORINGS:
-            update_gate_and_log(_GATE_DURING_TRAINING * stops / _SCORINGS)
-            stops += 1
-        if progress:
-            progress(min(done, settings.steps), settings.steps)
+        def agent_so_far() -> Agent:
+            return Agent(**record, **facts, steps_done=run.steps_done, network=run.network())
 
-    with own_torch_settings(), closing(log):
-        problem = (env_id, training_args(learner, ready_args))
-        run, gate_states = learner_class(*problem, settings, seed), settings.silence_share * settings.steps
-        gate = (
-            GateLearner(*problem, round(gate_states), settings.silence_caution, seed, run.network().sharing)
-            if gate_states
-            else None
-        )
+        def score_and_ask() -> bool:
+            scores = (folder or on_scores) and log.add(load_policy(agent_so_far(), env_id), run.steps_done)
+            return bool(scores and on_scores and on_scores(run.steps_done, scores))
+
+        def keep() -> None:
+            if folder:
+                Checkpoint(begun.run, run.steps_done, log.rows, run.state()).write(folder)
+
         try:
-            run.learn(report)
-            update_gate_and_log(1.0)
+            run.learn(score_and_ask, progress, keep)
         finally:
             if folder:
-                save(agent_so_far(), folder)
+                keep()
+                write_agent(agent_so_far(), folder)
         return agent_so_far()
+
+
+def _gather_facts(
+    learner: str, env_id: str, ready_args: dict[str, Any], parent: Agent | None
+) -> dict[str, Any]:
+    """What an agent records beside what it was asked to be."""
+    task, versions = (
+        make_task(env_id, ready_args),
+        {name: importlib.metadata.version(name) for name in _LIBRARIES},
+    )
+    parents_rows = load_policy(parent, parent.env_id).training_rows(parent.env_id) if parent else None
+    # Files may move and objects are not stored, so the range cannot be found from the record later.
+    is_recorded = "channel" not in ready_args or adapt(task.channel).as_argument() is not None
+    return {
+        "versions": {"relay-gym": __version__, **versions},
+        "training_rows": merge_fingerprints([parents_rows, fingerprint_channel(task)]),
+        "training_range": () if is_recorded else sample_range(env_id, training_args(learner, ready_args)),
+    }
+
+
+def _describe_draws(task: Task) -> str:
+    """It tells a changed file or object, and is too coarse to differ between processors."""
+    gains = task.sample_gains(np.random.default_rng(0), task.horizon + 1, 16)
+    return f"{np.log([gains.sd + 1e-300, gains.sr + 1e-300, gains.rd + 1e-300]).mean():.8g}"

@@ -137,15 +137,17 @@ def _progress_bar(title: str, jobs: list[Any]) -> Iterator[Any]:
 
 def _run(plan: Any, out: Path, workers: int | None, scheduler: str | None) -> None:
     from relay_agents.curves.table import list_notes
+    from relay_agents.stopping import exit_code, sigterm_as_ctrl_c
     from relay_experiments.benchmark import running
     from relay_experiments.reporting import columns, tables
     from relay_experiments.reporting.records import Results
 
     try:
-        report = running.run_plan(plan, out, workers, scheduler, _progress_bar)
-    except KeyboardInterrupt:
+        with sigterm_as_ctrl_c():
+            report = running.run_plan(plan, out, workers, scheduler, _progress_bar)
+    except KeyboardInterrupt as stop:
         print(f"interrupted: finished runs are kept; repeat with --out {out} to go on", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise typer.Exit(exit_code(stop)) from None
     for board in Results.model_validate(report.results).environments:
         title = f"{board.name}, {tables.describe_states(board)}"
         rows, cautions = tables.tabulate_leaderboard(board, intervals=False)

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -52,9 +52,12 @@ def parse_env_args(text: str | None) -> dict[str, Any]:
     return arguments
 
 
+def numbered_folders(name: str) -> Iterator[Path]:
+    return (Path("runs") / (name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
+
+
 def unused_folder(name: str) -> Path:
-    candidates = (Path("runs") / (name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
-    return next(path for path in candidates if not path.exists())
+    return next(path for path in numbered_folders(name) if not path.exists())
 
 
 def console(stderr: bool = False) -> Console:

@@ -64,13 +64,17 @@ def test_the_exported_network_acts_as_the_model_does(learner, kind, env_id):
     np.testing.assert_allclose(agent.predict(observations)[0], expected, atol=1e-5)
 
 
-def test_ctrl_c_keeps_the_agent_so_far():
-    def interrupt(done, total):
-        if done >= 2048:
-            raise KeyboardInterrupt
+def test_a_caller_sees_validation_scores_and_may_end_the_run():
+    seen = {}
 
-    with pytest.raises(KeyboardInterrupt):
-        ra.train("imitation", "RelaySplit-v0", out="run", progress=interrupt)
-    assert ra.load("run").steps_done == 2048
-    with pytest.raises(FileExistsError, match="not an empty folder"):
-        ra.train("imitation", "RelaySplit-v0", out="run")
+    def watch(steps_done, scores):
+        seen[steps_done] = scores.regret
+        return len(seen) == 3
+
+    agent = ra.train("imitation", "RelaySplit-v0", config=SMALL["imitation"], out="run", on_scores=watch)
+    assert list(seen) == [256, 2048, 4096]
+    assert agent.steps_done == ra.load("run").steps_done == 4096
+    with Path("run/progress.csv").open() as file:
+        assert [float(row["regret"]) for row in csv.DictReader(file)] == list(seen.values())
+    with pytest.raises(FileExistsError, match="not an empty folder"):  # It is finished, and not interrupted.
+        ra.train("imitation", "RelaySplit-v0", config=SMALL["imitation"], out="run")

@@ -20,7 +20,9 @@ def test_the_best_place_gives_the_optimum(system):
         record["observation"][0].astype(float),
         rg.solve(gains_of(record), record["rate"], system),
     )
-    done = ClosedFormHead("split", system, 1.0).allocate(np, observations[:, None], np.linspace(0, 1, 5001))
+    head, states = ClosedFormHead("split", system, 1.0), observations[:, None]
+    x = head.place_x(np, states, np.linspace(0, 1, 5001), system.theta)
+    done = head.allocate(np, states, x, head.radios)
     costs = np.where(done.least_source_share <= 1, done.cost, np.inf).min(1)
     np.testing.assert_allclose(
         costs * (system.source_power_w + system.relay_power_w), best.energy[0], rtol=3e-3
@@ -77,3 +79,37 @@ def test_the_ranges_of_a_wide_channel_are_recorded_and_laid_over_each_other():
 def test_universal_needs_a_fixed_theta():
     with pytest.raises(ValueError, match="at a fixed θ"):
         ra.train("universal", "RelayCell-v0")
+
+
+OTHER = {"system": {"theta": 0.6, "relay_power_w": 0.03, "noise_w": 2e-11}, "outage_penalty": 0.4}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", IDS.values())
+def test_told_by_hand_it_acts_as_evaluate_plays_it_and_a_save_keeps_that(env_id):
+    agent = ra.pretrained("universal", env_id)
+    ra.save(agent.with_system(**OTHER), "told")
+    reopened = ra.load("told")
+    by_evaluate, told, untold = (
+        ra.evaluate(policy, env_id, states=5000, env_args=OTHER)
+        for policy in (agent, lambda o: reopened.predict(o)[0], lambda o: agent.predict(o)[0])
+    )
+    assert by_evaluate.cost == told.cost
+    assert told.regret < 0.0005 < 0.02 < untold.regret
+
+
+def test_a_system_beyond_its_training_gets_a_caution():
+    with pytest.warns(UserWarning, match="θ from 0.1 to 0.75, not for 0.9"):
+        ra.evaluate("universal", IDS["split"], states=100, env_args={"system": {"theta": 0.9}})
+
+
+def test_other_agents_cannot_be_told():
+    with pytest.raises(ValueError, match="knows only the system of its training"):
+        ra.pretrained("ppo", IDS["split"]).with_system({"theta": 0.5})
+
+
+def test_with_a_gate_it_keeps_to_the_system_of_that():
+    gated = ra.learn_silence("universal", IDS["split"], states=1000, env_args=OTHER)
+    assert gated.network.output.system == rg.System(**OTHER["system"])
+    with pytest.warns(UserWarning, match="another system"):
+        ra.evaluate(gated, IDS["split"], states=100, env_args={"outage_penalty": 0.4})

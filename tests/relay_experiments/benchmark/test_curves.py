@@ -54,7 +54,7 @@ def _mine_and_counted_training(monkeypatch):
 
     Path("mine.py").write_text(MINE)
     monkeypatch.setattr(training, "train", counted)
-    monkeypatch.setattr("relay_agents.learners.training._SCORINGS", 1)
+    monkeypatch.setattr("relay_agents.learners.run.SCORINGS", 1)
 
 
 def calls():

@@ -1,0 +1,106 @@
+"""A run under way: its learner and its gate, and what is done between their steps."""
+
+import dataclasses
+import importlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+from relay_agents.environments import EnvArgs
+from relay_agents.learners.checkpoint import Checkpoint
+from relay_agents.learners.gate import GateLearner
+from relay_agents.learners.network import read_state, restore_state
+from relay_agents.learners.parent import require_same_shape
+from relay_agents.learners.settings import LEARNERS, Settings
+from relay_agents.stored.agent import Agent
+from relay_agents.stored.network import PolicyNetwork
+
+SCORINGS = 20
+# The gate keeps up with the policy on this share of its states, and has the rest for the final one.
+_GATE_DURING_TRAINING = 0.3
+_SECONDS_BETWEEN_CHECKPOINTS = 30.0
+
+
+class _StoppedEarly(Exception):
+    pass
+
+
+class Run:
+    """Make it, and use it, under `own_torch_settings`."""
+
+    def __init__(self, learner: str, env_id: str, env_args: EnvArgs, settings: Settings, seed: int) -> None:
+        module, name = LEARNERS[learner].code.split(":")
+        make = getattr(importlib.import_module(f"relay_agents.learners.{module}"), name)
+        self._learner, self._gate = make(env_id, env_args, settings, seed), None
+        if states := round(settings.silence_share * settings.steps):
+            sharing, others = self._learner.network().sharing, settings.list_args(env_args)[1:]
+            self._gate = GateLearner(
+                env_id, env_args, states, settings.silence_caution, seed, sharing, others
+            )
+        self._env_id, self._steps, self._seed = env_id, settings.steps, seed
+        self.steps_done = 0
+
+    def network(self) -> PolicyNetwork:
+        return dataclasses.replace(self._learner.network(), gate=self._gate.gate() if self._gate else None)
+
+    def start_from(self, parent: Agent) -> None:
+        require_same_shape(parent, self._learner.network(), self._env_id)
+        self._learner.take_layers(parent.network.layers)
+        if self._gate and parent.network.gate:
+            self._gate.take_layers(parent.network.gate.layers)
+
+    def _modules(self) -> torch.nn.Module:
+        gate = {"gate": self._gate.module} if self._gate else {}
+        return torch.nn.ModuleDict({"learner": self._learner.module, **gate})
+
+    def state(self) -> dict[str, Any]:
+        return read_state(self._modules())
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """With new random numbers, since the seed's own would bring the first states again."""
+        restore_state(self._modules(), checkpoint.tensors)
+        self.steps_done = checkpoint.steps_done
+        seed = int(np.random.SeedSequence([self._seed, self.steps_done]).generate_state(1)[0])
+        for part in filter(None, (self._learner, self._gate)):
+            part.reseed(seed)
+
+    def learn(
+        self,
+        on_stop: Callable[[], bool],
+        on_steps: Callable[[int, int], None] | None,
+        keep: Callable[[], None],
+    ) -> None:
+        """`on_stop` is called for each scoring, and if true ends the run. `keep` writes a checkpoint."""
+        stops = self.steps_done and self.steps_done * SCORINGS // self._steps + 1
+        kept_at = time.monotonic()
+
+        def keep_in_time() -> None:
+            nonlocal kept_at
+            if time.monotonic() - kept_at >= _SECONDS_BETWEEN_CHECKPOINTS:
+                keep()
+                kept_at = time.monotonic()
+
+        def stop(gate_share: float) -> bool:
+            if self._gate:
+                self._gate.learn(self._learner.savings(), gate_share, keep_in_time)
+            return on_stop()
+
+        def report(done: int) -> None:
+            nonlocal stops
+            self.steps_done = done
+            if stops * self._steps <= done * SCORINGS < self._steps * SCORINGS:
+                if stop(_GATE_DURING_TRAINING * stops / SCORINGS):
+                    raise _StoppedEarly
+                stops += 1
+            keep_in_time()
+            if on_steps:
+                on_steps(min(done, self._steps), self._steps)
+
+        try:
+            self._learner.learn(report, self.steps_done)
+        except _StoppedEarly:
+            return
+        stop(1.0)

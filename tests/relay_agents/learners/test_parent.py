@@ -1,0 +1,106 @@
+"""`start_from`: training an agent further."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import relay_agents as ra
+from relay_agents.environments import vector_env
+from relay_agents.stored.storage import SHIPPED
+from support import write_gaussian_trace
+
+SPLIT = "RelaySplit-v0"
+QUICK = {"steps": 512, "batch_size": 256, "silence_share": 0}
+
+
+def stop_at_once(steps_done, scores):
+    return True
+
+
+@pytest.mark.parametrize(
+    ("learner", "parents", "env_id", "env_args"),
+    [
+        ("ppo", "ppo", SPLIT, {"channel": {"fading": "rayleigh"}}),
+        ("ppo", "imitation", "RelayPower-v0", None),
+        ("primal-dual", "ppo", SPLIT, None),
+        ("td3", "sac", SPLIT, None),
+        ("universal", "universal", SPLIT, None),
+        ("ppo", "ppo", "RelayCarriers-v0", {"carriers": 4, "horizon": 4}),
+        ("ppo", "ppo", "RelaySelect-v0", {"relays": 3}),
+        ("ppo-team", "ppo-team", "RelaySelect-v0", None),
+        ("dqn", "dqn", "RelayDrone-v0", None),
+    ],
+)
+def test_a_run_begins_where_its_parent_ended(learner, parents, env_id, env_args, monkeypatch):
+    monkeypatch.setattr("relay_agents.learners.training._SCORED_STATES", 100)
+    parent = ra.pretrained(parents, env_id)
+    small = {"learning_rate": 1e-9, "batch_size": 64} | ({"envs": 64} if "envs" in parent.config else {})
+    small = {name: value for name, value in small.items() if learner != "primal-dual" or name != "envs"}
+    agent = ra.train(
+        learner, env_id, config=small, env_args=env_args, start_from=parent, on_scores=stop_at_once
+    )
+    observations = vector_env(env_id, 200, env_args).reset(seed=0)[0]
+    observations = observations[:, :6] if learner == "ppo-team" else observations
+    np.testing.assert_allclose(agent.predict(observations)[0], parent.predict(observations)[0], atol=1e-4)
+    assert agent.config["layers"] == parent.config["layers"]
+
+
+def test_it_records_its_parents_and_inherits_their_arguments_and_rows(cli):
+    for seed, name in enumerate(("a.txt", "b.txt")):
+        write_gaussian_trace(name, seed)
+    on_a, on_b = ({"channel": {"trace": name, "shuffle": True}} for name in ("a.txt", "b.txt"))
+    first = ra.train(
+        "imitation", SPLIT, config=QUICK, env_args=on_a | {"horizon": 8}, start_from="imitation", seed=3
+    )
+    ra.save(first, "first")
+    ra.save(ra.train("primal-dual", SPLIT, config=QUICK, env_args=on_b, start_from="first"), "second")
+    second = ra.load("second")
+    assert second.env_args == on_b | {"horizon": 8}
+    assert (second.parent["learner"], second.parent["seed"], second.parent["steps_done"]) == (
+        "imitation",
+        3,
+        512,
+    )
+    for record, folder in (
+        (second.parent, Path("first")),
+        (second.parent["parent"], SHIPPED / SPLIT / "imitation"),
+    ):
+        assert record["sha256"] == hashlib.sha256((folder / "weights.safetensors").read_bytes()).hexdigest()
+    with pytest.warns(UserWarning, match="train"):
+        assert any("rows" in text for text in ra.evaluate(second, SPLIT, states=500, env_args=on_a).cautions)
+    Path("c.toml").write_text("steps = 512\nbatch_size = 256\nsilence_share = 0")
+    assert cli("train --start-from second --config c.toml --out third")[0] == 0
+    third = ra.load("third")
+    assert (third.learner, third.env_args, third.parent["parent"]) == (
+        "primal-dual",
+        second.env_args,
+        second.parent,
+    )
+
+
+def test_a_short_run_from_a_shipped_agent_keeps_what_that_knew():
+    config = {"steps": 16_384, "envs": 256, "batch_size": 512}
+    further, new = (ra.train("ppo", SPLIT, config=config, start_from=start) for start in ("ppo", None))
+    assert ra.evaluate(further, SPLIT, states=5000).regret < 0.1 * ra.evaluate(new, SPLIT, states=5000).regret
+
+
+@pytest.mark.parametrize(
+    ("learner", "env_id", "options", "error", "message"),
+    [
+        ("sac", SPLIT, {"start_from": "ppo"}, ValueError, "These can: ppo, imitation"),
+        ("ppo", SPLIT, {"start_from": "universal"}, ValueError, "x for the closed-form layers"),
+        ("ppo", SPLIT, {"start_from": "ppo", "config": {"layers": [8]}}, ValueError, "brings its layers"),
+        ("ppo", "RelayPower-v0", {"start_from": SHIPPED / SPLIT / "ppo"}, ValueError, "gives 2.*gives 4"),
+        ("dqn", "RelaySelect-v0", {"start_from": "dqn", "env_args": {"relays": 2}}, ValueError, "15 entries"),
+        ("ppo", SPLIT, {"start_from": "nowhere"}, FileNotFoundError, "those shipped for"),
+        ("ppo", SPLIT, {"start_from": "mine.zip"}, ValueError, "one of our agents"),
+        ("ppo", SPLIT, {"start_from": print}, TypeError, "one of our agents"),
+    ],
+)
+def test_a_learner_that_cannot_use_the_agent_says_why(learner, env_id, options, error, message):
+    Path("mine.zip").write_bytes(b"PK")
+    with pytest.raises(error, match=message):
+        ra.train(learner, env_id, out="run", **options)
+    assert not Path("run").exists()
