@@ -13,6 +13,7 @@ from relay_agents.learners.training import train
 from relay_agents.policies.baselines import baseline
 from relay_agents.policies.interface import Policy
 from relay_agents.stored.agent import Agent
+from relay_agents.stored.onnx_export import export_onnx
 from relay_agents.stored.storage import load, pretrained, save
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ __all__ = [
     "combine",
     "curve",
     "evaluate",
+    "export_onnx",
     "learn_silence",
     "load",
     "make_vec_env",

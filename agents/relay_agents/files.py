@@ -43,7 +43,7 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252")
 
 
-def _strip_version(
+def strip_version(
     content: Any, path: Path, default: int | None, newest: int = FORMAT_VERSION
 ) -> dict[str, Any]:
     version = content.pop("format_version", default) if isinstance(content, dict) else None
@@ -59,7 +59,7 @@ def read_json(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
         content = json.loads(_decode(path.read_bytes()))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    return _strip_version(content, path, None, newest)
+    return strip_version(content, path, None, newest)
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -72,4 +72,4 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         hint = "; write Windows paths in 'single quotes'" if "escape" in str(error).lower() else ""
         raise ValueError(f"{path} is not valid TOML: {error}{hint}") from None
-    return _strip_version(content, path, 1)
+    return strip_version(content, path, 1)

@@ -8,16 +8,13 @@ import gymnasium
 import relay_gym as rg
 from relay_agents import baseline
 from relay_gym.envs.registry import resolve
+from relay_gym.importing import import_extra
 
 
 def export_demonstrations(
     dataset_id: str, env_id: str, episodes: int, seed: int, env_args: dict[str, Any]
 ) -> Any:
-    try:
-        import minari
-    except ImportError:
-        raise ValueError("export needs the minari extra: pip install '.[minari]'") from None
-
+    minari = import_extra("minari", "minari")
     env = gymnasium.make(resolve(env_id), **env_args)
     oracle, collector = baseline("oracle", env), minari.DataCollector(env)
     try:

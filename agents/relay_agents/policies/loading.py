@@ -9,14 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, make_task
+from relay_agents.environments import EnvArgs, chosen_args, make_task
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
 from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
-from relay_agents.policies.paths import find_saved_policy, is_zip, is_zoo_run
+from relay_agents.policies.onnx.graph import load_graph
+from relay_agents.policies.paths import find_saved_policy, is_zip, is_zoo_run, split_onnx
 from relay_agents.policies.record import NO_WRAP_FOR_TEAMS, TrainingRecord
 from relay_agents.stored import storage
-from relay_agents.stored.agent import Agent
+from relay_agents.stored.agent import Agent, find_silent_penalty
 from relay_agents.stored.network import BID
 from relay_gym import checks, importing
 
@@ -36,6 +37,29 @@ def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None, **optio
     if checks.flag("team", given.get("team", False)):
         loaded = replace(loaded, is_team=True)
     return _apply_options(loaded, given.get("wrap"), given.get("vec_normalize"))
+
+
+def load_own_agent(given: Any, env_id: str | None, role: str) -> Agent:
+    """One of our agents, its folder, or the name of a shipped one. No pickle is opened on the way."""
+    if isinstance(given, Agent):
+        return given
+    refusal = f"{role} must be one of our agents or its folder, got {given!r:.60}"
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(refusal)
+    shipped = storage.shipped_learners(env_id) if env_id else []
+    if given in shipped:
+        return storage.pretrained(str(given), str(env_id))
+    if not os.path.exists(given):
+        hint = (
+            f"those shipped for {env_id} are {', '.join(shipped) or 'none'}"
+            if env_id
+            else "a shipped one needs --env"
+        )
+        raise FileNotFoundError(f"there is no agent at {given}; {hint}")
+    path = find_saved_policy(Path(given))
+    if is_zoo_run(path) or (path.is_file() and path.name not in (storage.RECORD, storage.WEIGHTS)):
+        raise ValueError(refusal)
+    return storage.load(path)
 
 
 def list_seeds(name: str, given: Any) -> list[Any]:
@@ -85,7 +109,7 @@ def _load_name(name: str, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy
         known = [*shipped, *make_task(env_id, env_args).baselines()]
     if name in known:
         return LoadedBaseline(source=name)
-    if os.path.exists(name) or name.endswith(".zip") or os.path.exists(f"{name}.zip"):
+    if os.path.exists(name) or split_onnx(name) or name.endswith(".zip") or os.path.exists(f"{name}.zip"):
         return _load_path(Path(name))
     if ":" not in name:
         raise ValueError(checks.unknown("policy or folder", name, known))
@@ -93,7 +117,9 @@ def _load_name(name: str, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy
 
 
 def _load_path(path: Path) -> LoadedPolicy:
-    path = find_saved_policy(path)
+    path = path if split_onnx(path) else find_saved_policy(path)
+    if graph := split_onnx(path):
+        return load_graph(*graph)
     if not is_zip(path) and not is_zoo_run(path):
         return replace(_load_object(storage.load(path)), from_path=True)
     print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
@@ -127,12 +153,13 @@ def _load_object(policy: Any) -> LoadedPolicy:
 
 
 def _load_agent(agent: Agent) -> LoadedPolicy:
-    defaults = WIDE_ARGS if agent.learner in WIDE_LEARNERS else {}
+    chosen = chosen_args(agent.learner, agent.env_args)
     training = TrainingRecord(
         env_id=agent.env_id,
         env_args=agent.env_args,
-        implicit_args=tuple(name for name, value in defaults.items() if agent.env_args.get(name) == value),
+        implicit_args=tuple(name for name in agent.env_args if name not in chosen),
         rows=agent.training_rows,
+        silent_penalty=find_silent_penalty(agent),
     )
     return LoadedPolicy(source=agent, training=training, is_team=agent.network.output == BID)
 

@@ -1,5 +1,6 @@
 """Finding the saved agent, model or Zoo run that a path stands for."""
 
+import re
 import zipfile
 from pathlib import Path
 
@@ -16,6 +17,12 @@ def is_zoo_run(folder: Path) -> bool:
 def is_zip(path: Path) -> bool:
     """Stable-Baselines3 adds no `.zip` to a name with a dot in it, such as `lr0.001`."""
     return path.is_file() and (path.suffix == ".zip" or zipfile.is_zipfile(path))
+
+
+def split_onnx(path: str | Path) -> tuple[Path, str | None] | None:
+    """For `NAME.onnx` or `NAME.onnx#OUTPUT`: the file, and any output that is named."""
+    found = re.fullmatch(r"(.*\.onnx)(?:#(.+))?", str(path), re.IGNORECASE)
+    return (Path(found[1]), found[2]) if found else None
 
 
 def _is_agent(folder: Path) -> bool:
@@ -40,6 +47,7 @@ def find_saved_policy(path: Path) -> Path:
     """`path` itself, `path.zip`, or the only policy at the first level of the folder that has any."""
     if path.is_file() or _is_saved_policy(path):
         return path
+    graphs = sorted(path.glob("*.onnx"))
     found = [Path(f"{path}.zip")] if Path(f"{path}.zip").is_file() else []
     for depth in range(1, _DEEPEST + 1):
         found += sorted(filter(_is_saved_policy, path.glob("/".join("*" * depth))))
@@ -48,6 +56,10 @@ def find_saved_policy(path: Path) -> Path:
         if found:
             listed = ", ".join(map(str, found[:_MOST_LISTED])) + ", ..." * (len(found) > _MOST_LISTED)
             raise ValueError(f"{path} could mean any of {len(found)} policies; name one: {listed}")
+    if len(graphs) == 1:  # Beside an agent or a model, it is taken for an export of that.
+        return graphs[0]
+    if graphs:
+        raise ValueError(f"{path} could mean any of {len(graphs)} ONNX files; name one")
     if path.suffix == ".zip":
         raise FileNotFoundError(f"there is no model at {path}")
     raise FileNotFoundError(

@@ -20,6 +20,7 @@ from relay_experiments.benchmark.stale_modules import (
     warn_of_changed_constants,
 )
 from relay_experiments.benchmark.user_code import list_definitions, pickle_with_code
+from relay_gym.importing import import_extra
 
 _CONNECTING_S = 15
 _THREAD_VARIABLES = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
@@ -78,10 +79,8 @@ def run_in_processes(bundles: list[Bundle], workers: int) -> Iterator[tuple[int,
 
 def run_on_cluster(bundles: list[Bundle], scheduler: str, out: Path) -> Iterator[tuple[int, list[Files]]]:
     """The scheduler gives a lost worker's job to another."""
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError:
-        raise ValueError("--scheduler needs the cluster extra: pip install '.[cluster]'") from None
+    import_extra("distributed", "cluster")
+    from distributed import Client, KilledWorker, as_completed
 
     client = None
     try:

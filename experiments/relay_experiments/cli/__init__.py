@@ -29,6 +29,7 @@ for _command in (
     studies.verify,
     studies.speed,
     agents.export,
+    agents.export_onnx,
 ):
     app.command()(_command)
 

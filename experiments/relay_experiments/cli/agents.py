@@ -1,7 +1,9 @@
-"""`relay-gym train`, `evaluate` and `export`."""
+"""`relay-gym train`, `evaluate`, `export` and `export-onnx`."""
 
 import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,45 +16,81 @@ _DEFAULT_ENV = "RelaySplit-v0"
 
 def train(
     learner: Annotated[
-        str,
-        typer.Argument(help="ppo, ppo-team, sac, td3, dqn, imitation, primal-dual, ppo-wide or universal."),
-    ] = "ppo",
-    env: Annotated[str, typer.Option(help="An environment's id, or module:id.")] = _DEFAULT_ENV,
+        str | None,
+        typer.Argument(
+            help="ppo, ppo-team, sac, td3, dqn, imitation, primal-dual, ppo-wide or universal. "
+            "By default, ppo or that of --start-from."
+        ),
+    ] = None,
+    env: Annotated[
+        str | None,
+        typer.Option(
+            help=f"An environment's id, or module:id; by default, {_DEFAULT_ENV} or that of --start-from."
+        ),
+    ] = None,
     config: Annotated[Path | None, typer.Option(help="A TOML file laid over the shipped settings.")] = None,
     steps: Annotated[int | None, typer.Option(help="States to train on; by default, the config's.")] = None,
     seed: Annotated[int, typer.Option(help="Equal seeds give equal agents.")] = 0,
     env_args: common.EnvArgs = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="AGENT", help="A saved agent's folder or a shipped agent, to train further."),
+    ] = None,
     out: common.Out = None,
 ) -> None:
-    """Train an agent and save it with its logs. Ctrl-C keeps the agent so far."""
+    """Train an agent and save it with its logs. After Ctrl-C, SIGTERM or a kill, the same command goes on."""
     import relay_agents
-    from relay_agents.stored.storage import RECORD
+    from relay_agents.learners.checkpoint import CHECKPOINT, FolderInUse
+    from relay_agents.learners.parent import inherit_args
+    from relay_agents.policies.loading import load_own_agent
+    from relay_agents.stopping import exit_code
     from relay_gym.envs.registry import resolve
 
-    env = resolve(env)
-    out, arguments = out or common.unused_folder(f"{learner}-{env}"), common.parse_env_args(env_args)
+    parent = load_own_agent(start_from, resolve(env or _DEFAULT_ENV), "--start-from") if start_from else None
+    learner = learner or (parent.learner if parent else "ppo")
+    env, arguments = (
+        resolve(env or (parent.env_id if parent else _DEFAULT_ENV)),
+        common.parse_env_args(env_args),
+    )
+    arguments = inherit_args(parent, env, arguments) if parent else arguments
+    options: dict[str, Any] = {"seed": seed, "steps": steps, "config": config, "start_from": parent}
+    for folder in [out] if out else common.numbered_folders(f"{learner}-{env}"):
+        if not out and folder.exists() and not (folder / CHECKPOINT).exists():
+            continue
+        try:
+            with _training_bar(f"training {learner} on {env}") as show:
+                agent = relay_agents.train(
+                    learner, env, env_args=arguments, out=folder, progress=show, **options
+                )
+            break
+        except FolderInUse:
+            if out:
+                raise
+        except KeyboardInterrupt as stop:
+            kept = f"the agent so far is in {folder}; repeat the command to go on"
+            print(
+                f"interrupted: {kept if (folder / CHECKPOINT).exists() else 'training had not begun'}",
+                file=sys.stderr,
+            )
+            raise typer.Exit(exit_code(stop)) from None
+    _print_scores(relay_agents.evaluate(agent, env, env_args=arguments), f"{learner} on {env}")
+    print(f"\nSaved in {folder}")
+
+
+@contextmanager
+def _training_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     bars = common.progress_bars()
-    bar = bars.add_task(f"training {learner} on {env}")
+    bar = bars.add_task(title)
 
     def show(done: int, total: int) -> None:
         bars.start()  # Not before the arguments have proved right, so that an error stands alone.
         bars.update(bar, completed=done, total=total)
 
     try:
-        agent = relay_agents.train(
-            learner, env, seed=seed, steps=steps, config=config, env_args=arguments, out=out, progress=show
-        )
-    except KeyboardInterrupt:
-        agent = None
+        yield show
     finally:
         if bars.live.is_started:
             bars.stop()
-    if agent is None:
-        kept = f"the agent so far is in {out}" if (out / RECORD).exists() else "training had not begun"
-        print(f"interrupted: {kept}", file=sys.stderr)
-        raise typer.Exit(130)
-    _print_scores(relay_agents.evaluate(agent, env, env_args=arguments), f"{learner} on {env}")
-    print(f"\nSaved in {out}")
 
 
 def evaluate(
@@ -60,8 +98,8 @@ def evaluate(
         str,
         typer.Argument(
             help="A saved agent's folder; a shipped agent or baseline (ppo, oracle, direct...); "
-            "module:function; a .zip of Stable-Baselines3 or sb3-contrib; or a Zoo run's folder. "
-            "The last two hold pickles, which can run any code: load only those that you trust."
+            "module:function; an .onnx file; a .zip of Stable-Baselines3 or sb3-contrib; or a Zoo run's "
+            "folder. The last two hold pickles, which can run any code: load only those that you trust."
         ),
     ],
     env: Annotated[
@@ -89,10 +127,11 @@ def evaluate(
     import relay_agents
     from relay_agents.evaluation.scores import NAMES
     from relay_agents.policies.loading import load_policy
+    from relay_agents.policies.paths import split_onnx
     from relay_gym.envs.registry import resolve
 
     env, arguments = env and resolve(env), common.parse_env_args(env_args)
-    is_stored = Path(policy).exists()
+    is_stored = Path(policy).exists() or split_onnx(policy)
     if not is_stored and env is None:
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     statistics = False if vec_normalize == "none" else vec_normalize
@@ -127,6 +166,26 @@ def export(
 
     dataset = export_demonstrations(dataset_id, env, episodes, seed, common.parse_env_args(env_args))
     print(f"Saved {dataset.total_steps:,} steps; load them with minari.load_dataset({dataset_id!r})")
+
+
+def export_onnx(
+    agent: Annotated[str, typer.Argument(help="A saved agent's folder, or with --env a shipped agent.")],
+    file: Annotated[Path, typer.Argument(help="A new file, such as agent.onnx.")],
+    env: Annotated[str | None, typer.Option(help="An environment's id, or module:id.")] = None,
+    env_args: common.EnvArgs = None,
+) -> None:
+    """Write one of our agents as an ONNX graph, from the observation to the final action."""
+    import relay_agents
+    from relay_agents.policies.loading import load_own_agent
+    from relay_gym.envs.registry import resolve
+
+    loaded = load_own_agent(agent, env and resolve(env), "the agent to export")
+    if env:
+        loaded.require_env(env)
+    relay_agents.export_onnx(loaded, file, env_args=common.parse_env_args(env_args))
+    print(
+        f"Saved {file}: {loaded.learner} for {loaded.env_id}, from the input observation to the output action"
+    )
 
 
 def _print_scores(scores: Any, title: str) -> None:

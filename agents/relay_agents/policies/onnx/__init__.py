@@ -1,0 +1,1 @@
+"""ONNX files as policies, whatever made them. `files` reads one, and `graph` runs it."""

@@ -1,0 +1,96 @@
+"""Reading an ONNX file, with any weights that lie beside it, and what ours say of their training."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from relay_agents.files import strip_version
+from relay_agents.policies.record import TrainingRecord
+from relay_agents.stored.onnx_export import METADATA
+from relay_gym import checks, importing
+from relay_gym.link import as_system
+
+_RANDOM = re.compile(r"Random\w+|Multinomial|Bernoulli")
+
+
+def read_model(path: Path) -> tuple[bytes, TrainingRecord]:
+    """The model with all its weights inside, so that the runtime has no file to open."""
+    onnx = importing.import_extra("onnx", "onnx")
+    from google.protobuf.message import DecodeError
+
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no ONNX file at {path}")
+    try:
+        model = onnx.load_model_from_string(path.read_bytes())
+    except DecodeError as error:
+        raise ValueError(f"{path} is damaged, or is no ONNX file: {error}") from None
+    if not model.graph.output:
+        raise ValueError(f"{path} is damaged, or is no ONNX file: it has no output")
+    for part in _walk(model):
+        if isinstance(part, onnx.TensorProto) and part.data_location == part.EXTERNAL:
+            part.raw_data = _read_external_data(path, {pair.key: pair.value for pair in part.external_data})
+            part.data_location = part.DEFAULT
+            del part.external_data[:]
+        elif isinstance(part, onnx.NodeProto) and _RANDOM.fullmatch(part.op_type):
+            raise ValueError(
+                f"{path} draws random numbers in {part.op_type}, so its scores could not be repeated; "
+                "export the policy's deterministic action"
+            )
+    ours = {p.key.removeprefix(METADATA): p.value for p in model.metadata_props if p.key.startswith(METADATA)}
+    return model.SerializeToString(), _read_record(ours, path)
+
+
+def _walk(message: Any) -> Iterator[Any]:
+    """Tensors also lie in attributes, in the graphs of loops and branches, and in functions."""
+    yield message
+    for field, value in message.ListFields():
+        if field.type == field.TYPE_MESSAGE:
+            for part in [value] if hasattr(value, "ListFields") else value:
+                yield from _walk(part)
+
+
+def _read_external_data(path: Path, entry: Mapping[str, str]) -> bytes:
+    name, folder = entry.get("location", ""), path.parent.resolve()
+    # A link is followed, so one that leads out is refused too.
+    if not (file := (folder / name).resolve()).is_relative_to(folder):
+        raise ValueError(
+            f"{path} asks for {name!r}, outside its own folder; save its weights in it or beside it"
+        )
+    if not file.is_file():
+        raise FileNotFoundError(f"{path} keeps its weights in {name!r}, which is not beside it")
+    offset, length, size = entry.get("offset", "0"), entry.get("length", "0"), file.stat().st_size
+    if not (offset.isdecimal() and length.isdecimal() and int(offset) + int(length) <= size):
+        raise ValueError(f"{file} is damaged: {path} asks for more than its {size:,} bytes")
+    with file.open("rb") as stream:
+        stream.seek(int(offset))
+        return stream.read(int(length) or -1)
+
+
+def _read_record(ours: Mapping[str, str], path: Path) -> TrainingRecord:
+    """It names no file and no module, so nothing is opened or imported on its word."""
+    try:
+        values = {
+            key: json.loads(ours[key])
+            for key in ("format_version", "system", "outage_penalty", "team")
+            if key in ours
+        }
+        if ":" in ours.get("env_id", ""):
+            raise ValueError(f"{ours['env_id']!r:.60} is no plain id")
+        penalty = values.get("outage_penalty")
+        record = TrainingRecord(
+            env_id=ours.get("env_id"),
+            env_args={"system": as_system(values["system"])} if "system" in values else None,
+            silent_penalty=None if penalty is None else checks.number("outage_penalty", penalty),
+            as_team=checks.flag("team", values.get("team", False)),
+            rows=safetensors.numpy.load(base64.b64decode(ours["seen"])) if "seen" in ours else None,
+        )
+    except (ValueError, TypeError, SafetensorError) as error:
+        raise ValueError(f"the metadata of {path} is damaged: {error}") from None
+    strip_version(values, path, 1)
+    return record
