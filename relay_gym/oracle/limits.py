@@ -11,8 +11,10 @@ from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.elementary import log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
+from relay_gym.oracle.exact import DEAD_LINK
+from relay_gym.oracle.full_budgets import greatest_nats
 from relay_gym.oracle.regimes import NAMES, OUTAGE
-from relay_gym.oracle.schemes import G_EE, G_PRINTED, SCHEMES, allocate
+from relay_gym.oracle.schemes import G_EE, G_PRINTED, N_EE, SCHEMES, allocate
 from relay_gym.oracle.states import flatten
 from relay_gym.physics import LN2
 from relay_gym.threads import parallel_for
@@ -22,6 +24,7 @@ _Link = tuple[int, float, float, float, float, float, float]
 
 _SERVED = ~(1 << OUTAGE)  # Sets of regimes are bit masks over their codes.
 _SCAN_POINTS = 256
+_MARGINS = (6e-15, 1e-14)  # The solver aims 3.6e-15 above a rate, and 0.9e-15 under the budgets.
 
 
 @kernel
@@ -45,14 +48,31 @@ def _edge(regimes: int, inside: float, outside: float, link: _Link) -> float:
 
 
 @kernel
+def _greatest_exact_rate(link: _Link) -> float:
+    """R_max from its formula, lowered by the few rounding errors that the solver keeps in hand."""
+    _, a, b, c, theta, _, _ = link
+    if a >= DEAD_LINK:
+        rate = (greatest_nats(a, b, c, theta) if b > a and c >= DEAD_LINK else log1p(a)) / LN2
+        for margin in _MARGINS:
+            if _is_in(_SERVED, rate * (1.0 - margin), link):
+                return rate * (1.0 - margin)
+    return _bisect_rate(link)
+
+
+@kernel
+def _bisect_rate(link: _Link) -> float:
+    ceiling = log1p(max(link[1], link[2])) / LN2  # The source alone cannot send more to its better listener.
+    return _edge(_SERVED, 0.0, ceiling, link)
+
+
+@kernel
 def greatest_rate(link: _Link) -> float:
-    """Bisection on the scheme's own verdict, so that it does serve the rate returned."""
+    """The scheme's own verdict has the last word, so that it does serve the rate returned."""
     scheme, a, b, c, theta, source_w, relay_w = link
-    ceiling = log1p(max(a, b)) / LN2  # The source alone cannot send more to its better listener.
     if scheme < G_PRINTED:
-        return _edge(_SERVED, 0.0, ceiling, link)
+        return _greatest_exact_rate(link) if scheme < N_EE else _bisect_rate(link)
     # The printed algorithms can fail at one rate and serve a higher one, so scan from the top.
-    step = _edge(_SERVED, 0.0, ceiling, (G_EE, a, b, c, theta, source_w, relay_w)) / _SCAN_POINTS
+    step = _greatest_exact_rate((G_EE, a, b, c, theta, source_w, relay_w)) / _SCAN_POINTS
     point = _SCAN_POINTS
     while point > 0 and not _is_in(_SERVED, point * step, link):
         point -= 1
@@ -89,7 +109,7 @@ def _limit(gains: Gains, system: System, scheme: str, *regimes: str) -> Any:
     setting = (SCHEMES.index(scheme), system.theta, system.source_power_w, system.relay_power_w)
     mask = sum(1 << NAMES.index(regime) for regime in regimes)
     out = np.empty(states.a.size)
-    parallel_for(_limit_rows, out.size, states[1:4], setting, mask, out, solves_each=60)
+    parallel_for(_limit_rows, out.size, states[1:4], setting, mask, out, solves_each=10)
     return states.shaped(out)
 
 

@@ -38,6 +38,16 @@ def test_max_rate_is_the_edge_of_outage(scheme):
     assert not rg.solve(gains, top * [[1 + 1e-9], [1.01]], scheme=scheme).feasible.any()
 
 
+@pytest.mark.parametrize("theta", [0.01, 0.3, 0.7, 0.99])
+@pytest.mark.parametrize("span_db", [(-20, 40), (-200, 200)])
+def test_the_formula_for_r_max_is_the_solvers_edge_to_rounding(theta, span_db):
+    system = rg.System(theta=theta)
+    gains = random_gains(np.random.default_rng(3), 5000, system, *span_db, dead_share=0.02)
+    top = rg.max_rate(gains, system)
+    assert rg.solve(gains, top, system).feasible.all()
+    assert not rg.solve(gains, top * (1 + 2e-14), system).feasible[top > 1e-50].any()
+
+
 def test_table_one(setting):
     gains, system = setting
     (a, b, c), theta, u = snrs(gains, system), system.theta, 1 - system.theta
