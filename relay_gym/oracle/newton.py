@@ -6,7 +6,9 @@ from typing import Any
 
 from relay_gym.compiled import kernel_in_lanes, kernel_inlined
 
-_MOST_STEPS = 2200  # Bisection alone could cross the whole range of a float in this many.
+# (x, the bracket's two ends, the length of the last step and of the one before)
+Search = tuple[float, float, float, float, float]
+MOST_STEPS = 2200  # Bisection alone could cross the whole range of a float in this many.
 _MOST_SECANTS = 200
 
 
@@ -23,22 +25,32 @@ def rising_root(
     It stops at the x that it tried last, once the value is within `tolerance` of 0 or x cannot move. Where
     a step would leave the bracket, or is not half of the one before the last, it bisects instead.
     """
+    search = begin_search(bracket, start)
+    for _ in range(MOST_STEPS):
+        value, slope = function(search[0], state)
+        search, is_over = newton_step(search, value, slope, tolerance)
+        if is_over:
+            break
+    return search[0]
+
+
+@kernel_in_lanes
+def begin_search(bracket: tuple[float, float], start: float) -> Search:
     low, high = bracket
-    x, last, before_last = min(max(start, low), high), 2.0 * (high - low), 2.0 * (high - low)
-    for _ in range(_MOST_STEPS):
-        value, slope = function(x, state)
-        if abs(value) <= tolerance:
-            break
-        low, high = (x, high) if value < 0.0 else (low, x)
-        following = x - value / slope
-        if following == x and slope < 1e300:
-            break
-        if not (low < following < high and abs(following - x) <= 0.5 * before_last):
-            following = 0.5 * (low + high)
-            if not low < following < high:
-                break
-        x, last, before_last = following, abs(following - x), last
-    return x
+    return min(max(start, low), high), low, high, 2.0 * (high - low), 2.0 * (high - low)
+
+
+@kernel_in_lanes
+def newton_step(search: Search, value: float, slope: float, tolerance: float) -> tuple[Search, bool]:
+    """One step of `rising_root`, and whether the search is over. One that is over stays as it is."""
+    x, low, high, last, before_last = search
+    low, high = (x, high) if value < 0.0 else (low, x)
+    newton = x - value / slope
+    is_safe = (low < newton) & (newton < high) & (abs(newton - x) <= 0.5 * before_last)
+    following = newton if is_safe else 0.5 * (low + high)
+    can_move = (low < following) & (following < high)
+    is_over = (abs(value) <= tolerance) | ((newton == x) & (slope < 1e300)) | (not can_move)
+    return search if is_over else (following, low, high, abs(following - x), last), is_over
 
 
 @kernel_in_lanes

@@ -10,7 +10,8 @@ from relay_gym import checks
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel, kernel_inlined
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.oracle.exact import held_to_budgets, ignoring_budgets, relaxed
+from relay_gym.oracle import lanes
+from relay_gym.oracle.exact import held_to_budgets, ignoring_budgets
 from relay_gym.oracle.regimes import OUTAGE
 from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, budget_prices
 from relay_gym.oracle.solution import Allocation, Solution
@@ -33,17 +34,6 @@ def _solve_state(
         return powers, math.inf, math.inf, regime
     source_energy, relay_energy = energies(theta, powers, source_w, relay_w)
     return powers, source_energy, relay_energy, regime
-
-
-@kernel
-def _relax_lanes(scratch: FloatArray, count: int, prices: tuple[float, float]) -> None:
-    """Replace rows (a, b, c, rate, theta) by the five powers and the regime, or by OUTAGE if unsettled."""
-    for j in range(count):
-        a, b, c, theta = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[4 * LANES + j]
-        powers, regime = relaxed(a, b, c, target_nats(scratch[3 * LANES + j]), theta, prices, False)
-        scratch[j], scratch[LANES + j], scratch[2 * LANES + j] = powers[0], powers[1], powers[2]
-        scratch[3 * LANES + j], scratch[4 * LANES + j] = powers[3], powers[4]
-        scratch[5 * LANES + j] = regime if within_budgets(theta, powers) else OUTAGE
 
 
 @kernel_inlined
@@ -69,24 +59,18 @@ def _optimal_rows(
     a, b, c, rate = states
     scheme, source_w, relay_w, source_weight, relay_weight = setting
     prices = budget_prices(scheme, source_weight * source_w, relay_weight * relay_w)
-    lanes = np.empty(6 * LANES)
+    scratch = np.empty(lanes.ROWS * LANES)
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         for j in range(count):
             i = first + j
-            lanes[j], lanes[LANES + j], lanes[2 * LANES + j] = a[i], b[i], c[i]
-            lanes[3 * LANES + j], lanes[4 * LANES + j] = rate[i], thetas[i if thetas.size > 1 else 0]
-        _relax_lanes(lanes, count, prices)
+            lanes.load(
+                scratch, j, a[i], b[i], c[i], target_nats(rate[i]), thetas[i if thetas.size > 1 else 0]
+            )
+        lanes.relax(scratch, count, prices)
         for j in range(count):
             i = first + j
-            theta, regime = thetas[i if thetas.size > 1 else 0], int(lanes[5 * LANES + j])
-            powers = (
-                lanes[j],
-                lanes[LANES + j],
-                lanes[2 * LANES + j],
-                lanes[3 * LANES + j],
-                lanes[4 * LANES + j],
-            )
+            theta, (powers, regime) = thetas[i if thetas.size > 1 else 0], lanes.read(scratch, j)
             if regime == OUTAGE:
                 state = (a[i], b[i], c[i], target_nats(rate[i]), theta)
                 if math.isnan(sum(powers)):

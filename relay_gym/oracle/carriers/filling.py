@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from relay_gym.array_types import FloatArray
-from relay_gym.compiled import kernel
-from relay_gym.oracle.carriers.response import first_level, respond
+from relay_gym.compiled import LANES, kernel
+from relay_gym.oracle import lanes
+from relay_gym.oracle.carriers import response
 from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.oracle.newton import rising_root
 from relay_gym.oracle.search import find_root
@@ -57,11 +58,17 @@ def make_problem(carriers: Carriers, theta: float, nats: float) -> Problem:
 @kernel
 def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float, float]:
     ((a, b, c), theta, nats, work, _), price = priced
-    level, total, slope = math.exp(log_level), (0.0, 0.0), 0.0
-    for k in range(len(a)):
-        response = respond(a[k], b[k], c[k], theta, price, level, work[_X, k])
-        work[NATS, k], work[JOINT, k], work[_X, k] = response.nats, response.joint, response.x
-        total, slope = _add(total, response.nats), slope + response.slope
+    setting, scratch = (theta, price, math.exp(log_level)), np.empty(response.ROWS * LANES)
+    total, slope = (0.0, 0.0), 0.0
+    for first in range(0, len(a), LANES):
+        carriers = range(first, min(first + LANES, len(a)))
+        for k in carriers:
+            response.load(scratch, k - first, a[k], b[k], c[k], work[_X, k])
+        response.settle_lanes(scratch, len(carriers), setting)
+        for k in carriers:
+            own = response.read_response(scratch, k - first, setting)
+            work[NATS, k], work[JOINT, k], work[_X, k] = own.nats, own.joint, own.x
+            total, slope = _add(total, own.nats), slope + own.slope
     return _total(total, len(a)) / len(a) - nats, slope / len(a)
 
 
@@ -71,7 +78,7 @@ def fill(problem: Problem, price: float) -> bool:
     (a, b, c), _, nats, work, logs = problem
     cheapest, lowest = 0, math.inf
     for k in range(len(a)):
-        first = first_level(a[k], b[k], c[k], price)
+        first = response.first_level(a[k], b[k], c[k], price)
         if first < lowest:
             cheapest, lowest = k, first
     low = min(math.log(lowest), _HIGHEST_LOG_LEVEL)
@@ -92,16 +99,39 @@ def fill(problem: Problem, price: float) -> bool:
 
 
 @kernel
+def find_powers(
+    carriers: Carriers, theta: float, nats: FloatArray, prices: tuple[float, float]
+) -> FloatArray:
+    """[power, carrier]: the cheapest that carry these rates, at these prices of the budgets."""
+    (a, b, c), scratch, found = carriers, np.empty(lanes.ROWS * LANES), np.empty((5, len(nats)))
+    for first in range(0, len(a), LANES):
+        some = range(first, min(first + LANES, len(a)))
+        for k in some:
+            lanes.load(scratch, k - first, a[k], b[k], c[k], nats[k], theta)
+        lanes.relax(scratch, len(some), prices)
+        for k in some:
+            powers = lanes.read(scratch, k - first)[0]
+            if math.isnan(sum(powers)):
+                powers = ignoring_budgets(a[k], b[k], c[k], nats[k], theta, *prices)[0]
+            found[0, k], found[1, k], found[2, k], found[3, k], found[4, k] = powers
+    return found
+
+
+@kernel
+def use_of(powers: FloatArray, theta: float) -> tuple[float, float]:
+    """The shares of both budgets that the powers of `find_powers` need."""
+    count, source, relay = powers.shape[1], (0.0, 0.0), (0.0, 0.0)
+    for k in range(count):
+        own = budget_use(theta, (powers[0, k], powers[1, k], powers[2, k], powers[3, k], powers[4, k]))
+        source, relay = _add(source, own[0]), _add(relay, own[1])
+    return _total(source, count) / count, _total(relay, count) / count
+
+
+@kernel
 def mean_use(
     carriers: Carriers, theta: float, nats: FloatArray, prices: tuple[float, float]
 ) -> tuple[float, float]:
-    """The shares of both budgets that these rates need, at these prices of the budgets."""
-    (a, b, c), source, relay = carriers, (0.0, 0.0), (0.0, 0.0)
-    for k in range(len(a)):
-        if nats[k] > 0.0:
-            own = budget_use(theta, ignoring_budgets(a[k], b[k], c[k], nats[k], theta, *prices)[0])
-            source, relay = _add(source, own[0]), _add(relay, own[1])
-    return _total(source, len(a)) / len(a), _total(relay, len(a)) / len(a)
+    return use_of(find_powers(carriers, theta, nats, prices), theta)
 
 
 @kernel

@@ -7,13 +7,23 @@ phase-1 power x alone, so one root in x settles the carrier. docs/model.md has t
 import math
 from typing import NamedTuple
 
-from relay_gym.compiled import kernel, kernel_in_lanes
+from relay_gym.array_types import FloatArray
+from relay_gym.compiled import LANES, kernel, kernel_in_lanes, kernel_inlined
 from relay_gym.elementary import exp, log, log1p
 from relay_gym.oracle.exact import DEAD_LINK
-from relay_gym.oracle.newton import rising_root
+from relay_gym.oracle.newton import MOST_STEPS, Search, begin_search, newton_step
 
 # (a, b, theta, the cost of a unit of beamformed SNR, the relay's share q of the beam, level)
 _Priced = tuple[float, float, float, float, float, float]
+Setting = tuple[float, float, float]  # (theta, price, level)
+
+# Where each row of the lanes starts: the carrier, its search for x, and what `_multiplier` gave last.
+ROWS = 15
+_A, _B, _C, _BEAM_COST, _Q, _KIND = range(0, 6 * LANES, LANES)
+_X, _LOW, _HIGH, _LAST, _BEFORE_LAST = range(6 * LANES, 11 * LANES, LANES)
+_JOINT, _JOINT_SLOPE, _GROWTH, _GROWTH_SLOPE = range(11 * LANES, ROWS * LANES, LANES)
+# A carrier goes direct, sends nothing, has a slack I2, or needs a search.
+_DIRECT, _IDLE, _SURPLUS, _SEARCHED = 0.0, 1.0, 2.0, 3.0
 
 
 class Response(NamedTuple):
@@ -42,39 +52,92 @@ def _multiplier(x: float, priced: _Priced) -> tuple[float, float, float, float]:
 
 
 @kernel_in_lanes
-def _above_level(x: float, priced: _Priced) -> tuple[float, float]:
+def _above_level(x: float, priced: _Priced, joint: float, slope: float) -> tuple[float, float]:
     a, b, level = priced[0], priced[1], priced[5]
-    joint, slope, _, _ = _multiplier(x, priced)
     if a * joint > 1.0:  # I2 is slack.
         joint, slope = 1.0 / a, 0.0
     return x + 1.0 / b + (1.0 - a / b) * joint - level, 1.0 + (1.0 - a / b) * joint * slope
 
 
-@kernel
+@kernel_in_lanes
 def first_level(a: float, b: float, c: float, price: float) -> float:
     """The level at which the carrier starts to send."""
-    if b <= a or c < DEAD_LINK:
+    if (b <= a) | (c < DEAD_LINK):
         return 1.0 / a
     return 1.0 / b + (1.0 - a / b) / (a + c / price)
 
 
-@kernel
-def respond(a: float, b: float, c: float, theta: float, price: float, level: float, start: float) -> Response:
+@kernel_inlined
+def load(lanes: FloatArray, j: int, a: float, b: float, c: float, start: float) -> None:
     """`start` is a guess at x."""
-    if b <= a or c < DEAD_LINK:
-        joint = 0.0 if b <= a else level
-        return (
-            Response(log(a * level), 1.0, 0.0, joint) if a * level > 1.0 else Response(0.0, 0.0, 0.0, joint)
-        )
-    beam_cost, first = 1.0 / (a + c / price), first_level(a, b, c, price)
-    if level <= first:
-        return Response(0.0, 0.0, 0.0, beam_cost * level / first)
-    priced, least = (a, b, theta, beam_cost, beam_cost * c / price, level), max(level - 1.0 / a, 0.0)
-    if least > 0.0 and a * _multiplier(least, priced)[0] >= 1.0:
-        return Response(theta * log(a * level) + (1.0 - theta) * log(level / beam_cost), 1.0, least, level)
-    x = rising_root(_above_level, (least, level - 1.0 / b), start, priced, 1e-15 * level)
-    joint, joint_slope, growth, growth_slope = _multiplier(x, priced)
-    nats = theta * log1p(b * x) + (1.0 - theta) * math.log(growth)
-    slope = theta * b / (1.0 + b * x) + (1.0 - theta) * growth_slope
-    slope *= level / (1.0 + (1.0 - a / b) * joint * joint_slope)
+    lanes[_A + j], lanes[_B + j], lanes[_C + j], lanes[_X + j] = a, b, c, start
+
+
+@kernel_inlined
+def _priced(lanes: FloatArray, j: int, setting: Setting) -> _Priced:
+    return lanes[_A + j], lanes[_B + j], setting[0], lanes[_BEAM_COST + j], lanes[_Q + j], setting[2]
+
+
+@kernel_inlined
+def _keep(lanes: FloatArray, j: int, search: Search) -> None:
+    lanes[_X + j], lanes[_LOW + j], lanes[_HIGH + j], lanes[_LAST + j], lanes[_BEFORE_LAST + j] = search
+
+
+@kernel
+def _begin(lanes: FloatArray, count: int, setting: Setting) -> None:
+    """Find each carrier's kind, and bracket its x."""
+    _, price, level = setting
+    for j in range(count):
+        a, b, c = lanes[_A + j], lanes[_B + j], lanes[_C + j]
+        lanes[_BEAM_COST + j] = beam_cost = 1.0 / (a + c / price)
+        lanes[_Q + j], least = beam_cost * c / price, max(level - 1.0 / a, 0.0)
+        is_surplus = (least > 0.0) & (a * _multiplier(least, _priced(lanes, j, setting))[0] >= 1.0)
+        kind = _SURPLUS if is_surplus else _SEARCHED
+        kind = _IDLE if level <= first_level(a, b, c, price) else kind
+        lanes[_KIND + j] = _DIRECT if (b <= a) | (c < DEAD_LINK) else kind
+        _keep(lanes, j, begin_search((least, level - 1.0 / b), lanes[_X + j]))
+
+
+@kernel
+def _step(lanes: FloatArray, count: int, setting: Setting) -> int:
+    """A Newton step in every lane. It returns how many searches go on."""
+    going_on = 0
+    for j in range(count):
+        search = lanes[_X + j], lanes[_LOW + j], lanes[_HIGH + j], lanes[_LAST + j], lanes[_BEFORE_LAST + j]
+        priced = _priced(lanes, j, setting)
+        joint, joint_slope, growth, growth_slope = _multiplier(search[0], priced)
+        lanes[_JOINT + j], lanes[_JOINT_SLOPE + j] = joint, joint_slope
+        lanes[_GROWTH + j], lanes[_GROWTH_SLOPE + j] = growth, growth_slope
+        value, slope = _above_level(search[0], priced, joint, joint_slope)
+        search, is_over = newton_step(search, value, slope, 1e-15 * setting[2])
+        _keep(lanes, j, search)
+        going_on += (not is_over) & (lanes[_KIND + j] == _SEARCHED)
+    return going_on
+
+
+@kernel
+def settle_lanes(lanes: FloatArray, count: int, setting: Setting) -> None:
+    """Find the x of all the loaded carriers side by side, in SIMD lanes."""
+    _begin(lanes, count, setting)
+    for _ in range(MOST_STEPS):
+        if not _step(lanes, count, setting):
+            break
+
+
+@kernel_inlined
+def read_response(lanes: FloatArray, j: int, setting: Setting) -> Response:
+    (theta, price, level), kind = setting, lanes[_KIND + j]
+    a, b, beam_cost, x = lanes[_A + j], lanes[_B + j], lanes[_BEAM_COST + j], lanes[_X + j]
+    if kind == _DIRECT:
+        sends = a * level > 1.0
+        return Response(log(a * level) if sends else 0.0, 1.0 * sends, 0.0, 0.0 if b <= a else level)
+    if kind == _IDLE:
+        return Response(0.0, 0.0, 0.0, beam_cost * level / first_level(a, b, lanes[_C + j], price))
+    if kind == _SURPLUS:
+        nats = theta * log(a * level) + (1.0 - theta) * log(level / beam_cost)
+        return Response(nats, 1.0, level - 1.0 / a, level)
+    joint = lanes[_JOINT + j]
+    nats = theta * log1p(b * x) + (1.0 - theta) * math.log(lanes[_GROWTH + j])
+    slope = theta * b / (1.0 + b * x) + (1.0 - theta) * lanes[_GROWTH_SLOPE + j]
+    slope *= level / (1.0 + (1.0 - a / b) * joint * lanes[_JOINT_SLOPE + j])
     return Response(nats, slope, x, min(joint * (1.0 + a * x), level))

@@ -11,9 +11,17 @@ from relay_gym import checks
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import flat, kernel
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.oracle.carriers.filling import JOINT, LEVEL, NATS, Problem, make_problem, mean_use, settle
+from relay_gym.oracle.carriers.filling import (
+    JOINT,
+    LEVEL,
+    NATS,
+    Problem,
+    find_powers,
+    make_problem,
+    settle,
+    use_of,
+)
 from relay_gym.oracle.duality import dual_value
-from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.oracle.solution import Allocation
 from relay_gym.oracle.states import check_types
 from relay_gym.physics import LN2, target_nats
@@ -59,7 +67,7 @@ def _solve_rows(
     start: int, stop: int, rows: Rows, setting: _Setting, totals: FloatArray, each: FloatArray
 ) -> None:
     """`totals` gets both nodes' energies, and `each` the rates and the five powers, unless it is empty."""
-    (theta, source_w, relay_w), (a, b, c, rate) = setting, rows
+    (theta, source_w, relay_w), rate = setting, rows[3]
     for i in range(start, stop):
         if rate[i] == 0.0:
             continue
@@ -69,14 +77,13 @@ def _solve_rows(
             totals[:, i] = math.inf
             continue
         nats = problem[3][NATS]
-        source, relay = mean_use(problem[0], theta, nats, (1.0, price))
+        powers = find_powers(problem[0], theta, nats, (1.0, price))
+        source, relay = use_of(powers, theta)
         totals[0, i], totals[1, i] = source * source_w, relay * relay_w
         for k in range(len(nats) if len(each) else 0):
             each[0, i, k] = nats[k] / target_nats(1.0)
-            for row, power in enumerate(
-                ignoring_budgets(a[i, k], b[i, k], c[i, k], nats[k], theta, 1.0, price)[0]
-            ):
-                each[1 + row, i, k] = power
+            for row in range(5):
+                each[1 + row, i, k] = powers[row, k]
 
 
 @kernel

@@ -8,9 +8,8 @@ from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
 from relay_gym.costs import SlotParams, cost_of_energy, served_energy, slot_cost
 from relay_gym.envs.task import Outcome
-from relay_gym.oracle.carriers.filling import Carriers, mean_use
+from relay_gym.oracle.carriers.filling import Carriers, find_powers, mean_use
 from relay_gym.oracle.carriers.solve import Rows
-from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import BUDGET, achieved_rate, budget_use, target_nats
 
 # Stands in for the infinite power that a dead carrier would need, until it is cut back.
@@ -35,12 +34,13 @@ def _decode_prices(weight: float, params: SlotParams) -> tuple[float, float]:
 @kernel
 def _decode_powers(carriers: Carriers, nats: FloatArray, weight: float, params: SlotParams) -> FloatArray:
     """[carrier, the five powers], cut back by one factor for each node that overspends."""
-    (a, b, c), powers, source, relay = carriers, np.zeros((len(nats), 5)), 0.0, 0.0
-    prices = _decode_prices(weight, params)
+    wanted = find_powers(carriers, params.theta, nats, _decode_prices(weight, params))
+    powers, source, relay = np.empty((len(nats), 5)), 0.0, 0.0
     for k in range(len(nats)):
-        wanted = ignoring_budgets(a[k], b[k], c[k], nats[k], params.theta, prices[0], prices[1])[0]
-        for entry, power in enumerate(wanted):
-            powers[k, entry] = power if power < _BEYOND_ANY_BUDGET else _BEYOND_ANY_BUDGET
+        for entry in range(5):
+            powers[k, entry] = (
+                wanted[entry, k] if wanted[entry, k] < _BEYOND_ANY_BUDGET else _BEYOND_ANY_BUDGET
+            )
         use = budget_use(params.theta, _as_tuple(powers, k))
         source, relay = source + use[0] / len(nats), relay + use[1] / len(nats)
     if source > 1.0:
