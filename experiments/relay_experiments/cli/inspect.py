@@ -35,7 +35,7 @@ def inspect(
 ) -> None:
     """Show what is understood of measured files, and which of them share rows."""
     import relay_gym as rg
-    from relay_experiments.inspection import facts, picture
+    from relay_experiments.inspection import facts
     from relay_experiments.inspection.reading import Inspection
 
     if plot and plot.exists():
@@ -64,6 +64,7 @@ def inspect(
     if plot:
         from relay_agents import plot_style
         from relay_agents.files import write_atomically
+        from relay_experiments.inspection import picture
 
         write_atomically(plot, plot_style.encoded(picture.draw(whole, system), plot.suffix[1:]))
 

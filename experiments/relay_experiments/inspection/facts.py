@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,37 +36,51 @@ def collect_facts(one: Inspection, system: rg.System, rate: float | None) -> Rec
     if not one.channel:
         return record
     low, high = rg.tasks.SplitTask.rate_range if rate is None else (rate, rate)
-    most = rg.max_rate(one.gains, system)
+    most = one.find_greatest_rates(system)
     served = most >= low if low == high else ((most - low) / (high - low)).clip(0.0, 1.0)
     record |= {
         "rows_kept": one.rows_kept,
-        "states": len(most),
+        "states": one.decibels.shape[1],
         "distinct_states": distinct_rows(one.channel.measured_rows()),
     }
-    record |= {"rate_range": [low, high], "served": float(served.mean())}
+    record |= {"rate_range": [low, high], "served": float(served.mean()), "states_solved": len(most)}
     record["links"] = _describe_links(one.decibels, one.channel.trace_edges())
     return record | ({"network": _describe_network(one.network)} if one.network else {})
 
 
 def _describe_links(decibels: FloatArray, edges: Any) -> Record:
+    is_finite, links = np.isfinite(decibels), {}
     has_next = np.ones(decibels.shape[1] - 1, bool)
     has_next[edges[1:-1] - 1] = False
-    links = {}
-    for link, own in zip(LINKS, decibels, strict=True):
-        finite = own[np.isfinite(own)]
-        spread = np.percentile(finite, [0, 50, 100]).tolist() if len(finite) else [None] * 3
-        links[link] = dict(zip(("least_db", "median_db", "greatest_db"), spread, strict=True)) | {
-            "deviation_db": float(finite.std()) if len(finite) else None,
-            "next_row": _correlation(own[:-1][has_next], own[1:][has_next]),
-            **{other: _correlation(own, theirs) for other, theirs in zip(LINKS, decibels, strict=True)},
+
+    @cache
+    def between(one: int, other: int) -> float | None:
+        return _correlation(decibels[one], decibels[other], is_finite[one] & is_finite[other])
+
+    for index, (link, own) in enumerate(zip(LINKS, decibels, strict=True)):
+        finite = own[is_finite[index]]
+        summaries = {
+            "least_db": np.min,
+            "median_db": np.median,
+            "greatest_db": np.max,
+            "deviation_db": np.std,
+        }
+        links[link] = {name: float(of(finite)) if len(finite) else None for name, of in summaries.items()} | {
+            "next_row": _correlation(
+                own[:-1], own[1:], has_next & is_finite[index, :-1] & is_finite[index, 1:]
+            ),
+            **{other: between(*sorted((index, theirs))) for theirs, other in enumerate(LINKS)},
         }
     return links
 
 
-def _correlation(one: FloatArray, other: FloatArray) -> float | None:
-    both = np.isfinite(one) & np.isfinite(other)
-    one, other = one[both], other[both]
-    return float(np.corrcoef(one, other)[0, 1]) if len(one) > 2 and np.ptp(one) and np.ptp(other) else None
+def _correlation(one: FloatArray, other: FloatArray, counts: Any) -> float | None:
+    one, other = one[counts], other[counts]
+    if len(one) <= 2 or not np.ptp(one) or not np.ptp(other):
+        return None
+    one -= one.mean()
+    other -= other.mean()
+    return float(np.clip(one @ other / np.sqrt((one @ one) * (other @ other)), -1.0, 1.0))
 
 
 def _describe_network(network: rg.Network) -> Record:
@@ -121,7 +136,9 @@ def put_in_words(record: Record) -> Iterator[tuple[str, str]]:
     if "links" in record:
         rates = " to ".join(f"{rate:g}" for rate in dict.fromkeys(record["rate_range"]))
         yield "States", f"{record['states']:,}, of which {record['distinct_states']:,} are distinct"
-        yield "Oracle", f"serves {100.0 * record['served']:.1f} % of them at {rates} bit/s/Hz"
+        is_all = record["states_solved"] == record["states"]
+        solved = "them" if is_all else f"a random {record['states_solved']:,} of them"
+        yield "Oracle", f"serves {100.0 * record['served']:.1f} % of {solved} at {rates} bit/s/Hz"
 
 
 def tabulate_links(record: Record) -> list[list[str]]:

@@ -33,7 +33,7 @@ def draw(inspections: Sequence[Inspection], system: rg.System) -> Figure:
         spread.set(xlabel="Gain (dB)", ylabel="States below it (%)")
         spread.legend()
         served.plot(
-            np.quantile(rg.max_rate(one.gains, system), _SHARES),
+            np.quantile(one.find_greatest_rates(system), _SHARES),
             100.0 * (1.0 - _SHARES),
             color=plot_style.BLACK,
         )

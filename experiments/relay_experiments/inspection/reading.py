@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.io.errors import errors_in
 from relay_gym.channels.io.options import Options, pick_options
 from relay_gym.channels.io.to_gains.networks import build_samples, read_network_table
 from relay_gym.channels.io.to_gains.traces import build_trace, read_trace_table
 from relay_gym.channels.measured import leakage
 from relay_gym.channels.measured.joining import make_joiner
+
+MOST_SOLVED = 200_000  # A share of these is within 0.3 points of that of all states.
 
 
 class Inspection:
@@ -59,13 +62,18 @@ class Inspection:
         if is_strict and self.table.lacks_values:
             self.table.notes.append("other commands need --missing drop or --missing hold")
         with np.errstate(divide="ignore"):
-            self.decibels = 10.0 * np.log10(channel.measured_rows())
+            self.decibels = np.log10(channel.measured_rows())
+        self.decibels *= 10.0
         self.channel = channel
 
-    @property
-    def gains(self) -> rg.Gains:
+    def find_greatest_rates(self, system: rg.System) -> FloatArray:
+        """Of all its states, or if they are very many, of a random sample that is always the same."""
         assert self.channel
-        return rg.Gains(*self.channel.measured_rows())
+        rows = self.channel.measured_rows()
+        if (count := len(rows[0])) > MOST_SOLVED:
+            chosen = np.random.default_rng(0).integers(count, size=MOST_SOLVED)
+            rows = [link[chosen] for link in rows]
+        return rg.max_rate(rg.Gains(*rows), system)
 
     @cached_property
     def _fingerprint(self) -> leakage.Fingerprint:

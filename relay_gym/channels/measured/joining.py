@@ -65,7 +65,9 @@ class Joiner:
             [anchors, *(self.samples.nearest(anchors, own[trace], self.tolerance) for own in series[1:])]
         )
         whole = (found != NONE).all(axis=0)
-        return Joined(trace[whole], triples[trace[whole]], found[:, whole], len(anchors))
+        if not whole.all():
+            trace, found = trace[whole], found[:, whole]
+        return Joined(trace, triples.take(trace, axis=0), found, len(anchors))
 
     def join_triples(self, triples: IndexArray, carrier: int | None = None) -> Joined:
         """A trace for each triple and carrier."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym.array_types import FloatArray, IndexArray
+from relay_gym.compiled import kernel
 
 NONE = -1
 
@@ -45,11 +46,10 @@ class Samples:
         return self._code(self.tx, self.rx, self.carrier)[self.edges[:-1]]
 
     @cached_property
-    def _keys(self) -> tuple[IndexArray, IndexArray, int]:
-        """Each time's rank; one sorted key of series and rank, which one search serves; and its base."""
-        times, ranks = np.unique(self.time, return_inverse=True)
-        series = np.repeat(np.arange(len(self._codes)), np.diff(self.edges))
-        return ranks, series * len(times) + ranks, len(times)
+    def _stamps(self) -> tuple[IndexArray, IndexArray]:
+        """For each sample, the first and the last of its series that have its time."""
+        edges = np.union1d(self.edges, find_edges(self.time))
+        return np.repeat(edges[:-1], np.diff(edges)), np.repeat(edges[1:] - 1, np.diff(edges))
 
     def usual_interval(self) -> float:
         """The median time between a series' samples; infinite if no series has two times."""
@@ -71,18 +71,34 @@ class Samples:
 
     def nearest(self, anchors: IndexArray, series: IndexArray, tolerance: float) -> IndexArray:
         """For each anchor, the sample of its `series` that is nearest in time, or NONE. A tie goes back."""
-        ranks, keys, base = self._keys
-        first, last = self.edges[series], self.edges[series + 1] - 1
-        after = np.searchsorted(keys, series * base + ranks[anchors])
-        before, after = (after - 1).clip(first, last), after.clip(first, last)
-        distances = [np.abs(self.time[side] - self.time[anchors]) for side in (before, after)]
-        stamp = keys[np.where(distances[0] <= distances[1], before, after)]
-        # A coarse clock gives several samples one time; they then pair off in their order.
-        turn = anchors - np.searchsorted(keys, keys[anchors])
-        found = np.minimum(np.searchsorted(keys, stamp) + turn, np.searchsorted(keys, stamp, "right") - 1)
         # A time such as 0.3 - 0.2 is not exactly a tolerance of 0.1.
-        slack = 4.0 * np.spacing(np.abs(self.time[anchors], dtype=float)) if tolerance else 0.0
-        return np.where(np.minimum(*distances) <= tolerance + slack, found, NONE)
+        reach = tolerance + (4.0 if tolerance else 0.0) * np.spacing(np.abs(self.time, dtype=float))
+        found = np.empty_like(anchors)
+        _find_nearest((self.time, reach, self.edges, *self._stamps), anchors, series, found)
+        return found
+
+
+@kernel
+def _find_nearest(
+    samples: tuple[FloatArray, FloatArray, IndexArray, IndexArray, IndexArray],
+    anchors: IndexArray,
+    series: IndexArray,
+    found: IndexArray,
+) -> None:
+    """Anchors mostly come in the order of time, so each search goes on from where the last one ended."""
+    time, reach, edges, stamp_first, stamp_last = samples
+    after = 0
+    for i, anchor in enumerate(anchors):
+        first, last, now = edges[series[i]], edges[series[i] + 1] - 1, time[anchor]
+        if not first <= after <= last or (after > first and time[after - 1] >= now):
+            after = first
+        while after < last and time[after] < now:
+            after += 1
+        before = max(after - 1, first)
+        near = before if abs(time[before] - now) <= abs(time[after] - now) else after
+        # A coarse clock gives several samples one time; they then pair off in their order.
+        paired = min(stamp_first[near] + anchor - stamp_first[anchor], stamp_last[near])
+        found[i] = paired if abs(time[near] - now) <= reach[anchor] else NONE
 
 
 def find_edges(groups: NDArray[Any]) -> IndexArray:
