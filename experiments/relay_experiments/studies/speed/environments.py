@@ -12,14 +12,6 @@ from relay_experiments.studies.speed.timing import RACE_HEADER, Work, race
 from relay_experiments.studies.states import scaled
 
 _ENV, _BATCH = "RelayPower-v0", 4096
-_TARGETS = {
-    _ENV: 0.5,
-    "RelayCell-v0": 0.04,
-    "RelayDeadline-v1": 0.02,
-    "RelaySelect-v0": 0.05,
-    "RelayDrone-v0": 0.05,
-    "RelayBuffer-v0": 0.05,
-}
 
 
 def _stepping(env: Any, steps: int) -> Work:
@@ -46,18 +38,17 @@ def _stepping(env: Any, steps: int) -> Work:
 def _races(scale: float) -> Iterator[list[str]]:
     steps = scaled(20_000, scale, 200)
     ours, pendulum = (_stepping(gymnasium.make(env_id), steps) for env_id in (_ENV, "Pendulum-v1"))
-    yield race(f"{_ENV}, gym.make", ours, "Pendulum-v1", pendulum, "≥ 1.5 ×")
+    yield race(f"{_ENV}, gym.make", ours, "Pendulum-v1", pendulum)
     if importlib.util.find_spec("mobile_env"):
         small = gymnasium.make("mobile_env:mobile-small-central-v0")
-        yield race(f"{_ENV}, gym.make", ours, "mobile-env, small", _stepping(small, steps // 100), "–")
+        yield race(f"{_ENV}, gym.make", ours, "mobile-env, small", _stepping(small, steps // 100))
     count = scaled(_BATCH, min(scale, 1.0), 8)
     peer = _stepping(gymnasium.make_vec("CartPole-v1", count), 400)
     for env_id in latest_ids():
         env: Any = gymnasium.make_vec(env_id, count)
         # Whole episodes, each with its reset step, so that every repeat pays for its oracle.
         own = _stepping(env, (env.horizon + 1) * max(200 // env.task.states_held(), 1))
-        target = f"≥ {_TARGETS[env_id]} ×" if env_id in _TARGETS else "–"
-        yield race(f"{env_id}, vector of {count:,}", own, "CartPole-v1, the same", peer, target)
+        yield race(f"{env_id}, vector of {count:,}", own, "CartPole-v1, the same", peer)
 
 
 def latest_ids() -> list[str]:

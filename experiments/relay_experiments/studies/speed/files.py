@@ -14,7 +14,7 @@ from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.timing import RACE_HEADER, Work, format_figure, in_new_process, race
 from relay_experiments.studies.states import default_states, scaled
 
-_DISTINCT_ROWS = 100_000
+_DISTINCT_ROWS, _NODES = 100_000, 50
 RunCommand = Callable[[list[str]], object]  # Runs `relay-gym` with these arguments, in this process.
 
 
@@ -56,19 +56,45 @@ def _writing(trace: Path, run_command: RunCommand) -> tuple[Work, Work]:
     return ours, theirs
 
 
+def _write_log(path: Path, rounds: int) -> int:
+    """Each of the nodes hears every other once a round. It returns the number of rows."""
+    rng = np.random.default_rng(0)
+    turn, tx, rx = np.nonzero(np.broadcast_to(~np.eye(_NODES, dtype=bool), (rounds, _NODES, _NODES)))
+    gain = rng.normal(-85.0, 8.0, (_NODES, _NODES))[tx, rx] + rng.normal(0.0, 3.0, len(tx))
+    time = np.datetime64("2020-01-01", "ms") + 60_000 * turn + rng.integers(60_000, size=len(tx))
+    pd.DataFrame({"time": time, "tx": tx, "rx": rx, "gain": gain.round(1)}).to_csv(path, index=False)
+    return len(tx)
+
+
+def _race_inspect(log: Path, scale: float, run_command: RunCommand) -> list[str]:
+    rows = _write_log(log, scaled(100, min(scale, 1.0), 2))
+
+    def inspect() -> int:
+        with open(os.devnull, "w", encoding="utf-8") as file, redirect_stdout(file):
+            run_command(["inspect", str(log), "--columns", "time=time,tx=tx,rx=rx,gain=gain"])
+        return rows
+
+    def read() -> int:
+        rg.read_network(log)
+        return rows
+
+    return race(f"inspect, {_NODES} nodes, {rows:,} rows", inspect, "read_network", read, 3)
+
+
 def tables(scale: float, run_command: RunCommand) -> Iterator[TitledTable]:
     count = scaled(1_000_000, scale, 1000)
     with tempfile.TemporaryDirectory() as folder:
         long, short = (write_trace(Path(folder, f"{n}.csv"), n) for n in (10 * count, count))
         ours, peer = _reading(long)
-        read = race(f"read_trace, {10 * count:,} rows", ours, "pandas.read_csv", peer, "≥ 0.33 ×")
+        read = race(f"read_trace, {10 * count:,} rows", ours, "pandas.read_csv", peer)
         ours, peer = _writing(short, run_command)
         name = f"solve --format csv, {count:,} rows"
-        yield "Files", [RACE_HEADER, read, race(name, ours, "DataFrame.to_csv", peer, "> 0.2 ×", 1)]
+        write = race(name, ours, "DataFrame.to_csv", peer, 1)
+        yield "Files", [RACE_HEADER, read, write, _race_inspect(Path(folder, "log.csv"), scale, run_command)]
         seconds, memory = in_new_process(
             "import os, sys, relay_experiments.cli as cli; "
             "sys.stdout = open(os.devnull, 'w', encoding='utf-8'); "
             f"cli.main({_solve_arguments(short)!r}); sys.stdout = sys.__stdout__"
         )
-    cells = [name, f"{seconds:.1f} s", format_figure(memory, "{:,.0f} MB"), "< 1,000 MB"]
-    yield "The whole process", [["Work", "Time", "Peak memory", "Target"], cells]
+    cells = [name, f"{seconds:.1f} s", format_figure(memory, "{:,.0f} MB")]
+    yield "The whole process", [["Work", "Time", "Peak memory"], cells]

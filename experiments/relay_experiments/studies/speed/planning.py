@@ -55,12 +55,12 @@ def _races(states: int, samples: int) -> Iterator[list[str]]:
         np.testing.assert_allclose(induce(**problem), value, rtol=1e-9)  # Both must solve the same problem.
         return states * _SLOTS
 
-    for peer, induce, target in (
-        ("NumPy, broadcast", _induce_in_numpy, "≥ 10 ×"),
-        ("NumPy, choice by choice", _induce_choice_by_choice, "–"),
+    for peer, induce in (
+        ("NumPy, broadcast", _induce_in_numpy),
+        ("NumPy, choice by choice", _induce_choice_by_choice),
     ):
         ours = partial(timed, lambda **given: rg.plan(**given).value)
-        yield race(name, ours, peer, partial(timed, induce), target, 3)
+        yield race(name, ours, peer, partial(timed, induce), 3)
 
 
 def tables(scale: float) -> Iterator[TitledTable]:

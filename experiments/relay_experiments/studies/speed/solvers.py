@@ -40,10 +40,8 @@ def _carrier_races(scale: float) -> Iterator[list[str]]:
         return len([problem.least_energy(*state) for state in single_states[: scaled(100, scale)]])
 
     name = "solve_carriers, 16 carriers"
-    yield race(
-        f"{name}, {rates.size:,} states", _solving(gains, rates), "CVXPY + Clarabel", convex, "≥ 100 ×"
-    )
-    yield race(f"{name}, one state", one_by_one, "CVXPY + Clarabel", convex, "–")
+    yield race(f"{name}, {rates.size:,} states", _solving(gains, rates), "CVXPY + Clarabel", convex)
+    yield race(f"{name}, one state", one_by_one, "CVXPY + Clarabel", convex)
 
 
 def _solver_races(scale: float) -> Iterator[list[str]]:
@@ -64,12 +62,13 @@ def _solver_races(scale: float) -> Iterator[list[str]]:
         def convex() -> int:
             return len([problem.least_energy(*state) for state in single_states[: scaled(200, scale)]])
 
-        yield race(f"solve, {rates.size:,} states", batch, "CVXPY + Clarabel", convex, "≥ 5,000 ×")
-        yield race("solve, one state", one_by_one, "CVXPY + Clarabel", convex, "≥ 50 ×")
+        yield race(f"solve, {rates.size:,} states", batch, "CVXPY + Clarabel", convex)
+        yield race("solve, one state", one_by_one, "CVXPY + Clarabel", convex)
         yield from _carrier_races(scale)
     else:
-        yield ["solve", "", "CVXPY is not installed: pip install '.[speed]'", "", "", ""]
-    yield race(f"solve, {rates.size:,} states", batch, "20 bare exp and log calls", _bare_calls(rates), "–")
+        yield ["solve", "", "CVXPY is not installed: pip install '.[speed]'", "", ""]
+    yield race(f"solve, {rates.size:,} states", batch, "20 bare exp and log calls", _bare_calls(rates))
+    yield race(f"max_rate, {rates.size:,} states", lambda: rg.max_rate(gains).size, "solve", batch)
 
 
 def _bare_calls(rates: Any) -> Work:

@@ -24,8 +24,8 @@ def tables(scale: float) -> Iterator[TitledTable]:
     yield (
         "Import and first step",
         [
-            ["Work", "Time", "Target"],
-            ["warm cache", f"{statistics.median(warms):.2f} s", "< 2 s"],
-            ["the first ever", f"{statistics.median(colds):.1f} s, {ratio:.1f} × that", "≤ 8 ×"],
+            ["Work", "Time"],
+            ["warm cache", f"{statistics.median(warms):.2f} s"],
+            ["the first ever", f"{statistics.median(colds):.1f} s, {ratio:.1f} × that"],
         ],
     )

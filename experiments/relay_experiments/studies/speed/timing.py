@@ -16,7 +16,7 @@ from relay_experiments.reporting.tables import NO_VALUE
 Work = Callable[[], int]  # Does some work, and returns how many units that was.
 
 REPEATS = 7
-RACE_HEADER = ["Work", "Ours, a state", "Peer", "Peer, a state", "Our speed", "Target"]
+RACE_HEADER = ["Work", "Ours, a state", "Peer", "Peer, a state", "Our speed"]
 
 
 def seconds_each(work: Work) -> float:
@@ -30,9 +30,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / (size or 1e-9):.3g} {unit}"
 
 
-def race(
-    name: str, ours: Work, peer_name: str, peer: Work, target: str, repeats: int | None = None
-) -> list[str]:
+def race(name: str, ours: Work, peer_name: str, peer: Work, repeats: int | None = None) -> list[str]:
     """Alternating, so that a busy moment of the machine slows both."""
     ours(), peer()
     times = [(seconds_each(ours), seconds_each(peer)) for _ in range(repeats or REPEATS)]
@@ -44,7 +42,6 @@ def race(
         peer_name,
         duration(others),
         f"{ratio:,.{3 if ratio < 0.1 else 2 if ratio < 10 else 0}f} ×",
-        target,
     ]
 
 

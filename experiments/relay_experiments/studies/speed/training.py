@@ -36,10 +36,10 @@ def tables(scale: float) -> Iterator[TitledTable]:
 
     torch.set_num_threads(1)
     count = scaled(1024, scale, 8)
-    rows = [["Vector environment", "Steps/s", "Time in the environment", "Target"]]
-    for name, make, target in (
-        ("relay_agents.make_vec_env", make_vec_env, "< 10 %"),
-        ("DummyVecEnv", make_dummy, "–"),
+    rows = [["Vector environment", "Steps/s", "Time in the environment"]]
+    for name, make in (
+        ("relay_agents.make_vec_env", make_vec_env),
+        ("DummyVecEnv", make_dummy),
     ):
         env = Timed(make(_ENV, count, seed=0))
         model = PPO("MlpPolicy", env, n_steps=8, batch_size=count, n_epochs=4, gamma=0.0, device="cpu")
@@ -50,5 +50,5 @@ def tables(scale: float) -> Iterator[TitledTable]:
             runs.append((time.perf_counter() - start, env.seconds))
         speed = 200 * count / statistics.median(total for total, _ in runs)
         share = statistics.median(inside / total for total, inside in runs)
-        rows.append([name, f"{speed:,.0f}", f"{100.0 * share:.1f} %", target])
+        rows.append([name, f"{speed:,.0f}", f"{100.0 * share:.1f} %"])
     yield f"PPO on {count:,} environments (8 steps, batch {count:,}, 4 epochs, 2 × 64)", rows

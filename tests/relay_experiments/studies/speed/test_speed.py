@@ -14,6 +14,8 @@ def test_speed_reports_every_peer_and_task(cli, monkeypatch):
         *peers,
         "solve_carriers",
         "curve",
+        "max_rate",
+        "read_network",
         "NumPy, broadcast",
         *set(rg.ENV_IDS) - {"RelayDeadline-v0", "RelayDelayedCsi-v0"},
     ):
