@@ -22,6 +22,7 @@ class TaskEnvBase(Settable):
     """`task` is the rules and their declarations, to be read and not changed."""
 
     metadata: dict[str, Any]
+    _episodes: int | slice = slice(None)  # those of the task's batch that the caller sees
 
     def __init__(
         self, task: str | type[Task] | Task, count: int, render_mode: str | None, arguments: Mapping[str, Any]
@@ -59,7 +60,7 @@ class TaskEnvBase(Settable):
         return self.task
 
     def _for_caller(self, actions: NDArray[Any]) -> Any:
-        return actions
+        return actions[self._episodes]
 
     @property
     def action_masks(self) -> Callable[[], Any]:
@@ -91,6 +92,41 @@ class TaskEnvBase(Settable):
             True
         """
         return self._for_caller(self.running().oracle_action())
+
+    def oracle_solution(self) -> Any:
+        """Give the oracle's allocation and regime for the state just played, to compare with `info`.
+
+        It is solved when you ask, so steps are no slower for it. Power, Split, Cell, DelayedCsi and Carriers
+        have it. Where its energy would cost more than an outage, the oracle stays silent instead.
+
+        Returns:
+            A `Solution`, or in Carriers a `CarrierSolution`. In a vector environment, its values are arrays
+            with an entry for each episode.
+
+        Raises:
+            ValueError: If the task's oracle does not solve each slot by itself, or no slot has been played
+                since the last reset.
+            gymnasium.error.ResetNeeded: Before the first `reset`.
+
+        Example:
+            >>> env = gym.make("RelayPower-v0")
+            >>> _ = env.reset(seed=0)
+            >>> info = env.step([0.5, 0.5, 0.5, 0.5])[4]
+            >>> best = env.unwrapped.oracle_solution()
+            >>> best.regime, round(best.allocation.rho_r, 3), round(info["rho_r"], 3)
+            ('A-n', 0.016, 0.08)
+        """
+        task = self.running()
+        if task.outcome is None:
+            raise ValueError("no slot has been played since the last reset; call step() first")
+        solution = task.oracle_solution(task.slot - 1, self._episodes)
+        if "oracle_energy" in task.info_keys:
+            scored = task.outcome["oracle_energy"][self._episodes]
+            if not np.all((scored == 0.0) | np.isclose(solution.energy, scored, rtol=1e-9, atol=0.0)):
+                raise ValueError(
+                    f"{type(task).__name__} changes the oracle, so it needs its own oracle_solution"
+                )
+        return solution
 
     def causal_action(self, **accuracy: Any) -> Any:
         """Give the action of the causal optimum: the best policy that cannot see the future.

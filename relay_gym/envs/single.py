@@ -4,7 +4,6 @@ import struct
 from typing import Any
 
 import gymnasium
-from numpy.typing import NDArray
 
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check
@@ -38,6 +37,7 @@ class RelayEnv(TaskEnvBase, gymnasium.Env[Any, Any]):
     """
 
     metadata: dict[str, Any] = dict(RENDERING)  # noqa: RUF012 - Gymnasium declares it on the instance
+    _episodes = 0
 
     def __init__(self, task: str, render_mode: str | None = None, **arguments: Any) -> None:
         super().__init__(task, 1, render_mode, arguments)
@@ -101,6 +101,3 @@ class RelayEnv(TaskEnvBase, gymnasium.Env[Any, Any]):
             RGB values of shape (height, width, 3), or None without a `render_mode`.
         """
         return self._frames()[0] if self.render_mode else None
-
-    def _for_caller(self, actions: NDArray[Any]) -> Any:
-        return actions[0]

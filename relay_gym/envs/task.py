@@ -266,6 +266,24 @@ class Task(ABC):
         """
         raise ValueError(f"{type(self).__name__} has no oracle")
 
+    def oracle_solution(self, slot: int, episodes: int | slice) -> Any:
+        """Solve a slot's true states again, for a user who wants to see the oracle's whole allocation.
+
+        Args:
+            slot: A slot of the present episodes.
+            episodes: One episode's number, or a slice of them.
+
+        Returns:
+            What the task's solver gives, such as a `Solution`.
+
+        Raises:
+            ValueError: By default, for a task whose oracle does not solve each slot by itself.
+        """
+        raise ValueError(
+            f"the oracle of {type(self).__name__} does not solve each slot by itself; "
+            "compare your action with oracle_action() before the step"
+        )
+
     def causal_action(self) -> NDArray[Any]:
         """Give the actions of the causal optimum: the best policy that cannot see the future.
 

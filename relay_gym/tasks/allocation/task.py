@@ -25,7 +25,7 @@ from relay_gym.envs.task import Outcome
 from relay_gym.link import Gains, snrs
 from relay_gym.observations import HIGHEST_RATE, log_snr_features, observation_box
 from relay_gym.oracle.schemes import SCHEMES
-from relay_gym.oracle.solution import Allocation
+from relay_gym.oracle.solution import Allocation, Solution
 from relay_gym.oracle.solve import least_energy, solve
 from relay_gym.oracle.time_split import best_time_split
 from relay_gym.physics import Powers
@@ -167,6 +167,9 @@ class PowerTask(SlotTask):
         )
         return actions.astype(np.float32)
 
+    def oracle_solution(self, slot: int, episodes: int | slice) -> Solution:
+        return solve(self.gains[slot, episodes], self.rates[slot, episodes], self.system)
+
     def scheme_actions(self, scheme: str) -> Float32Array:
         """Give the actions with which a scheme serves the current slot, at the system's theta.
 
@@ -279,6 +282,10 @@ class CellTask(PowerTask):
 
     def _oracle_theta(self, slot: int) -> FloatArray:
         return self._best_theta[slot]
+
+    def oracle_solution(self, slot: int, episodes: int | slice) -> Solution:
+        gains, rates = self.gains[slot, episodes], self.rates[slot, episodes]
+        return best_time_split(gains, rates, self.system, theta_range=THETA_RANGE)
 
 
 def observe_all_slots(task: PowerTask) -> Float32Array:

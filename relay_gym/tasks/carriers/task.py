@@ -18,7 +18,7 @@ from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
 from relay_gym.link import snrs
 from relay_gym.observations import HIGHEST_RATE, observation_box, observed_log_snr
-from relay_gym.oracle.carriers.solve import Rows, least_energy, solve_carriers
+from relay_gym.oracle.carriers.solve import CarrierSolution, Rows, least_energy, solve_carriers
 from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.carriers import baselines, kernels
 from relay_gym.tasks.outcomes import ORACLE_KEYS, PER_SLOT
@@ -150,6 +150,9 @@ class CarriersTask(CompiledTask):
     def oracle_action(self) -> Float32Array:
         best = solve_carriers(self.gains[self.slot], self.rates[self.slot], self.system)
         return kernels.encode_rates(self._rows(self.slot), best.rates, self._params)
+
+    def oracle_solution(self, slot: int, episodes: int | slice) -> CarrierSolution:
+        return solve_carriers(self.gains[slot, episodes], self.rates[slot, episodes], self.system)
 
     def picture(self, episode: int) -> NDArray[np.uint8]:
         from relay_gym.tasks.carriers.picture import draw  # Matplotlib is slow to import.

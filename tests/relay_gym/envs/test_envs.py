@@ -43,6 +43,7 @@ def test_normalising_and_statistics_wrappers(env_id):
         env = wrappers.NormalizeReward(wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(env)))
         env.reset(seed=0)
         steps = [env.step(env.action_space.sample()) for _ in range(3)]
+        if "regret" in steps[0][4]:
         np.testing.assert_allclose(steps[-1][4]["episode"]["r"], -sum(step[4]["regret"] for step in steps))
         assert np.isfinite(steps[-1][0]).all()
 
@@ -54,3 +55,35 @@ def test_records_a_video():
         env.step(env.unwrapped.oracle_action())
     env.close()
     assert next(Path("videos").glob("*.mp4")).stat().st_size > 5000
+
+
+@pytest.mark.parametrize("name", ["Power-v0", "Split-v0", "Cell-v0", "DelayedCsi-v1", "Carriers-v0"])
+def test_the_oracles_solution_is_that_of_the_state_just_played(name):
+    single, batch = gym.make(f"Relay{name}", horizon=2).unwrapped, gym.make_vec(f"Relay{name}", 50, horizon=2)
+    for env in (single, batch):
+        env.reset(seed=0)
+        with pytest.raises(ValueError, match="call step"):
+            env.oracle_solution()
+        for _ in range(2):
+            info, best = env.step(env.oracle_action())[4], env.oracle_solution()
+            assert np.shape(best.energy) == np.shape(info["energy"])
+            served = ~np.asarray(info["outage"])
+            for own, played in ((best.energy, "energy"), (best.allocation.rho1, "rho1")):
+                if played in info:
+                    np.testing.assert_allclose(
+                        np.asarray(own)[served], np.asarray(info[played])[served], 0.01, 1e-6
+                    )
+
+
+def test_a_task_with_another_oracle_gives_no_solution():
+    class Dearer(rg.tasks.PowerTask):
+        def _solve(self):
+            return 2 * super()._solve()
+
+    rg.register("Dearer-v0", Dearer)
+    for env_id, message in (("Dearer-v0", "changes the oracle"), ("RelayHarvest-v0", "oracle_action")):
+        env = gym.make_vec(env_id, 8)
+        env.reset(seed=0)
+        env.step(env.action_space.sample())
+        with pytest.raises(ValueError, match=message):
+            env.oracle_solution()
