@@ -8,6 +8,7 @@ import numpy as np
 
 from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.compiled import LANES, kernel, kernel_in_lanes
+from relay_gym.progress import show_progress
 from relay_gym.threads import parallel_for
 
 
@@ -42,15 +43,17 @@ def induce(
     """
     value, costs, weights = transitions.final_costs, np.ascontiguousarray(costs), weights / weights.sum()
     later = np.empty((horizon, len(value)))
-    for slot in reversed(range(horizon)):
-        for drift in reversed(transitions.drifts):
-            value = drift @ value
-        later[slot] = value
-        moves = np.ascontiguousarray(transitions.price_moves(value).T)
-        believed = np.ascontiguousarray(transitions.price_moves(guide.later[slot]).T) if guide else None
-        value = _average_samples(costs, weights, moves, believed)
-        if not np.isfinite(value).all():
-            raise ValueError(_explain_infinity(transitions, costs, int(np.isfinite(value).argmin())))
+    with show_progress("backward induction", horizon) as update:
+        for slot in reversed(range(horizon)):
+            for drift in reversed(transitions.drifts):
+                value = drift @ value
+            later[slot] = value
+            moves = np.ascontiguousarray(transitions.price_moves(value).T)
+            believed = np.ascontiguousarray(transitions.price_moves(guide.later[slot]).T) if guide else None
+            value = _average_samples(costs, weights, moves, believed)
+            if not np.isfinite(value).all():
+                raise ValueError(_explain_infinity(transitions, costs, int(np.isfinite(value).argmin())))
+            update(advance=1)
     return Values(value, later)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from relay_gym.envs.declarations import InexactWarning
 from relay_gym.planning.problem import PlanT, Problem, Sample, require_few_comparisons
 from relay_gym.planning.sampling import Size, draw_sample
+from relay_gym.progress import Update, show_progress
 
 TOLERANCE = 0.003  # of the causal cost, relatively, for all errors together
 _GRID_TOLERANCE, _FIT_TOLERANCE = 0.0008, 0.001
@@ -139,26 +140,33 @@ class Planner(Generic[PlanT]):
 
     def _checked_plan(self, seed: int) -> _CheckedPlan[PlanT]:
         if self._last_checked is None or self._last_checked[0] != seed:
-            rng = np.random.default_rng(seed)
-            checked = self._plan_and_check(rng, _SIZES[0])
-            for size in _SIZES[1:]:
-                if checked.errors.fit + checked.errors.unseen <= _FIT_TOLERANCE:
-                    break
-                is_too_much = checked.comparisons * size.planned / checked.size.planned > _MOST_FOR_A_PLAN
-                if is_too_much or checked.errors.fit <= 0.5 * _FIT_TOLERANCE:
-                    size = size._replace(planned=checked.size.planned)  # More draws cost a plan nothing.
-                checked = self._plan_and_check(rng, size)
-            self._last_checked = seed, checked
+            with show_progress("planning the causal optimum"):
+                self._last_checked = seed, self._plan_until_it_fits(np.random.default_rng(seed))
         return self._last_checked[1]
 
+    def _plan_until_it_fits(self, rng: np.random.Generator) -> _CheckedPlan[PlanT]:
+        checked = self._plan_and_check(rng, _SIZES[0])
+        for size in _SIZES[1:]:
+            if checked.errors.fit + checked.errors.unseen <= _FIT_TOLERANCE:
+                break
+            is_too_much = checked.comparisons * size.planned / checked.size.planned > _MOST_FOR_A_PLAN
+            if is_too_much or checked.errors.fit <= 0.5 * _FIT_TOLERANCE:
+                size = size._replace(planned=checked.size.planned)  # More draws cost a plan nothing.
+            checked = self._plan_and_check(rng, size)
+        return checked
+
     def _mean_cost(self, seed: int) -> tuple[float, Errors]:
+        if seed not in self._costs_by_seed:
+            checked = self._checked_plan(seed)
+            with show_progress("averaging the causal cost", 1.0) as update:
+                self._costs_by_seed[seed] = self._average_costs(checked, seed, update)
+        return self._costs_by_seed[seed]
+
+    def _average_costs(self, checked: _CheckedPlan[PlanT], seed: int, update: Update) -> tuple[float, Errors]:
         """The mean of the least costs on as many samples as it takes."""
         from scipy.special import stdtrit  # Slow to import.
 
-        if seed in self._costs_by_seed:
-            return self._costs_by_seed[seed]
-        checked, rng = self._checked_plan(seed), np.random.default_rng(seed).spawn(1)[0]
-        costs = list(checked.costs)
+        rng, costs = np.random.default_rng(seed).spawn(1)[0], list(checked.costs)
         most = min(_MOST_BATCHES / checked.size.batches, _MOST_FOR_A_COST / checked.comparisons)
         while True:
             count, mean = len(costs), float(np.mean(costs))
@@ -166,9 +174,11 @@ class Planner(Generic[PlanT]):
             lasting = checked.errors.grid, checked.errors.fit
             errors = Errors(*lasting, _relative(checked.unseen_cost / count, mean), _relative(noise, mean))
             # Past the errors that last, more samples would not help.
-            is_settled = errors.unseen + errors.noise <= abs(TOLERANCE - sum(lasting))
-            if count >= most or (is_settled and count >= _LEAST_SAMPLES):
-                return self._costs_by_seed.setdefault(seed, (mean, errors))
+            left, allowed = errors.unseen + errors.noise, abs(TOLERANCE - sum(lasting))
+            if count >= most or (left <= allowed and count >= _LEAST_SAMPLES):
+                return mean, errors
+            # Noise falls with the root of the count.
+            update(completed=max(count / most, allowed**2 / left**2 if left > allowed else 0.0))
             costs.append(self._problem.solve(self._draw_sample(rng, checked.size)[0], checked.levels).cost)
 
 

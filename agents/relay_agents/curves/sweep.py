@@ -8,8 +8,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.points import LeftOut, Point, PointSpec, list_bound_policies
@@ -22,6 +20,7 @@ from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import list_seeds, load_policy
 from relay_gym import Task, checks
 from relay_gym.envs.registry import resolve
+from relay_gym.progress import show_progress
 
 
 def curve(
@@ -170,22 +169,12 @@ def _score_lines(
 ) -> list[Line]:
     lines = [Line(name, [[] for _ in specs], seeds[0].baseline) for name, seeds in loaded.items()]
     runs = [(line, index, one) for line in lines for index in range(len(specs)) for one in loaded[line.name]]
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    console, states = Console(stderr=True), specs[0].states
-    with Progress(
-        *columns,
-        TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        disable=not (progress and (console.is_terminal or console.is_jupyter)),
-    ) as bars:
-        bar = bars.add_task("", total=len(runs) * states)
+    states = specs[0].states
+    with show_progress("", len(runs) * states, enabled=progress) as update:
         for done, (line, index, one) in enumerate(runs):
-            bars.update(bar, completed=done * states, description=f"{line.name} at {places[index]}")
+            update(completed=done * states, description=f"{line.name} at {places[index]}")
             try:
-                point = specs[index].score(one, lambda count: bars.advance(bar, count))
+                point = specs[index].score(one, lambda count: update(advance=count))
             except ValueError as error:
                 raise ValueError(f"{line.name} at {places[index]}: {error}") from error
             line.points[index].append(point)

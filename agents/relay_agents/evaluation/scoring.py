@@ -28,6 +28,7 @@ from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import MOST_STATES as MOST_HELD
 from relay_gym.envs.task import Outcome
 from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.progress import show_progress
 
 MOST_STATES = 10**10
 _MOST_EPISODES_AT_ONCE = 2000
@@ -121,13 +122,15 @@ def score(
 
     def on_slot(outcome: Outcome, observations: Float32Array) -> None:
         tally.add(outcome)
+        update(advance=1)
         for check in range_checks:
             check.add(observations)
         if watch:
             watch(outcome)
 
     batch = RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot)
-    with loaded.evaluation_mode(), suggesting_a_team(loaded, task):
+    waiting = show_progress(f"scoring on {env_id}", rounds * task.horizon)
+    with waiting as update, loaded.evaluation_mode(), suggesting_a_team(loaded, task):
         play = make_player(loaded, make_spec(env_id, env_args, loaded.training, task.horizon), batch)
         for index in range(rounds):
             play(env_seed if index == 0 else None)

@@ -22,6 +22,7 @@ from relay_agents.stored.network import Gate, Layer
 from relay_agents.stored.sharing import Sharing
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.progress import show_progress
 
 # Given the environment and its observations, it plays them and gives what silence would have saved in each.
 Savings = Callable[[RelayVectorEnv, Float32Array], Any]
@@ -93,13 +94,15 @@ class GateLearner:
 
     def learn(self, savings: Savings, until: float, on_step: Callable[[], None] = lambda: None) -> None:
         """Go on until the share `until` of the states has been played."""
-        while int(self._done) < until * self._steps:
-            env = self._envs[int(self._done) % len(self._envs)]
-            observations = env.reset()[0] if env.task.slot == env.task.horizon else env.task.observe()
-            saved = savings(env, observations)
-            self._optimiser.step(self._loss(observations, saved), int(self._done) / self._steps)
-            self._done += 1
-            on_step()
+        with show_progress("training the silence gate", until * self._steps) as update:
+            while int(self._done) < until * self._steps:
+                env = self._envs[int(self._done) % len(self._envs)]
+                observations = env.reset()[0] if env.task.slot == env.task.horizon else env.task.observe()
+                saved = savings(env, observations)
+                self._optimiser.step(self._loss(observations, saved), int(self._done) / self._steps)
+                self._done += 1
+                update(completed=int(self._done))
+                on_step()
 
     def _loss(self, observations: Float32Array, saved: Any) -> torch.Tensor:
         logits = self.gate().logits(observations)[:, 0]

@@ -70,7 +70,7 @@ class Run:
     def learn(
         self,
         on_stop: Callable[[], bool],
-        on_steps: Callable[[int, int], None] | None,
+        on_steps: Callable[[int, int], None],
         keep: Callable[[], None],
     ) -> None:
         """`on_stop` is called for each scoring, and if true ends the run. `keep` writes a checkpoint."""
@@ -96,8 +96,7 @@ class Run:
                     raise _StoppedEarly
                 stops += 1
             keep_in_time()
-            if on_steps:
-                on_steps(min(done, self._steps), self._steps)
+            on_steps(min(done, self._steps), self._steps)
 
         try:
             self._learner.learn(report, self.steps_done)

@@ -26,6 +26,7 @@ from relay_gym.channels.base import adapt
 from relay_gym.channels.measured.leakage import merge_fingerprints
 from relay_gym.envs.leakage import fingerprint_channel
 from relay_gym.envs.registry import resolve
+from relay_gym.progress import show_progress
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _SCORED_STATES = 10_000
@@ -57,6 +58,7 @@ def train(
         out: A new folder. It gets the agent and its scores during training, also after Ctrl-C or SIGTERM,
             which both raise `KeyboardInterrupt`. The same call goes on with a run that was stopped or killed.
         progress: A function that is called as `progress(steps_done, steps)` while training goes on.
+            Without one, a terminal shows a bar.
         start_from: An agent to train further, its folder, or the name of a shipped one. It brings its
             weights, its layer sizes and its environment's arguments, which `env_args` overrides.
         on_scores: A function that is called as `on_scores(steps_done, scores)` at the start and about 20 more
@@ -121,8 +123,11 @@ def train(
             if folder:
                 Checkpoint(begun.run, run.steps_done, log.rows, run.state()).write(folder)
 
+        update = stack.enter_context(
+            show_progress(f"training {learner}", settings.steps, enabled=not progress)
+        )
         try:
-            run.learn(score_and_ask, progress, keep)
+            run.learn(score_and_ask, progress or (lambda done, _: update(completed=done)), keep)
         finally:
             if folder:
                 keep()

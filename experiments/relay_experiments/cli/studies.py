@@ -16,11 +16,18 @@ Save = Annotated[Path | None, typer.Option(help="A new Markdown file for the tab
 def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> None:
     from relay_agents import files
     from relay_experiments.reporting.markdown import markdown_table
+    from relay_gym.progress import show_progress
 
     if save and save.exists():
         raise FileExistsError(f"{save} already exists; choose another file")
     sections = []
-    for title, rows in tables:
+    remaining = iter(tables)
+    while True:
+        with show_progress(f"working on table {len(sections) + 1}"):
+            table = next(remaining, None)
+        if table is None:
+            break
+        title, rows = table
         common.print_table(rows, title)
         sections.append(f"## {title}\n\n{markdown_table(rows)}")
     if save:
@@ -46,7 +53,7 @@ def transfer(
     out: common.Out = None,
     scale: Scale = 1.0,
 ) -> None:
-    """Score policies on other channels, and map their regret over the wide channel and beyond it."""
+    """Score policies on other channels and systems, and map where their regret arises."""
     from relay_agents import files
     from relay_experiments.studies.transfer import load_policies, study
     from relay_gym.envs.registry import resolve

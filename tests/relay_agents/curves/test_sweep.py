@@ -184,6 +184,7 @@ def test_what_is_wrong_is_refused_before_any_work(policies, vary, values, messag
 
 
 def test_a_terminal_shows_progress(capsys, monkeypatch):
+    monkeypatch.setattr("relay_gym.progress.DELAY_S", 0)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     for progress in (True, False):
