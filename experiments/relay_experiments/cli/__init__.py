@@ -3,35 +3,88 @@
 import io
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from relay_experiments.cli import agents, benchmark, curve, inspect, solve, studies
+from relay_experiments.cli import agents, benchmark, curve, inspect, listing, solve, studies
+
+# For each group in the help: its commands, each with an example of its arguments.
+COMMANDS: dict[str, dict[str, tuple[Callable[..., None], str]]] = {
+    "Start here": {
+        "list": (listing.list_tasks, "RelayHarvest-v0"),
+        "solve": (solve.solve, "--sd-db -87.9 --sr-db -79.8 --rd-db -88.6 --rate 1.35"),
+        "benchmark": (benchmark.benchmark, "--out runs/first"),
+    },
+    "Train and score": {
+        "train": (agents.train, "ppo --env RelaySplit-v0 --steps 500000"),
+        "evaluate": (agents.evaluate, "ppo --env RelaySplit-v0"),
+        "curve": (curve.curve, "direct universal --env RelayPower-v0 --vary rate --values 0.5,1,2"),
+        "transfer": (studies.transfer, "universal ppo --env RelaySplit-v0"),
+    },
+    "Files in and out": {
+        "inspect": (inspect.inspect, "walk.csv --plot walk.png"),
+        "export-onnx": (agents.export_onnx, "ppo agent.onnx --env RelaySplit-v0"),
+        "export": (agents.export, "relay/oracle-v0 --env RelayPower-v0 --episodes 10"),
+    },
+    "Check our claims": {
+        "reproduce": (studies.reproduce, "--out runs/paper"),
+        "verify": (studies.verify, "--scale 0.01"),
+        "speed": (studies.speed, "solvers environments"),
+    },
+}
+
+
+class _PlainFlags:
+    """Typer shows a flag as taking a <bool>."""
+
+    def get_params(self, context: Any) -> Any:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Group(_PlainFlags, TyperGroup):
+    pass
+
+
+class _Command(_PlainFlags, TyperCommand):
+    pass
+
 
 app = typer.Typer(
-    help="Learned power allocation on the relay channel, scored against the exact optimum.",
+    cls=_Group,
     add_completion=False,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    solve.solve,
-    inspect.inspect,
-    agents.train,
-    agents.evaluate,
-    curve.curve,
-    benchmark.benchmark,
-    studies.reproduce,
-    studies.transfer,
-    studies.verify,
-    studies.speed,
-    agents.export,
-    agents.export_onnx,
-):
-    app.command()(_command)
+for _group, _commands in COMMANDS.items():
+    for _name, (_function, _example) in _commands.items():
+        _epilog = f"Example: relay-gym {_name} {_example}"
+        app.command(_name, cls=_Command, rich_help_panel=_group, epilog=_epilog)(_function)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from relay_gym import __version__
+
+        print(f"relay-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="For a command's options and an example: relay-gym COMMAND --help")
+def _read_common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Learned power allocation on the relay channel, scored against the exact optimum."""
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -9,9 +9,11 @@ from pathlib import Path
 import minari
 import numpy as np
 import pytest
+import typer
 
 import relay_gym as rg
 from relay_agents.stored.storage import SHIPPED
+from relay_experiments.cli import COMMANDS, app
 
 STATE = "--sd-db -87.9 --sr-db -79.8 --rd-db -88.6"
 
@@ -131,3 +133,15 @@ def test_demonstrations_load_back_and_replay(cli, env_id):
     assert [env.step(action)[1] for action in episode.actions] == list(episode.rewards)
     assert (dataset.total_steps, episode.rewards.min() > -1e-5) == (10, True)
     assert cli(line)[0] == 1  # It is never overwritten.
+
+
+def test_the_version_and_each_commands_help_with_an_example_that_parses(cli):
+    assert cli("--version")[:2] == (0, f"relay-gym {rg.__version__}\n")
+    overview, root = cli("-h")[1], typer.main.get_command(app)
+    for group, commands in COMMANDS.items():
+        assert group in overview
+        for name, (_, example) in commands.items():
+            code, output, _ = cli(f"{name} -h")
+            assert (code, f"Example: relay-gym {name}" in output) == (0, True)
+            assert "<bool>" not in output + overview
+            assert root.commands[name].make_context(name, example.split()).params
