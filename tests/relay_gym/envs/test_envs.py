@@ -44,7 +44,8 @@ def test_normalising_and_statistics_wrappers(env_id):
         env.reset(seed=0)
         steps = [env.step(env.action_space.sample()) for _ in range(3)]
         if "regret" in steps[0][4]:
-        np.testing.assert_allclose(steps[-1][4]["episode"]["r"], -sum(step[4]["regret"] for step in steps))
+            regret = sum(step[4]["regret"] for step in steps)
+            np.testing.assert_allclose(steps[-1][4]["episode"]["r"], -regret)
         assert np.isfinite(steps[-1][0]).all()
 
 
