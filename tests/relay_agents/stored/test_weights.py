@@ -8,7 +8,7 @@ import pytest
 
 import relay_agents as ra
 from relay_agents.stored.storage import SHIPPED
-from relay_experiments.studies.transfer import CHANNELS
+from relay_experiments.studies.transfer import CHANNELS, SYSTEMS
 
 evaluate = cache(ra.evaluate)  # Several tests need the same scores.
 
@@ -53,11 +53,28 @@ def test_within_one_per_cent_of_the_reference(env_id, reference, states):
     assert 0.997 * best < ours <= 1.01 * best
 
 
-@pytest.mark.parametrize("env_id", ["RelaySelect-v0", "RelayDrone-v0"])
-def test_discrete_agents_come_near_the_causal_optimum_and_do_not_beat_it(env_id):
-    ppo, dqn, best = (evaluate(policy, env_id).cost for policy in ("ppo", "dqn", "causal-optimum"))
-    assert best < ppo <= 1.03 * best
-    assert best < dqn
+@pytest.mark.parametrize(("name", "most"), [("Select", 1.01), ("Drone", 1.03), ("Buffer", 1.02)])
+def test_discrete_agents_come_near_the_causal_optimum_and_do_not_beat_it(name, most):
+    ppo, best = (evaluate(policy, f"Relay{name}-v0").cost for policy in ("ppo", "causal-optimum"))
+    assert best < ppo <= most * best
+    assert name == "Buffer" or best < evaluate("dqn", f"Relay{name}-v0").cost
+
+
+@pytest.mark.parametrize("relays", [2, 3, 5])
+def test_the_same_agent_selects_among_other_numbers_of_relays(relays):
+    ours, best = (
+        ra.evaluate(policy, "RelaySelect-v0", states=30_000, env_args={"relays": relays}).cost
+        for policy in ("ppo", "causal-optimum")
+    )
+    assert ours <= 1.03 * best
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", ["RelayPower-v0", "RelaySplit-v0"])
+def test_universal_holds_for_other_systems(env_id):
+    assert evaluate("universal", env_id).regret <= 0.0001
+    for name, env_args in SYSTEMS.items():
+        assert ra.evaluate("universal", env_id, states=20_000, env_args=env_args).regret <= 0.0005, name
 
 
 def test_the_team_beats_the_tuned_threshold():
@@ -70,7 +87,7 @@ def test_on_carriers_ppo_beats_every_baseline():
     ours, *others = (evaluate(policy, "RelayCarriers-v0", states=10_000) for policy in ("ppo", *rules))
     assert ours.gap_db <= 0.15
     assert ours.excess_outage <= 0.5
-    assert 0.0 < ours.regret < min(scores.regret for scores in others)
+    assert 0.0 < ours.regret <= 0.003 < min(scores.regret for scores in others)
 
 
 def test_all_are_seed_0_and_act_without_torch():
