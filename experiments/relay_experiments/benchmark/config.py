@@ -58,11 +58,15 @@ class Entry(Strict):
     learners: list[Any] = []
     policies: dict[Name, Any] = {}
     seeds: Seeds
+    learner_seeds: dict[str, Seeds] = {}  # For some learners, in place of `seeds`.
     args: dict[str, Any] = {}
     test_args: dict[str, Any] = {}
     settings: dict[str, dict[str, Any]] = {}
     described: dict[str, Description] = {}
     curve: CurveConfig | None = None
+
+    def list_seeds(self, learner: str) -> list[int]:
+        return self.learner_seeds.get(learner, self.seeds)
 
     @property
     def scoring_args(self) -> dict[str, Any]:

@@ -83,7 +83,10 @@ def _gather_own_lines(plan: Plan, entry: Entry, out: Path) -> Iterator[Line]:
         )
     trained = [(Folders(plan, entry.choose_trained(point), out), point) for point in entry.at_values]
     for learner in entry.own_learners:
-        paths = [[at.run_point(learner, seed, point) for seed in entry.seeds] for at, point in trained]
+        paths = [
+            [at.run_point(learner, seed, point) for seed in entry.list_seeds(learner)]
+            for at, point in trained
+        ]
         yield Line(name_line(learner), [[read_point(out / path) for path in seeds] for seeds in paths])
     for name, seeds in entry.loaded_policies.items():  # They may have changed, so no score is kept.
         specs = (make_point_spec(plan, entry, point)[0] for point in entry.at_values)

@@ -48,12 +48,17 @@ def list_participants(plan: Plan, entry: Entry, out: Path) -> Iterator[Participa
         shipped = Participant(agent.learner, "shipped", read_runs([name]), is_repeat=is_repeat)
         yield _add_agents_facts(shipped, [agent])
     for learner in (*trained, *entry.own_learners):
-        paths = [out / folders.run(learner, seed) for seed in entry.seeds]
+        paths = [out / folders.run(learner, seed) for seed in entry.list_seeds(learner)]
         runs = read_runs(trained[learner]) if learner in trained else list(map(ScoredRun.read, paths))
         longest = max(map(read_training_seconds, paths))
         curves = list(filter(None, map(read_learning_curve, paths))) or None
         participant = Participant(
-            learner, "trained", runs, seeds=entry.seeds, longest_training_s=longest, curves=curves
+            learner,
+            "trained",
+            runs,
+            seeds=entry.list_seeds(learner),
+            longest_training_s=longest,
+            curves=curves,
         )
         if learner in trained:
             participant = _add_agents_facts(participant, list(trained[learner].values()))

@@ -33,7 +33,10 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
     _require_distinct([entry.name for entry in plan.environments], f"{where}: environments' names")
     for entry in plan.environments:
         _ = entry.task_fingerprint, entry.learner_fingerprints  # Taken now: a run may change their values.
-        _require_distinct(entry.seeds, f"{where}: seeds")
+        for seeds in (entry.seeds, *entry.learner_seeds.values()):
+            _require_distinct(seeds, f"{where}: seeds")
+        for learner in entry.learner_seeds:
+            checks.choice("learner in learner_seeds", learner, [*entry.our_learners, *entry.own_learners])
         _check_training(entry, where)
         _check_users_own(entry, list(entry.scoring_task.baselines()), where)
         if plan.shipped and shipped_learners(entry.id):

@@ -47,7 +47,7 @@ def load_trained_agents(entry: Entry, learner: str, folders: Folders) -> dict[st
     """One for each seed, by the name of the folder for its scores."""
     return {
         f"{learner}-seed-{seed}": load(folders.out / folders.run(learner, seed), entry.id)
-        for seed in entry.seeds
+        for seed in entry.list_seeds(learner)
     }
 
 

@@ -46,7 +46,7 @@ def _make_our_jobs(entry: Entry, folders: Folders) -> Iterator[Job]:
         )
         complete = LEARNERS[learner].settings(**settings).model_dump()
         recorded_args = as_json(training_args(learner, entry.args))
-        for seed in entry.seeds:
+        for seed in entry.list_seeds(learner):
             run, key = folders.run(learner, seed), _make_key(entry, described, learner, settings, seed)
             training = Training(
                 key, run, _train_ours, (learner, entry.id, seed, complete, portable, recorded_args)
@@ -68,7 +68,7 @@ def _make_users_jobs(plan: Plan, entry: Entry, trained: Entry, folders: Folders)
     described = prepare_arguments(trained.training_task, trained.args).described
     for learner, function in entry.own_learners.items():
         fingerprint = entry.task_fingerprint | entry.learner_fingerprints[learner]
-        for seed in entry.seeds:
+        for seed in entry.list_seeds(learner):
             run, key = folders.run(learner, seed), _make_key(trained, described, id(function), seed)
             training = Training(key, run, user_training.obtain_policy, (function, seed, evaluation))
             jobs = [make_job(entry, run, {**shared, "seed": seed}, user_training.make_run_files, evaluation)]

@@ -29,8 +29,8 @@ class NotedTable(NamedTuple):
 def format_label(row: Row) -> str:
     seeds = len(row.seeds)
     took_no_steps = bool(row.curves) and all(curve[-1][0] == 0 for curve in row.curves)
-    names_its_kind = row.kind == "shipped" or (row.kind == "trained" and not took_no_steps)
-    notes: list[str] = [f"{seeds} seeds"] if seeds > 1 else [row.kind] if names_its_kind else []
+    kinds = {"shipped": ["shipped"], "trained": [] if took_no_steps else ["one run"]}
+    notes = [f"{seeds} seeds"] if seeds > 1 else kinds.get(row.kind, [])
     if set(row.made_by) != {__version__}:
         notes.append(f"by {_format_releases(row)}")
     return f"{row.policy} ({', '.join(notes)})" if notes else row.policy

@@ -16,7 +16,7 @@ def test_the_default_benchmark(cli):
     assert code == 0
     assert all(
         name in output
-        for name in ("oracle", "g-ee-published", "two-hop", "random", "ppo (trained)", "sac (shipped)")
+        for name in ("oracle", "g-ee-published", "two-hop", "random", "ppo (one run)", "sac (shipped)")
     )
     out = Path("runs/benchmark")
     agent = ra.load(out / "agents/RelaySplit-v0/ppo/seed-0")
@@ -77,7 +77,7 @@ def test_tables_say_what_each_policy_uses_and_repeat_a_bounds_doubt(monkeypatch)
         for line in page.split("## ")[1].splitlines()
         if len(cells := line.split("|")) > 2
     }
-    assert uses["stock (trained)"] == "a net"
+    assert uses["stock (one run)"] == "a net"
     assert uses["ppo (shipped)"] == "network, silence gate"
     assert uses["universal-untrained (shipped)"] == "network, closed-form repair"
     assert uses["g-ee-published"] == "solver"

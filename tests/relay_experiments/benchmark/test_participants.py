@@ -155,7 +155,7 @@ def test_from_python_with_objects():
     rows = {row["policy"]: row for row in report.results["environments"][0]["rows"]}
     assert rows["on_a_grid"]["scores"] == rows["fixed"]["scores"]
     assert_row_is(rows["fixed"], ra.evaluate(lambda seen: [0.75, -0.25], ID, states=3000, env_args=args))
-    assert "| on_a_grid (trained) |" in str(report)
+    assert "| on_a_grid (one run) |" in str(report)
     assert report._repr_html_().startswith("<iframe")
 
 
@@ -188,8 +188,8 @@ def test_a_shipped_agent_has_its_own_row_only_if_it_was_trained_otherwise(monkey
     report = run_benchmark({"states": 100, "environments": [entry, faded]}, "out", jobs=1)
     boards = read_results(report.folder / "results.json").environments
     alike, other = ([row[0] for row in tables.tabulate_leaderboard(board).rows] for board in boards)
-    assert [name for name in alike if "imitation" in name] == ["imitation (trained)"]
-    assert {"imitation (trained)", "imitation (shipped)"} < set(other)
+    assert [name for name in alike if "imitation" in name] == ["imitation (one run)"]
+    assert {"imitation (one run)", "imitation (shipped)"} < set(other)
     assert "RelayCell-v0,imitation,shipped" in Path("out/results.csv").read_text()
     page = Path("out/report.html").read_text()
     assert page.index("Best rival") < page.index("<h2")

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import relay_gym as rg
+from relay_experiments import run_benchmark
 from relay_experiments.benchmark import plan
 from relay_experiments.benchmark.config import list_scenarios
 
@@ -18,3 +21,20 @@ def test_stronger_shadowing_is_stronger_on_both_sides_of_the_breakpoint(channel)
     config = {"environments": [{"id": "RelaySplit-v0", "args": {"channel": channel}}]}
     stronger = list_scenarios(plan.make_plan(config).environments[0])["stronger shadowing"]["channel"]
     np.testing.assert_allclose(spread_db(stronger), 1.5 * spread_db(channel), atol=1e-12)
+
+
+def test_a_learner_may_have_seeds_of_its_own():
+    short = {"steps": 512, "batch_size": 256, "silence_share": 0}
+    entry = {"id": "RelaySplit-v0", "learners": ["imitation", "primal-dual"]}
+    entry |= {"settings": dict.fromkeys(entry["learners"], short), "learner_seeds": {"imitation": [3, 4]}}
+    config = {"environments": [entry], "states": 200, "shipped": False}
+    rows = run_benchmark(config, "run", jobs=1).results["environments"][0]["rows"]
+    assert {row["policy"]: row["seeds"] for row in rows if row["kind"] == "trained"} == {
+        "imitation": [3, 4],
+        "primal-dual": [0],
+    }
+    table = Path("run/results.md").read_text(encoding="utf-8")
+    assert "imitation (2 seeds)" in table
+    assert "primal-dual (one run)" in table
+    with pytest.raises(ValueError, match="did you mean 'imitation'"):
+        plan.make_plan({"environments": [entry | {"learner_seeds": {"imitaton": [0]}}]})

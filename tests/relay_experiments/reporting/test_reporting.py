@@ -77,7 +77,7 @@ def test_small_numbers_keep_three_digits(value, interval, text):
 
 def test_a_control_is_not_called_trained_and_a_bound_has_no_regret():
     rows = {row[0]: row[1:4] for row in tables.tabulate_leaderboard(PUBLISHED.environments[0]).rows}
-    assert {"universal-untrained", "universal (trained)"} < rows.keys()
+    assert {"universal-untrained", "universal (one run)"} < rows.keys()
     assert rows["oracle"] == ["0", "0", "0"]
 
 
@@ -91,8 +91,8 @@ def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
     lead, rest = Path("out/report.html").read_text(encoding="utf-8").split("<details>", 1)
     leaders = {
         "oracle",
-        "ppo (trained)",
-        "stock-ppo (trained)",
+        "ppo (one run)",
+        "stock-ppo (one run)",
         "universal (shipped)",
         "ppo (shipped)",
         "g-ee-published",
