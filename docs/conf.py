@@ -11,12 +11,13 @@ logging.getLogger("fontTools").setLevel(logging.WARNING)  # It reports each tabl
 
 project, release = "relay-gym", relay_gym.__version__
 root_doc = "README"
-include_patterns = ["README.md", "docs/**.md", "experiments/results/*.md"]
+include_patterns = ["README.md", "docs/**.md", "docs/*.ipynb", "experiments/results/*.md"]
 exclude_patterns = [".*", "build", "runs", "tests"]
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_pages"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_pages"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+nb_execution_timeout, nb_execution_in_temp, nb_execution_raise_on_error = 600, True, True
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"

@@ -37,7 +37,7 @@ INTERNAL_TO_CHANNELS = vars(BaseChannel).keys() - vars(relay_gym.Channel).keys()
 TABLES = {
     "results": "All tasks",
     "curves": "Curves",
-    "transfer": "Unseen channels",
+    "transfer": "Unseen channels and systems",
     "measured": "AReM",
     "grenoble": "Grenoble",
     "munich": "Munich",
@@ -50,7 +50,7 @@ def contents(pages):
 
 
 def linked(text, pattern):
-    return list(dict.fromkeys(re.findall(rf"\]\(({pattern})\.md\)", text)))
+    return list(dict.fromkeys(re.findall(rf"\]\(({pattern})\.(?:md|ipynb)\)", text)))
 
 
 def animation(env_id, path):
@@ -130,7 +130,7 @@ def is_left_out(app, what, name, thing, skip, options):
 def complete(app, name, source):
     text = source[0]
     if name == "README":
-        text += contents(linked(text[text.index("## Manual") :], r"docs/\w+"))
+        text += contents(linked(text[text.index("## Manual") :], r"docs/[\w-]+"))
     elif name == "docs/environments":
         text += contents(f"docs/{page}" for page in linked(text, r"environments/[\w-]+"))
     elif name == "docs/results":

@@ -1,5 +1,6 @@
 """Runs the code blocks of the README and the manual, page by page and in order."""
 
+import json
 import os
 import re
 import shlex
@@ -19,7 +20,7 @@ from relay_experiments.benchmark import training as training_jobs
 from relay_gym import importing
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "docs/notebook.ipynb"]
 SMALL = {
     **dict.fromkeys(("benchmark", "curve", "evaluate"), "--states 500"),
     "transfer": "--scale 0.002",
@@ -29,6 +30,9 @@ SMALL = {
 
 
 def blocks(page):
+    if page.suffix == ".ipynb":
+        cells = json.loads(page.read_text())["cells"]
+        return [("python", "".join(cell["source"])) for cell in cells if cell["cell_type"] == "code"]
     return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
