@@ -10,13 +10,20 @@ CREDIT_measured = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Mich
 CREDIT_grenoble = Data: the IoT-LAB testbed in Grenoble, January 2018, from the 6TiSCH simulator. Copyright Inria, BSD licence.
 CREDIT_munich = Scene: Munich in Sionna RT, made from OpenStreetMap's data (Open Database License).
 
-.PHONY: run test lint docs test-lowest test-install examples results results-curves results-measured
+.PHONY: run test test-quick lint docs test-lowest test-install examples results results-curves results-measured
 
 run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The solvers, channels, planner, scores and reports: the parts that train little and start no workers.
+QUICK = tests/relay_gym/oracle tests/relay_gym/channels tests/relay_gym/planning tests/relay_gym/tasks/allocation \
+  tests/relay_agents/evaluation tests/relay_agents/stored/test_storage.py tests/relay_experiments/reporting \
+  tests/test_architecture.py tests/test_reference.py
+test-quick: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(QUICK)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

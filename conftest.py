@@ -51,6 +51,29 @@ def _draws_a_report_only_if_asked(request, monkeypatch):
         monkeypatch.setattr("relay_experiments.reporting.report.render_figures", lambda table: {})
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _shares_causal_plans():
+    """Many tests plan Harvest or Deadline alike. On a model channel, such a problem's text is all of it."""
+    from relay_gym import ModelChannel
+    from relay_gym.planning import planner
+
+    plans, make_plan = {}, planner.Planner._plan_until_it_fits
+
+    def shared(self, rng):
+        problem, limits = self._problem, (planner._SIZES, planner._MOST_FOR_A_PLAN)
+        is_ours = type(problem).__name__ in ("HarvestProblem", "DeadlineProblem")
+        if not is_ours or type(problem.channel) is not ModelChannel:
+            return make_plan(self, rng)
+        key = repr((problem, rng.bit_generator.state, limits))
+        if key not in plans:
+            plans[key] = make_plan(self, rng)
+        return plans[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(planner.Planner, "_plan_until_it_fits", shared)
+        yield
+
+
 @pytest.fixture
 def _rough_tuning_and_plans(monkeypatch):
     """For a test that needs no fine ones. A rough plan still states its error, and is held to that."""

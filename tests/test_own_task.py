@@ -144,8 +144,9 @@ def test_a_tasks_own_score_and_its_optimum_are_in_every_form(cli):
     assert rows["causal-optimum"]["is_bound"]
     assert rows["eager"]["scores"]["above_reference"]["value"] > 0
     assert board["curve"]["rows"][0]["age_high"] > 0
-    for name, count in (("results.md", 2), ("results.tex", 1), ("report.html", 3)):
+    for name, count in (("results.md", 2), ("report.html", 3)):
         assert Path("runs/own", name).read_text().count(title) == count
+    assert r"Mean age\\(slots)" in Path("runs/own/results.tex").read_text()
     assert ",nominal,age," in Path("runs/own/results.csv").read_text()
     table = ra.curve(["eager"], "RelayAge-v0", "rate", [1], states=2000, bound=False)
     assert table["age"][0] == direct.age

@@ -33,7 +33,9 @@ def test_a_folder_with_the_users_task_and_training_function_resumes_without_trai
 
     # A stored agent is scored again. What a training function returned is not, and shows a dash.
     assert scores["imitation", "trained"]["energy_per_bit"]["value"] > 0
-    assert "| mine:train (one run) | – | – | – |" in Path("benchmark/results.md").read_text(encoding="utf-8")
+    assert "| mine:train (one run, by 0.2.0) | – | – | – |" in Path("benchmark/results.md").read_text(
+        encoding="utf-8"
+    )
 
     assert cli(RESUME)[::2] == (0, "")
     Path("mine.py").write_text(Path("mine.py").read_text().replace("2000", "30000"))

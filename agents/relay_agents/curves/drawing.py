@@ -67,7 +67,7 @@ def draw_curve(axes: Axes, table: pd.DataFrame, score: str, looks_taken: int = 0
         axes.text(0.5, 0.5, "No policy has this score", ha="center", transform=axes.transAxes)
     for name, rows, look in lines:
         _draw_line(axes, rows.sort_values("place"), score, look | {"label": name})
-        is_inexact = (rows["is_bound"] & (rows["cautions"].fillna("") != "")).any()
+        is_inexact = (rows["is_bound"] & rows["cautions"].notna() & (rows["cautions"] != "")).any()
         # A legend skips a label that starts with an underscore.
         handles.append(Line2D([], [], label=f" {name}" + " (inexact)" * bool(is_inexact), **look))
     if score in RARE_EVENTS:

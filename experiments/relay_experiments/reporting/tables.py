@@ -31,7 +31,7 @@ def format_label(row: Row) -> str:
     took_no_steps = bool(row.curves) and all(curve[-1][0] == 0 for curve in row.curves)
     kinds = {"shipped": ["shipped"], "trained": [] if took_no_steps else ["one run"]}
     notes = [f"{seeds} seeds"] if seeds > 1 else kinds.get(row.kind, [])
-    if set(row.made_by) != {__version__}:
+    if row.kind != "shipped" and set(row.made_by) != {__version__}:  # A release keeps older weights too.
         notes.append(f"by {_format_releases(row)}")
     return f"{row.policy} ({', '.join(notes)})" if notes else row.policy
 

@@ -89,14 +89,14 @@ def test_a_point_that_does_not_fit_is_left_out_with_its_reason():
     arguments = {"states": 100, "env_args": {"horizon": 2}, "bound": False}
     with pytest.warns(ScoreWarning) as warned:
         table = ra.curve(
-            ["ppo", needs_four_relays, "greedy"], "RelaySelect-v0", "relays", [2, 4], **arguments
+            ["dqn", needs_four_relays, "greedy"], "RelaySelect-v0", "relays", [2, 4], **arguments
         )
     assert list(table["cost"].isna()) == [True, False, True, False, False, False]
     assert "takes observations of" in table["left_out"][0]
     assert "out of bounds" in table["left_out"][2]
-    assert str(warned[0].message).startswith("ppo is left out at relays = 2: ")
-    with pytest.raises(ValueError, match=r"ppo fits none of the values: .* takes observations of"):
-        ra.curve(["greedy", "ppo"], "RelaySelect-v0", "relays", [2, 3], **arguments)
+    assert str(warned[0].message).startswith("dqn is left out at relays = 2: ")
+    with pytest.raises(ValueError, match=r"dqn fits none of the values: .* takes observations of"):
+        ra.curve(["greedy", "dqn"], "RelaySelect-v0", "relays", [2, 3], **arguments)
     assert "team" not in table["left_out"][0]
     with pytest.raises(ValueError, match=r"causal-optimum fits none of the values: .* does not apply"):
         ra.curve("causal-optimum", "RelayHarvest-v0", "channel.step_m", [1, 2], **arguments)
@@ -156,11 +156,10 @@ def test_a_saved_agent_meets_the_same_states_as_the_rest():
 
 @pytest.mark.filterwarnings("error")
 def test_another_system_is_a_caution_and_less_noise_is_none():
-    ra.curve("universal", SPLIT, "snr_db", [3], states=200)
-    with pytest.warns(
-        ScoreWarning, match=r"universal has a caution at system.theta = 0.5: .* another system"
-    ):
-        table = ra.curve("universal", SPLIT, "system.theta", [0.3, 0.5], states=200, bound=False)
+    ra.curve("ppo-wide", SPLIT, "snr_db", [3], states=200)
+    ra.curve("universal", SPLIT, "system.theta", [0.5], states=200)
+    with pytest.warns(ScoreWarning, match=r"ppo-wide has a caution at system.theta = 0.5: .* another system"):
+        table = ra.curve("ppo-wide", SPLIT, "system.theta", [0.3, 0.5], states=200, bound=False)
     assert [bool(text) for text in table["cautions"]] == [False, True]
 
 

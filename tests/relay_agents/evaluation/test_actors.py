@@ -46,7 +46,8 @@ def test_a_team_is_scored_as_pettingzoo_plays_it():
         ({"relay_0": eager}, {}, "each of relay_0, relay_1"),
         ("greedy", {"team": True}, "no baseline"),
         (eager, {"team": True, "wrap": lambda env: env}, "no wrap"),
-        ("ppo", {"team": True}, "15 values"),
+        ("dqn", {"team": True}, "15 values"),
+        ("ppo", {"team": True}, "action must have shape"),
         (eager, {"team": True, "env_id": "RelayPower-v0"}, "no task for a team"),
     ],
 )
@@ -67,7 +68,7 @@ def test_a_team_from_the_command_line_and_in_a_benchmark(cli):
     (table,) = json.loads(Path("b/results.json").read_text())["environments"]
     costs = {row["policy"]: row["scores"]["cost"]["value"] for row in table["rows"]}
     assert costs["mine"] == pytest.approx(cost, rel=1e-5)
-    assert costs.keys() == {"mine", "ppo-team", "threshold", "max-min", "greedy", "random"}
+    assert costs.keys() == {"mine", "ppo", "ppo-team", "threshold", "max-min", "greedy", "random"}
     assert "can be planned" in table["bound"]
 
 

@@ -14,7 +14,10 @@ def test_a_users_own_training_is_logged_and_scored(cli):
     )
     assert [row["steps"] for row in callback.rows] == [128, 256, 256]
     assert Path("logs/progress.csv").read_text().startswith("steps,gap_db,excess_outage,regret")
-    with pytest.raises(ValueError, match="action_space has shape"):
+    with (
+        pytest.raises(ValueError, match="action_space has shape"),
+        pytest.warns(UserWarning, match="not on Relay"),
+    ):
         ra.evaluate(model, "RelayPower-v0")
     model.save("model.zip")
     model.get_env().save("model_vecnormalize.pkl")

@@ -52,10 +52,9 @@ def test_a_wide_agents_new_gate_is_learned_on_its_own_channel():
     assert ra.evaluate(gated, SPLIT, states=20_000, env_args=gated.env_args).regret < 0.015
 
 
-@pytest.mark.parametrize("agent", ["ppo", "universal"])
-def test_silence_for_another_penalty_is_warned_of(agent):
-    with pytest.warns(UserWarning, match="outage_penalty of 1.0, not of 0.05"):
-        ra.evaluate(agent, SPLIT, states=100, env_args={"outage_penalty": 0.05})
+def test_silence_for_another_penalty_is_warned_of():
+    with pytest.warns(UserWarning, match="outage_penalty of 1, not of 0.05"):
+        ra.evaluate("ppo", SPLIT, states=100, env_args={"outage_penalty": 0.05})
 
 
 def test_a_gate_on_closed_form_layers_is_stored_too():

@@ -48,10 +48,10 @@ def test_whatever_the_network_says_an_attempt_succeeds_and_pays(control, argumen
 
 @pytest.mark.parametrize("env_id", IDS.values())
 def test_training_beats_the_control_without_the_oracle_and_survives_a_save(env_id, monkeypatch):
-    arguments = {"system": {"theta": 0.5}}
+    arguments = {"system": {"theta": 0.7}}
     with monkeypatch.context() as blind:
         blind.setattr(rg.tasks.PowerTask, "_solve", lambda task: np.full(task.rates.shape, np.nan))
-        agent = ra.train("universal", env_id, steps=100_000, config={"batch_size": 512}, env_args=arguments)
+        agent = ra.train("universal", env_id, steps=150_000, config={"batch_size": 256}, env_args=arguments)
     assert agent.env_args == WIDE | arguments
     ra.save(agent, "agent")
     control = ra.train("universal-untrained", env_id, env_args=arguments, out="control")
@@ -70,9 +70,10 @@ def test_the_ranges_of_a_wide_channel_are_recorded_and_laid_over_each_other():
         "universal-untrained", IDS["split"], env_args={"channel": rg.WideChannel(a_db=(5, 6))}, out="run"
     )
     both = WIDE | {"channel": {"wide": {"a_db": [5, 6], "b_over_a_db": [0, 1]}}}
-    stored = ra.evaluate(
-        "run", IDS["split"], states=500, env_args={"channel": {"wide": {"b_over_a_db": [0, 1]}}}
-    )
+    with pytest.warns(UserWarning, match="which its learner chose"):
+        stored = ra.evaluate(
+            "run", IDS["split"], states=500, env_args={"channel": {"wide": {"b_over_a_db": [0, 1]}}}
+        )
     assert stored.cost == ra.evaluate(ra.load("run"), IDS["split"], states=500, env_args=both).cost
 
 

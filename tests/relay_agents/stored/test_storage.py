@@ -53,11 +53,12 @@ def test_damage_is_a_clear_error(name, damage, message):
         ("universal", '"split"', '"splat"'),
         ("universal", '"theta": 0.3', '"theta": 3'),
         ("universal", '"theta"', '"teta"'),
+        ("universal", '"budget_ratio_range"', '"ratios"'),
     ],
 )
 def test_damage_to_a_gate_or_a_completion_is_a_clear_error(learner, old, new):
     record = Path(shutil.copytree(SHIPPED / "RelaySplit-v0" / learner, "agent")) / "agent.json"
-    assert json.loads(record.read_text())["format_version"] == 2
+    assert json.loads(record.read_text())["format_version"] == {"ppo": 2, "universal": 5}[learner]
     record.write_text(record.read_text().replace(old, new))
     with pytest.raises(ValueError, match="is damaged"):
         ra.load("agent")
@@ -77,7 +78,7 @@ def test_the_wrong_environment_is_a_clear_error():
 def test_shipped_agents_are_small_and_made_by_the_shipped_configs():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 5e6
     agents = [ra.load(record) for record in SHIPPED.rglob("agent.json")]
-    assert len(agents) == 27
+    assert len(agents) == 28
     for agent in agents:
         settings = settings_for(agent.learner, agent.env_id)
         assert type(settings)(**agent.config) == settings

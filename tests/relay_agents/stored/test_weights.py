@@ -29,6 +29,7 @@ def test_on_the_default_channel(learner, env_id, regret, excess_outage):
 
 
 @pytest.mark.parametrize("channel", CHANNELS)
+@pytest.mark.filterwarnings("ignore:about .* of the scored observations lie outside")
 def test_on_other_channels(channel):
     for env_id in ("RelayPower-v0", "RelaySplit-v0"):
         scores = ra.evaluate("universal", env_id, states=50_000, env_args=CHANNELS[channel])

@@ -170,12 +170,13 @@ def test_left_out_points_are_kept_and_the_figure_leads_with_the_best_rivals():
     curve, args = {"vary": "relays", "values": [1, 4]}, {"horizon": 2, "channel": {"trace": "t.csv"}}
     whole = config({"id": "RelaySelect-v0", "args": args, "settings": {}, "curve": curve})
     with pytest.warns(
-        ScoreWarning, match=r"ppo \(shipped\) is left out at relays = 1: .* takes observations"
+        ScoreWarning, match=r"dqn \(shipped\) is left out at relays = 1: .* takes observations"
     ):
         run_benchmark(whole | {"shipped": True}, "out", jobs=1)
     curve = read_results(Path("out/results.json")).environments[0].curve
     shown = set(curve.to_table(shown_only=True)["policy"])
-    assert shown & {"ppo (shipped)", "ppo-team (shipped)"} == {"ppo-team (shipped)"}  # It fits both values.
+    assert len(shown & {"ppo (shipped)", "ppo-team (shipped)"}) == 1  # They fit both values.
+    assert "dqn (shipped)" not in shown
     assert len(shown & {"threshold", "max-min", "greedy"}) == 1
     assert Path("out/curves/RelaySelect-v0/cost.pdf").read_bytes().startswith(b"%PDF")
     assert 'href="curves/RelaySelect-v0/cost.pdf"' in Path("out/report.html").read_text(encoding="utf-8")

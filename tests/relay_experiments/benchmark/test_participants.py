@@ -137,6 +137,8 @@ def test_a_cluster_that_lacks_the_users_file_runs_it():
     assert_row_is(rows_in("out")["mine:quick"], ra.combine(ra.evaluate(p, ID, states=3000) for p in policies))
 
 
+@pytest.mark.filterwarnings("ignore:training and scoring share rows")
+@pytest.mark.filterwarnings("ignore:theirs in RelaySplit-v0")
 def test_from_python_with_objects():
     def on_a_grid(env_id, env_args, seed):
         return {"policy": lambda observation: [7, 3 + seed], "wrap": Grid}

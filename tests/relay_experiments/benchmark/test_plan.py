@@ -10,6 +10,7 @@ from relay_experiments.benchmark.config import list_scenarios
 
 
 @pytest.mark.parametrize("channel", [{}, {"source": [-900, 0]}, {"cell_radius_m": 900}, {"step_m": 9}])
+@pytest.mark.filterwarnings("ignore:link .* is outside the range")
 def test_stronger_shadowing_is_stronger_on_both_sides_of_the_breakpoint(channel):
     def spread_db(arguments):
         drawn, bare = (

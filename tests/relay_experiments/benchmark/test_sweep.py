@@ -22,7 +22,7 @@ shipped = false
 [[environments]]
 id = "RelaySplit-v0"
 learners = ["imitation"]
-settings.imitation = { steps = 30_000, silence_share = 0.0 }
+settings.imitation = { steps = 10_000, silence_share = 0.0 }
 args.channel = { trace = "<b>=trace.csv", part = [0, 0.5] }
 test_args.channel.part = [0.5, 1]
 """

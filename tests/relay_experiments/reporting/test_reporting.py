@@ -46,7 +46,7 @@ def test_energy_is_shown_per_delivered_bit_and_earlier_results_say_what_theirs_i
     del earlier["periods"]["energy_per_bit"]
     board = Leaderboard(**earlier)
     assert "0 in a silent outage" in plots.draw_figure(board).axes[1].get_ylabel()
-    assert tables.tabulate_energies(board) == []
+    assert "Energy" not in tables.tabulate_further(board)
 
     earlier["periods"]["energy_per_bit"] = "slot"
     earlier["rows"] = [row for row in earlier["rows"] if row["kind"] == "baseline"]
@@ -56,7 +56,7 @@ def test_energy_is_shown_per_delivered_bit_and_earlier_results_say_what_theirs_i
     panel = plots.draw_figure(board).axes[1]
     assert "per delivered bit" in panel.get_ylabel()
     assert panel.lines[0].get_ydata().tolist() == [2.5e-6]
-    assert [row[1] for row in tables.tabulate_energies(board)[1:3]] == ["–", "2.50e-6"]
+    assert [row[1] for row in tables.tabulate_further(board)["Energy"][1:3]] == ["–", "2.50e-6"]
     assert r"& 2.50${\cdot}10^{-6}$ " in latex.as_latex(
         PUBLISHED.model_copy(update={"environments": [board]})
     )
@@ -77,7 +77,8 @@ def test_small_numbers_keep_three_digits(value, interval, text):
 
 def test_a_control_is_not_called_trained_and_a_bound_has_no_regret():
     rows = {row[0]: row[1:4] for row in tables.tabulate_leaderboard(PUBLISHED.environments[0]).rows}
-    assert {"universal-untrained", "universal (one run)"} < rows.keys()
+    assert "universal-untrained" in rows
+    assert any(label.startswith("sac (one run") for label in rows)
     assert rows["oracle"] == ["0", "0", "0"]
 
 
@@ -91,11 +92,10 @@ def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
     lead, rest = Path("out/report.html").read_text(encoding="utf-8").split("<details>", 1)
     leaders = {
         "oracle",
-        "ppo (one run)",
-        "stock-ppo (one run)",
         "universal (shipped)",
         "ppo (shipped)",
         "g-ee-published",
+        *map(tables.format_label, own),
     }
     assert set(re.findall(r"<tr[^>]*><td>([^<]+)", lead)) == leaders
     assert all(f"<td>{tables.format_label(row)}</td>" in rest for row in rows)

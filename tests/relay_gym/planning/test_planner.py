@@ -160,14 +160,11 @@ def test_the_last_quantum_is_kept_for_a_blockage():
         def sample(self, rng, slots, episodes):
             return rg.Gains.from_db(-60 - 40 * (rng.random((slots, episodes)) < 1e-4), -50, -60)
 
-    plan = gym.make(
-        "RelaySelect-v0", relays=1, rate_range=[1, 1], channel=Blocked()
-    ).unwrapped.task._planner.plan(0)
-    usual = rg.Gains.from_db(-60, -50, -60)
-    costs = [
-        rg.solve(usual, 1, rg.System(relay_power_w=w), "s-ee").source_energy / 0.3 for w in (1e-15, QUANTUM)
-    ]
-    assert plan.choices(0, np.array([costs] * 2), np.array([[1], [3]])).tolist() == [0, 1]
+    env = gym.make_vec("RelaySelect-v0", 2, relays=1, rate_range=[1, 1], channel=Blocked())
+    observations, _ = env.reset(seed=0)
+    assert (observations[:, 0] > 2).all()  # Neither is blocked now.
+    env.task.charges[:] = [[1], [3]]
+    assert env.causal_action().tolist() == [0, 1]
 
 
 @pytest.mark.filterwarnings("error")

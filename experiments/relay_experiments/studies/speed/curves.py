@@ -25,4 +25,4 @@ def tables(scale: float) -> Iterator[TitledTable]:
         )
 
     name = f"curve, {states:,} states a point"
-    yield "Curves", [RACE_HEADER, race(name, as_a_curve, "evaluate", point_by_point, "≥ 0.83 ×", 3)]
+    yield "Curves", [RACE_HEADER, race(name, as_a_curve, "evaluate", point_by_point, 3)]

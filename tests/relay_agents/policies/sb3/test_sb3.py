@@ -63,6 +63,7 @@ def from_cli(cli, line):
         (sb3.SAC, lambda env: VecNormalize(VecFrameStack(env, 3))),
     ],
 )
+@pytest.mark.filterwarnings("ignore:this model may have been trained under VecNormalize")
 def test_normalised_and_stacked_observations_live_and_saved(algorithm, around):
     options = SMALL if algorithm is sb3.PPO else {"learning_starts": 999}
     model = trained(algorithm, around(make_vec_env(ID)), steps=640, **options)

@@ -8,7 +8,8 @@ def test_speed_reports_every_peer_and_task(cli, monkeypatch):
     monkeypatch.setattr(
         "relay_experiments.studies.speed.start.in_new_process", lambda code, **cache: (1.0, 0.0)
     )
-    assert cli("speed --scale 0.002 --save speed.md")[0] == 0
+    code, _, errors = cli("speed --scale 0.002 --save speed.md")
+    assert code == 0, errors
     peers = ("Clarabel", "Pendulum-v1", "CartPole-v1", "DummyVecEnv", "read_csv", "to_csv", "the first ever")
     for name in (
         *peers,

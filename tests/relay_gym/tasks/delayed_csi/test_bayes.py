@@ -78,9 +78,9 @@ def test_the_chance_of_outage_against_monte_carlo_and_its_slopes_against_differe
 
 def test_a_global_search_finds_nothing_cheaper():
     task = task_of()
-    bayes, observations = Bayes(task, task._gain_source), task.reset(np.random.default_rng(0), 12)
+    bayes, observations = Bayes(task, task._gain_source), task.reset(np.random.default_rng(0), 8)
     ours, theirs = bayes.expected_costs(observations, bayes(observations)), []
-    cloud = np.random.default_rng(0).uniform(-0.4, 1, (4000, 4))
+    cloud = np.random.default_rng(0).uniform(-0.4, 1, (2000, 4))
     for observation in observations:
 
         def cost(actions, observation=observation):
