@@ -1,6 +1,7 @@
 """How this package makes environments, and which seeds it uses for what."""
 
 import dataclasses
+import json
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -21,6 +22,7 @@ GATE_SEEDS, VALIDATION_SEEDS, TEST_SEEDS = 1 << 32, 1 << 40, 2 << 40
 WIDE_LEARNERS = ("ppo-wide", "universal", "universal-untrained")
 WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
 _MEASURED = ("trace", "network")
+_READING = ("unit", "offset_db", "part")  # With a wrong one, a file still reads without an error.
 _NESTED = ("wide", "city")  # Channels whose arguments lie under their name.
 
 
@@ -95,6 +97,26 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
             for kind in _NESTED:
                 if all(isinstance(channel.get(kind), Mapping) for channel in (old, new)):
                     result[name][kind] = {**old[kind], **new[kind]}
+    return result
+
+
+def override_stored_args(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`merged`, for the arguments that an agent remembers."""
+    result, old, new = merged(stored, given), stored.get("channel"), given.get("channel")
+    if isinstance(old, str) and "channel" not in given:
+        raise ValueError(
+            f"this agent's channel was an object, which is not stored: {old}; give channel in env_args"
+        )
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        has_other_files = any(new.get(kind, old.get(kind)) != old.get(kind) for kind in _MEASURED)
+        kept = {name: old[name] for name in _READING if name in result["channel"] and name not in new}
+        if has_other_files and kept:
+            warnings.warn(
+                f"these files are read with {json.dumps(kept)}, as those of the agent's training were. "
+                "To read them otherwise, or to confirm this, name each in the channel",
+                ScoreWarning,
+                stacklevel=4,
+            )
     return result
 
 

@@ -11,8 +11,9 @@ from filelock import FileLock, Timeout
 from safetensors import SafetensorError, safe_open
 
 from relay_agents import files
+from relay_agents.stored.storage import CHECKPOINT
 
-CHECKPOINT, _LOCK = "checkpoint.safetensors", ".lock"
+_LOCK = ".lock"
 
 
 class FolderInUse(FileExistsError):

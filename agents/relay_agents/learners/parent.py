@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from relay_agents.environments import EnvArgs, chosen_args, merged
+from relay_agents.environments import EnvArgs, chosen_args, override_stored_args
 from relay_agents.learners.settings import LEARNERS, Settings, decayed
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
@@ -19,7 +19,7 @@ _SCHEDULES_START_AT, _NOISE_SHARE = 0.6, 0.25
 def inherit_args(parent: Agent, env_id: str, env_args: EnvArgs) -> dict[str, Any]:
     """A parent remembers its environment's arguments. `env_args` overrides them."""
     remembered = chosen_args(parent.learner, parent.env_args) if parent.env_id == env_id else {}
-    return merged(remembered, env_args or {})
+    return override_stored_args(remembered, env_args or {})
 
 
 def inherit_settings(parent: Agent, learner: str, shipped: Settings) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -51,6 +52,10 @@ class Run:
         self._learner.take_layers(parent.network.layers)
         if self._gate and parent.network.gate:
             self._gate.take_layers(parent.network.gate.layers)
+        elif parent.network.gate:
+            warnings.warn(
+                "silence_share is 0, so the new agent loses the silence gate of start_from", stacklevel=3
+            )
 
     def _modules(self) -> torch.nn.Module:
         gate = {"gate": self._gate.module} if self._gate else {}

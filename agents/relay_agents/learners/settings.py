@@ -257,7 +257,9 @@ def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Mo
 
 def for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, Any]:
     """The common keys, over them the tables of the task's kinds, and then that of its id."""
-    values = {key: value for key, value in config.items() if not isinstance(value, Mapping)}
+    values = {
+        key: value for key, value in config.items() if not isinstance(value, Mapping) or key in _THEIR_NAMES
+    }
     for table in config.keys() - values.keys():
         checks.choice("environment table", table, [*registered_ids(), *_KINDS])
     for table in (*(kind for kind, applies in _KINDS.items() if applies(task)), env_id):

@@ -52,7 +52,8 @@ def train(
             or `universal-untrained`. docs/training.md says what each can learn.
         env_id: The environment's id, or `module:id` for a task of your own.
         seed: From 0 to 2³² − 1. Equal seeds give equal agents.
-        steps: How many slots to train on. By default, the number in the settings.
+        steps: How many slots to train on. By default, the number in the settings. It is rounded up to whole
+            batches, or for `ppo` whole rollouts.
         config: A dict or a TOML file of settings, which override the shipped ones.
         env_args: The environment's arguments.
         out: A new folder. It gets the agent and its scores during training, also after Ctrl-C or SIGTERM,
@@ -117,7 +118,12 @@ def train(
 
         def score_and_ask() -> bool:
             scores = (folder or on_scores) and log.add(load_policy(agent_so_far(), env_id), run.steps_done)
-            return bool(scores and on_scores and on_scores(run.steps_done, scores))
+            answer = on_scores(run.steps_done, scores) if scores and on_scores else None
+            if not isinstance(answer, bool | np.bool_ | None):
+                raise TypeError(
+                    f"on_scores must return True to end the run, or else False or None; got {answer!r:.60}"
+                )
+            return bool(answer)
 
         def keep() -> None:
             if folder:

@@ -8,7 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import EnvArgs, as_json, merged, unwrap_env, warn_if_foreign
+from relay_agents.environments import (
+    EnvArgs,
+    as_json,
+    override_stored_args,
+    unwrap_env,
+    warn_if_foreign,
+)
 from relay_agents.leakage import fingerprint_files
 from relay_agents.policies.functions import FunctionPolicy
 from relay_agents.policies.interface import Filter, Policy, View
@@ -54,7 +60,7 @@ class LoadedPolicy:
                 ScoreWarning,
                 stacklevel=3,
             )
-        return merged(stored, given)
+        return override_stored_args(stored, given)
 
     def check_problem(
         self, env_id: str, env_args: EnvArgs, who: str = "this agent was", any_noise: bool = False

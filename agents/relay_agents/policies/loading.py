@@ -4,11 +4,14 @@ import glob
 import os
 import re
 import sys
+import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.environments import EnvArgs, chosen_args, make_task
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
@@ -51,7 +54,7 @@ def load_own_agent(given: Any, env_id: str | None, role: str) -> Agent:
         return storage.pretrained(str(given), str(env_id))
     if not os.path.exists(given):
         hint = (
-            f"those shipped for {env_id} are {', '.join(shipped) or 'none'}"
+            f"those shipped for {env_id} are {', '.join(shipped) or 'none'}; --env picks others"
             if env_id
             else "a shipped one needs --env"
         )
@@ -101,12 +104,13 @@ def _load(policy: Any, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
 
 def _load_name(name: str, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
     known = []
-    # A path's stored arguments may complete the given ones, which then cannot build a task yet.
     if env_id and not (os.path.dirname(name) and os.path.exists(name)):
         shipped = storage.shipped_learners(env_id)
         if name in shipped:
             return _load_object(storage.pretrained(name, env_id))
-        known = [*shipped, *make_task(env_id, env_args).baselines()]
+        # A path's stored arguments may complete the given ones, which then cannot build a task yet.
+        with suppress(TypeError, ValueError) if os.path.exists(name) else nullcontext():
+            known = [*shipped, *make_task(env_id, env_args).baselines()]
     if name in known:
         return LoadedBaseline(source=name)
     if os.path.exists(name) or split_onnx(name) or name.endswith(".zip") or os.path.exists(f"{name}.zip"):
@@ -121,6 +125,8 @@ def _load_path(path: Path) -> LoadedPolicy:
     if graph := split_onnx(path):
         return load_graph(*graph)
     if not is_zip(path) and not is_zoo_run(path):
+        if (path / storage.CHECKPOINT).exists():
+            warnings.warn(f"the training in {path} is unfinished", ScoreWarning, stacklevel=1)
         return replace(_load_object(storage.load(path)), from_path=True)
     print(f"note: {path} holds pickles, which can run any code; load only what you trust", file=sys.stderr)
     importing.look_beside_the_user()  # For the classes that the pickles name.

@@ -4,7 +4,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from relay_agents.stored.storage import RECORD, WEIGHTS
+from relay_agents.stored.storage import CHECKPOINT, RECORD, WEIGHTS
 
 _DEEPEST = 3  # folders below the one that is named
 _MOST_LISTED = 4
@@ -47,6 +47,10 @@ def find_saved_policy(path: Path) -> Path:
     """`path` itself, `path.zip`, or the only policy at the first level of the folder that has any."""
     if path.is_file() or _is_saved_policy(path):
         return path
+    if (path / CHECKPOINT).exists():
+        raise FileNotFoundError(
+            f"the training in {path} has not saved an agent yet; if it was killed, repeat its command"
+        )
     graphs = sorted(path.glob("*.onnx"))
     found = [Path(f"{path}.zip")] if Path(f"{path}.zip").is_file() else []
     for depth in range(1, _DEEPEST + 1):

@@ -53,6 +53,10 @@ def export_onnx(
         >>> ra.evaluate("agent.onnx", "RelaySplit-v0", states=2000).regret < 0.005
         True
     """
+    if isinstance(agent, str) and not os.path.exists(agent):
+        raise FileNotFoundError(
+            f"there is no agent at {agent}; for a shipped one, give pretrained(name, env_id)"
+        )
     agent, path = load(agent) if isinstance(agent, str | os.PathLike) else agent, Path(path)
     if not isinstance(agent, Agent):
         raise TypeError(f"export_onnx takes one of our agents, got {agent!r:.60}; for others, see torch.onnx")

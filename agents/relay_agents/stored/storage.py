@@ -23,6 +23,7 @@ from relay_gym import System, checks
 from relay_gym.envs.registry import resolve
 
 RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
+CHECKPOINT = "checkpoint.safetensors"  # Only an unfinished run has it.
 SHIPPED = Path(__file__).parent / "weights"
 # Format 2 has a gate or a closed-form head, 3 shared weights or bids, 4 the range of its training, and 5
 # shared weights for a choice, or a head for any system.

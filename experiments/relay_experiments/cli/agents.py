@@ -40,10 +40,11 @@ def train(
 ) -> None:
     """Train an agent and save it with its logs. After Ctrl-C, SIGTERM or a kill, the same command goes on."""
     import relay_agents
-    from relay_agents.learners.checkpoint import CHECKPOINT, FolderInUse
+    from relay_agents.learners.checkpoint import FolderInUse
     from relay_agents.learners.parent import inherit_args
     from relay_agents.policies.loading import load_own_agent
     from relay_agents.stopping import exit_code
+    from relay_agents.stored.storage import CHECKPOINT
     from relay_gym.envs.registry import resolve
 
     parent = load_own_agent(start_from, resolve(env or _DEFAULT_ENV), "--start-from") if start_from else None

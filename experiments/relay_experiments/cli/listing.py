@@ -19,7 +19,7 @@ def list_tasks(
     from relay_gym import ENV_IDS
     from relay_gym.envs.registry import resolve
 
-    records = [_describe(env_id) for env_id in ([resolve(env)] if env else sorted(ENV_IDS))]
+    records = [_describe(env_id) for env_id in ([resolve(env)] if env else ENV_IDS)]
     if output is common.Format.JSON:
         print(json.dumps({"format_version": 1, "tasks": records}))
         return

@@ -72,6 +72,8 @@ def test_the_same_call_goes_on_from_the_weights_so_far(learner, env_id, config, 
 
 def test_another_run_is_refused_and_changes_nothing():
     interrupted()
+    with pytest.warns(UserWarning, match="is unfinished"):
+        ra.evaluate("run", SPLIT, states=100)
     kept = Path("run/checkpoint.safetensors").read_bytes()
     for difference, options in {
         "seed": {"seed": 1},
@@ -129,6 +131,8 @@ kill = lambda done, _: done < 5000 or os._exit(9)
 ra.train("imitation", {SPLIT!r}, config={SMALL}, out="run", progress=kill)
 """
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 9
+    with pytest.raises(FileNotFoundError, match="repeat its command"):
+        ra.evaluate("run", SPLIT)
     steps = []
     ra.train("imitation", SPLIT, config=SMALL, out="run", progress=lambda done, _: steps.append(done))
     assert steps == list(range(5120 + 256, 8192 + 1, 256))

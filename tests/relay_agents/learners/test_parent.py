@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
+import relay_gym as rg
 from relay_agents.environments import vector_env
 from relay_agents.stored.storage import SHIPPED
 from support import write_gaussian_trace
@@ -51,9 +52,10 @@ def test_it_records_its_parents_and_inherits_their_arguments_and_rows(cli):
     for seed, name in enumerate(("a.txt", "b.txt")):
         write_gaussian_trace(name, seed)
     on_a, on_b = ({"channel": {"trace": name, "shuffle": True}} for name in ("a.txt", "b.txt"))
-    first = ra.train(
-        "imitation", SPLIT, config=QUICK, env_args=on_a | {"horizon": 8}, start_from="imitation", seed=3
-    )
+    with pytest.warns(UserWarning, match="loses the silence gate"):
+        first = ra.train(
+            "imitation", SPLIT, config=QUICK, env_args=on_a | {"horizon": 8}, start_from="imitation", seed=3
+        )
     ra.save(first, "first")
     ra.save(ra.train("primal-dual", SPLIT, config=QUICK, env_args=on_b, start_from="first"), "second")
     second = ra.load("second")
@@ -104,3 +106,27 @@ def test_a_learner_that_cannot_use_the_agent_says_why(learner, env_id, options, 
     with pytest.raises(error, match=message):
         ra.train(learner, env_id, out="run", **options)
     assert not Path("run").exists()
+
+
+def test_other_files_are_not_read_with_the_parents_offset_in_silence():
+    for seed, name in enumerate(("a.txt", "b.txt")):
+        write_gaussian_trace(name, seed)
+    channel = {"trace": "a.txt", "offset_db": -3, "part": [0, 0.5], "shuffle": True}
+    ra.train("imitation", SPLIT, config=QUICK, env_args={"channel": channel}, out="run")
+    held_out = ra.evaluate("run", SPLIT, states=100, env_args={"channel": {"part": [0.5, 1]}})
+    assert held_out.env_args["channel"] == channel | {"part": [0.5, 1]}
+    other = {"channel": {"trace": "b.txt", "part": [0, 1]}}
+    for use in (
+        lambda: ra.train("imitation", SPLIT, config=QUICK, env_args=other, start_from="run"),
+        lambda: ra.evaluate("run", SPLIT, states=100, env_args=other),
+    ):
+        with pytest.warns(UserWarning) as warned:  # noqa: PT030 - others may come with it
+            use()
+        assert any('read with {"offset_db": -3}' in str(one.message) for one in warned)
+
+
+def test_a_channel_that_was_an_object_is_asked_for():
+    write_gaussian_trace("a.txt")
+    parent = ra.train("imitation", SPLIT, config=QUICK, env_args={"channel": rg.read_trace("a.txt")})
+    with pytest.raises(ValueError, match="give channel in env_args"):
+        ra.train("imitation", SPLIT, config=QUICK, start_from=parent)

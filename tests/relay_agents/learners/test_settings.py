@@ -15,6 +15,7 @@ from relay_agents.learners.settings import settings_for
         ("sac", "RelaySelect-v0", None, "ppo and dqn can"),
         ("ppo-team", "RelayDrone-v0", None, "team_action"),
         ("ppo", "RelayDrone-v0", {"share_weights": True}, "share_weights needs"),
+        ("ppo", "RelaySplit-v0", {"policy_kwargs": {"net_arch": [8]}}, "here that is 'layers'"),
         ("ppo", "RelaySplit-v0", {"mirror": True}, "mirror needs"),
         ("ppo", "RelaySplit-v0", {"also_on": [{"horizon": 3}]}, "keep the horizon"),
         ("ppo", "RelayCarriers-v0", {"also_on": [{"carriers": 3}]}, "observation's size"),

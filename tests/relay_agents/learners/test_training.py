@@ -78,3 +78,8 @@ def test_a_caller_sees_validation_scores_and_may_end_the_run():
         assert [float(row["regret"]) for row in csv.DictReader(file)] == list(seen.values())
     with pytest.raises(FileExistsError, match="not an empty folder"):  # It is finished, and not interrupted.
         ra.train("imitation", "RelaySplit-v0", config=SMALL["imitation"], out="run")
+
+
+def test_a_callback_that_returns_a_number_does_not_end_the_run_in_silence():
+    with pytest.raises(TypeError, match="on_scores must return True"):
+        ra.train("imitation", "RelaySplit-v0", steps=4096, on_scores=lambda steps, scores: scores.regret)
