@@ -148,8 +148,8 @@ class Score:
     Args:
         label: A few plain words for tables and axes.
         unit: Such as `packets` or `bit/s/Hz`. Tables add "per episode" where that applies.
-        per: What the key's sum is divided by: the number of `slot`s, that of `episode`s, or the sum of
-            another info key. So the packets held in each slot, per packet delivered, are the mean delay.
+        per: What the key's sum is divided by: the number of slots (`slot`) or episodes (`episode`), or the
+            sum of another info key. So the packets held, per packet delivered, are the mean delay.
         key: The info key; by default, the score's name.
 
     Raises:

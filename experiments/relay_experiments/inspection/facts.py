@@ -58,7 +58,7 @@ def _describe_links(decibels: FloatArray, edges: Any) -> Record:
         return _correlation(decibels[one], decibels[other], is_finite[one] & is_finite[other])
 
     for index, (link, own) in enumerate(zip(LINKS, decibels, strict=True)):
-        finite = own[is_finite[index]]
+        finite = _select(own, is_finite[index])
         summaries = {
             "least_db": np.min,
             "median_db": np.median,
@@ -74,12 +74,16 @@ def _describe_links(decibels: FloatArray, edges: Any) -> Record:
     return links
 
 
+def _select(values: FloatArray, counts: Any) -> FloatArray:
+    """A network can have millions of states, so they are not copied if all count."""
+    return values if counts.all() else values[counts]
+
+
 def _correlation(one: FloatArray, other: FloatArray, counts: Any) -> float | None:
-    one, other = one[counts], other[counts]
+    one, other = _select(one, counts), _select(other, counts)
     if len(one) <= 2 or not np.ptp(one) or not np.ptp(other):
         return None
-    one -= one.mean()
-    other -= other.mean()
+    one, other = one - one.mean(), other - other.mean()
     return float(np.clip(one @ other / np.sqrt((one @ one) * (other @ other)), -1.0, 1.0))
 
 

@@ -84,7 +84,8 @@ class Network(TraceChannel):
         """
         triples = self._joined().triple[self._edges[:-1]] if with_states else self._triples
         names = self.nodes
-        return [(names[s], names[r], names[d]) for s, r, d in np.unique(triples, axis=0).tolist()]
+        columns = np.unique(triples, axis=0).T.tolist()
+        return [(names[s], names[r], names[d]) for s, r, d in zip(*columns, strict=True)]
 
     def trace(self, source: Any, relay: Any, destination: Any, carrier: Any = None) -> Gains:
         """Join the samples of one triple's links into states.
