@@ -37,7 +37,8 @@ def _describe(env_id: str) -> dict[str, Any]:
     from relay_agents.stored.storage import shipped_learners
 
     task = make_task(env_id)
-    defaults = task.arguments() | {"channel": None, "system": {}}  # In full, these would fill the screen.
+    # In full, the default channel and system would fill the screen.
+    defaults: dict[str, Any] = {**task.arguments(), "channel": None, "system": {}}
     summary = (type(task).__doc__ or "").strip().partition("\n")[0]
     is_generated = dataclasses.is_dataclass(task) and summary.startswith(f"{type(task).__name__}(")
     summary = "" if is_generated else summary.removeprefix(f"{env_id}: ")

@@ -20,7 +20,7 @@ def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> N
 
     if save and save.exists():
         raise FileExistsError(f"{save} already exists; choose another file")
-    sections = []
+    sections: list[str] = []
     remaining = iter(tables)
     while True:
         with show_progress(f"working on table {len(sections) + 1}"):

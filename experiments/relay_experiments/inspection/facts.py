@@ -15,6 +15,12 @@ from relay_gym.link import LINKS
 
 Record = dict[str, Any]
 _SHOWN = 8
+_SUMMARIES: dict[str, Any] = {
+    "least_db": np.min,
+    "median_db": np.median,
+    "greatest_db": np.max,
+    "deviation_db": np.std,
+}
 
 
 def collect_facts(one: Inspection, system: rg.System, rate: float | None) -> Record:
@@ -59,13 +65,9 @@ def _describe_links(decibels: FloatArray, edges: Any) -> Record:
 
     for index, (link, own) in enumerate(zip(LINKS, decibels, strict=True)):
         finite = _select(own, is_finite[index])
-        summaries = {
-            "least_db": np.min,
-            "median_db": np.median,
-            "greatest_db": np.max,
-            "deviation_db": np.std,
-        }
-        links[link] = {name: float(of(finite)) if len(finite) else None for name, of in summaries.items()} | {
+        links[link] = {
+            name: float(of(finite)) if len(finite) else None for name, of in _SUMMARIES.items()
+        } | {
             "next_row": _correlation(
                 own[:-1], own[1:], has_next & is_finite[index, :-1] & is_finite[index, 1:]
             ),
