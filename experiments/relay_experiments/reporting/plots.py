@@ -30,7 +30,7 @@ Draw = Callable[[Axes, Leaderboard, Leaders], None]
 
 
 def _label(row: Row) -> str:
-    text = point_to_cautions(row)
+    text = point_to_cautions(row, with_release=False)
     half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 

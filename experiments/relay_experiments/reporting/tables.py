@@ -26,19 +26,20 @@ class NotedTable(NamedTuple):
     notes: list[str]  # Numbered cautions, to which the last column refers.
 
 
-def format_label(row: Row) -> str:
+def format_label(row: Row, *, with_release: bool = True) -> str:
     seeds = len(row.seeds)
     took_no_steps = bool(row.curves) and all(curve[-1][0] == 0 for curve in row.curves)
     kinds = {"shipped": ["shipped"], "trained": [] if took_no_steps else ["one run"]}
     notes = [f"{seeds} seeds"] if seeds > 1 else kinds.get(row.kind, [])
-    if row.kind != "shipped" and set(row.made_by) != {__version__}:  # A release keeps older weights too.
+    # A release may ship weights that an earlier one trained.
+    if with_release and row.kind != "shipped" and set(row.made_by) != {__version__}:
         notes.append(f"by {_format_releases(row)}")
     return f"{row.policy} ({', '.join(notes)})" if notes else row.policy
 
 
-def point_to_cautions(row: Row) -> str:
+def point_to_cautions(row: Row, *, with_release: bool = True) -> str:
     """Its label, for a place without room for the cautions themselves."""
-    return format_label(row) + (", see caution" if row.cautions else "")
+    return format_label(row, with_release=with_release) + (", see caution" if row.cautions else "")
 
 
 def _format_releases(row: Row) -> str:

@@ -103,7 +103,10 @@ def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
         assert set(re.findall("<th>([^<]+)", part)) - {"Policy"} == set(re.findall("<dt>([^<]+)", part))
 
     ranking, *others = plots.draw_figure(board).axes
-    assert [label.get_text() for label in ranking.get_yticklabels()] == list(map(tables.format_label, rows))
+    assert [label.get_text() for label in ranking.get_yticklabels()] == [
+        tables.format_label(row, with_release=False) for row in rows
+    ]
+    leaders = {re.sub(r", by [^)]+", "", label) for label in leaders}
     assert all({line.get_label() for line in axes.lines} | {"oracle"} == leaders for axes in others)
 
 
