@@ -182,3 +182,18 @@ def test_a_score_that_saw_no_event_does_not_claim_that_there_is_none():
 def test_bad_arguments(arguments):
     with pytest.raises((TypeError, ValueError), match=f"{min(arguments)} must be"):
         gym.make(ID, **arguments)
+
+
+def test_a_measured_network_gives_the_relays():
+    links = [(tx, rx) for tx in range(4) for rx in range(4) if tx != rx]
+    log = {"tx": [tx for tx, _ in links], "rx": [rx for _, rx in links]}
+    log["gain"] = [-70.0 - 4 * tx - rx for tx, rx in links]  # Each link is known by its gain.
+    env = gym.make_vec("RelayBuffer-v0", 50, channel=rg.read_network(log), horizon=2)
+    env.reset(seed=0)
+    gains = env.task.gains
+    (source, destination), (sender, relay), (same_relay, receiver) = (
+        np.divmod(np.rint(-70 - 10 * np.log10(link)), 4) for link in (gains.sd, gains.sr, gains.rd)
+    )
+    np.testing.assert_array_equal([sender, same_relay, receiver], [source, relay, destination])
+    assert (relay[..., 0] != relay[..., 1]).all()
+    assert np.isfinite(env.step(env.action_space.sample())[1]).all()
