@@ -12,9 +12,11 @@ from typing import Any
 
 import numba
 from llvmlite.binding import get_host_cpu_name
+from numba.extending import intrinsic
 
 # Venvs or cluster nodes that share a folder must not swap each other's files.
 _COMPILER = f"{numba.__version__} {get_host_cpu_name()}"
+_INTRINSIC = type(intrinsic(lambda typing: None))
 _OWN_PACKAGE = __name__.rpartition(".")[0]
 
 
@@ -35,7 +37,7 @@ def _source(module_name: str) -> bytes:
 
 def _describe(value: Any, module_name: str) -> str | None:
     """What a kernel of that module could take from one of its globals."""
-    if hasattr(value, "py_func"):
+    if hasattr(value, "py_func") or isinstance(value, _INTRINSIC):
         return None if value.__module__ == module_name else cache_key(value.__module__)
     if isinstance(value, ModuleType):
         is_ours = value.__name__.partition(".")[0] == module_name.partition(".")[0]

@@ -60,9 +60,8 @@ def _checked_levels(shape: tuple[int, ...], actions: Any) -> FloatArray:
 
 @kernel
 def _clip_unless_nan(actions: FloatArray) -> bool:
-    for i in range(actions.shape[0]):
-        for j in range(actions.shape[1]):
-            if np.isnan(actions[i, j]):
-                return False
-            actions[i, j] = min(max(actions[i, j], -1.0), 1.0)
-    return True
+    entries, has_nan = actions.reshape(-1), False
+    for i in range(len(entries)):  # With no way out, the loop runs in SIMD lanes.
+        has_nan |= np.isnan(entries[i])
+        entries[i] = min(max(entries[i], -1.0), 1.0)
+    return not has_nan

@@ -34,13 +34,15 @@ from relay_gym.physics import (
 )
 
 Plan = tuple[Powers, int]
+State = tuple[float, float, float, float, float]  # (a, b, c, nats, theta)
 # (a, b, c, nats, theta, whether the budget that binds is the source's, whether the message is split)
-_Bound = tuple[float, float, float, float, float, bool, bool]
+Bound = tuple[float, float, float, float, float, bool, bool]
 # (a, b, 1 - theta, p, (1 - p)·b / a, 2^R - 1, the x of the jump)
 _Partial = tuple[float, float, float, float, float, float, float]
 
 # Below this SNR a link counts as dead, so that b / a cannot overflow.
 DEAD_LINK = 1e-150
+X_TOLERANCE = 1e-15  # relative, where a budget binds
 
 
 @kernel_in_lanes
@@ -138,14 +140,14 @@ def relaxed(
     return (direct(a, nats), DIRECT) if is_direct else relayed
 
 
-@kernel
+@kernel_in_lanes
 def source_left(a: float, theta: float, x: float, fresh: float) -> float:
     """The rho2 that uses up the source's budget; negative if it is already overspent."""
     return (BUDGET - theta * x) / (1.0 - theta) - fresh / a
 
 
-@kernel
-def _terms(x: float, state: _Bound) -> tuple[float, float]:
+@kernel_in_lanes
+def _terms(x: float, state: Bound) -> tuple[float, float]:
     """p·T1 - 1 and (1 - p)·T2, with the p that spends the binding budget."""
     a, b, c, nats, theta, source_binds, split = state
     fresh, beam = phase2_needs(a, b, nats, theta, x, split)
@@ -157,61 +159,82 @@ def _terms(x: float, state: _Bound) -> tuple[float, float]:
     return p * (1.0 + fresh + beam) / (1.0 + a * x) - 1.0, (1.0 - p) * b * (1.0 + fresh) / (a * (1.0 + b * x))
 
 
-@kernel
-def _stationarity(x: float, state: _Bound) -> float:
+@kernel_in_lanes
+def stationarity(x: float, state: Bound) -> float:
     first, second = _terms(x, state)
     return first + second if state[6] else first
 
 
-@kernel
-def _x_at_budget(
-    a: float, b: float, c: float, nats: float, theta: float, source_binds: bool, near: float, ceiling: float
-) -> tuple[float, int]:
-    """The zero of F and its coding when a budget sets p.
+@kernel_in_lanes
+def bracket_x(
+    a: float, b: float, c: float, nats: float, theta: float, source_binds: bool, ceiling: float
+) -> tuple[float, float, int]:
+    """Two ends around the zero of F when a budget sets p, and its coding.
 
-    It lies between the optimal x for p = 0 (`near`) and for p = 1. On `near`'s side of it, the
+    It lies between the optimal x for p = 0 (the near end) and for p = 1. On the near side of it, the
     source is sure to have something left for rho2.
     """
-    far, jump = min(expm1(nats) / a, ceiling), full_decoding_power(b, nats, theta)
-    coding = PARTIAL
-    if jump <= max(near, far):
-        first, second = _terms(jump, (a, b, c, nats, theta, source_binds, False))
-        if first > 0.0:
-            near, coding = jump, SURPLUS
-        elif first + second >= 0.0:
-            return jump, FULL
-        elif near < jump:
-            far = jump
+    near, far = _least_source_x(a, b, nats, theta)[0], min(expm1(nats) / a, ceiling)
+    near, jump = near if source_binds else min(near, ceiling), full_decoding_power(b, nats, theta)
+    if not jump <= max(near, far):
+        return near, far, PARTIAL
+    first, second = _terms(jump, (a, b, c, nats, theta, source_binds, False))
+    if first > 0.0:
+        return jump, far, SURPLUS
+    if first + second >= 0.0:
+        return jump, jump, FULL
+    return near, jump if near < jump else far, PARTIAL
+
+
+@kernel
+def _x_at_budget(
+    a: float, b: float, c: float, nats: float, theta: float, source_binds: bool, ceiling: float
+) -> tuple[float, int]:
+    near, far, coding = bracket_x(a, b, c, nats, theta, source_binds, ceiling)
     state = (a, b, c, nats, theta, source_binds, coding == PARTIAL)
-    return find_root(_stationarity, near, far, state, 1e-15), coding
+    return near if coding == FULL else find_root(stationarity, near, far, state, X_TOLERANCE), coding
 
 
 @kernel
-def _source_at_budget(a: float, b: float, c: float, nats: float, theta: float) -> Plan:
-    """Least relay energy, where direct transmission is beyond the source's budget."""
-    near, near_coding = _least_source_x(a, b, nats, theta)
-    near_fresh, near_beam = phase2_needs(a, b, nats, theta, near, near_coding == PARTIAL)
-    if not source_left(a, theta, near, near_fresh) >= 0.0:
-        return SILENCE, OUTAGE
-    x, coding = _x_at_budget(a, b, c, nats, theta, True, near, BUDGET / theta)
+def _source_at_budget(a: float, b: float, c: float, nats: float, theta: float, x: float, coding: int) -> Plan:
+    """Least relay energy, where the source's budget binds. The relay's is left to the caller."""
     fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
-    if source_left(a, theta, x, fresh) < 0.0:  # Within rounding of R_max, `near` is all that is left.
-        x, coding, fresh, beam = near, near_coding, near_fresh, near_beam
+    if source_left(a, theta, x, fresh) < 0.0:  # Within rounding of R_max, the near end is all that is left.
+        x, coding = _least_source_x(a, b, nats, theta)
+        fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
     rho2 = source_left(a, theta, x, fresh)
-    rho_r = power_to_complete(beam, a * rho2, c)
-    if not (1.0 - theta) * rho_r <= BUDGET:
-        return SILENCE, OUTAGE
-    return (0.0, x, fresh / a, rho2, rho_r), SOURCE_BINDS + coding
+    return (0.0, x, fresh / a, rho2, power_to_complete(beam, a * rho2, c)), SOURCE_BINDS + coding
 
 
 @kernel
-def _relay_at_budget(a: float, b: float, c: float, nats: float, theta: float, ceiling: float) -> Plan:
+def _relay_at_budget(a: float, b: float, c: float, nats: float, theta: float, x: float, coding: int) -> Plan:
     """Least source energy, where the relay's budget binds. The source's is left to the caller."""
-    near = min(_least_source_x(a, b, nats, theta)[0], ceiling)
-    x, coding = _x_at_budget(a, b, c, nats, theta, False, near, ceiling)
     fresh, beam = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)
     rho_r = min(BUDGET / (1.0 - theta), beam / c)
     return (0.0, x, fresh / a, power_to_complete(beam, c * rho_r, a), rho_r), RELAY_BINDS + coding
+
+
+@kernel
+def binding_budget(a: float, b: float, c: float, nats: float, theta: float, powers: Powers) -> int:
+    """SOURCE_BINDS or RELAY_BINDS, if the `powers` of `relaxed` overspend; or OUTAGE, if no p can help."""
+    source, relay = budget_use(theta, powers)
+    if b <= a or min(a, c) < DEAD_LINK or not (source <= BUDGET or relay <= BUDGET):
+        return OUTAGE
+    if not relay <= BUDGET:
+        return RELAY_BINDS
+    x, coding = _least_source_x(a, b, nats, theta)
+    fresh = phase2_needs(a, b, nats, theta, x, coding == PARTIAL)[0]
+    return SOURCE_BINDS if source_left(a, theta, x, fresh) >= 0.0 else OUTAGE
+
+
+@kernel
+def plan_at_budget(state: State, source_binds: bool, x: float, coding: int) -> Plan:
+    """The optimum for the x at which one budget is just met: an outage if the other is then overspent."""
+    powers, regime = (
+        _source_at_budget(*state, x, coding) if source_binds else _relay_at_budget(*state, x, coding)
+    )
+    source, relay = budget_use(state[4], powers)
+    return (powers, regime) if (relay if source_binds else source) <= BUDGET else (SILENCE, OUTAGE)
 
 
 @kernel
@@ -225,29 +248,20 @@ def ignoring_budgets(
 def optimum(
     a: float, b: float, c: float, nats: float, theta: float, source_price: float, relay_price: float
 ) -> Plan:
-    """As `relaxed`, within both budgets."""
-    powers, regime = ignoring_budgets(a, b, c, nats, theta, source_price, relay_price)
-    return (
-        (powers, regime) if within_budgets(theta, powers) else held_to_budgets(a, b, c, nats, theta, powers)
-    )
-
-
-@kernel
-def held_to_budgets(a: float, b: float, c: float, nats: float, theta: float, powers: Powers) -> Plan:
-    """The optimum, given that the `powers` of `relaxed` overspend.
+    """As `relaxed`, within both budgets.
 
     As p rises, the source spends more and the relay less. So an overspent budget moves p until
     that budget is just met, and the state is infeasible if the other is then overspent.
     """
-    source, relay = budget_use(theta, powers)
-    if b <= a or min(a, c) < DEAD_LINK or not (source <= BUDGET or relay <= BUDGET):
-        return SILENCE, OUTAGE
-    if relay <= BUDGET:
-        return _source_at_budget(a, b, c, nats, theta)
-    powers, regime = _relay_at_budget(a, b, c, nats, theta, BUDGET / theta)
-    if budget_use(theta, powers)[0] <= BUDGET:
+    state = (a, b, c, nats, theta)
+    powers, regime = ignoring_budgets(*state, source_price, relay_price)
+    if within_budgets(theta, powers):
         return powers, regime
-    return SILENCE, OUTAGE
+    family = binding_budget(*state, powers)
+    if family == OUTAGE:
+        return SILENCE, OUTAGE
+    x, coding = _x_at_budget(*state, family == SOURCE_BINDS, BUDGET / theta)
+    return plan_at_budget(state, family == SOURCE_BINDS, x, coding)
 
 
 @kernel
@@ -260,5 +274,6 @@ def budget_needed(a: float, b: float, c: float, nats: float, theta: float) -> fl
     if a < DEAD_LINK:
         return max(source, relay)
     if relay > BUDGET:
-        return budget_use(theta, _relay_at_budget(a, b, c, nats, theta, math.inf)[0])[0]
+        x, coding = _x_at_budget(a, b, c, nats, theta, False, math.inf)
+        return budget_use(theta, _relay_at_budget(a, b, c, nats, theta, x, coding)[0])[0]
     return source

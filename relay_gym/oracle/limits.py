@@ -15,7 +15,8 @@ from relay_gym.oracle.exact import DEAD_LINK
 from relay_gym.oracle.full_budgets import greatest_nats
 from relay_gym.oracle.regimes import NAMES, OUTAGE
 from relay_gym.oracle.schemes import G_EE, G_PRINTED, N_EE, SCHEMES, allocate
-from relay_gym.oracle.states import flatten
+from relay_gym.oracle.solve import solve
+from relay_gym.oracle.states import check_types, flatten
 from relay_gym.physics import LN2
 from relay_gym.threads import parallel_for
 
@@ -48,14 +49,21 @@ def _edge(regimes: int, inside: float, outside: float, link: _Link) -> float:
 
 
 @kernel
+def _formula_rate(a: float, b: float, c: float, theta: float) -> float:
+    """R_max from its formula, or 0 where that fails, as it does for a dead direct link."""
+    if a < DEAD_LINK:
+        return 0.0
+    nats = greatest_nats(a, b, c, theta) if b > a and c >= DEAD_LINK else log1p(a)
+    return nats / LN2 if 0.0 < nats < math.inf else 0.0
+
+
+@kernel
 def _greatest_exact_rate(link: _Link) -> float:
-    """R_max from its formula, lowered by the few rounding errors that the solver keeps in hand."""
-    _, a, b, c, theta, _, _ = link
-    if a >= DEAD_LINK:
-        rate = (greatest_nats(a, b, c, theta) if b > a and c >= DEAD_LINK else log1p(a)) / LN2
-        for margin in _MARGINS:
-            if _is_in(_SERVED, rate * (1.0 - margin), link):
-                return rate * (1.0 - margin)
+    """The formula's, lowered by the few rounding errors that the solver keeps in hand."""
+    rate = _formula_rate(*link[1:5])
+    for margin in _MARGINS:
+        if rate > 0.0 and _is_in(_SERVED, rate * (1.0 - margin), link):
+            return rate * (1.0 - margin)
     return _bisect_rate(link)
 
 
@@ -113,6 +121,25 @@ def _limit(gains: Gains, system: System, scheme: str, *regimes: str) -> Any:
     return states.shaped(out)
 
 
+@kernel
+def _formula_rows(
+    start: int, stop: int, snrs: tuple[FloatArray, FloatArray, FloatArray], theta: float, out: FloatArray
+) -> None:
+    for i in range(start, stop):
+        out[i] = _formula_rate(snrs[0][i], snrs[1][i], snrs[2][i], theta)
+
+
+def _greatest_exact_rates(gains: Gains, system: System, scheme: str) -> FloatArray:
+    """The same as `_limit`, but sooner: `solve` confirms nearly all of a batch at once."""
+    states = flatten(gains, 0.0, system)
+    rates = np.empty(states.shape)
+    parallel_for(_formula_rows, rates.size, states[1:4], system.theta, rates.reshape(-1), solves_each=10)
+    rates *= 1.0 - _MARGINS[0]
+    if (in_doubt := (rates == 0.0) | ~solve(gains, rates, system, scheme).feasible).any():
+        rates[in_doubt] = _limit(gains[in_doubt], system, scheme)
+    return rates
+
+
 def max_rate(gains: Gains, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Any:
     """Find the greatest rate that a scheme carries within both budgets.
 
@@ -133,7 +160,9 @@ def max_rate(gains: Gains, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee"
         >>> round(rg.max_rate(gains), 2), round(rg.max_rate(gains, scheme="direct"), 2)
         (2.05, 1.39)
     """
-    return _limit(gains, system, checks.choice("scheme", scheme, SCHEMES))
+    check_types(gains, system)
+    is_exact = SCHEMES.index(checks.choice("scheme", scheme, SCHEMES)) < N_EE
+    return (_greatest_exact_rates if is_exact and gains.shape else _limit)(gains, system, scheme)
 
 
 @dataclass(frozen=True, eq=False)

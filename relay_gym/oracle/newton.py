@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from relay_gym.compiled import kernel_in_lanes, kernel_inlined
+from relay_gym.oracle.search import MOST_STEPS
 
 # (x, the bracket's two ends, the length of the last step and of the one before)
 Search = tuple[float, float, float, float, float]
-MOST_STEPS = 2200  # Bisection alone could cross the whole range of a float in this many.
 _MOST_SECANTS = 200
 
 

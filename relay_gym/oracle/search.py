@@ -4,11 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from relay_gym.compiled import kernel_inlined
+from relay_gym.compiled import kernel_in_lanes, kernel_inlined
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 # Bisection alone could cross the whole range of a float in this many steps.
-_MOST_STEPS = 2200
+MOST_STEPS = 2200
+# (the latest x and its value, the other end and its value, the share of the way there to go next,
+# and 1 if the function is positive on the near side)
+Bracket = tuple[float, float, float, float, float, float]
+_CLOSED = -1.0  # as that share, once the search is over
 
 
 @kernel_inlined
@@ -36,29 +40,58 @@ def root_between(
 
     Chandrupatla's method: inverse quadratic steps where they are safe, and bisection elsewhere.
     """
-    (near, f1), (far, f2) = one, other
-    x1, x2 = near, far
-    near_is_positive = f1 > 0.0
-    if f1 == 0.0 or f2 == 0.0 or near_is_positive == (f2 > 0.0):
-        return near if abs(f1) <= abs(f2) else far
-    share = 0.5
-    for _ in range(_MOST_STEPS):
-        x = x1 + share * (x2 - x1)
-        f = function(x, state)
-        if (f > 0.0) == (f1 > 0.0):
-            x3, f3 = x1, f1
-        else:
-            x3, f3, x2, f2 = x2, f2, x1, f1
-        x1, f1 = x, f
-        least_share = tolerance * max(abs(x1), abs(x2)) / abs(x2 - x1)
-        if f == 0.0 or not least_share < 0.5:
+    bracket = begin_bracket(one, other)
+    for _ in range(MOST_STEPS):
+        if is_closed(bracket):
             break
-        xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
-        share = 0.5
-        if phi * phi < xi and (1.0 - phi) ** 2 < 1.0 - xi:
-            share = f1 / (f2 - f1) * f3 / (f2 - f3) + (x3 - x1) / (x2 - x1) * f1 / (f3 - f1) * f2 / (f3 - f2)
-            share = min(max(share, least_share), 1.0 - least_share)
-    return x1 if f1 == 0.0 or (f1 > 0.0) == near_is_positive else x2
+        bracket = narrow(bracket, function(next_point(bracket), state), tolerance)
+    return near_end(bracket)
+
+
+@kernel_in_lanes
+def begin_bracket(one: tuple[float, float], other: tuple[float, float]) -> Bracket:
+    (near, f1), (far, f2) = one, other
+    side = 1.0 if f1 > 0.0 else 0.0
+    if (f1 == 0.0) | (f2 == 0.0) | ((f1 > 0.0) == (f2 > 0.0)):
+        return near if abs(f1) <= abs(f2) else far, 0.0, far, f2, _CLOSED, side
+    return near, f1, far, f2, 0.5, side
+
+
+@kernel_in_lanes
+def is_closed(bracket: Bracket) -> bool:
+    return bracket[4] == _CLOSED
+
+
+@kernel_in_lanes
+def next_point(bracket: Bracket) -> float:
+    x1, _, x2, _, share, _ = bracket
+    return x1 + share * (x2 - x1)
+
+
+@kernel_in_lanes
+def narrow(bracket: Bracket, value: float, tolerance: float) -> Bracket:
+    """One step of `root_between`, given the function's `value` at the `next_point`."""
+    x1, f1, x2, f2, _, side = bracket
+    if (value > 0.0) == (f1 > 0.0):
+        x3, f3 = x1, f1
+    else:
+        x3, f3, x2, f2 = x2, f2, x1, f1
+    x1, f1 = next_point(bracket), value
+    least_share = tolerance * max(abs(x1), abs(x2)) / abs(x2 - x1)
+    xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
+    share = 0.5
+    if (f1 == 0.0) | (not least_share < 0.5):
+        share = _CLOSED
+    elif (phi * phi < xi) & ((1.0 - phi) ** 2 < 1.0 - xi):
+        share = f1 / (f2 - f1) * f3 / (f2 - f3) + (x3 - x1) / (x2 - x1) * f1 / (f3 - f1) * f2 / (f3 - f2)
+        share = min(max(share, least_share), 1.0 - least_share)
+    return x1, f1, x2, f2, share, side
+
+
+@kernel_in_lanes
+def near_end(bracket: Bracket) -> float:
+    x1, f1, x2, _, _, side = bracket
+    return x1 if (f1 == 0.0) | ((f1 > 0.0) == (side > 0.0)) else x2
 
 
 @kernel_inlined

@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray
-from relay_gym.compiled import LANES, kernel, kernel_inlined
+from relay_gym.compiled import LANES, kernel, kernel_in_lanes, kernel_inlined
+from relay_gym.compiled.lane_loop import make_lanes
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System, snrs
-from relay_gym.oracle import lanes
-from relay_gym.oracle.exact import held_to_budgets, ignoring_budgets
-from relay_gym.oracle.regimes import OUTAGE
+from relay_gym.oracle import budget_lanes, lanes
+from relay_gym.oracle.exact import Plan, binding_budget, ignoring_budgets
+from relay_gym.oracle.regimes import OUTAGE, SOURCE_BINDS
 from relay_gym.oracle.schemes import G_EE, N_EE, SCHEMES, allocate, budget_prices
 from relay_gym.oracle.solution import Allocation, Solution
 from relay_gym.oracle.states import States, check_types, flatten
-from relay_gym.physics import Powers, energies, target_nats, within_budgets
+from relay_gym.physics import SILENCE, energies, target_nats, within_budgets
 from relay_gym.threads import parallel_for
 
 # (scheme, source budget, relay budget, source weight, relay weight)
@@ -24,21 +25,27 @@ _Setting = tuple[int, float, float, float, float]
 SOLUTION_FLOATS = 8  # for each state: three energies and five powers
 
 
+@kernel_in_lanes
+def _energies(plan: Plan, theta: float, setting: _Setting) -> tuple[float, float]:
+    return (math.inf, math.inf) if plan[1] == OUTAGE else energies(theta, plan[0], setting[1], setting[2])
+
+
 @kernel
 def _solve_state(
     a: float, b: float, c: float, rate: float, theta: float, setting: _Setting
-) -> tuple[Powers, float, float, int]:
+) -> tuple[Plan, tuple[float, float]]:
     scheme, source_w, relay_w, source_weight, relay_weight = setting
-    powers, regime = allocate(scheme, a, b, c, rate, theta, source_weight * source_w, relay_weight * relay_w)
-    if regime == OUTAGE:
-        return powers, math.inf, math.inf, regime
-    source_energy, relay_energy = energies(theta, powers, source_w, relay_w)
-    return powers, source_energy, relay_energy, regime
+    plan = allocate(scheme, a, b, c, rate, theta, source_weight * source_w, relay_weight * relay_w)
+    return plan, _energies(plan, theta, setting)
 
 
 @kernel_inlined
-def _write(out: FloatArray, i: int, powers: Powers, source: float, relay: float) -> None:
+def _write(
+    out: FloatArray, codes: NDArray[np.int8], i: int, plan: Plan, theta: float, setting: _Setting
+) -> None:
     """`out` has rows for the three energies and the five powers, or just one for the total energy."""
+    powers, codes[i] = plan
+    source, relay = _energies(plan, theta, setting)
     out[0, i] = source + relay
     if len(out) > 1:
         out[1, i], out[2, i] = source, relay
@@ -55,33 +62,32 @@ def _optimal_rows(
     out: FloatArray,
     codes: NDArray[np.int8],
 ) -> None:
-    """Most states are settled in SIMD lanes by the solver's first stage; the rest go one by one."""
+    """`exact.optimum` in SIMD lanes. Its first stage settles most states; the rest queue for the second."""
     a, b, c, rate = states
     scheme, source_w, relay_w, source_weight, relay_weight = setting
     prices = budget_prices(scheme, source_weight * source_w, relay_weight * relay_w)
-    scratch = np.empty(lanes.ROWS * LANES)
+    scratch, queue = make_lanes(lanes.ROWS, stop - start), np.ones(budget_lanes.ROWS * LANES)
+    queued, each = np.empty(LANES, np.intp), int(thetas.size > 1)
     for first in range(start, stop, LANES):
-        count = min(LANES, stop - first)
-        for j in range(count):
-            i = first + j
-            lanes.load(
-                scratch, j, a[i], b[i], c[i], target_nats(rate[i]), thetas[i if thetas.size > 1 else 0]
-            )
+        count, waiting = min(LANES, stop - first), 0
+        for j, i in enumerate(range(first, first + count)):
+            lanes.load(scratch, j, a[i], b[i], c[i], target_nats(rate[i]), thetas[i * each])
         lanes.relax(scratch, count, prices)
-        for j in range(count):
-            i = first + j
-            theta, (powers, regime) = thetas[i if thetas.size > 1 else 0], lanes.read(scratch, j)
+        for j, i in enumerate(range(first, first + count)):
+            theta, (powers, regime) = thetas[i * each], lanes.read(scratch, j)
             if regime == OUTAGE:
                 state = (a[i], b[i], c[i], target_nats(rate[i]), theta)
                 if math.isnan(sum(powers)):
                     powers, regime = ignoring_budgets(*state, *prices)
                 if not within_budgets(theta, powers):
-                    powers, regime = held_to_budgets(*state, powers)
-            source, relay = (
-                (math.inf, math.inf) if regime == OUTAGE else energies(theta, powers, source_w, relay_w)
-            )
-            _write(out, i, powers, source, relay)
-            codes[i] = regime
+                    powers, regime = SILENCE, binding_budget(*state, powers)
+                    if regime != OUTAGE:
+                        budget_lanes.load(queue, waiting, state, regime == SOURCE_BINDS)
+                        queued[waiting], waiting = i, waiting + 1
+            _write(out, codes, i, (powers, regime), theta, setting)
+        budget_lanes.search(queue, waiting)
+        for j, i in enumerate(queued[:waiting]):
+            _write(out, codes, i, budget_lanes.read(queue, j), thetas[i * each], setting)
 
 
 @kernel
@@ -97,8 +103,8 @@ def _scheme_rows(
     """Apart from `_optimal_rows`, so that an environment's first step does not compile every scheme."""
     a, b, c, rate = states
     for i in range(start, stop):
-        powers, source, relay, codes[i] = _solve_state(a[i], b[i], c[i], rate[i], thetas[0], setting)
-        _write(out, i, powers, source, relay)
+        plan, _ = _solve_state(a[i], b[i], c[i], rate[i], thetas[0], setting)
+        _write(out, codes, i, plan, thetas[0], setting)
 
 
 def solve(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTEM, scheme: str = "g-ee") -> Solution:
@@ -193,7 +199,7 @@ def _solve(
         return solve_states(gains, states, system, system.theta, setting)
     rate = checks.non_negative("rate", rate)
     a, b, c = snrs(gains, system)
-    powers, source, relay, code = _solve_state(a, b, c, rate, system.theta, setting)
+    (powers, code), (source, relay) = _solve_state(a, b, c, rate, system.theta, setting)
     allocation, problem = Allocation(*powers), (gains, rate, system)
     return Solution(code != OUTAGE, source + relay, source, relay, allocation, system.theta, code, problem)
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from relay_gym import checks
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel, kernel_in_lanes
+from relay_gym.compiled.lane_loop import for_each_lane, make_lanes
 from relay_gym.elementary import exp, expm1, log, log1p
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 from relay_gym.oracle.carriers.filling import beyond_both_budgets
@@ -75,19 +76,18 @@ def _time_worth_if_full(
     return joint * heard + split * nats / theta - x, joint * beamed - beam_cost * beam
 
 
-@kernel
-def _guess_lanes(scratch: FloatArray, count: int) -> None:
+@kernel_in_lanes
+def _guess_lane(j: int, lanes: FloatArray) -> None:
     """One secant step with full decoding. The rows: a, b, nats, the beam's cost, and the search so far."""
-    for j in range(count):
-        a, b, nats, beam_cost = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
-        log_odds, slope = scratch[4 * LANES + j], scratch[5 * LANES + j]
-        first, second = _time_worth_if_full(a, b, nats, 1.0 / (1.0 + exp(-log_odds)), beam_cost)
-        value = log(second / first)
-        secant = (value - scratch[6 * LANES + j]) / scratch[7 * LANES + j]
-        step, slope = secant_step(value, secant, slope, _LONGEST_STRIDE)
-        if abs(value) > _IMBALANCE_TOLERANCE:
-            scratch[4 * LANES + j], scratch[5 * LANES + j] = log_odds + step, slope
-            scratch[6 * LANES + j], scratch[7 * LANES + j] = value, step
+    a, b, nats, beam_cost = lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[3 * LANES + j]
+    log_odds, slope = lanes[4 * LANES + j], lanes[5 * LANES + j]
+    first, second = _time_worth_if_full(a, b, nats, 1.0 / (1.0 + exp(-log_odds)), beam_cost)
+    value = log(second / first)
+    secant = (value - lanes[6 * LANES + j]) / lanes[7 * LANES + j]
+    step, slope = secant_step(value, secant, slope, _LONGEST_STRIDE)
+    if abs(value) > _IMBALANCE_TOLERANCE:
+        lanes[4 * LANES + j], lanes[5 * LANES + j] = log_odds + step, slope
+        lanes[6 * LANES + j], lanes[7 * LANES + j] = value, step
 
 
 @kernel
@@ -200,7 +200,8 @@ def _theta_rows(
     a, b, c, rate = states
     low, high, source_w, relay_w = setting
     least_log_odds, most_log_odds = math.log(low / (1.0 - low)), math.log(high / (1.0 - high))
-    latest, lanes = np.empty(6), np.empty((8, LANES))
+    latest, scratch = np.empty(6), make_lanes(8, stop - start)
+    lanes = scratch.reshape(8, LANES)
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         for j, i in enumerate(range(first, first + count)):
@@ -208,7 +209,7 @@ def _theta_rows(
             lanes[3, j] = 1.0 / (a[i] + c[i] * source_w / relay_w)
             lanes[4, j], lanes[5, j], lanes[6, j], lanes[7, j] = 0.0, _USUAL_SLOPE, math.nan, math.nan
         for _ in range(_GUESSING_STEPS):
-            _guess_lanes(lanes.reshape(-1), count)
+            for_each_lane(_guess_lane, count, (scratch,))
         for j, i in enumerate(range(first, first + count)):
             if b[i] > a[i] and c[i] >= DEAD_LINK and rate[i] > 0.0:
                 latest[_LOG_ODDS] = min(max(lanes[4, j], least_log_odds), most_log_odds)

@@ -5,11 +5,13 @@ solution, at one marginal cost of rate (the level) and one `price` of the relay'
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel
+from relay_gym.compiled.lane_loop import make_lanes
 from relay_gym.oracle import lanes
 from relay_gym.oracle.carriers import response
 from relay_gym.oracle.exact import ignoring_budgets
@@ -19,11 +21,22 @@ from relay_gym.physics import BUDGET, budget_use
 
 # The SNRs a, b and c of one state, each indexed [carrier].
 Carriers = tuple[FloatArray, FloatArray, FloatArray]
-# (carriers, theta, mean rate in nats, work, logs). The last two hold what the searches have found.
-Problem = tuple[Carriers, float, float, FloatArray, FloatArray]
+
+
+class Problem(NamedTuple):
+    carriers: Carriers
+    theta: float
+    nats: float  # the mean rate
+    work: FloatArray  # This and `logs` hold what the searches have found.
+    logs: FloatArray
+    scratch: FloatArray
+
+
 # The rows of `work`: the latest filling, and the latest rates inside and outside of a budget that binds.
 NATS, JOINT, _X, _INSIDE, _OUTSIDE = range(5)
 LEVEL, _PRICE_INSIDE = range(2)  # the entries of `logs`
+# (the price, whether the rate is feasible, and if so the powers of `find_powers`)
+Settled = tuple[float, bool, FloatArray]
 
 _HIGHEST_LOG_LEVEL = 400.0  # Far beyond both budgets, and finite.
 _WIDEST_LOG_PRICE = 128.0
@@ -52,13 +65,16 @@ def _total(running: _Sum, count: int) -> float:
 
 @kernel
 def make_problem(carriers: Carriers, theta: float, nats: float) -> Problem:
-    return carriers, theta, nats, np.zeros((5, len(carriers[0]))), np.full(2, np.nan)
+    count = len(carriers[0])
+    return Problem(
+        carriers, theta, nats, np.zeros((5, count)), np.full(2, np.nan), make_lanes(response.ROWS, count)
+    )
 
 
 @kernel
 def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float, float]:
-    ((a, b, c), theta, nats, work, _), price = priced
-    setting, scratch = (theta, price, math.exp(log_level)), np.empty(response.ROWS * LANES)
+    ((a, b, c), theta, nats, work, _, scratch), price = priced
+    setting = (theta, price, math.exp(log_level))
     total, slope = (0.0, 0.0), 0.0
     for first in range(0, len(a), LANES):
         carriers = range(first, min(first + LANES, len(a)))
@@ -66,7 +82,7 @@ def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float
             response.load(scratch, k - first, a[k], b[k], c[k], work[_X, k])
         response.settle_lanes(scratch, len(carriers), setting)
         for k in carriers:
-            own = response.read_response(scratch, k - first, setting)
+            own = response.read_response(scratch, k - first, theta)
             work[NATS, k], work[JOINT, k], work[_X, k] = own.nats, own.joint, own.x
             total, slope = _add(total, own.nats), slope + own.slope
     return _total(total, len(a)) / len(a) - nats, slope / len(a)
@@ -75,7 +91,7 @@ def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float
 @kernel
 def fill(problem: Problem, price: float) -> bool:
     """Spread the rate at least cost, whatever that spends. False if no level is high enough."""
-    (a, b, c), _, nats, work, logs = problem
+    (a, b, c), _, nats, work, logs, _ = problem
     cheapest, lowest = 0, math.inf
     for k in range(len(a)):
         first = response.first_level(a[k], b[k], c[k], price)
@@ -103,7 +119,7 @@ def find_powers(
     carriers: Carriers, theta: float, nats: FloatArray, prices: tuple[float, float]
 ) -> FloatArray:
     """[power, carrier]: the cheapest that carry these rates, at these prices of the budgets."""
-    (a, b, c), scratch, found = carriers, np.empty(lanes.ROWS * LANES), np.empty((5, len(nats)))
+    (a, b, c), scratch, found = carriers, make_lanes(lanes.ROWS, len(nats)), np.empty((5, len(nats)))
     for first in range(0, len(a), LANES):
         some = range(first, min(first + LANES, len(a)))
         for k in some:
@@ -139,13 +155,13 @@ def _use_at(problem: Problem, log_price: float) -> tuple[float, float]:
     price = math.exp(log_price)
     if not fill(problem, price):
         return math.inf, math.inf
-    return mean_use(problem[0], problem[1], problem[3][NATS], (1.0, price))
+    return mean_use(problem.carriers, problem.theta, problem.work[NATS], (1.0, price))
 
 
 @kernel
 def _keep(problem: Problem, log_price: float, is_inside: bool) -> None:
     """Filling again at one price can differ by rounding, which at tiny rates is enough to change sides."""
-    work, logs = problem[3:]
+    work, logs = problem.work, problem.logs
     for k in range(work.shape[1]):
         work[_INSIDE if is_inside else _OUTSIDE, k] = work[NATS, k]
     if is_inside:
@@ -161,9 +177,9 @@ def _overspending(log_price: float, bound: tuple[Problem, int]) -> float:
 
 
 @kernel
-def _meet_budget(problem: Problem, node: int) -> tuple[float, bool]:
+def _meet_budget(problem: Problem, node: int) -> Settled:
     """At tiny rates the use can leap between neighbouring prices. The optimum then mixes their rates."""
-    carriers, theta, _, work, logs = problem
+    carriers, theta, _, work, logs, _ = problem
     prices, share = (1.0, math.exp(logs[_PRICE_INSIDE])), 0.0
     inside = mean_use(carriers, theta, work[_INSIDE], prices)[node]
     if inside < _AIM * _AIM:
@@ -171,8 +187,9 @@ def _meet_budget(problem: Problem, node: int) -> tuple[float, bool]:
         share = (_AIM - inside) / (outside - inside) if outside > _AIM else 0.0
     for k in range(work.shape[1]):
         work[NATS, k] = (1.0 - share) * work[_INSIDE, k] + share * work[_OUTSIDE, k]
-    use = mean_use(carriers, theta, work[NATS], prices)
-    return prices[1], use[0] <= BUDGET and use[1] <= BUDGET
+    powers = find_powers(carriers, theta, work[NATS], prices)
+    use = use_of(powers, theta)
+    return prices[1], use[0] <= BUDGET and use[1] <= BUDGET, powers
 
 
 @kernel
@@ -182,21 +199,23 @@ def beyond_both_budgets(use: tuple[float, float], log_price: float) -> bool:
 
 
 @kernel
-def settle(problem: Problem, own_price: float) -> tuple[float, bool]:
-    """The optimum's price, and whether it is feasible. Its filling is left in `problem`.
+def settle(problem: Problem, own_price: float) -> Settled:
+    """Find the optimum. Its filling is left in `problem`.
 
     As the price rises, the source spends more and the relay less. So an overspent budget moves the price
     until it is just met, unless on the way the least cost is above that of both budgets.
     """
     log_price = math.log(own_price)
-    use = _use_at(problem, log_price)
+    is_filled = fill(problem, math.exp(log_price))
+    powers = find_powers(problem.carriers, problem.theta, problem.work[NATS], (1.0, own_price))
+    use = use_of(powers, problem.theta) if is_filled else (math.inf, math.inf)
     if use[0] <= BUDGET and use[1] <= BUDGET:
-        return own_price, True
+        return own_price, True, powers
     node = 0 if use[1] <= BUDGET else 1
     step, overspent_at = 2.0 * node - 1.0, log_price
     while not use[node] <= _AIM:
         if abs(step) > _WIDEST_LOG_PRICE or beyond_both_budgets(use, log_price):
-            return math.exp(log_price), False
+            return math.exp(log_price), False, powers
         _keep(problem, log_price, False)
         overspent_at, log_price, step = log_price, log_price + step, 2.0 * step
         use = _use_at(problem, log_price)

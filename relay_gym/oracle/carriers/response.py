@@ -9,19 +9,22 @@ from typing import NamedTuple
 
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import LANES, kernel, kernel_in_lanes, kernel_inlined
+from relay_gym.compiled.lane_loop import for_each_lane
 from relay_gym.elementary import exp, log, log1p
 from relay_gym.oracle.exact import DEAD_LINK
-from relay_gym.oracle.newton import MOST_STEPS, Search, begin_search, newton_step
+from relay_gym.oracle.newton import Search, begin_search, newton_step
+from relay_gym.oracle.search import MOST_STEPS
 
 # (a, b, theta, the cost of a unit of beamformed SNR, the relay's share q of the beam, level)
 _Priced = tuple[float, float, float, float, float, float]
 Setting = tuple[float, float, float]  # (theta, price, level)
 
-# Where each row of the lanes starts: the carrier, its search for x, and what `_multiplier` gave last.
-ROWS = 15
+# Where each row of the lanes starts: the carrier, its search for x, its last step, and its response.
+ROWS = 18
 _A, _B, _C, _BEAM_COST, _Q, _KIND = range(0, 6 * LANES, LANES)
 _X, _LOW, _HIGH, _LAST, _BEFORE_LAST = range(6 * LANES, 11 * LANES, LANES)
-_JOINT, _JOINT_SLOPE, _GROWTH, _GROWTH_SLOPE = range(11 * LANES, ROWS * LANES, LANES)
+_JOINT, _JOINT_SLOPE, _GROWTH, _GROWTH_SLOPE, _GOES_ON = range(11 * LANES, 16 * LANES, LANES)
+_NATS, _SLOPE = range(16 * LANES, ROWS * LANES, LANES)
 # A carrier goes direct, sends nothing, has a slack I2, or needs a search.
 _DIRECT, _IDLE, _SURPLUS, _SEARCHED = 0.0, 1.0, 2.0, 3.0
 
@@ -83,61 +86,69 @@ def _keep(lanes: FloatArray, j: int, search: Search) -> None:
     lanes[_X + j], lanes[_LOW + j], lanes[_HIGH + j], lanes[_LAST + j], lanes[_BEFORE_LAST + j] = search
 
 
-@kernel
-def _begin(lanes: FloatArray, count: int, setting: Setting) -> None:
-    """Find each carrier's kind, and bracket its x."""
+@kernel_in_lanes
+def _begin(j: int, lanes: FloatArray, setting: Setting) -> None:
+    """Find the carrier's kind, and bracket its x."""
     _, price, level = setting
-    for j in range(count):
-        a, b, c = lanes[_A + j], lanes[_B + j], lanes[_C + j]
-        lanes[_BEAM_COST + j] = beam_cost = 1.0 / (a + c / price)
-        lanes[_Q + j], least = beam_cost * c / price, max(level - 1.0 / a, 0.0)
-        is_surplus = (least > 0.0) & (a * _multiplier(least, _priced(lanes, j, setting))[0] >= 1.0)
-        kind = _SURPLUS if is_surplus else _SEARCHED
-        kind = _IDLE if level <= first_level(a, b, c, price) else kind
-        lanes[_KIND + j] = _DIRECT if (b <= a) | (c < DEAD_LINK) else kind
-        _keep(lanes, j, begin_search((least, level - 1.0 / b), lanes[_X + j]))
+    a, b, c = lanes[_A + j], lanes[_B + j], lanes[_C + j]
+    lanes[_BEAM_COST + j] = beam_cost = 1.0 / (a + c / price)
+    lanes[_Q + j], least = beam_cost * c / price, max(level - 1.0 / a, 0.0)
+    is_surplus = (least > 0.0) & (a * _multiplier(least, _priced(lanes, j, setting))[0] >= 1.0)
+    kind = _SURPLUS if is_surplus else _SEARCHED
+    kind = _IDLE if level <= first_level(a, b, c, price) else kind
+    lanes[_KIND + j] = _DIRECT if (b <= a) | (c < DEAD_LINK) else kind
+    _keep(lanes, j, begin_search((least, level - 1.0 / b), lanes[_X + j]))
 
 
-@kernel
-def _step(lanes: FloatArray, count: int, setting: Setting) -> int:
-    """A Newton step in every lane. It returns how many searches go on."""
-    going_on = 0
-    for j in range(count):
-        search = lanes[_X + j], lanes[_LOW + j], lanes[_HIGH + j], lanes[_LAST + j], lanes[_BEFORE_LAST + j]
-        priced = _priced(lanes, j, setting)
-        joint, joint_slope, growth, growth_slope = _multiplier(search[0], priced)
-        lanes[_JOINT + j], lanes[_JOINT_SLOPE + j] = joint, joint_slope
-        lanes[_GROWTH + j], lanes[_GROWTH_SLOPE + j] = growth, growth_slope
-        value, slope = _above_level(search[0], priced, joint, joint_slope)
-        search, is_over = newton_step(search, value, slope, 1e-15 * setting[2])
-        _keep(lanes, j, search)
-        going_on += (not is_over) & (lanes[_KIND + j] == _SEARCHED)
-    return going_on
+@kernel_in_lanes
+def _step(j: int, lanes: FloatArray, setting: Setting) -> None:
+    search = lanes[_X + j], lanes[_LOW + j], lanes[_HIGH + j], lanes[_LAST + j], lanes[_BEFORE_LAST + j]
+    priced = _priced(lanes, j, setting)
+    joint, joint_slope, growth, growth_slope = _multiplier(search[0], priced)
+    lanes[_JOINT + j], lanes[_JOINT_SLOPE + j] = joint, joint_slope
+    lanes[_GROWTH + j], lanes[_GROWTH_SLOPE + j] = growth, growth_slope
+    value, slope = _above_level(search[0], priced, joint, joint_slope)
+    search, is_over = newton_step(search, value, slope, 1e-15 * setting[2])
+    _keep(lanes, j, search)
+    lanes[_GOES_ON + j] = (not is_over) & (lanes[_KIND + j] == _SEARCHED)
+
+
+@kernel_in_lanes
+def _respond(j: int, lanes: FloatArray, setting: Setting) -> None:
+    """All of the `Response` but the rate that a split message adds in phase 2."""
+    (theta, price, level), kind = setting, lanes[_KIND + j]
+    a, b, beam_cost, x = lanes[_A + j], lanes[_B + j], lanes[_BEAM_COST + j], lanes[_X + j]
+    joint, alone = lanes[_JOINT + j], log(a * level)
+    slope = theta * b / (1.0 + b * x) + (1.0 - theta) * lanes[_GROWTH_SLOPE + j]
+    slope *= level / (1.0 + (1.0 - a / b) * joint * lanes[_JOINT_SLOPE + j])
+    own = theta * log1p(b * x), slope, x, min(joint * (1.0 + a * x), level)
+    if kind == _DIRECT:
+        sends = a * level > 1.0
+        own = alone if sends else 0.0, 1.0 * sends, 0.0, 0.0 if b <= a else level
+    elif kind == _IDLE:
+        own = 0.0, 0.0, 0.0, beam_cost * level / first_level(a, b, lanes[_C + j], price)
+    elif kind == _SURPLUS:
+        own = theta * alone + (1.0 - theta) * log(level / beam_cost), 1.0, level - 1.0 / a, level
+    lanes[_NATS + j], lanes[_SLOPE + j], lanes[_X + j], lanes[_JOINT + j] = own
+    lanes[_GROWTH + j] = lanes[_GROWTH + j] if kind == _SEARCHED else 1.0
 
 
 @kernel
 def settle_lanes(lanes: FloatArray, count: int, setting: Setting) -> None:
-    """Find the x of all the loaded carriers side by side, in SIMD lanes."""
-    _begin(lanes, count, setting)
+    """Find the responses of all the loaded carriers side by side, in SIMD lanes."""
+    for_each_lane(_begin, count, (lanes, setting))
     for _ in range(MOST_STEPS):
-        if not _step(lanes, count, setting):
+        for_each_lane(_step, count, (lanes, setting))
+        going_on = False
+        for j in range(count):
+            going_on |= lanes[_GOES_ON + j] > 0.0
+        if not going_on:
             break
+    for_each_lane(_respond, count, (lanes, setting))
 
 
 @kernel_inlined
-def read_response(lanes: FloatArray, j: int, setting: Setting) -> Response:
-    (theta, price, level), kind = setting, lanes[_KIND + j]
-    a, b, beam_cost, x = lanes[_A + j], lanes[_B + j], lanes[_BEAM_COST + j], lanes[_X + j]
-    if kind == _DIRECT:
-        sends = a * level > 1.0
-        return Response(log(a * level) if sends else 0.0, 1.0 * sends, 0.0, 0.0 if b <= a else level)
-    if kind == _IDLE:
-        return Response(0.0, 0.0, 0.0, beam_cost * level / first_level(a, b, lanes[_C + j], price))
-    if kind == _SURPLUS:
-        nats = theta * log(a * level) + (1.0 - theta) * log(level / beam_cost)
-        return Response(nats, 1.0, level - 1.0 / a, level)
-    joint = lanes[_JOINT + j]
-    nats = theta * log1p(b * x) + (1.0 - theta) * math.log(lanes[_GROWTH + j])
-    slope = theta * b / (1.0 + b * x) + (1.0 - theta) * lanes[_GROWTH_SLOPE + j]
-    slope *= level / (1.0 + (1.0 - a / b) * joint * lanes[_JOINT_SLOPE + j])
-    return Response(nats, slope, x, min(joint * (1.0 + a * x), level))
+def read_response(lanes: FloatArray, j: int, theta: float) -> Response:
+    # The C library's logarithm cannot run in lanes, and its rounding is part of RelayCarriers-v0's results.
+    nats = lanes[_NATS + j] + (1.0 - theta) * math.log(lanes[_GROWTH + j])
+    return Response(nats, lanes[_SLOPE + j], lanes[_X + j], lanes[_JOINT + j])

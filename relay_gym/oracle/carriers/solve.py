@@ -16,7 +16,6 @@ from relay_gym.oracle.carriers.filling import (
     LEVEL,
     NATS,
     Problem,
-    find_powers,
     make_problem,
     settle,
     use_of,
@@ -72,12 +71,11 @@ def _solve_rows(
         if rate[i] == 0.0:
             continue
         problem = _problem_at(rows, i, theta)
-        price, feasible = settle(problem, relay_w / source_w)
+        _, feasible, powers = settle(problem, relay_w / source_w)
         if not feasible:
             totals[:, i] = math.inf
             continue
-        nats = problem[3][NATS]
-        powers = find_powers(problem[0], theta, nats, (1.0, price))
+        nats = problem.work[NATS]
         source, relay = use_of(powers, theta)
         totals[0, i], totals[1, i] = source * source_w, relay * relay_w
         for k in range(len(nats) if len(each) else 0):
@@ -91,7 +89,7 @@ def _dual_value(
     problem: Problem, rate: float, budgets_w: tuple[float, float], prices: tuple[float, float]
 ) -> float:
     """The carriers share the level and the prices, so the Lagrangian is the mean of theirs."""
-    (a, b, c), theta, _, work, logs = problem
+    (a, b, c), theta, _, work, logs, _ = problem
     level, total, size = prices[0] * math.exp(logs[LEVEL]), 0.0, 0.0
     for k in range(len(a)):
         joint = min(max(prices[0] * work[JOINT, k], 0.0), level)
@@ -110,7 +108,7 @@ def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: 
             bounds[i] = math.inf  # No path reaches the destination.
             continue
         problem = _problem_at(rows, i, theta)
-        price, feasible = settle(problem, relay_w / source_w)
+        price, feasible, _ = settle(problem, relay_w / source_w)
         # A positive dual value for the objective 0 grows without limit when it is scaled.
         if not feasible and _dual_value(problem, rate[i], (0.0, 0.0), (1.0, price)) > 0.0:
             bounds[i] = math.inf

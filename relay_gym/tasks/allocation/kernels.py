@@ -7,7 +7,8 @@ import numpy as np
 from relay_gym.actions.decoding import POWERS, SPLIT, SPLIT_AND_THETA, action_to_theta, decode
 from relay_gym.actions.encoding import encode, theta_to_action
 from relay_gym.array_types import FloatArray
-from relay_gym.compiled import LANES, kernel, kernel_inlined
+from relay_gym.compiled import LANES, kernel, kernel_in_lanes
+from relay_gym.compiled.lane_loop import for_each_lane, make_lanes
 from relay_gym.costs import SlotParams, cost_of_energy, served_energy
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.exact import optimum
@@ -15,21 +16,15 @@ from relay_gym.physics import SILENCE, Powers, achieved_rate, energies, target_n
 from relay_gym.tasks.outcomes import Slots, record_slot, snrs_at
 
 
-@kernel_inlined
-def _decode_lanes(control: int, scratch: FloatArray, count: int, fixed_theta: float) -> None:
+@kernel_in_lanes
+def _decode_lane(j: int, lanes: FloatArray, control: int, fixed_theta: float) -> None:
     """Replace rows (a, b, c, rate, four action entries) by the five powers, theta and the achieved rate."""
-    for j in range(count):
-        a, b, c, rate = scratch[j], scratch[LANES + j], scratch[2 * LANES + j], scratch[3 * LANES + j]
-        action = (
-            scratch[4 * LANES + j],
-            scratch[5 * LANES + j],
-            scratch[6 * LANES + j],
-            scratch[7 * LANES + j],
-        )
-        powers, theta = decode(control, action, a, b, c, rate, fixed_theta)
-        scratch[j], scratch[LANES + j], scratch[2 * LANES + j] = powers[0], powers[1], powers[2]
-        scratch[3 * LANES + j], scratch[4 * LANES + j], scratch[5 * LANES + j] = powers[3], powers[4], theta
-        scratch[6 * LANES + j] = achieved_rate(a, b, c, theta, powers)
+    a, b, c, rate = lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[3 * LANES + j]
+    action = lanes[4 * LANES + j], lanes[5 * LANES + j], lanes[6 * LANES + j], lanes[7 * LANES + j]
+    powers, theta = decode(control, action, a, b, c, rate, fixed_theta)
+    lanes[j], lanes[LANES + j], lanes[2 * LANES + j] = powers[0], powers[1], powers[2]
+    lanes[3 * LANES + j], lanes[4 * LANES + j], lanes[5 * LANES + j] = powers[3], powers[4], theta
+    lanes[6 * LANES + j] = achieved_rate(a, b, c, theta, powers)
 
 
 @kernel
@@ -44,7 +39,8 @@ def play(
     outcome: Outcome,
 ) -> None:
     params = SlotParams(*plain_params)
-    lanes = np.empty((8, LANES))
+    scratch = make_lanes(8, len(actions))
+    lanes = scratch.reshape(8, LANES)
     for first in range(0, len(actions), LANES):
         count = min(LANES, len(actions) - first)
         for j, i in enumerate(range(first, first + count)):
@@ -53,9 +49,9 @@ def play(
             for entry in range(4):
                 lanes[4 + entry, j] = actions[i, min(entry, actions.shape[1] - 1)]
         if control == POWERS:  # As a constant, it spares every lane the other controls' work.
-            _decode_lanes(POWERS, lanes.reshape(-1), count, params.theta)
+            for_each_lane(_decode_lane, count, (scratch, POWERS, params.theta))
         else:
-            _decode_lanes(control, lanes.reshape(-1), count, params.theta)
+            for_each_lane(_decode_lane, count, (scratch, control, params.theta))
         for j, i in enumerate(range(first, first + count)):
             powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
             theta, achieved, rate, least = lanes[5, j], lanes[6, j], rates[slot, i], least_energy[slot, i]
