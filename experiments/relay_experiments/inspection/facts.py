@@ -1,16 +1,18 @@
 """What an inspection found, as JSON values and in words."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import relay_gym as rg
 from relay_experiments.inspection.reading import Inspection
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.measured.leakage import distinct_rows
+from relay_gym.compiled import kernel
 from relay_gym.link import LINKS
 
 Record = dict[str, Any]
@@ -55,38 +57,35 @@ def collect_facts(one: Inspection, system: rg.System, rate: float | None) -> Rec
 
 
 def _describe_links(decibels: FloatArray, edges: Any) -> Record:
-    is_finite, links = np.isfinite(decibels), {}
-    has_next = np.ones(decibels.shape[1] - 1, bool)
+    has_next, links = np.ones(decibels.shape[1] - 1, bool), {}
     has_next[edges[1:-1] - 1] = False
-
-    @cache
-    def between(one: int, other: int) -> float | None:
-        return _correlation(decibels[one], decibels[other], is_finite[one] & is_finite[other])
-
-    for index, (link, own) in enumerate(zip(LINKS, decibels, strict=True)):
-        finite = _select(own, is_finite[index])
-        links[link] = {
-            name: float(of(finite)) if len(finite) else None for name, of in _SUMMARIES.items()
-        } | {
-            "next_row": _correlation(
-                own[:-1], own[1:], has_next & is_finite[index, :-1] & is_finite[index, 1:]
-            ),
-            **{other: between(*sorted((index, theirs))) for theirs, other in enumerate(LINKS)},
-        }
+    every_row = np.ones(decibels.shape[1], bool)
+    for link, own in zip(LINKS, decibels, strict=True):
+        is_finite = np.isfinite(own)
+        finite = own if is_finite.all() else own[is_finite]  # A network can have millions of states.
+        figures = {name: of(finite) if len(finite) else math.nan for name, of in _SUMMARIES.items()}
+        figures["next_row"] = _correlation(own[:-1], own[1:], has_next)
+        for other, theirs in zip(LINKS, decibels, strict=True):
+            figures[other] = _correlation(own, theirs, every_row)
+        links[link] = {name: None if math.isnan(value) else float(value) for name, value in figures.items()}
     return links
 
 
-def _select(values: FloatArray, counts: Any) -> FloatArray:
-    """A network can have millions of states, so they are not copied if all count."""
-    return values if counts.all() else values[counts]
-
-
-def _correlation(one: FloatArray, other: FloatArray, counts: Any) -> float | None:
-    one, other = _select(one, counts), _select(other, counts)
-    if len(one) <= 2 or not np.ptp(one) or not np.ptp(other):
-        return None
-    one, other = one - one.mean(), other - other.mean()
-    return float(np.clip(one @ other / np.sqrt((one @ one) * (other @ other)), -1.0, 1.0))
+@kernel
+def _correlation(one: FloatArray, other: FloatArray, counts: NDArray[np.bool_]) -> float:
+    """Pearson's, over the finite rows that count. NaN if they are under three, or if either is constant."""
+    rows, first = 0, (0.0, 0.0)
+    sum_x = sum_y = sum_xx = sum_yy = sum_xy = 0.0
+    for i in range(len(one)):
+        if counts[i] and math.isfinite(one[i]) and math.isfinite(other[i]):
+            first = first if rows else (one[i], other[i])
+            x, y = one[i] - first[0], other[i] - first[1]  # so that little cancels below
+            rows, sum_x, sum_y = rows + 1, sum_x + x, sum_y + y
+            sum_xx, sum_yy, sum_xy = sum_xx + x * x, sum_yy + y * y, sum_xy + x * y
+    if rows < 3 or sum_xx == 0.0 or sum_yy == 0.0:
+        return math.nan
+    spread = math.sqrt((sum_xx - sum_x * sum_x / rows) * (sum_yy - sum_y * sum_y / rows))
+    return min(max((sum_xy - sum_x * sum_y / rows) / spread, -1.0), 1.0)
 
 
 def _describe_network(network: rg.Network) -> Record:

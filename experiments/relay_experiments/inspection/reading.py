@@ -61,8 +61,9 @@ class Inspection:
             self.rows_kept = len(samples.gain)
         if is_strict and self.table.lacks_values:
             self.table.notes.append("other commands need --missing drop or --missing hold")
+        self.decibels = np.array(channel.measured_rows())
         with np.errstate(divide="ignore"):
-            self.decibels = np.log10(channel.measured_rows())
+            np.log10(self.decibels, out=self.decibels)
         self.decibels *= 10.0
         self.channel = channel
 

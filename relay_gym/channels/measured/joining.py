@@ -61,9 +61,10 @@ class Joiner:
         """A trace for each of `triples`. `series` is indexed [link or more, trace], and has no gaps."""
         _check_size(np.diff(self.samples.edges)[series[0]].sum() * len(series) // 3)
         anchors, trace = self.samples.expand_series(series[0])
-        found = np.array(
-            [anchors, *(self.samples.nearest(anchors, own[trace], self.tolerance) for own in series[1:])]
-        )
+        found = np.empty((len(series), len(anchors)), np.intp)
+        found[0] = anchors
+        for row in range(1, len(series)):
+            found[row] = self.samples.nearest(anchors, series[row][trace], self.tolerance)
         whole = (found != NONE).all(axis=0)
         if not whole.all():
             trace, found = trace[whole], found[:, whole]

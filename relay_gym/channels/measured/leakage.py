@@ -19,6 +19,7 @@ Hashes = NDArray[np.uint64]
 Fingerprint = Mapping[str, Hashes]
 _LONGEST_RUN = 32
 _ABOVE_CHANCE = 10
+_BLOCK = 2**15  # So many rows' hashes stay in the processor's cache while they are mixed.
 _LEVELS_PER_DB = 1000.0
 # A reading of few decimals must not lie on the edge between two levels, where rounding would decide.
 _LEVEL_EDGE = 0.4871
@@ -64,8 +65,12 @@ def _runs(decibels: Sequence[FloatArray]) -> Iterator[tuple[int, Hashes]]:
 
 def distinct_rows(gains: Sequence[FloatArray]) -> int:
     """A row may have several relays or carriers, along a second axis."""
-    each = _hashed([np.ascontiguousarray(link).view(np.uint64) for link in gains])
-    return len(_distinct(functools.reduce(_mixed, each.reshape(len(each), -1).T)))
+    hashes = np.empty(len(gains[0]), np.uint64)
+    for first in range(0, len(hashes), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        each = _hashed([np.ascontiguousarray(link[rows]).view(np.uint64) for link in gains])
+        hashes[rows] = functools.reduce(_mixed, each.reshape(len(each), -1).T)
+    return len(_distinct(hashes))
 
 
 def fingerprint(gains: Sequence[FloatArray], most: int | None = None) -> Fingerprint:

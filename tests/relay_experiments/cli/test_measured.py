@@ -113,6 +113,21 @@ def test_inspect_a_trace(cli):
     assert "already exists" in cli("inspect a.csv --plot p.png")[2]
 
 
+def test_inspect_leaves_dead_links_out_of_its_figures_and_counts_rows_across_blocks(cli, monkeypatch):
+    monkeypatch.setattr("relay_gym.channels.measured.leakage._BLOCK", 64)
+    rows = np.vstack([ROWS, ROWS[:50]])
+    rows[::7, 0], rows[:, 2] = -np.inf, -90.0
+    write_trace("a.csv", rows)
+    record = json.loads(cli("inspect a.csv --format json")[1])["files"][0]
+    assert record["distinct_states"] == len(np.unique(rows, axis=0))
+    live = pd.DataFrame(rows, columns=["sd", "sr", "rd"]).replace(-np.inf, np.nan)
+    own = record["links"]["sd"]
+    assert [own["least_db"], own["next_row"], own["sd"], own["sr"]] == pytest.approx(
+        [live.sd.min(), live.sd.autocorr(), 1.0, live.sd.corr(live.sr)]
+    )
+    assert own["rd"] is record["links"]["rd"]["next_row"] is None  # A constant has no correlation.
+
+
 def test_inspect_guesses_a_networks_columns_and_shows_what_it_can_before_an_error(cli, log):
     _, text, _ = cli("inspect log.csv.gz")
     assert all(
