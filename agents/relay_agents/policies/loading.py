@@ -54,7 +54,7 @@ def load_own_agent(given: Any, env_id: str | None, role: str) -> Agent:
         return storage.pretrained(str(given), str(env_id))
     if not os.path.exists(given):
         hint = (
-            f"those shipped for {env_id} are {', '.join(shipped) or 'none'}; --env picks others"
+            f"those shipped for {env_id} are {', '.join(shipped) or 'none'}; other tasks have their own"
             if env_id
             else "a shipped one needs --env"
         )
