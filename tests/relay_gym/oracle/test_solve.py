@@ -108,17 +108,17 @@ def test_one_state_batches_and_threads_agree(monkeypatch):
     assert rg.solve(gains[:0], 1.0).energy.shape == (0,)
 
 
-@pytest.mark.parametrize("scheme", ["g-ee", "r-ee", "s-ee"])
-def test_a_batch_has_the_bits_of_its_single_states_where_budgets_bind(scheme):
+@pytest.mark.parametrize(
+    ("scheme", "binding"), [("g-ee", ["A-r", "B-s"]), ("r-ee", ["A-r", "B-r"]), ("s-ee", ["A-s", "B-s"])]
+)
+def test_a_batch_has_the_bits_of_its_single_states_where_budgets_bind(scheme, binding):
     rng = np.random.default_rng(7)
     gains = random_gains(rng, 1500, HALF, -40, 60, dead_share=0.03)
     top = rg.max_rate(gains[np.arange(1500).reshape(3, -1)], HALF, scheme).ravel()
     rates = top * rng.choice([0.8, 0.99, 1 - 1e-9, 1.0, 1.01], len(top))
     batch = rg.solve(gains, rates, HALF, scheme)
     singles = [rg.solve(gains[i], float(rates[i]), HALF, scheme) for i in range(len(top))]
-    assert {"A-r", "A-s", "outage"} - set(batch.regime) == {"g-ee": set(), "r-ee": {"A-s"}, "s-ee": {"A-r"}}[
-        scheme
-    ]
+    assert {"outage", *binding} <= set(batch.regime)
     assert batch.regime.tolist() == [one.regime for one in singles]
     np.testing.assert_array_equal(np.transpose(batch.allocation), [one.allocation for one in singles])
     assert top.tolist() == [rg.max_rate(gains[i], HALF, scheme) for i in range(len(top))]
