@@ -13,26 +13,26 @@ Update = Callable[..., None]  # It takes `advance`, `completed` or `description`
 _displays: list[Any] = []  # That of the outermost wait, to which inner ones add their bars.
 
 
+def make_bars(console: Any, **options: Any) -> Any:
+    """Rich's `Progress`, in the one look that the library and the commands share."""
+    from rich import progress
+
+    title = progress.TextColumn("{task.description}", markup=False)
+    columns = (title, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+    return progress.Progress(*columns, console=console, refresh_per_second=4, **options)
+
+
 def _open_display() -> Any:
     """None if nobody watches, or if another display, such as a command's own, has taken the stream."""
     if multiprocessing.parent_process() or hasattr(sys.stderr, "rich_proxied_file"):
         return None
-    from rich import progress
     from rich.console import Console
 
     console = Console(stderr=True)
     if not (importlib.util.find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         return None
-    return progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=Console().is_terminal,  # What is piped must stay in its pipe.
-        refresh_per_second=4,
-    )
+    # What is piped must stay in its pipe.
+    return make_bars(console, transient=True, redirect_stdout=Console().is_terminal)
 
 
 def _ignore(**_: Any) -> None:

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 _SPELLINGS = {
@@ -96,6 +95,8 @@ def describe_arguments(arguments: Mapping[str, Any]) -> str:
     return f"Arguments: {json.dumps(arguments, ensure_ascii=False) if arguments else 'the defaults'}"
 
 
-def progress_bars() -> Progress:
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    return Progress(*columns, TimeElapsedColumn(), console=console(stderr=True), refresh_per_second=4)
+def progress_bars() -> Any:
+    """A command's own, which stay on the screen and in a log."""
+    from relay_gym.progress import make_bars
+
+    return make_bars(console(stderr=True))
