@@ -11,10 +11,9 @@ import relay_gym as rg
 from relay_agents import plot_style
 from relay_experiments.studies.paper.plate import Plate
 from relay_experiments.studies.paper.setting import CHANNEL, LOOKS, RATE_LABEL
+from relay_gym.array_types import FloatArray
 
 _SYSTEM = rg.System()
-# The curves of R-EE and S-EE meet only at R_max itself, so that is among the rates.
-_RATES = np.sort([*np.linspace(0.0, 2.1, 841), rg.max_rate(CHANNEL.mean_gains()) * (1.0 - 1e-12)])
 _REGIME_COLOURS = {
     "direct": plot_style.YELLOW,
     "D-s": plot_style.SKY,
@@ -26,12 +25,18 @@ _REGIME_COLOURS = {
 }
 
 
+def _plotted_rates() -> FloatArray:
+    """The curves of R-EE and S-EE meet only at R_max itself, so that is among them."""
+    return np.sort([*np.linspace(0.0, 2.1, 841), rg.max_rate(CHANNEL.mean_gains()) * (1.0 - 1e-12)])
+
+
 def _milliwatts(solution: rg.Solution, watts: Any) -> Any:
     return np.where(solution.feasible, 1e3 * watts, np.nan)
 
 
 def _phase2(scheme: str) -> Plate:
-    solution = rg.solve(CHANNEL.mean_gains(), _RATES, _SYSTEM, scheme)
+    rates = _plotted_rates()
+    solution = rg.solve(CHANNEL.mean_gains(), rates, _SYSTEM, scheme)
     allocation, source_w = solution.allocation, _SYSTEM.source_power_w
     parts = {
         "source, direct message (η2·Ps)": ("eta2", allocation.eta2 * source_w, LOOKS["direct"]),
@@ -40,14 +45,14 @@ def _phase2(scheme: str) -> Plate:
         "total": ("total", solution.source_phase2_w + solution.relay_phase2_w, LOOKS["g-ee"]),
     }
     figure, (axes,) = plot_style.new_figure(size=(7.0, 4.6))
-    columns = {"rate": _RATES, "regime": solution.regime}
+    columns = {"rate": rates, "regime": solution.regime}
     for label, (name, watts, look) in parts.items():
         columns[f"{name}_mw"] = _milliwatts(solution, watts)
-        axes.plot(_RATES, columns[f"{name}_mw"], label=label, **look)
+        axes.plot(rates, columns[f"{name}_mw"], label=label, **look)
     changes = np.flatnonzero(solution.regime[2:] != solution.regime[1:-1]) + 2
     for start in (1, *changes):
-        axes.axvline(_RATES[start], color=plot_style.GREY, linewidth=0.8)
-        axes.text(_RATES[start] + 0.015, 0.98, solution.regime[start], transform=axes.get_xaxis_transform(),
+        axes.axvline(rates[start], color=plot_style.GREY, linewidth=0.8)
+        axes.text(rates[start] + 0.015, 0.98, solution.regime[start], transform=axes.get_xaxis_transform(),
                   rotation=90, va="top")  # fmt: skip
     axes.set(title=f"{scheme.upper()}: power in phase 2", xlabel=RATE_LABEL, ylabel="transmit power (mW)")
     axes.set_xlim(0.0, 2.2)
@@ -58,12 +63,13 @@ def _phase2(scheme: str) -> Plate:
 def _against_rate(name: str, panels: dict[str, tuple[str, Callable[[rg.Solution], Any]]]) -> Plate:
     """One panel for each (title, quantity in watts), with a curve for each scheme."""
     figure, all_axes = plot_style.new_figure(1, len(panels), (6.0, 4.4))
-    columns = {"rate": _RATES}
+    rates = _plotted_rates()
+    columns = {"rate": rates}
     for axes, (key, (title, quantity)) in zip(all_axes, panels.items(), strict=True):
         for scheme, look in LOOKS.items():
-            solution = rg.solve(CHANNEL.mean_gains(), _RATES, _SYSTEM, scheme)
+            solution = rg.solve(CHANNEL.mean_gains(), rates, _SYSTEM, scheme)
             columns[f"{scheme}_{key}_mw"] = _milliwatts(solution, quantity(solution))
-            axes.plot(_RATES, columns[f"{scheme}_{key}_mw"], label=scheme, **look)
+            axes.plot(rates, columns[f"{scheme}_{key}_mw"], label=scheme, **look)
         axes.set(title=title, xlabel=RATE_LABEL, ylabel="power (mW)", xlim=(0.0, 2.1))
         axes.legend(loc="upper left")
     return Plate(name, figure, columns)
@@ -72,9 +78,9 @@ def _against_rate(name: str, panels: dict[str, tuple[str, Callable[[rg.Solution]
 def _total() -> Plate:
     plate = _against_rate("total_power", {"total": ("Total power over the block", lambda s: s.energy)})
     # As in the paper: the most rate for G-EE's energy, found on its own and drawn with the axes swapped.
-    energy_mw, marked = plate.columns["g-ee_total_mw"], np.arange(_RATES.size) % 40 == 20
-    marked &= np.isfinite(energy_mw)
-    most = np.full(_RATES.size, np.nan)
+    energy_mw = plate.columns["g-ee_total_mw"]
+    marked = (np.arange(energy_mw.size) % 40 == 20) & np.isfinite(energy_mw)
+    most = np.full(energy_mw.size, np.nan)
     most[marked] = rg.max_rate_for_energy(CHANNEL.mean_gains(), energy_mw[marked] / 1e3, _SYSTEM)
     axes = plate.figure.axes[0]
     axes.plot(

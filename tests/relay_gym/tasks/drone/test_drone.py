@@ -15,14 +15,18 @@ PLACES = tiny_map_arrays()["places"]
 
 
 TINY = rg.RadioMap(**tiny_map_arrays())
-COSTS = np.minimum(rg.solve(rg.Gains(TINY.sd[:, None, None], TINY.sr, TINY.rd), 1.5).energy / 0.3, 1.0)
+
+
+@functools.cache
+def slot_costs():
+    return np.minimum(rg.solve(rg.Gains(TINY.sd[:, None, None], TINY.sr, TINY.rd), 1.5).energy / 0.3, 1.0)
 
 
 def fly(place, cell, move):
     """(the new cell, the slot's cost)"""
     target = (cell[0] + move[0], cell[1] + move[1])
     target = target if 0 <= target[0] < 2 and 0 <= target[1] < 3 else cell
-    return target, COSTS[place][target] + 0.02 * (target != cell)
+    return target, slot_costs()[place][target] + 0.02 * (target != cell)
 
 
 def next_places(place):
