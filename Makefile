@@ -10,6 +10,9 @@ CREDIT_measured = Data: AReM, by F. Palumbo, C. Gallicchio, R. Pucci and A. Mich
 CREDIT_grenoble = Data: the IoT-LAB testbed in Grenoble, January 2018, from the 6TiSCH simulator. Copyright Inria, BSD licence.
 CREDIT_munich = Scene: Munich in Sionna RT, made from OpenStreetMap's data (Open Database License).
 
+# Tests start many processes, and each would compile the project's modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-quick lint docs test-lowest test-install examples results results-curves results-measured
 
 run: $(VENV)/.run

@@ -1,6 +1,9 @@
 """Fixtures for the tests, and for the examples in the packages' docstrings."""
 
+import gc
+import hashlib
 import os
+import pickle
 import sys
 
 import pytest
@@ -9,6 +12,10 @@ import pytest
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Some tests import ONNX Runtime themselves.
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection walks through all of torch and the other libraries.
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +59,33 @@ def _draws_a_report_only_if_asked(request, monkeypatch):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def _shares_the_planners_draws(tmp_path_factory):
+    """Most plans start from the same thinned draws of a model channel, whatever their task and horizon."""
+    from relay_gym import ModelChannel
+    from relay_gym.planning import sampling
+
+    own, draw_gains = tmp_path_factory.getbasetemp(), sampling._draw_gains
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own  # one for the whole run
+
+    def shared(problem, size, rng):
+        if type(problem.channel) is not ModelChannel:
+            return draw_gains(problem, size, rng)
+        key = repr((problem.channel, problem.axis, problem.system, size[:2], rng.bit_generator.state))
+        kept = folder / f"draws-{hashlib.sha256(key.encode()).hexdigest()}"
+        if not kept.exists():
+            (own / "draws").write_bytes(
+                pickle.dumps((draw_gains(problem, size, rng), rng.bit_generator.state))
+            )
+            (own / "draws").replace(kept)
+        drawn, rng.bit_generator.state = pickle.loads(kept.read_bytes())
+        return drawn
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sampling, "_draw_gains", shared)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def _shares_causal_plans():
     """Many tests plan Harvest or Deadline alike. On a model channel, such a problem's text is all of it."""
     from relay_gym import ModelChannel
@@ -78,6 +112,7 @@ def _shares_causal_plans():
 def _rough_tuning_and_plans(monkeypatch):
     """For a test that needs no fine ones. A rough plan still states its error, and is held to that."""
     monkeypatch.setattr("relay_gym.tasks.delayed_csi.baselines._TUNING_STATES", 3000)
+    monkeypatch.setattr("relay_gym.tasks.delayed_csi.bayes.search_error.__defaults__", (400,))
     monkeypatch.setattr("relay_gym.planning.planner._MOST_BATCHES", 6)
     monkeypatch.setattr("relay_gym.planning.planner.TOLERANCE", 0.05)
 

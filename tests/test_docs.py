@@ -11,6 +11,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from stable_baselines3 import PPO
 
 import relay_agents
 import relay_experiments
@@ -42,7 +43,9 @@ def run_shell_line(line, cli):
         code, _, errors = cli([*words[1:], *SMALL.get(words[1], "").split()])
         assert code == 0, errors
     elif words[:3] == ["python", "-m", "rl_zoo3.train"]:
-        subprocess.run([sys.executable, *words[1:], "-n", "64", "--eval-freq", "-1"], check=True)
+        subprocess.run([sys.executable, *words[1:], "-n", "4096", "--eval-freq", "-1"], check=True)
+        model = PPO.load("logs/ppo/RelaySplit-v0_1/RelaySplit-v0.zip")
+        assert (model.num_timesteps, model.gamma) == (4096, 0)  # The shipped config was used.
     elif words[0] == "make":  # These install, or run this very test.
         subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True)
     else:  # Setting up is what got the tests this far; only the files that it names can go stale.

@@ -35,7 +35,7 @@ def tables(scale: float) -> Iterator[TitledTable]:
             return self._timed(self.venv.step_wait)
 
     torch.set_num_threads(1)
-    count = scaled(1024, scale, 8)
+    count, steps = scaled(1024, scale, 8), scaled(200, min(scale, 1.0), 8)
     rows = [["Vector environment", "Steps/s", "Time in the environment"]]
     for name, make in (
         ("relay_agents.make_vec_env", make_vec_env),
@@ -46,9 +46,9 @@ def tables(scale: float) -> Iterator[TitledTable]:
         runs = []
         for _ in range(3):
             env.seconds, start = 0.0, time.perf_counter()
-            model.learn(200 * count)
+            model.learn(steps * count)
             runs.append((time.perf_counter() - start, env.seconds))
-        speed = 200 * count / statistics.median(total for total, _ in runs)
+        speed = steps * count / statistics.median(total for total, _ in runs)
         share = statistics.median(inside / total for total, inside in runs)
         rows.append([name, f"{speed:,.0f}", f"{100.0 * share:.1f} %"])
     yield f"PPO on {count:,} environments (8 steps, batch {count:,}, 4 epochs, 2 × 64)", rows
