@@ -28,7 +28,7 @@ QUICK = tests/relay_gym/oracle tests/relay_gym/channels tests/relay_gym/planning
 test-quick: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(QUICK)
 
-lint: $(VENV)/.test
+lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pydoclint relay_gym agents experiments
@@ -101,8 +101,13 @@ $(VENV)/.run: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	touch $@
 
 $(VENV)/.test: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
-	$(BIN)/python -m pip install -c $(CONSTRAINTS) -e '.[test,lint]'
+	$(BIN)/python -m pip install -c $(CONSTRAINTS) -e '.[test]'
 	touch $@ $(VENV)/.run
+
+# mypy reads the types of the libraries that the tests need, too.
+$(VENV)/.lint: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(BIN)/python -m pip install -c $(CONSTRAINTS) -e '.[test,lint]'
+	touch $@ $(VENV)/.test $(VENV)/.run
 
 $(VENV)/.docs: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(BIN)/python -m pip install -c $(CONSTRAINTS) -e '.[docs]'
