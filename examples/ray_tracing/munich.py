@@ -1,6 +1,7 @@
 """Fills a RadioMap from Sionna RT's Munich scene, and saves it as munich.npz.
 
 It needs `pip install sionna-rt`, and without a GPU also LLVM, named in DRJIT_LIBLLVM_PATH.
+LLVM 19 works, and 15 does not.
 """
 
 from pathlib import Path
