@@ -6,13 +6,14 @@ from relay_gym.compiled.cache_key import cache_key
 from support import run_python
 
 MODULES = ("relay_gym.physics", "relay_gym.oracle.solve", "relay_gym.tasks.harvest.task")
+IN_LANES = "relay_gym.oracle.lanes"
 
 
-def changed_keys():
+def changed_keys(modules=MODULES):
     """Of the copy in the working folder."""
-    code = f"from relay_gym.compiled.cache_key import cache_key; print(*map(cache_key, {MODULES}))"
+    code = f"from relay_gym.compiled.cache_key import cache_key; print(*map(cache_key, {modules}))"
     keys = run_python(code).split()
-    return [name for name, key in zip(MODULES, keys, strict=True) if key != cache_key(name)]
+    return [name for name, key in zip(modules, keys, strict=True) if key != cache_key(name)]
 
 
 def edit(name, old, new):
@@ -27,6 +28,9 @@ def test_a_key_changes_with_what_its_kernels_use_and_with_nothing_else():
     for name in ("channels/io/__init__.py", "envs/task.py"):
         edit(name, "\nimport ", "\n\nimport ")
     assert changed_keys() == []
+    edit("compiled/lane_loop.py", "WIDTH = 16", "WIDTH = 8")  # It takes only an intrinsic from there.
+    assert changed_keys((MODULES[0], IN_LANES)) == [IN_LANES]
+    edit("compiled/lane_loop.py", "WIDTH = 8", "WIDTH = 16")
     edit(
         "oracle/regimes.py", "SURPLUS = 0, 1, 2", "SURPLUS = 0, 2, 1"
     )  # Constants, in a file with no kernel.
