@@ -84,7 +84,7 @@ def _optimal_rows(
                     if regime != OUTAGE:
                         budget_lanes.load(queue, waiting, state, regime == SOURCE_BINDS)
                         queued[waiting], waiting = i, waiting + 1
-            _write(out, codes, i, (powers, regime), theta, setting)
+            _write(out, codes, i, (powers, regime), theta, setting)  # A queued state is written again below.
         budget_lanes.search(queue, waiting)
         for j, i in enumerate(queued[:waiting]):
             _write(out, codes, i, budget_lanes.read(queue, j), thetas[i * each], setting)
