@@ -71,9 +71,9 @@ def test_seeds_are_summed_up_and_a_killed_sweep_resumes(cli, undisturbed):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_scores(cli, undisturbed):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         client.run(os.chdir, Path("calm").resolve())  # The workers cannot see the trace.
-        (victim,) = client.run(os.getpid).values()  # Dask starts another in its place.
+        victim = min(client.run(os.getpid).values())
         killer = threading.Thread(target=lambda: (wait_for_a_run("cluster"), os.kill(victim, signal.SIGKILL)))
         killer.start()
         code, _, _ = cli(
