@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -60,13 +61,17 @@ def _describe_links(decibels: FloatArray, edges: Any) -> Record:
     has_next, links = np.ones(decibels.shape[1] - 1, bool), {}
     has_next[edges[1:-1] - 1] = False
     every_row = np.ones(decibels.shape[1], bool)
-    for link, own in zip(LINKS, decibels, strict=True):
+
+    @cache
+    def between(one: int, other: int) -> float:
+        return _correlation(decibels[one], decibels[other], every_row)
+
+    for index, (link, own) in enumerate(zip(LINKS, decibels, strict=True)):
         is_finite = np.isfinite(own)
         finite = own if is_finite.all() else own[is_finite]  # A network can have millions of states.
         figures = {name: of(finite) if len(finite) else math.nan for name, of in _SUMMARIES.items()}
         figures["next_row"] = _correlation(own[:-1], own[1:], has_next)
-        for other, theirs in zip(LINKS, decibels, strict=True):
-            figures[other] = _correlation(own, theirs, every_row)
+        figures |= {other: between(*sorted((index, theirs))) for theirs, other in enumerate(LINKS)}
         links[link] = {name: None if math.isnan(value) else float(value) for name, value in figures.items()}
     return links
 
