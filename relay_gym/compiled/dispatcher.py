@@ -1,4 +1,4 @@
-"""A dispatcher that compiles in less time than `numba.njit`'s. It is the only code on Numba's internals.
+"""A dispatcher that compiles in less time than `numba.njit`'s. It extends Numba's internal classes.
 
 Importing it raises `ImportError` if those are not as expected.
 """
