@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, Discrete
 
 from relay_gym import checks, importing
 from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Task
+from relay_gym.envs.task import Task, get_gain_source
 
 _TASK_CLASSES: dict[str, type[Task]] = {}
 # Ids and baselines name folders and cells of tables, so they keep to what is plain text everywhere.
@@ -114,6 +114,7 @@ def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
     task = checks.build(name if kind is task_class else str(kind), task_class, arguments)
     if not hasattr(task, "slot"):
         raise TypeError(f"{name}.__post_init__ must call super().__post_init__()")
+    get_gain_source(task)  # A channel that the task set itself is checked now.
     space, bounds = task.observation_space(), task.bounds()
     if not isinstance(bounds, tuple | list) or not all(isinstance(bound, Bound) for bound in bounds):
         raise TypeError(f"{name}.bounds must return a tuple of relay_gym.Bound")

@@ -46,8 +46,10 @@ class Settable:
                 f"num_envs × horizon is too large: {held:,} states would be held at once, "
                 f"and the limit is {MOST_STATES:,}"
             )
-        self._next, self._next_arguments = task, task.arguments()
-        for name, value in self._next_arguments.items():
+        self._next = task
+        self._next_arguments = task.arguments()
+        self._next_values = {name: getattr(task, name) for name in self._next_arguments}
+        for name, value in self._next_values.items():
             object.__setattr__(self, name, value)
 
     def _follow_time_limit(self, limit: int) -> None:
@@ -64,7 +66,7 @@ class Settable:
             )
 
     def _refuse_changes_to_the_task(self) -> None:
-        for name, value in self._next_arguments.items():
+        for name, value in self._next_values.items():
             present = getattr(self._next, name)
             if present is not value and not np.array_equal(present, value):
                 setattr(self._next, name, value)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.channels.arguments import make_channel
-from relay_gym.channels.base import Axis, adapt
+from relay_gym.channels.base import Axis, BaseChannel, adapt
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.declarations import Baseline, Bound, Parts, Score, check_scores
 from relay_gym.link import DEFAULT_SYSTEM, LINKS, Gains, as_system
@@ -128,7 +128,22 @@ class Task(ABC):
         self._outcome_type = np.dtype([*fields, ("step_cost", float)], align=True)
         self.count, self.slot = 1, -1
         self.outcome: Outcome | None = None
-        self._has_drawn, self._gain_source = False, adapt(self.channel)
+        self._has_drawn = False
+        self._given_channel = self.channel
+        self._last_source: tuple[Any, BaseChannel] | None = None
+
+    @property
+    def _gain_source(self) -> BaseChannel:
+        """Made on demand, since a subclass may set `channel` after the inherited `__post_init__`."""
+        if self._last_source is None or self._last_source[0] is not self.channel:
+            if self.channel is not self._given_channel:
+                self.channel = make_channel(self.channel, self.default_channel, self.system)
+            self._last_source = self.channel, self._extend_channel(adapt(self.channel))
+        return self._last_source[1]
+
+    def _extend_channel(self, channel: BaseChannel) -> BaseChannel:
+        """With what the task's own arguments add to it, such as the places of relays."""
+        return channel
 
     @abstractmethod
     def observation_space(self) -> Box:
@@ -364,13 +379,15 @@ class Task(ABC):
         """Give the arguments with which the same task can be made again.
 
         Returns:
-            Each by its name, in its checked form: `system` is a `System`, and `channel` a channel.
+            Each by its name, in its checked form: `system` is a `System`, and `channel` a channel. If the
+            task replaces or wraps its channel, this is the one that it was given.
 
         Example:
             >>> rg.tasks.PowerTask(rate_range=[1, 2]).arguments()["rate_range"]
             (1.0, 2.0)
         """
-        return {own.name: getattr(self, own.name) for own in dataclasses.fields(self) if own.init}
+        arguments = {own.name: getattr(self, own.name) for own in dataclasses.fields(self) if own.init}
+        return arguments | ({"channel": self._given_channel} if "channel" in arguments else {})
 
     @final
     def blank_outcome(self) -> Outcome:
@@ -480,6 +497,10 @@ class Task(ABC):
                 )
             outcome[name] = values
         return outcome
+
+
+def get_gain_source(task: Task) -> BaseChannel:
+    return task._gain_source
 
 
 def has_drawn_gains(task: Task) -> bool:

@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.costs import make_params
+from relay_gym.costs import SlotParams, make_params
 from relay_gym.envs.task import Task
 from relay_gym.link import Gains
 from relay_gym.physics import Powers
@@ -21,11 +22,16 @@ class CompiledTask(Task):
 
     rate_key: ClassVar[str | None] = "rate"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._params = make_params(self.system, self.outage_penalty)
-        # Passing a named tuple to a kernel takes a tenth of a single step, so `play` names it inside.
-        self._plain_params = tuple(self._params)
+    # What follows from the arguments is made on demand, since a subclass may still set those.
+
+    @cached_property
+    def _params(self) -> SlotParams:
+        return make_params(self.system, self.outage_penalty)
+
+    @cached_property
+    def _plain_params(self) -> tuple[float, ...]:
+        """Passing a named tuple to a kernel takes a tenth of a single step, so `play` names it inside."""
+        return tuple(self._params)
 
     def _problem_basics(self) -> dict[str, Any]:
         """The arguments that every planning `Problem` has."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.channels.base import Axis
+from relay_gym.channels.base import Axis, BaseChannel, adapt
 from relay_gym.channels.models.multipath import Multipath
 from relay_gym.costs import SlotParams
 from relay_gym.envs.declarations import Baseline, Bound, Parts
@@ -85,12 +85,15 @@ class CarriersTask(CompiledTask):
         super().__post_init__()
         self.carriers = checks.whole_number("carriers", self.carriers, 1, _MOST_CARRIERS)
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
+        self._extend_channel(adapt(self.channel))  # To check `taps` at once.
+
+    def _extend_channel(self, channel: BaseChannel) -> BaseChannel:
         taps = checks.whole_number("taps", _USUAL_TAPS if self.taps is None else self.taps, 0, _MOST_CARRIERS)
-        if self._gain_source.has_own_carriers():
-            if self.taps:
-                raise ValueError("this channel has its own carriers, so it takes no taps")
-        elif taps:
-            self._gain_source = Multipath(self._gain_source, taps)
+        if not channel.has_own_carriers():
+            return Multipath(channel, taps) if taps else channel
+        if self.taps:
+            raise ValueError("this channel has its own carriers, so it takes no taps")
+        return channel
 
     def extra_axis(self) -> Axis:
         return "carriers", self.carriers

@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array
+from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.link import Gains
 from relay_gym.observations import LOG_SNR_LIMIT, log_snr_features, observation_box
@@ -138,6 +139,5 @@ class DelayedCsiV1Task(DelayedCsiTask):
         (7,)
     """
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._gain_source = self._gain_source.with_past(self.delay + self.history - 1)
+    def _extend_channel(self, channel: BaseChannel) -> BaseChannel:
+        return channel.with_past(self.delay + self.history - 1)

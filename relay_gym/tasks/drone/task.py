@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray, IndexArray
+from relay_gym.channels.base import BaseChannel, adapt
 from relay_gym.channels.measured.radio_map import STEPS
 from relay_gym.costs import slot_costs
 from relay_gym.envs.declarations import Baseline, Bound
@@ -86,13 +87,17 @@ class DroneTask(CompiledTask):
     def __post_init__(self) -> None:
         self.channel = {"city": {}} if self.channel is None else self.channel
         super().__post_init__()
-        if self._gain_source.is_custom or "map" not in self._gain_source.given_arrays():
+        self._extend_channel(adapt(self.channel))  # To check it at once.
+        self.rate = checks.number("rate", self.rate, 0.0, HIGHEST_RATE)
+        self.move_cost = checks.number("move_cost", self.move_cost, 0.0, 1e9)
+
+    def _extend_channel(self, channel: BaseChannel) -> BaseChannel:
+        if channel.is_custom or "map" not in channel.given_arrays():
             raise ValueError(
                 "a drone needs gains for every cell, so channel must be a RadioMap, {'map': path} or "
                 f"{{'city': {{}}}}; got a {type(self.channel).__name__}"
             )
-        self.rate = checks.number("rate", self.rate, 0.0, HIGHEST_RATE)
-        self.move_cost = checks.number("move_cost", self.move_cost, 0.0, 1e9)
+        return channel
 
     def observation_space(self) -> Box:
         shares = kernels.PLAIN_ENTRIES - 3 + 2 * sum(self.channel.rd.shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray, IndexArray
-from relay_gym.channels.base import Axis
+from relay_gym.channels.base import Axis, BaseChannel, adapt
 from relay_gym.envs.declarations import Baseline, Bound, Parts
 from relay_gym.envs.task import Outcome
 from relay_gym.link import Gains, snrs
@@ -87,15 +87,30 @@ class SelectTask(CompiledTask, FiniteTask):
         super().__post_init__()
         if isinstance(self.relays, list | tuple | np.ndarray):
             self.relays = [checks.pair("each of relays", place) for place in self.relays]
-            self._relay_count = checks.whole_number("the number of relays", len(self.relays), 1, _MOST_RELAYS)
+            checks.whole_number("the number of relays", len(self.relays), 1, _MOST_RELAYS)
         else:
-            self.relays = self._relay_count = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
-        self._gain_source = self._gain_source.with_relays(self.relays)
+            self.relays = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
         self.battery = checks.whole_number("battery", self.battery, 1, _MOST_QUANTA)
         self.quantum = checks.number("quantum", self.quantum, 0.0, strict=True)
         self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
-        self._chances = _harvest_probabilities(self.harvest_probability, self._relay_count)
-        self._choices = Choices(self.system, self.outage_penalty, self.quantum, self.battery)
+        _harvest_probabilities(self.harvest_probability, self._relay_count)
+        if not isinstance(self.relays, int):  # Not every channel can place them.
+            self._extend_channel(adapt(self.channel))
+
+    def _extend_channel(self, channel: BaseChannel) -> BaseChannel:
+        return channel.with_relays(self.relays)
+
+    @property
+    def _relay_count(self) -> int:
+        return self.relays if isinstance(self.relays, int) else len(self.relays)
+
+    @cached_property
+    def _chances(self) -> FloatArray:
+        return _harvest_probabilities(self.harvest_probability, self._relay_count)
+
+    @cached_property
+    def _choices(self) -> Choices:
+        return Choices(self.system, self.outage_penalty, self.quantum, self.battery)
 
     def extra_axis(self) -> Axis:
         return "relays", self._relay_count
