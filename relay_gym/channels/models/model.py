@@ -36,8 +36,9 @@ class ModelChannel(BaseChannel):
     """Three nodes on a plane, with path loss, log-normal shadowing and optional fast fading.
 
     The defaults are the paper's geometry and WINNER II scenarios. An argument marked "per link" is one value
-    for all links, or a dict with any of `sd`, `sr`, `rd`. Outside a scenario's range of distances, heights
-    or frequencies, the path loss is extrapolated with a warning.
+    for all links, or a dict with any of `sd`, `sr`, `rd`. None stands for the default, and switches nothing
+    off. Outside a scenario's range of distances, heights or frequencies, the path loss is extrapolated with
+    a warning.
 
     Args:
         source: Its (x, y) in metres.
@@ -90,6 +91,15 @@ class ModelChannel(BaseChannel):
         checks.set_fields(
             self, **nodes, carrier_ghz=checks.number("carrier_ghz", self.carrier_ghz, 1e-3, 1e4)
         )
+        for link in LINKS:
+            if isinstance(self.scenario, Mapping) and self.scenario.get(link, "") is None:
+                # No refusal, since stored agents keep the arguments as they were given.
+                warnings.warn(
+                    f"a scenario of None does not remove the link {link}: it keeps {_PAPER_SCENARIOS[link]}. "
+                    f"If that is meant, leave {link} out. To remove it, use a channel of your own whose "
+                    f"sample returns Gains with {link}=0, as under 'A missing link' in docs/channels.md",
+                    stacklevel=1,
+                )
         self._settle("scenario", _PAPER_SCENARIOS, checks.choice, SCENARIOS)
         models = {link: SCENARIOS[name] for link, name in self.scenario.items()}
         self._settle("shadowing_db", dict.fromkeys(LINKS), _one_or_two, 0.0, _MOST_SHADOWING_DB)

@@ -48,6 +48,13 @@ def test_a_terminal_may_be_above_a_micro_cells_mast():
     assert -10 * np.log10(channel.mean_gains().sr) == pytest.approx(loss)
 
 
+@pytest.mark.parametrize("link", ["sd", "sr", "rd"])
+def test_a_scenario_of_none_warns_that_the_link_stays(link):
+    with pytest.warns(UserWarning, match=f"does not remove the link {link}.*{link}=0"):
+        channel = rg.ModelChannel(scenario={link: None})
+    assert channel == rg.ModelChannel()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -99,6 +106,12 @@ def test_fading_follows_its_distribution():
     assert stats.kstest(gains.sd / mean.sd, "expon").pvalue > 0.001
     assert stats.kstest(2 * (k + 1) * gains.sr / mean.sr, "ncx2", (2, 2 * k)).pvalue > 0.001
     np.testing.assert_allclose(gains.rd, mean.rd)
+
+
+def test_stored_arguments_with_none_for_a_default_open_again():
+    stored = rg.ModelChannel().as_argument()
+    assert [stored[name]["rd"] for name in ("shadowing_db", "rician_k_db", "decorrelation_m")] == [None] * 3
+    assert rg.ModelChannel(**stored) == rg.ModelChannel()
 
 
 @pytest.mark.parametrize(
