@@ -1,6 +1,7 @@
 """A few weighted states that stand for many, the rare and costly ones among them."""
 
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +30,15 @@ def draw_sample(problem: Problem[Any], size: Size, rng: np.random.Generator) -> 
     """With the number of plain draws that would find a rare state as surely; `inf` if none is missed."""
     (gains, weights, method), keeps_all = _draw_gains(problem, size, rng)
     low, high = problem.rate_range
-    if high > low and method != "importance":
+    if high > low and (keeps_all or method != "importance"):
         repeats = _count_rates(problem, gains, weights, size.examined, keeps_all)
         rows = np.arange(len(weights)).repeat(repeats)
-        gains, weights = gains[rows], (weights / repeats)[rows]
-    states = problem.make_states(gains, low + (high - low) * spread_evenly(rng, len(weights)))
+        shares, widths = _stratify_rates(repeats, rng)
+        gains = gains[rows]
+        weights = weights[rows] * widths
+    else:
+        shares = spread_evenly(rng, len(weights))
+    states = problem.make_states(gains, low + (high - low) * shares)
     rows, weights = thin(problem.cost_features(states), weights, size.planned, rng)
     # A costly state that is no outlier among the gains survives their thinning only by chance.
     draws = size.batches * _BATCH if keeps_all else size.examined
@@ -55,6 +60,17 @@ def _count_rates(
     return 1 + (total * shares).astype(np.intp).clip(max=_MOST_RATES)
 
 
+def _stratify_rates(repeats: IndexArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """For each state in turn, a share of the rate range from each of so many strata; and their widths.
+
+    Strata narrow towards both ends, since a state may fail in the last millionth of the range alone.
+    """
+    strata = np.arange(repeats.sum()) - (repeats.cumsum() - repeats).repeat(repeats)
+    lower, upper = np.sin(0.5 * np.pi * (strata + np.array([[0], [1]])) / repeats.repeat(repeats)) ** 2
+    widths = upper - lower
+    return lower + widths * spread_evenly(rng, len(strata)), widths
+
+
 def _draw_gains(problem: Problem[Any], size: Size, rng: np.random.Generator) -> tuple[WeightedGains, bool]:
     """Thinned to `size.examined`, unless they are a census; and whether all distinct ones were kept.
 
@@ -64,7 +80,10 @@ def _draw_gains(problem: Problem[Any], size: Size, rng: np.random.Generator) -> 
     batches, count, _ = size
 
     def thinned(drawn: WeightedGains, most: int) -> WeightedGains:
-        rows, weights = thin(_link_strengths(drawn.gains, system), drawn.weights, most, rng)
+        links = [np.log(snr.reshape(len(snr), -1) + _LEAST_SNR) for snr in snrs(drawn.gains, system)]
+        rows, weights = thin(_summarise_links(*links), drawn.weights, most, rng)
+        if links[0].shape[1] > 1 and len(rows) < most:  # A summary may be the same for two of the few states.
+            rows, weights = thin(np.hstack(links), drawn.weights, most, rng)
         return WeightedGains(drawn.gains[rows], weights, drawn.method)
 
     first = channel.importance_sample(axis, rng, _BATCH)
@@ -81,15 +100,22 @@ def _draw_gains(problem: Problem[Any], size: Size, rng: np.random.Generator) -> 
     return pooled, len(pooled.weights) < count
 
 
-def _link_strengths(gains: Gains, system: System) -> FloatArray:
-    """The three log-SNRs. Of several relays, the strongest one's, and a blend that tells the rest apart."""
-    a, b, c = (snr.reshape(len(snr), -1) for snr in snrs(gains, system))
+def _summarise_links(a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
+    """The three log-SNRs. Of several relays or carriers, the strongest ones, and blends of all."""
     if b.shape[1] == 1:
-        return np.log(np.hstack([a, b, c]) + _LEAST_SNR)
-    a, b, c = (np.log(snr + _LEAST_SNR) for snr in (a[:, :1], b, c))
-    best, shares = np.minimum(b, c).argmax(axis=1)[:, None], np.geomspace(1.0, 2.0, 2 * b.shape[1])
-    blend = (np.hstack([b, c]) * (shares / shares.sum())).sum(axis=1, keepdims=True)
-    return np.hstack([a, np.take_along_axis(b, best, 1), np.take_along_axis(c, best, 1), blend])
+        return np.hstack([a, b, c])
+    best = np.minimum(b, c).argmax(axis=1)[:, None]
+    relayed = [np.take_along_axis(b, best, 1), np.take_along_axis(c, best, 1), _blend(np.hstack([b, c]))]
+    if (a == a[:, :1]).all():
+        return np.hstack([a[:, :1], *relayed])
+    # NumPy is slow along a short last axis.
+    return np.column_stack([reduce(np.maximum, a.T), reduce(np.minimum, a.T), _blend(a), *relayed])
+
+
+def _blend(columns: FloatArray) -> FloatArray:
+    """A mean with unequal weights, so that the order of the columns counts."""
+    shares = np.geomspace(1.0, 2.0, columns.shape[1])
+    return (columns * (shares / shares.sum())).sum(axis=1, keepdims=True)
 
 
 def spread_evenly(rng: np.random.Generator, count: int) -> FloatArray:

@@ -67,12 +67,17 @@ class TraceChannel(BaseChannel):
         return Gains(*(gains[rows] for gains in self._gains))
 
     def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
-        """Every row equally often, unless there are too many, or relays or a subclass combine them."""
-        draws_single_rows = axis is None or (axis == ("relays", 1) and not hasattr(self, "sample_relays"))
-        if not draws_single_rows or type(self).sample is not TraceChannel.sample or self._edges[-1] > count:
+        """Every row, or every way to give each relay one; unless those are too many, or a subclass draws."""
+        kind, columns = axis or ("", 1)
+        at_once = columns if kind == "relays" else 1
+        draws_otherwise = type(self).sample is not TraceChannel.sample or hasattr(self, f"sample_{kind}")
+        length = int(self._edges[-1])
+        if draws_otherwise or length**at_once > count:
             return super().importance_sample(axis, rng, count)
-        gains = Gains(*self._gains)
-        return WeightedGains(gains[:, None] if axis else gains, np.ones(gains.shape), "census")
+        rows = np.arange(length**at_once)[:, None] // length ** np.arange(at_once) % length
+        sd, sr, rd = self._gains
+        gains = Gains(sd[rows[:, :1]].repeat(columns, axis=1), sr[rows], rd[rows])
+        return WeightedGains(gains if axis else gains[:, 0], np.ones(len(rows)), "census")
 
     @cached_property
     def _distinct_rows(self) -> int:

@@ -194,10 +194,11 @@ class ModelChannel(BaseChannel):
         return super().sample_along(axis, rng, slots, episodes)
 
     def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
-        if axis:
-            return super().importance_sample(axis, rng, count)
+        if axis and axis[0] == "relays":
+            return self.with_relays(axis[1]).importance_sample(axis, rng, count)
         drawn = self.with_relays([self.relay]).importance_sample(("relays", 1), rng, count)
-        return drawn._replace(gains=drawn.gains[:, 0])
+        columns = np.zeros(axis[1], np.intp) if axis else 0  # All carriers are alike.
+        return drawn._replace(gains=drawn.gains[:, columns])
 
     def with_relays(self, relays: int | Sequence[Place]) -> BaseChannel:
         """A number of them stand in a row from `relay`, at a right angle to the way to the destination."""
@@ -369,7 +370,12 @@ class _PlacedRelays(BaseChannel):
         ]
         (sd, *relayed), weights = sample_deep_fades(links, rng, count)
         columns = ([sd] * relays, relayed[:relays], relayed[relays:])
-        return WeightedGains(gains_without_copy(*map(np.column_stack, columns)), weights, "importance")
+        gains = gains_without_copy(*map(np.column_stack, columns))
+        if any(np.any(link.deviation_db) or link.rician_k is not None for link in links):
+            return WeightedGains(gains, weights, "importance")
+        if first.cell_radius_m is not None:  # Only the source's place is random, and no place is sought out.
+            return WeightedGains(gains, weights, "draws")
+        return WeightedGains(gains[:1], np.ones(1), "census")
 
 
 def _one_or_two(name: str, value: Any, low: float, high: float) -> Any:
