@@ -145,6 +145,10 @@ class Task(ABC):
         """With what the task's own arguments add to it, such as the places of relays."""
         return channel
 
+    def _largest_loss(self) -> float:
+        """What one rare event may add to an episode's cost. Intervals allow for a few that were not seen."""
+        return self.outage_penalty
+
     @abstractmethod
     def observation_space(self) -> Box:
         """Describe one episode's observation.
@@ -501,6 +505,10 @@ class Task(ABC):
 
 def get_gain_source(task: Task) -> BaseChannel:
     return task._gain_source
+
+
+def get_largest_loss(task: Task) -> float:
+    return task._largest_loss()
 
 
 def has_drawn_gains(task: Task) -> bool:

@@ -34,6 +34,14 @@ class Counters:
     def index(self, states: IndexArray) -> IndexArray:
         return states @ np.cumprod([1, *self.sizes[:0:-1]])[::-1]
 
+    def list_states(self, most: int) -> IndexArray:
+        """All of them in the order of `index`; or if they are more, both ends and others at random."""
+        count = math.prod(self.sizes)
+        if count <= most:
+            return np.column_stack(np.unravel_index(np.arange(count), self.sizes))
+        others = np.random.default_rng(0).integers(self.sizes, size=(most, len(self.sizes)))
+        return np.vstack([np.zeros_like(self.sizes), np.subtract(self.sizes, 1), others])
+
     def check_first(self, state: Sequence[int]) -> IndexArray:
         states = self._check_states("first_state", [state], 1)
         self._require_inside("first_state", states)
@@ -66,6 +74,11 @@ class Counters:
         events = (edges <= luck * edges[-1]).sum(axis=0)
         return events, targets[events, rows], costs[events, rows]
 
+    def list_event_costs(self, rule: AfterChance, states: IndexArray) -> FloatArray:
+        """Of the events that can happen."""
+        chances, _, costs = self._list_events(rule, states)
+        return costs[chances > 0.0]
+
     def price(self, rule: Callable[[IndexArray], ArrayLike], states: IndexArray) -> FloatArray:
         return check_each("final_costs", rule(states.copy()), len(states))
 
@@ -75,7 +88,7 @@ class Counters:
         from scipy import sparse  # Slow to import.
 
         count = math.prod(self.sizes)
-        states = np.column_stack(np.unravel_index(np.arange(count), self.sizes))
+        states = self.list_states(count)
         drifts, expected_costs = [], np.zeros(count)
         for step in reversed(steps):
             chances, targets, costs = self._list_events(step, states)

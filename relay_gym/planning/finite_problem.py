@@ -10,6 +10,7 @@ from relay_gym.array_types import FloatArray
 from relay_gym.link import Gains
 from relay_gym.planning.induction import Transitions, Values, induce
 from relay_gym.planning.problem import Problem, Sample
+from relay_gym.planning.rules import Stakes
 
 _OVERHEAD_OF_A_SLOT = 300_000  # in comparisons
 
@@ -24,6 +25,7 @@ class FiniteProblem(Problem[FinitePlan]):
     choice_costs: Callable[[Gains, FloatArray], FloatArray]  # [sample, choice] or [sample, state, choice]
     transitions: Transitions
     start: int
+    stakes: Stakes
 
     def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
         return self.choice_costs(gains, rates)
@@ -37,11 +39,20 @@ class FiniteProblem(Problem[FinitePlan]):
 
     def most_a_slot_adds(self, sample: Sample, plan: FinitePlan) -> float:
         """At least the difference between a slot with every choice at its worst, and one at its best."""
-        worst, best, most = sample.states.max(axis=0), sample.states.min(axis=0), self.outage_penalty
+        worst = np.fmax(sample.states.max(axis=0), self.stakes.dead_costs)
+        best = np.fmin(sample.states.min(axis=0), self.stakes.dead_costs)
+        most = self.outage_penalty
         for later in plan.values.later:
             moves = self.transitions.price_moves(later)
             most = max(most, ((worst + moves).min(axis=1) - (best + moves).min(axis=1)).max())
         return most
+
+    def largest_swing(self, sample: Sample, plan: FinitePlan) -> float:
+        between_states = float(np.ptp(plan.values.later, axis=1).max())
+        return max(self.most_a_slot_adds(sample, plan), self.stakes.largest_swing, between_states)
+
+    def has_rewards(self, sample: Sample) -> bool:
+        return self.stakes.has_rewards or bool((sample.states < 0.0).any())
 
     def solve(self, sample: Sample, levels: int | None) -> FinitePlan:
         values = induce(self.transitions, *sample, self.horizon)

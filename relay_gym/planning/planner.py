@@ -12,6 +12,7 @@ from typing import Any, Generic
 import numpy as np
 
 from relay_gym.envs.declarations import InexactWarning
+from relay_gym.planning.audit import Claim
 from relay_gym.planning.problem import PlanT, Problem, Sample, require_few_comparisons
 from relay_gym.planning.sampling import Size, draw_sample
 from relay_gym.progress import Update, show_progress
@@ -24,6 +25,8 @@ _CONFIDENCE = 0.99865  # on each side, as of three standard errors
 _MOST_FOR_A_PLAN, _MOST_FOR_A_COST = 1e11, 1e12
 _QUICK = 5e7  # A plan of fewer takes a few hundredths of a second.
 _SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
+# An audit plays so many slots for each state that was planned on, which takes under a fifth of the time.
+_AUDITED_A_STATE, _LEAST_AUDITED, _MOST_AUDITED = 2, 2**12, 2**21
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,15 @@ class Errors:
     def total(self) -> float:
         return self.grid + self.fit + self.unseen + self.noise
 
-    def warn_if_too_large(self, what: str) -> None:
-        if self.total > TOLERANCE:
-            warnings.warn(
-                f"{what} may be off by {float(f'{100 * self.total:.2g}'):g} %: this problem is too large, "
-                f"or its costly states too rare, to plan to {100 * TOLERANCE:g} %",
-                InexactWarning,
-                stacklevel=4,
-            )
+
+def warn_if_inexact(what: str, error: float) -> None:
+    if error > TOLERANCE:
+        warnings.warn(
+            f"{what} may be off by {float(f'{100 * error:.2g}'):g} %: this problem is too large, "
+            f"or its costly states too rare, to plan to {100 * TOLERANCE:g} %",
+            InexactWarning,
+            stacklevel=4,
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class _CheckedPlan(Generic[PlanT]):
     costs: list[float]  # the least on its own sample, and on each fresh one
     unseen_cost: float  # The most that states which one sample may miss can add to an episode.
     comparisons: float
+    claim: Claim
 
 
 class Planner(Generic[PlanT]):
@@ -67,22 +72,19 @@ class Planner(Generic[PlanT]):
         self._problem = problem
         self._last_checked: tuple[Any, _CheckedPlan[PlanT]] | None = None
         self._last_unchecked: tuple[Any, PlanT] | None = None
-        self._costs_by_seed: dict[int, tuple[float, Errors]] = {}
+        self._costs_by_seed: dict[int, Claim] = {}
 
-    def plan(self, seed: int) -> PlanT:
-        """Following it costs at most `TOLERANCE` more than the optimum, or it warns."""
+    def plan(self, seed: int) -> tuple[PlanT, Claim]:
+        """The claim's relative error is what following it may cost above the optimum."""
         checked = self._checked_plan(seed)
-        checked.errors.warn_if_too_large("the causal optimum's policy")
-        return checked.plan
+        return checked.plan, checked.claim
 
-    def cost(self, seed: int) -> float:
-        """The optimum to within `TOLERANCE`, or it warns."""
-        cost, errors = self._mean_cost(seed)
-        errors.warn_if_too_large("the causal cost")
-        return cost
-
-    def cost_error(self, seed: int = 0) -> float:
-        return self._mean_cost(seed)[1].total
+    def cost(self, seed: int) -> Claim:
+        if seed not in self._costs_by_seed:
+            checked = self._checked_plan(seed)
+            with show_progress("averaging the causal cost", 1.0) as update:
+                self._costs_by_seed[seed] = self._average_costs(checked, seed, update)
+        return self._costs_by_seed[seed]
 
     def unchecked_plan(self, levels: int | None, samples: int, seed: int) -> PlanT:
         """On so many states, as the channel gives them."""
@@ -136,7 +138,17 @@ class Planner(Generic[PlanT]):
         loss, cost = 2.0 * max(max(followed - least for least, followed in fresh), 0.0), float(np.mean(costs))
         errors = Errors(grid_error, _relative(loss, cost), _relative(unseen_cost / len(costs), cost))
         comparisons = self._problem.count_comparisons(sample, levels)
-        return _CheckedPlan(plan, levels, size, errors, costs, unseen_cost, comparisons)
+        # Drawing takes its time even where it finds few distinct states.
+        states = size.planned if unseen_slots else len(sample.states)
+        claim = Claim(
+            cost=cost,
+            relative_error=errors.total,
+            margin=(grid_error + TOLERANCE) * abs(cost) + loss + unseen_cost + 2.0 * float(np.ptp(costs)),
+            largest_swing=self._problem.largest_swing(sample, plan),
+            has_rewards=self._problem.has_rewards(sample),
+            slots=max(_AUDITED_A_STATE * states * len(costs), _LEAST_AUDITED),
+        )
+        return _CheckedPlan(plan, levels, size, errors, costs, unseen_cost, comparisons, claim)
 
     def _checked_plan(self, seed: int) -> _CheckedPlan[PlanT]:
         if self._last_checked is None or self._last_checked[0] != seed:
@@ -155,14 +167,7 @@ class Planner(Generic[PlanT]):
             checked = self._plan_and_check(rng, size)
         return checked
 
-    def _mean_cost(self, seed: int) -> tuple[float, Errors]:
-        if seed not in self._costs_by_seed:
-            checked = self._checked_plan(seed)
-            with show_progress("averaging the causal cost", 1.0) as update:
-                self._costs_by_seed[seed] = self._average_costs(checked, seed, update)
-        return self._costs_by_seed[seed]
-
-    def _average_costs(self, checked: _CheckedPlan[PlanT], seed: int, update: Update) -> tuple[float, Errors]:
+    def _average_costs(self, checked: _CheckedPlan[PlanT], seed: int, update: Update) -> Claim:
         """The mean of the least costs on as many samples as it takes."""
         from scipy.special import stdtrit  # Slow to import.
 
@@ -176,7 +181,8 @@ class Planner(Generic[PlanT]):
             # Past the errors that last, more samples would not help.
             left, allowed = errors.unseen + errors.noise, abs(TOLERANCE - sum(lasting))
             if count >= most or (left <= allowed and count >= _LEAST_SAMPLES):
-                return mean, errors
+                slots = min(checked.claim.slots * count // len(checked.costs), _MOST_AUDITED)
+                return checked.claim._replace(cost=mean, relative_error=errors.total, slots=slots)
             # Noise falls with the root of the count.
             update(completed=max(count / most, allowed**2 / left**2 if left > allowed else 0.0))
             costs.append(self._problem.solve(self._draw_sample(rng, checked.size)[0], checked.levels).cost)

@@ -52,6 +52,14 @@ class Problem(ABC, Generic[PlanT]):
         """To an episode's least cost, whatever its state is."""
         return self.outage_penalty
 
+    @abstractmethod
+    def largest_swing(self, sample: Sample, plan: PlanT) -> float:
+        """The most that one event, of the channel or of chance, can change the cost of following `plan`."""
+
+    def has_rewards(self, sample: Sample) -> bool:
+        """Whether any cost is negative."""
+        return False
+
     def grids(self) -> list[int | None]:
         """The `levels` to try, from coarse to fine."""
         return [None]

@@ -38,6 +38,9 @@ class StockProblem(Problem[CausalPlan]):
     def before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
         """`value`, a function of the stock at a slot's start, by the stock after the slot before."""
 
+    def largest_swing(self, sample: Sample, plan: CausalPlan) -> float:
+        return max(self.outage_penalty, float(np.ptp(plan.to_go, axis=1).max()))
+
     def grids(self) -> list[int | None]:
         """Each has √2 times the steps of the one before, so the two share few points."""
         return [2 * round(2 ** (power / 2)) + 1 for power in range(10, 27)]

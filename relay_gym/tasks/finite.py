@@ -13,21 +13,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray, IndexArray
-from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.envs.task import Outcome, Task
+from relay_gym.envs.declarations import Baseline
+from relay_gym.envs.task import Outcome
 from relay_gym.link import LINKS, Gains
-from relay_gym.planning import causal
+from relay_gym.planning.audit import Claim
+from relay_gym.planning.causal import require_causal, warn_if_no_bound
 from relay_gym.planning.counters import Counters, Events
 from relay_gym.planning.finite import Plan, check_costs
 from relay_gym.planning.finite_problem import FinitePlan, FiniteProblem
 from relay_gym.planning.planner import Planner
+from relay_gym.planning.rules import Rules, Stakes
+from relay_gym.tasks.planned import PlannedTask
 
 _MOST_COSTS_BY_STATE = 256  # states × choices. The planner prices 131,072 samples at once.
 _PRICED_AT_ONCE = 2**19  # samples × choices
+_REPLAYED_SLOTS = 2**11
 
 
 @dataclass(kw_only=True, eq=False)
-class FiniteTask(Task):
+class FiniteTask(PlannedTask):
     """A task whose state is a few counters, such as queues or batteries, and whose actions are `Discrete`.
 
     A subclass writes the two spaces and `observe`, and declares its rules in `counters`, `choice_costs` and
@@ -72,7 +76,6 @@ class FiniteTask(Task):
 
     info_keys: ClassVar[Mapping[str, type]] = {"choice": int, "event": int}
     ending: ClassVar[str] = "terminated"
-    reference: ClassVar[str | None] = causal.CAUSAL
     most_planned: ClassVar[int] = 2**23  # With 8 choices, a plan to 0.3 % then takes about ten minutes.
 
     @abstractmethod
@@ -172,10 +175,11 @@ class FiniteTask(Task):
         return costs if costs.shape == plain else costs.reshape(len(rates), -1, counters.choices)
 
     def draw(self, rng: np.random.Generator) -> None:
+        self._drawn_from = rng.bit_generator.state
         self.gains = self.sample_gains(rng, self.horizon + 1, self.count)
         (low, high), shape = self._rate_range(), self.gains.shape[:2]
         self.rates = low + (high - low) * rng.random(shape)
-        self._luck = rng.random(shape)
+        self._luck = rng.random((*shape, len(self._chance_steps())))
         self.states = np.tile(self._counters.check_first(self.first_state()), (self.count, 1))
         self._priced: tuple[range, FloatArray] = range(0), np.empty(0)
 
@@ -205,26 +209,56 @@ class FiniteTask(Task):
         return self._counters.allowed(self.after_choice, self.states) & (self.costs_now() < np.inf)
 
     def play(self, actions: NDArray[Any]) -> Mapping[str, ArrayLike] | Outcome:
-        counters, offered, episodes = self._counters, self.costs_now(), np.arange(self.count)
+        played = self._play_by_rules(self.costs_now(), actions)
+        return {key: values for key, values in played.items() if key == "step_cost" or key in self.info_keys}
+
+    def _play_by_rules(self, offered: FloatArray, actions: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        counters, episodes = self._counters, np.arange(self.count)
         is_allowed = counters.move(self.after_choice, self.states, actions)[1] < np.inf
         choices = np.where(is_allowed & (offered[episodes, actions] < np.inf), actions, 0)
-        moved, move_costs = counters.move(self.after_choice, self.states, choices)
-        events, self.states, event_costs = counters.draw(self.after_chance, moved, self._luck[self.slot])
-        costs = offered[episodes, choices] + move_costs + event_costs
+        self.states, move_costs = counters.move(self.after_choice, self.states, choices)
+        costs = offered[episodes, choices] + move_costs
+        for step, luck in zip(self._chance_steps(), self._luck[self.slot].T, strict=True):
+            events, self.states, event_costs = counters.draw(step, self.states, luck)
+            costs += event_costs
         if self.slot == self.horizon - 1:
             costs += counters.price(self.final_costs, self.states)
         self._last_played = offered, choices
-        played = {"choice": choices, "event": events}
-        return {"step_cost": costs, **{key: played[key] for key in played if key in self.info_keys}}
-
-    def bounds(self) -> tuple[Bound, ...]:
-        return (causal.causal_bound("independent slots", self._unplannable(), self._cost_error),)
+        return {"step_cost": costs, "choice": choices, "event": events}
 
     def baselines(self) -> dict[str, Baseline]:
-        common = super().baselines()
+        baselines = super().baselines()
         if type(self).oracle_action is FiniteTask.oracle_action:  # It is the causal optimum again.
-            common["oracle"] = replace(common["oracle"], listed=False)
-        return {**common, causal.CAUSAL: causal.causal_baseline(self._unplannable())}
+            baselines["oracle"] = replace(baselines["oracle"], listed=False)
+        return baselines
+
+    @cached_property
+    def _rules(self) -> Rules:
+        # This copy has played nothing, so rules that read an episode fail, and cannot give a wrong bound.
+        spare = self._make_spare()
+        del spare.slot
+        return Rules(
+            counters=self._counters,
+            choice_costs=spare._checked_costs,
+            after_choice=spare.after_choice,
+            chance_steps=spare._chance_steps(),
+            final_costs=spare.final_costs,
+        )
+
+    @cached_property
+    def _stakes(self) -> Stakes:
+        return self._rules.try_out(self.system, self.extra_axis(), self._rate_range()[1], self.horizon)
+
+    def _find_fault(self) -> str | None:
+        """Of rules that cannot be called outside an episode, or in every state. They may still play."""
+        try:
+            _ = self._stakes
+        except Exception as error:
+            return str(error) if isinstance(error, ValueError) else f"its rules raise {error!r}"
+        return None
+
+    def _largest_loss(self) -> float:
+        return max(self.outage_penalty, 0.0 if self._find_fault() else self._stakes.largest_swing)
 
     def _unplannable(self) -> str | None:
         if math.prod(self._counters.sizes) * self.horizon > self.most_planned:
@@ -232,16 +266,20 @@ class FiniteTask(Task):
                 f"states × horizon is {self._counters.format_count()} × {self.horizon}, "
                 f"and at most {self.most_planned:,} can be planned"
             )
-        return causal.dependent_slots(self)
+        # Trying our own rules would compile the solver wherever tasks are only listed.
+        is_built_in = type(self).__module__.startswith("relay_gym.")
+        return self._dependent_slots() or (None if is_built_in else self._find_fault())
+
+    def _make_solver(self) -> Planner[FinitePlan]:
+        return self._planner
+
+    @cached_property
+    def _planner(self) -> Planner[FinitePlan]:
+        return Planner(self._problem)
 
     @cached_property
     def _problem(self) -> FiniteProblem:
-        causal.require_causal(self._unplannable())
-        # This copy has played nothing, so rules that read an episode fail, and cannot give a wrong bound.
-        rules, counters = type(self)(**self.arguments()), self._counters
-        del rules.slot
-        with causal.refusing_episodes():
-            transitions = counters.tabulate(rules.after_choice, rules._chance_steps(), rules.final_costs)
+        require_causal(self._unplannable())
         return FiniteProblem(
             channel=self._gain_source,
             axis=self.extra_axis(),
@@ -249,29 +287,59 @@ class FiniteTask(Task):
             outage_penalty=self.outage_penalty,
             horizon=self.horizon,
             rate_range=self._rate_range(),
-            choice_costs=rules._costs_to_plan,
-            transitions=transitions,
-            start=int(counters.index(counters.check_first(self.first_state()))),
+            choice_costs=self._rules.price_choices,
+            transitions=self._rules.tabulate(),
+            start=int(self._counters.index(self._counters.check_first(self.first_state()))),
+            stakes=self._stakes,
         )
 
-    def _costs_to_plan(self, gains: Gains, rates: FloatArray) -> FloatArray:
-        with causal.refusing_episodes():
-            return self._checked_costs(gains, rates)
+    def _audit(self, plan: Any, claim: Claim) -> str | None:
+        return self._departure or super()._audit(plan, claim)
 
     @cached_property
-    def _planner(self) -> Planner[FinitePlan]:
-        return Planner(self._problem)
+    def _departure(self) -> str | None:
+        """How a subclass's `draw` or `play` strays from the rules, which a mean cost might not show."""
+        played, declared = self._make_spare(), self._make_spare()
+        rng, same_rng = np.random.default_rng(0), np.random.default_rng(0)
+        unused = rng.bit_generator.state
+        played.reset(rng, max(_REPLAYED_SLOTS // self.states_held(), 2))
+        if not hasattr(played, "_drawn_from"):
+            return None
+        same_rng.bit_generator.state = played._drawn_from
+        declared.count = played.count
+        FiniteTask.draw(declared, same_rng)
+        if not np.array_equal(played.states, declared.states):
+            return "its draw sets the states, which must start as first_state says"
+        # With luck of its own, a play may be right on average and differ in every slot.
+        has_own_luck = played._drawn_from != unused or rng.bit_generator.state != same_rng.bit_generator.state
+        for slot in range(self.horizon):
+            declared.slot = slot
+            declared.states = played.states.copy()
+            offered = FiniteTask.costs_now(declared)
+            if not np.allclose(played.costs_now(), offered, rtol=1e-6, atol=0.0):
+                return (
+                    "its choices do not cost what choice_costs gives for the channel's gains and the target "
+                    "rates; change gains in a channel of your own, and not in draw"
+                )
+            actions = rng.integers(self._counters.choices, size=played.count)
+            expected = declared._play_by_rules(offered, actions)["step_cost"]
+            agrees = np.allclose(played.step(actions)["step_cost"], expected, rtol=1e-6, atol=1e-12)
+            if not has_own_luck and not (agrees and np.array_equal(played.states, declared.states)):
+                return (
+                    "its play gives other costs or states than its rules; declare them in choice_costs, "
+                    "after_choice, after_chance or final_costs"
+                )
+        return None
 
     def _plan(self, samples: int | None, seed: int) -> FinitePlan:
         if samples is None:
-            return self._planner.plan(seed)
-        return self._planner.unchecked_plan(None, checks.whole_number("samples", samples, 1, 2**20), seed)
-
-    def _cost_error(self, seed: int = 0) -> float:
-        return self._planner.cost_error(seed)
+            return self._optimum.plan(seed)
+        plan = self._planner.unchecked_plan(None, checks.whole_number("samples", samples, 1, 2**20), seed)
+        warn_if_no_bound(self._departure)
+        return plan
 
     def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
-        return self._planner.cost(seed) if samples is None else self._plan(samples, seed).cost
+        return self._optimum.cost(seed) if samples is None else self._plan(samples, seed).cost
 
     def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
         plan = Plan(self._problem.transitions, self._plan(samples, seed).values)

@@ -10,18 +10,12 @@ from gymnasium.spaces import Box
 
 from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.envs.declarations import Baseline, Bound
-from relay_gym.planning.causal import (
-    CAUSAL,
-    causal_baseline,
-    causal_bound,
-    dependent_slots,
-    require_causal,
-)
+from relay_gym.planning.causal import require_causal
 from relay_gym.planning.grid_induction import CausalPlan
 from relay_gym.planning.planner import Planner
 from relay_gym.planning.stock import StockProblem
 from relay_gym.tasks.base import SlotTask
+from relay_gym.tasks.planned import PlannedTask
 
 _LEVELS, _SAMPLES = 129, 32_768  # If only one of `levels` and `samples` is given, the other is this.
 _LONGEST = 20_000  # slots, for a plan of the planner's own size: it then takes about half an hour
@@ -29,10 +23,9 @@ _MOST_LEVELS, _MOST_HELD = 2**14 + 1, 100_000_000  # The latter is the entries o
 
 
 @dataclass(kw_only=True, eq=False)
-class StockTask(SlotTask):
+class StockTask(SlotTask, PlannedTask):
     """Each slot spends an amount of `stock`, at a cost that depends on the slot's state."""
 
-    reference: ClassVar[str | None] = CAUSAL
     _stock_label: ClassVar[str]
 
     @abstractmethod
@@ -46,15 +39,17 @@ class StockTask(SlotTask):
     def _planner(self) -> Planner[CausalPlan]:
         return Planner(self._problem)
 
+    def _make_solver(self) -> Planner[CausalPlan]:
+        return self._planner
+
     def _unplannable(self) -> str | None:
         too_long = f"the horizon is {self.horizon:,}, and at most {_LONGEST:,} slots can be planned"
-        return dependent_slots(self) or (too_long if self.horizon > _LONGEST else None)
+        return self._dependent_slots() or (too_long if self.horizon > _LONGEST else None)
 
     def _plan(self, levels: int | None, samples: int | None, seed: int) -> CausalPlan:
         if levels is None and samples is None:
-            require_causal(self._unplannable())
-            return self._planner.plan(seed)
-        require_causal(dependent_slots(self))
+            return self._optimum.plan(seed)
+        require_causal(self._dependent_slots())
         most_levels = min(_MOST_LEVELS, _MOST_HELD // self.horizon)
         levels = checks.whole_number("levels", _LEVELS if levels is None else levels, 2, most_levels)
         samples = checks.whole_number(
@@ -62,18 +57,8 @@ class StockTask(SlotTask):
         )
         return self._planner.unchecked_plan(levels, samples, seed)
 
-    def _cost_error(self, seed: int = 0) -> float:
-        require_causal(self._unplannable())
-        return self._planner.cost_error(seed)
-
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (1,), np.float32)
-
-    def bounds(self) -> tuple[Bound, ...]:
-        return (causal_bound("independent slots", self._unplannable(), self._cost_error),)
-
-    def baselines(self) -> dict[str, Baseline]:
-        return {**super().baselines(), CAUSAL: causal_baseline(self._unplannable())}
 
     @abstractmethod
     def _current_states(self) -> FloatArray: ...
@@ -97,8 +82,7 @@ class StockTask(SlotTask):
     def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:
         if levels is not None or samples is not None:
             return self._plan(levels, samples, seed).cost
-        require_causal(self._unplannable())
-        return self._planner.cost(seed)
+        return self._optimum.cost(seed)
 
     def causal_action(
         self, *, levels: int | None = None, samples: int | None = None, seed: int = 0

@@ -80,7 +80,7 @@ class Hindsight:
         return self._between[offset - 1]
 
 
-class CausalPlan:
+class FlightPlan:
     """Backward induction over the user's place and the drone's cell, which is exact for the map."""
 
     def __init__(self, space: Airspace, horizon: int) -> None:

@@ -20,19 +20,22 @@ from relay_gym.envs.task import Outcome, Task
 from relay_gym.link import Gains, snrs
 from relay_gym.observations import HIGHEST_RATE, observation_box, observed_log_snr
 from relay_gym.oracle.solve import least_energy
-from relay_gym.planning import causal
+from relay_gym.planning.audit import Claim
+from relay_gym.planning.causal import KnownPlan
 from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.drone import baselines, kernels
-from relay_gym.tasks.drone.paths import Airspace, CausalPlan, Hindsight
+from relay_gym.tasks.drone.paths import Airspace, FlightPlan, Hindsight
 from relay_gym.tasks.outcomes import PER_EPISODE, SLOT_KEYS
+from relay_gym.tasks.planned import PlannedTask
 
 _MOST_PLANNED = 100_000_000  # places × cells × slots, at 8 bytes each
 _MOST_PLANNED_SLOTS = 1_000_000  # about a minute, however small the map
+_AUDITED_SLOTS = 2**14
 _CELLS_A_STATE = 12  # as much memory as one of the states that a batch is limited to
 
 
 @dataclass(kw_only=True, eq=False)
-class DroneTask(CompiledTask):
+class DroneTask(CompiledTask, PlannedTask):
     """RelayDrone-v0: fly the relay over a city while the user walks its streets.
 
     The drone takes off above the destination, and the user (the source) starts at a random place. Each slot
@@ -82,7 +85,8 @@ class DroneTask(CompiledTask):
     }
     scores: ClassVar[Mapping[str, str]] = PER_EPISODE
     ending: ClassVar[str] = "terminated"
-    reference: ClassVar[str | None] = causal.CAUSAL
+    _planned_channels = "any map"
+    _plans_exactly = True
 
     def __post_init__(self) -> None:
         self.channel = {"city": {}} if self.channel is None else self.channel
@@ -111,14 +115,13 @@ class DroneTask(CompiledTask):
 
     def bounds(self) -> tuple[Bound, ...]:
         clairvoyant = Bound("The clairvoyant path", "episode", policy="oracle", channels="any map")
-        return clairvoyant, causal.causal_bound("any map", self._unplannable())
+        return clairvoyant, *super().bounds()
 
     def baselines(self) -> dict[str, Baseline]:
         common = super().baselines()
         return {
             **common,
             "oracle": replace(common["oracle"], uses="map, future walk"),
-            causal.CAUSAL: causal.causal_baseline(self._unplannable()),
             "towards-best-cell": Baseline(fit=DroneTask._towards_best_cell, uses="solver, map"),
             "greedy-step": Baseline(DroneTask._greedy_step, uses="solver, map"),
             "best-fixed-place": Baseline(fit=DroneTask._best_fixed_place, uses="solver, map"),
@@ -187,16 +190,23 @@ class DroneTask(CompiledTask):
             return f"horizon is {self.horizon:,}, and at most {_MOST_PLANNED_SLOTS:,} slots can be planned"
         return None
 
-    @cached_property
-    def _plan(self) -> CausalPlan:
-        causal.require_causal(self._unplannable())
-        return CausalPlan(self._space, self.horizon)
+    def _make_solver(self) -> KnownPlan:
+        plan = FlightPlan(self._space, self.horizon)
+        claim = Claim(
+            cost=plan.cost,
+            relative_error=0.0,
+            margin=1e-9 * plan.cost,
+            largest_swing=self.horizon * self.outage_penalty,  # The user may start where all is lost.
+            has_rewards=False,
+            slots=_AUDITED_SLOTS,
+        )
+        return KnownPlan(plan, claim)
 
     def causal_cost(self) -> float:
-        return self._plan.cost
+        return self._optimum.cost()
 
     def causal_action(self) -> NDArray[Any]:
-        later = self._plan.after[min(self.slot, self.horizon - 1)]
+        later = self._optimum.plan().after[min(self.slot, self.horizon - 1)]
         return self._best_moves(later, self._walks[self.slot])
 
     def picture(self, episode: int) -> NDArray[np.uint8]:

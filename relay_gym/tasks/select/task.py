@@ -27,6 +27,7 @@ from relay_gym.threads import parallel_for
 
 _MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
 _TUNING_STATES, _TUNING_SEED = 64_000, 0
+_RULES = ("choice_costs", "after_choice", "after_chance", "final_costs")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -161,12 +162,11 @@ class SelectTask(CompiledTask, FiniteTask):
         return self.choice_costs(self.gains[slot], self.rates[slot])
 
     def draw(self, rng: np.random.Generator) -> None:
-        self.gains = gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        super().draw(rng)
+        gains = self.gains
         if (gains.sd != gains.sd[..., :1]).any():
             raise ValueError("channel.sample_relays must give all relays of a state the same gain sd")
-        self.rates = rng.uniform(*self.rate_range, gains.shape[:2])
-        self._harvests = rng.random(gains.shape) < self._chances
-        self.charges = np.full(gains.shape[1:], self.battery)
+        self._harvests = self._luck[..., : self._relay_count] < self._chances
         a, b, c = snrs(gains, self.system)
         self._least_energy = self._solve_best_choice(a, b, c)
         self._features = features = np.empty((*self.rates.shape, 3 + 3 * self._relay_count), np.float32)
@@ -184,26 +184,50 @@ class SelectTask(CompiledTask, FiniteTask):
         return observation
 
     def action_masks(self) -> NDArray[np.bool_]:
+        if self._has_other_rules:
+            return super().action_masks()
         return np.insert(self.charges > 0, 0, True, axis=1)
 
     def team_action(self, bids: FloatArray) -> NDArray[Any]:
         """The highest bid above 0 of a relay with charge serves; among equals, the first."""
         return np.insert(np.where(self.charges > 0, bids, -1.0), 0, 0.0, axis=1).argmax(axis=1)
 
+    @cached_property
+    def _has_other_rules(self) -> bool:
+        """Whether a subclass declares rules of its own, and leaves it to this class to play them."""
+        changed = {name for name in _RULES if getattr(type(self), name) is not getattr(SelectTask, name)}
+        return bool(changed) and type(self).play is SelectTask.play
+
+    def _largest_loss(self) -> float:
+        return super()._largest_loss() if self._has_other_rules else self.outage_penalty
+
     def play(self, actions: NDArray[Any]) -> Outcome:
+        if self._has_other_rules:
+            played = self._play_by_rules(self.costs_now(), actions)
+            outcome = self._send(played["choice"], np.ones_like(self.charges))
+            outcome["regret"] += played["step_cost"] - outcome["step_cost"]
+            outcome["step_cost"] = played["step_cost"]
+            return outcome
+        # The same as above for this class's rules, and many times as quick.
+        outcome = self._send(actions, self.charges)
+        self.charges = self._choices.charges_after(self.charges, outcome["choice"], self._harvests[self.slot])
+        return outcome
+
+    def _send(self, actions: NDArray[Any], charges: IndexArray) -> Outcome:
         outcome, slot, gains = self.blank_outcome(), self.slot, self.gains
         sd, sr, rd = (np.ascontiguousarray(link[slot]) for link in (gains.sd, gains.sr, gains.rd))
         states = ((sd, sr, rd), self.rates[slot], self._least_energy[slot])
-        kernels.play(actions, states, self.charges, self.quantum, self._plain_params, outcome)
-        self.charges = self._choices.charges_after(self.charges, outcome["choice"], self._harvests[slot])
+        kernels.play(actions, states, charges, self.quantum, self._plain_params, outcome)
         return outcome
 
-    # The same rules, as the planner reads them. Playing has its own, since it also gives powers and regret.
-
     @property
-    def states(self) -> IndexArray:  # type: ignore[override]
-        """The same as `charges`."""
-        return self.charges
+    def charges(self) -> IndexArray:
+        """The same as `states`."""
+        return self.states
+
+    @charges.setter
+    def charges(self, charges: IndexArray) -> None:
+        self.states = charges
 
     def counters(self) -> dict[str, int]:
         return {f"relay {relay}": self.battery for relay in range(self._relay_count)}
@@ -214,19 +238,19 @@ class SelectTask(CompiledTask, FiniteTask):
     def choice_costs(self, gains: Gains, rates: FloatArray) -> FloatArray:
         return self._choices.costs(*snrs(gains, self.system), rates)
 
-    def costs_now(self) -> FloatArray:
-        return self._costs_in(self.slot)
-
     def after_choice(self, states: IndexArray, choices: IndexArray) -> tuple[IndexArray, float]:
         return self._choices.charges_after(states, choices, np.zeros(1, bool)), 0.0
 
     def _chance_steps(self) -> list[AfterChance]:
-        return [partial(self._harvest, relay) for relay in range(self._relay_count)]
+        harvests: list[AfterChance] = [partial(self._harvest, relay) for relay in range(self._relay_count)]
+        return (
+            harvests if type(self).after_chance is FiniteTask.after_chance else [*harvests, self.after_chance]
+        )
 
     def _harvest(self, relay: int, states: IndexArray) -> Events:
         chance, harvests = self._chances[relay], np.arange(self._relay_count) == relay
         charged = self._choices.charges_after(states, np.zeros(1, int), harvests)
-        return [(1.0 - chance, states, 0.0), (chance, charged, 0.0)]
+        return [(chance, charged, 0.0), (1.0 - chance, states, 0.0)]
 
     def _last_choice(self, episode: int) -> tuple[FloatArray, int]:
         assert self.outcome is not None

@@ -1,0 +1,94 @@
+"""A finite task's rules as the planner calls them: outside any episode."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relay_gym.array_types import FloatArray, IndexArray
+from relay_gym.channels.base import Axis
+from relay_gym.envs.task import Task
+from relay_gym.link import Gains, System, snrs
+from relay_gym.planning.counters import AfterChance, AfterChoice, Counters
+from relay_gym.planning.induction import Transitions
+
+_DEAD_SNRS = np.array([1e-6, 1e-5])
+_MOST_TRIED = 2**16  # states × choices × counters
+
+
+class Stakes(NamedTuple):
+    """What the rules show of events that may be too rare to be drawn."""
+
+    dead_costs: FloatArray  # The fixed price of each choice when all links are dead; NaN where there is none.
+    largest_swing: float  # the most that one event can add to an episode's cost, or take off it
+    has_rewards: bool  # whether any cost is negative
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """The methods of a copy of the task that has no `slot` and has drawn nothing."""
+
+    counters: Counters
+    choice_costs: Callable[[Gains, FloatArray], FloatArray]  # [sample, choice] or [sample, state, choice]
+    after_choice: AfterChoice
+    chance_steps: Sequence[AfterChance]
+    final_costs: Callable[[IndexArray], ArrayLike]
+
+    def price_choices(self, gains: Gains, rates: FloatArray) -> FloatArray:
+        with _refusing_episodes():
+            return self.choice_costs(gains, rates)
+
+    def tabulate(self) -> Transitions:
+        with _refusing_episodes():
+            return self.counters.tabulate(self.after_choice, self.chance_steps, self.final_costs)
+
+    def try_out(self, system: System, axis: Axis | None, rate: float, horizon: int) -> Stakes:
+        """Call every rule, on all states or on many. That is quick, and raises as planning would."""
+        counters = self.counters
+        states = counters.list_states(_MOST_TRIED // (counters.choices * len(counters.sizes)))
+        choices = np.tile(np.arange(counters.choices), len(states))
+        with _refusing_episodes():
+            moves = counters.move(self.after_choice, states.repeat(counters.choices, axis=0), choices)[1]
+            events = [counters.list_event_costs(step, states) for step in self.chance_steps]
+            final = counters.price(self.final_costs, states)
+        dead = self._price_dead_links(system, axis, rate)
+        # A state may last, and then its price is paid in every slot.
+        waiting = [moves[choices == 0], dead[..., 0]]
+        once = [moves, final, dead, *events]
+        swings = [*(horizon * _spread(costs) for costs in waiting), *map(_spread, once)]
+        swings.append(float(np.abs(dead).max(initial=0.0, where=np.isfinite(dead))))
+        return Stakes(dead, max(swings), any((costs < 0.0).any() for costs in once))
+
+    def _price_dead_links(self, system: System, axis: Axis | None, rate: float) -> FloatArray:
+        """A cost that still grows as the links fade, such as an energy, is no price of failure."""
+        weak = _DEAD_SNRS[:, None].repeat(axis[1], axis=1) if axis else _DEAD_SNRS
+        gains = Gains(*(weak / snr for snr in snrs(Gains(1.0, 1.0, 1.0), system)))
+        try:
+            with np.errstate(all="ignore"):
+                weaker, stronger = self.price_choices(gains, np.full(len(weak), rate))
+        except ValueError as error:
+            if isinstance(error.__cause__, AttributeError):
+                raise
+            return np.full(self.counters.choices, np.nan)  # Its channel may never be so weak.
+        return np.where(np.isclose(weaker, stronger, rtol=0.01, atol=0.0), weaker, np.nan)
+
+
+def _spread(costs: FloatArray) -> float:
+    finite = costs[np.isfinite(costs)]
+    return float(np.ptp(finite)) if finite.size else 0.0
+
+
+@contextmanager
+def _refusing_episodes() -> Iterator[None]:
+    try:
+        yield
+    except AttributeError as error:
+        if not isinstance(error.obj, Task):
+            raise
+        raise ValueError(
+            f"the rules of {type(error.obj).__name__} read self.{error.name}, but to be planned they may "
+            "depend on the task's arguments alone; make what changes in an episode a counter"
+        ) from error
