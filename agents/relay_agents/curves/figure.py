@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -13,9 +14,11 @@ from matplotlib.figure import Figure
 from relay_agents import files, plot_style
 from relay_agents.curves.drawing import draw_curve
 from relay_agents.curves.table import as_csv, list_scores, list_usual_scores
+from relay_agents.curves.variable import format_value
 from relay_gym import checks
 
 CSV_NAME = "curve.csv"
+_POINT = ["policy", "value"]
 _COLUMN_IN, _HEIGHT_IN, _LEGEND_ROW_IN, _DPI = 3.5, 2.35, 0.15, 300  # An IEEE column is 3.5 inches wide.
 _LETTERS_A_ROW, _LETTERS_A_KEY = 66, 10  # of the legend
 # STIX comes with Matplotlib, and matches the Times of IEEE's papers.
@@ -34,7 +37,7 @@ def plot_curve(table: pd.DataFrame, score: str = "outage", *, ax: Axes | None = 
     arrow marks the upper limit of a point where no outage was seen.
 
     Args:
-        table: What `curve` returned, or some of its rows.
+        table: What `curve` returned, some of its rows, or several such tables joined by `pandas.concat`.
         score: The column to draw, such as `outage`, `cost`, `regret` or `energy_per_bit`.
         ax: Your own Matplotlib axes, to draw on in your own style. By default there is a new figure, as
             wide as a column of an IEEE paper.
@@ -52,7 +55,7 @@ def plot_curve(table: pd.DataFrame, score: str = "outage", *, ax: Axes | None = 
         >>> ra.plot_curve(table, "outage", ax=Figure().subplots()).get_xlabel()
         'Target rate (bit/s/Hz)'
     """
-    _require_drawable(table, [score])
+    table = _checked_table(table, [score])
     if ax is not None:
         earlier, _ = ax.get_legend_handles_labels()
         added = draw_curve(ax, table, score, len(earlier))
@@ -71,7 +74,7 @@ def save_curve(
     """Write a curve's figures, as wide as a column of an IEEE paper, and the CSV behind them.
 
     Args:
-        table: What `curve` returned, or some of its rows.
+        table: What `curve` returned, some of its rows, or several such tables joined by `pandas.concat`.
         folder: A new or empty folder.
         scores: Those to draw. By default they are `outage`, `energy_per_bit` and `cost`, where they apply,
             and the task's own.
@@ -90,6 +93,7 @@ def save_curve(
         ...     print([path.name for path in ra.save_curve(table, folder, ["outage"])])
         ['curve.csv', 'outage.pdf', 'outage.png']
     """
+    table = _checked_table(table)
     contents = {CSV_NAME: as_csv(table).encode(), **render_figures(table, scores)}
     out = files.new_folder(folder)
     for name, content in contents.items():
@@ -102,7 +106,7 @@ def render_figures(table: pd.DataFrame, scores: Sequence[str] | None = None) -> 
     if scores is None:
         scores = list_usual_scores(table)
     scores = [scores] if isinstance(scores, str) else scores
-    _require_drawable(table, scores)
+    table = _checked_table(table, scores)
     contents: dict[str, bytes] = {}
     with style.context(_PAPER):  # type: ignore[arg-type]
         for score in scores:
@@ -111,13 +115,31 @@ def render_figures(table: pd.DataFrame, scores: Sequence[str] | None = None) -> 
     return contents
 
 
-def _require_drawable(table: pd.DataFrame, scores: Sequence[str]) -> None:
+def _checked_table(table: pd.DataFrame, scores: Sequence[str] = ()) -> pd.DataFrame:
+    """With each bound once: tables that were joined all bring their own."""
     if not isinstance(table, pd.DataFrame) or not {"policy", "value", "vary", "is_bound"} <= set(table):
         raise TypeError(f"table must be what curve returned, with all its columns; got {table!r:.60}")
     for score in scores:
         checks.choice("score of this curve", score, list_scores(table))
-    if table["vary"].nunique() != 1 or table.duplicated(["policy", "value"]).any():
-        raise ValueError("the table must vary one argument, and have one row for each policy and value")
+    if table["vary"].nunique() != 1:
+        raise ValueError(f"the table must vary one argument, got {list(table['vary'].unique())}")
+    for (policy, value), rows in table[table.duplicated(_POINT, keep=False)].groupby(_POINT, sort=False):
+        numbers = rows[list_scores(table)].to_numpy(float)
+        if not rows["is_bound"].all():
+            remedy = "Keep one, or give them different names in the column policy"
+        # A bound that no policy attains is taken from another's scores, so its last digits vary.
+        elif not np.allclose(numbers, numbers[0], rtol=1e-9, atol=1e-12, equal_nan=True):
+            remedy = (
+                "Each curve adds that bound, and its scores differ: give the curves the same states, seed "
+                "and env_args, or give all but one bound=False"
+            )
+        else:
+            continue
+        raise ValueError(
+            f"the table must have one row for each policy and value, but {policy} has {len(rows)} at "
+            f"{rows['vary'].iloc[0]} = {format_value(value)}. {remedy}"
+        )
+    return table.drop_duplicates(_POINT)
 
 
 def _fill_figure(figure: Figure, table: pd.DataFrame, score: str) -> Axes:

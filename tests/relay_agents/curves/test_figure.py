@@ -89,6 +89,19 @@ def test_what_cannot_be_drawn_is_refused_and_nothing_is_written(table):
     assert not Path("out").exists()
 
 
+def test_joined_curves_show_their_bound_once():
+    def make(name, seed=0):
+        return ra.curve(name, "RelaySplit-v0", "snr_db", [0, 5], states=200, seed=seed)
+
+    joined = pd.concat([make("direct"), make("two-hop")])
+    assert len(drawn(joined, "cost")[1]["oracle"].get_xdata()) == 2
+    assert len(pd.read_csv(ra.save_curve(joined, "out", [])[0])) == 6
+    with pytest.raises(ValueError, match=r"oracle has 2 at snr_db = 0. .* same states, seed.* bound=False"):
+        drawn(pd.concat([make("direct"), make("two-hop", seed=1)]))
+    with pytest.raises(ValueError, match=r"direct has 2 at snr_db = 0. .* different names"):
+        drawn(pd.concat([make("direct"), make("direct", seed=1)]))
+
+
 def test_without_an_interval_a_point_with_no_outage_is_still_marked(table):
     axes, _ = drawn(table.assign(outage_low=np.nan, outage_high=np.nan))
     assert axes.get_legend().get_texts()[-1].get_text() == "none seen: too little data"
