@@ -1,6 +1,7 @@
 """`relay-gym curve`."""
 
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,9 @@ from relay_experiments.cli import common
 
 # As JSON and Python spell them. `none` is a word, as in fading = "none".
 _CONSTANTS = {"true": True, "True": True, "false": False, "False": False, "null": None, "None": None}
+_NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
+_RANGE_OR_LIST = re.compile(rf"{_NUMBER}(?:(?:[\s:;]+|\.\.+|-){_NUMBER})+|\w*(?:range|space)\(.*")
+_LIST_THEM = "list each value, with commas and no spaces between them, as in --values 0,5,10"
 
 
 def curve(
@@ -58,14 +62,25 @@ def curve(
     from relay_gym import __version__, checks
     from relay_gym.envs.registry import resolve
 
-    arguments, points = common.parse_env_args(env_args), _parse_values(values)
     named = _name_policies(policies)
+    arguments, points = common.parse_env_args(env_args), _parse_values(values)
     options = {"wrap": wrap, "vec_normalize": vec_normalize, "team": [f"{name}=yes" for name in team or ()]}
     for key, given in options.items():
         for name, _, text in (option.rpartition("=") for option in given or ()):
-            checks.choice(f"policy in --{key.replace('_', '-')}", name, named)
+            flag = f"--{key.replace('_', '-')}"
+            if not name:
+                raise ValueError(f"{flag} must say which policy it is for, as in {next(iter(named))}={text}")
+            checks.choice(f"policy in {flag}", name, named)
             named[name][key] = True if key == "team" else text != "none" and text
-    applying = score_periods(Variable(vary, resolve(env), arguments).set(points[0])[1])
+    variable = Variable(vary, resolve(env), arguments)
+    try:
+        applying = score_periods(variable.set(points[0])[1])
+    except (TypeError, ValueError) as error:
+        if len(points) == 1 and isinstance(points[0], list):
+            raise ValueError(
+                f"{error}. Brackets make one value; if you mean several, {_LIST_THEM}"
+            ) from error
+        raise
     scores = [checks.choice("score", name, applying) for name in score or ()]
     files.require_unused(out := out or common.unused_folder("curve"))
 
@@ -90,16 +105,20 @@ def _parse_values(text: str) -> list[Any]:
         for kind in (int, float):
             with suppress(ValueError):
                 return kind(word)
+        if not word or _RANGE_OR_LIST.fullmatch(word):
+            raise ValueError(f"cannot read --values {text!r}: {_LIST_THEM}")
         return _CONSTANTS.get(word, word)
 
     with suppress(json.JSONDecodeError):
-        return json.loads(f"[{text}]") or [text]
+        return json.loads(f"[{text}]") or [parse("")]
     return [parse(word.strip()) for word in text.split(",")]
 
 
 def _name_policies(words: list[str]) -> dict[str, dict[str, Any]]:
     named: dict[str, dict[str, Any]] = {}
     for word in words:
+        if re.fullmatch(rf",?{_NUMBER}(?:,{_NUMBER})*,?", word) and not Path(word).exists():
+            raise ValueError(f"{word} was taken for a policy: {_LIST_THEM}")
         name, _, spec = ("", "", word) if "=" not in word or Path(word).exists() else word.partition("=")
         named.setdefault(name or spec, {"policy": []})["policy"].append(spec)
     return named

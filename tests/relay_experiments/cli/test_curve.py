@@ -41,6 +41,10 @@ def test_curve_writes_and_prints(cli):
         ("--score gap", "unknown score 'gap'"),
         ("--team nobody", "unknown policy in --team"),
         ("--values 1,x", "'x'"),
+        ("--wrap mine:wrap", "as in direct=mine:wrap"),
+        ("--values [0,5,10]", "Brackets make one value"),
+        ("--values 0, 5, 10", "5, was taken for a policy: list each value"),
+        *[(f"--values {slip}", "list each value") for slip in ("0:10:2", "0..10", "0;5", "0,,5", "range(9)")],
     ],
 )
 def test_a_mistake_leaves_no_folder(cli, more, message):
