@@ -48,7 +48,12 @@ def make_task(env_id: str, env_args: EnvArgs = None) -> Task:
 def with_files_read(env_id: str, env_args: EnvArgs) -> dict[str, Any]:
     """`env_args` with the channel built, so that its files are read and warned of once."""
     given = dict(env_args or {})
-    return given | ({"channel": make_task(env_id, given).channel} if "channel" in given else {})
+    return with_channel_of(make_task(env_id, given), given) if "channel" in given else given
+
+
+def with_channel_of(task: Task, env_args: Mapping[str, Any]) -> dict[str, Any]:
+    """`with_files_read`, where `task` has been made of `env_args` already."""
+    return {name: task.channel if name == "channel" else value for name, value in env_args.items()}
 
 
 def unwrap_env(env: Any) -> TaskEnvBase:

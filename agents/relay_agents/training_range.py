@@ -1,16 +1,17 @@
-"""The range of observations that an agent was trained on, and a warning when it is scored outside it."""
+"""The arguments and observations that an agent was trained on, and a warning when it is scored on others."""
 
 import json
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, make_task
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, make_task, with_channel_of
 from relay_gym import Parts, Task
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check, random_actions
@@ -24,6 +25,57 @@ _MARGIN = 0.05  # of a range's width: training met more states than the sample h
 _TOLERATED_SHARE = 0.05
 _CHECKED_EPISODES = 64  # of each batch, or more if they are short
 _CHECKED_STATES = 2000
+# The channel and the rates are judged by the observations that they give, the system has a warning of its
+# own, and the reward changes no score.
+_NOT_COMPARED = ("channel", "rate_range", "system", "reward")
+
+
+def warn_if_other_arguments(
+    env_id: str, trained: Mapping[str, Any], given: Mapping[str, Any], who: str, told: Collection[str] = ()
+) -> None:
+    """Other costs or rules need not show in the observations. `told` have had their warning."""
+    skipped = {*_NOT_COMPARED, *told}
+    if _select(trained, skipped) == _select(given, skipped):
+        return
+    task = make_task(env_id, given)
+    if axis := task.extra_axis():
+        skipped.add(axis[0])  # Weights either fit any number of parts, or are refused.
+    if not task.sequential:
+        skipped.add("horizon")
+    kept = {name: value for name, value in with_channel_of(task, given).items() if name in skipped}
+    own = _select(trained, skipped)
+    # A task completes its arguments, so a default that is spelt out is no change.
+    with suppress(OSError, TypeError, ValueError):
+        own = _select(make_task(env_id, kept | own).arguments(), skipped)
+    scored = _select(task.arguments(), skipped)
+    changed = [name for name, value in scored.items() if own.get(name, value) != value]
+    # None leaves a value to the task, so only playing shows whether it is the other one.
+    if changed and all(None in (own[name], scored[name]) for name in changed):
+        with suppress(OSError, TypeError, ValueError):
+            if _play_at_random(make_task(env_id, kept | own)) == _play_at_random(task):
+                return
+    if changes := [f"{name} = {_format(own[name])}, not {_format(scored[name])}" for name in changed]:
+        warnings.warn(f"{who} trained with other arguments: {'; '.join(changes)}", ScoreWarning, stacklevel=4)
+
+
+def _play_at_random(task: Task) -> list[Any]:
+    """The observations and costs at the start of a few episodes, always of the same seed."""
+    rng, space = np.random.default_rng(VALIDATION_SEEDS), task.action_space()
+    episodes = min(_CHECKED_EPISODES, math.ceil(_MOST_SAMPLED_STATES / task.states_held()))
+    check = action_check(space, (episodes,))
+    seen = [task.reset(rng, episodes).tobytes()]
+    for _ in range(min(task.horizon, _CHECKED_STATES)):
+        outcome = task.step(check(random_actions(space, rng, episodes)))
+        seen += [outcome["step_cost"].tobytes(), task.observe().tobytes()]
+    return seen
+
+
+def _select(arguments: Mapping[str, Any], skipped: Collection[str]) -> dict[str, Any]:
+    return {name: as_json(value) for name, value in arguments.items() if name not in skipped}
+
+
+def _format(value: Any) -> str:
+    return json.dumps(value).removesuffix(".0")
 
 
 def _split_parts(observations: Float32Array, parts: Parts | None) -> Float32Array:

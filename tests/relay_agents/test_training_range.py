@@ -1,5 +1,7 @@
+import dataclasses
 import json
 import re
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -37,6 +39,27 @@ def test_the_share_outside_is_told():
     )  # Above 35 dB and a margin of 2.5.
     with pytest.warns(UserWarning, match="entry 3, which ran from 0.25 to 1.5"):
         ra.evaluate("ppo", ID, states=500, env_args={"rate_range": [1, 3]})
+
+
+@pytest.mark.parametrize(
+    ("env_id", "trained", "given", "told"),
+    [
+        ("RelayHarvest-v0", {}, {"outage_penalty": 1000}, "outage_penalty = 1, not 1000"),
+        ("RelayHarvest-v0", {"battery": 1.6}, {}, "battery = 1.6, not 0.16"),
+        ("RelayDeadline-v1", {}, {"horizon": 2, "payload": 4}, "horizon = 8, not 2"),
+        ("RelayBuffer-v0", {}, {"holding_cost": 1}, "holding_cost = 0.01, not 1"),
+        ("RelayDelayedCsi-v1", {}, {"delay": 9}, "delay = 2, not 9"),
+        ("RelayHarvest-v0", {"battery": 1.6}, {"battery": 1.6, "horizon": 32, "rate_range": [1, 1]}, None),
+        ("RelaySelect-v0", {}, {"relays": 3, "harvest_probability": [0.04, 0.16], "quantum": 0.05}, None),
+        ("RelayCarriers-v0", {}, {"carriers": 8, "horizon": 5, "taps": 16}, None),
+        ("RelayCarriers-v0", {}, {"horizon": 5, "taps": 3}, "taps = null, not 3"),
+    ],
+)
+def test_other_arguments_are_named_and_equal_ones_are_not(env_id, trained, given, told):
+    agent = dataclasses.replace(ra.pretrained("ppo", env_id), env_args=trained)
+    with warnings.catch_warnings(action="ignore"):
+        cautions = ra.evaluate(agent, env_id, states=2000, env_args=given).cautions
+    assert cautions == ((f"this agent was trained with other arguments: {told}",) if told else ())
 
 
 def test_the_number_of_parts_may_change():

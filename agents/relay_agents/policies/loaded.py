@@ -22,7 +22,7 @@ from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.spaces import require_space, same_space
 from relay_agents.policies.torch_modules import evaluation_mode
 from relay_agents.stored.agent import Agent, takes_any_system, tell_system, warn_if_other_penalty
-from relay_agents.training_range import TrainingRange, rebuild_range
+from relay_agents.training_range import TrainingRange, rebuild_range, warn_if_other_arguments
 from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint, merge_fingerprints
 from relay_gym.envs.registry import get_task_class
@@ -48,9 +48,14 @@ class LoadedPolicy:
         """Its name, if it is one of the task's baselines."""
         return None
 
+    @property
+    def remembered_args(self) -> Mapping[str, Any]:
+        """What was loaded from a path remembers its environment's arguments."""
+        return (self.training.env_args or {}) if self.from_path else {}
+
     def scoring_args(self, env_args: EnvArgs) -> dict[str, Any]:
-        """What was loaded from a path remembers its environment's arguments. `env_args` overrides them."""
-        given, stored = dict(env_args or {}), self.training.env_args or {}
+        """`remembered_args`, overridden by `env_args`."""
+        given, stored = dict(env_args or {}), self.remembered_args
         if not self.from_path:
             return given
         if unnamed := {name: stored[name] for name in self.training.implicit_args if name not in given}:
@@ -80,6 +85,9 @@ class LoadedPolicy:
             )
         if self.training.env_args is not None:
             warn_if_foreign(self.training.env_args, env_args, who, any_noise)
+        if isinstance(self.source, Agent):  # Only ours record all their arguments.
+            told = [] if self.training.silent_penalty is None else ["outage_penalty"]
+            warn_if_other_arguments(env_id, self.source.env_args, env_args or {}, who, told)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return self.training.rows or fingerprint_files(env_id, self.training.env_args)
