@@ -1,16 +1,14 @@
 """A policy's scores at one value of a curve."""
 
-import dataclasses
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from relay_agents.cautions import ScoreWarning, collect_cautions
-from relay_agents.environments import TEST_SEEDS, EnvArgs, make_task
+from relay_agents.cautions import ScoreWarning
+from relay_agents.environments import EnvArgs, make_task
 from relay_agents.evaluation.scores import Scores
-from relay_agents.evaluation.scoring import score
-from relay_agents.leakage import warn_if_leaked
+from relay_agents.evaluation.scoring import score_test_states
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_gym import InexactWarning, Task, checks
 from relay_gym.envs.task import Outcome
@@ -50,21 +48,19 @@ class PointSpec:
             with warnings.catch_warnings():
                 for category in (InexactWarning, ScoreWarning):
                     warnings.simplefilter("ignore", category)
-                return self._score(loaded.tuned_on(self.tuning_args), task, watch)
+                return score_test_states(
+                    loaded.tuned_on(self.tuning_args),
+                    self.env_id,
+                    self.states,
+                    self.seed,
+                    self.env_args,
+                    any_noise=self.varies_snr,
+                    watch=watch,
+                )
         except Exception as error:
             if has_played or isinstance(error, MemoryError):
                 raise
             return LeftOut(str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}")
-
-    def _score(self, loaded: LoadedPolicy, task: Task, watch: Callable[[Outcome], None]) -> Scores:
-        with collect_cautions() as cautions:
-            loaded.check_problem(self.env_id, self.env_args, any_noise=self.varies_snr)
-            warn_if_leaked(loaded.training_rows(self.env_id), task)
-            seed = TEST_SEEDS + self.seed
-            scores = score(
-                loaded, self.env_id, self.states, seed, self.env_args, watch=watch, check_range=True
-            )
-        return dataclasses.replace(scores, cautions=tuple(cautions))
 
 
 def _explain_absence(baseline: str, task: Task) -> str | None:

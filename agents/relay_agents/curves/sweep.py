@@ -9,11 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.points import LeftOut, Point, PointSpec, list_bound_policies
 from relay_agents.curves.table import Line, list_notes, make_table
 from relay_agents.curves.variable import Variable, format_value, list_values
-from relay_agents.environments import EnvArgs, as_json, checked_seed
+from relay_agents.environments import EnvArgs, as_json, checked_seed, with_channel_of
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.loaded import LoadedPolicy
@@ -21,6 +20,8 @@ from relay_agents.policies.loading import list_seeds, load_policy
 from relay_gym import Task, checks
 from relay_gym.envs.registry import resolve
 from relay_gym.progress import show_progress
+
+_MOST_STATES_IN_ALL = 10**12
 
 
 def curve(
@@ -50,7 +51,7 @@ def curve(
         states: The least number of slots to play for each policy and value.
         seed: Picks the test states, from 0 to 2³² − 1.
         env_args: The environment's other arguments. They hold for all policies, so those that a saved
-            agent remembers are not used.
+            agent remembers are not used, and its points have a caution that names them.
         bound: Whether to add the task's bounds, such as `oracle`, if they are not among `policies`.
         progress: Whether to show a progress bar, on a terminal or in a notebook.
 
@@ -61,8 +62,8 @@ def curve(
         fit a value, its scores are NaN and `left_out` has the reason. Reasons and cautions are warned too.
 
     Raises:
-        ValueError: If the path or a value is wrong, in which case nothing has been scored; or if a
-            policy fits no value.
+        ValueError: If the path or a value is wrong, or there are over 10¹² states in all, in which case
+            nothing has been scored; or if a policy fits no value.
         TypeError: If an argument, a value or a policy is of another type.
         FileNotFoundError: If a path holds no agent or model.
 
@@ -79,17 +80,19 @@ def curve(
     states = checks.whole_number("states", states, 1, MOST_STATES)
     bound, progress = checks.flag("bound", bound), checks.flag("progress", progress)
     variable, values = Variable(vary, env_id, env_args), list_values(values)
-    tasks = [variable.set(value)[1] for value in values]
-    specs = [PointSpec(env_id, states, seed, task.arguments(), variable.is_snr) for task in tasks]
+    specs, tasks = [], []
+    for arguments, task in map(variable.set, values):
+        specs.append(PointSpec(env_id, states, seed, with_channel_of(task, arguments), variable.is_snr))
+        tasks.append(task)
     loaded = {
         name: [_load(name, one, specs, tasks) for one in list_seeds(name, given)]
         for name, given in _name_policies(policies).items()
     }
-    _warn_of_unused_arguments(loaded, env_args or {})
     asked = len(loaded)
     if bound:
         loaded |= _load_missing_bounds(loaded, tasks)
-    lines = _score_lines(loaded, specs, [f"{vary} = {format_value(value)}" for value in values], progress)
+    _require_an_end(sum(map(len, loaded.values())), len(values), states)
+    lines = _score_lines(loaded, specs, variable, values, progress)
     for line in lines[:asked]:
         _require_a_fit(line.name, (run for seeds in line.points for run in seeds))
     table = make_table(variable, values, tasks, lines, bound)
@@ -138,17 +141,26 @@ def _require_a_fit(name: str, points: Iterable[Point]) -> None:
     raise ValueError(f"{name} fits none of the values: {reasons[0]}")
 
 
-def _warn_of_unused_arguments(loaded: Mapping[str, list[LoadedPolicy]], env_args: Mapping[str, Any]) -> None:
-    """`evaluate` would use them, so the two would differ without a word."""
-    for name, (first, *_) in loaded.items():
-        stored = (first.training.env_args or {}) if first.from_path else {}
-        if unused := {key: value for key, value in stored.items() if key not in env_args}:
-            warnings.warn(
-                f"{name} was trained with {json.dumps(as_json(unused))}, but all policies on a curve are "
-                "scored with env_args alone. To use those arguments, or to confirm others, name them there",
-                ScoreWarning,
-                stacklevel=3,
-            )
+def _require_an_end(runs: int, values: int, states: int) -> None:
+    if runs * values * states > _MOST_STATES_IN_ALL:
+        raise ValueError(
+            f"{states:,} states at {values:,} values for {runs:,} policies, seeds and bounds are too many: "
+            f"a curve plays at most {_MOST_STATES_IN_ALL:,} in all. Give fewer states or values; 100 / p "
+            "states measure an outage probability p to ±20 %"
+        )
+
+
+def _note_unused_arguments(point: Point, name: str, loaded: LoadedPolicy, variable: Variable) -> Point:
+    """`evaluate` would use those that a saved agent remembers, so the two would differ without a word."""
+    unused = variable.find_unused(loaded.remembered_args)
+    if not unused or isinstance(point, LeftOut):
+        return point
+    caution = (
+        f"{name} was trained with {json.dumps(as_json(unused))}, which evaluate would use, but all policies "
+        "on a curve are scored with env_args alone. To use those arguments, or to confirm others, name them "
+        "there"
+    )
+    return dataclasses.replace(point, cautions=(caution, *point.cautions))
 
 
 def _load_missing_bounds(
@@ -164,11 +176,13 @@ def _load_missing_bounds(
 def _score_lines(
     loaded: Mapping[str, list[LoadedPolicy]],
     specs: Sequence[PointSpec],
-    places: Sequence[str],
+    variable: Variable,
+    values: Sequence[Any],
     progress: bool,
 ) -> list[Line]:
     lines = [Line(name, [[] for _ in specs], seeds[0].baseline) for name, seeds in loaded.items()]
     runs = [(line, index, one) for line in lines for index in range(len(specs)) for one in loaded[line.name]]
+    places = [f"{variable.vary} = {format_value(value)}" for value in values]
     states = specs[0].states
     with show_progress("", len(runs) * states, enabled=progress) as update:
         for done, (line, index, one) in enumerate(runs):
@@ -177,5 +191,5 @@ def _score_lines(
                 point = specs[index].score(one, lambda count: update(advance=count))
             except ValueError as error:
                 raise ValueError(f"{line.name} at {places[index]}: {error}") from error
-            line.points[index].append(point)
+            line.points[index].append(_note_unused_arguments(point, line.name, one, variable))
     return lines

@@ -1,18 +1,20 @@
 """What a curve varies: a dotted path into a task's arguments, or a shorthand."""
 
 import dataclasses
+import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import EnvArgs, as_json, make_task, merged
 from relay_gym import Task, checks
 from relay_gym.channels.base import BaseChannel
 
 _SNR, _RATE = "snr_db", "rate"
+_SHORTHANDS: dict[str | None, str] = {_SNR: "system.noise_w", _RATE: "rate_range"}  # What each sets.
 _UNITS_BY_SUFFIX = {"w": "W", "db": "dB", "m": "m", "ghz": "GHz"}
 _MOST_VALUES = 1000
 
@@ -27,8 +29,8 @@ class Variable:
         self._task = make_task(env_id, self._given)
         self._built = self._task.arguments()
         shorthands = [_SNR, *([_RATE] if "rate_range" in self._built else [])]
-        self._keys = vary.split(".")
         self._shorthand = vary if vary in shorthands and vary not in self._built else None
+        self._keys = _SHORTHANDS.get(self._shorthand, vary).split(".")
         if not self._shorthand and self._keys[0] not in self._built:
             known = list(dict.fromkeys([*self._built, *shorthands]))
             raise ValueError(f"{checks.unknown('argument to vary', vary, known)}. {env_id} has {known}")
@@ -42,9 +44,11 @@ class Variable:
         try:
             arguments = self._make_arguments(value)
             task = make_task(self.env_id, arguments)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"cannot set {self.vary} to {value!r:.60}: {error}") from error
+            is_whole = kind is TypeError and isinstance(value, float) and value.is_integer()
+            remedy = f"; write {value:.0f}, or give an array the type int" if is_whole else ""
+            raise kind(f"cannot set {self.vary} to {value!r:.60}: {error}{remedy}") from error
         if self.is_snr and _draw_gains(task) != _draw_gains(self._task):
             raise ValueError(
                 "this channel is given in SNRs, so less noise changes nothing; vary its own arguments, "
@@ -53,16 +57,21 @@ class Variable:
         return arguments, task
 
     def _make_arguments(self, value: Any) -> dict[str, Any]:
-        keys = self._keys
         if self.is_snr:
             gain = 10.0 ** (checks.number(_SNR, value, -300.0, 300.0) / 10.0)
-            keys, value = ["system", "noise_w"], self._task.system.noise_w / gain
+            value = self._task.system.noise_w / gain
         elif self._shorthand == _RATE:
-            keys, value = ["rate_range"], [checks.number(_RATE, value)] * 2
-        name, *rest = keys
+            value = [checks.number(_RATE, value)] * 2
+        name, *rest = self._keys
         # The class's default, since the built task's has been completed with what follows from it.
         given = self._given.get(name, getattr(type(self._task), name, self._built[name]))
         return self._given | {name: _set_part(given, self._built[name], rest, value)}
+
+    def find_unused(self, remembered: Mapping[str, Any]) -> dict[str, Any]:
+        """The parts of a saved agent's arguments that `evaluate` would use, and that this curve lacks."""
+        # An SNR is relative to the noise, so that is not replaced.
+        varied = [] if self.is_snr else self._keys
+        return _find_missing(merged(remembered, self._given), self._given, self._built, varied)
 
     def make_axis_label(self) -> str:
         """In words, with the unit that a field's metadata or the end of its name gives."""
@@ -89,11 +98,13 @@ class Variable:
 
 def list_values(values: Any) -> list[Any]:
     """Checked, and with NumPy's numbers as Python's."""
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+    if isinstance(values, str | Mapping) or not np.iterable(values):
         raise TypeError(f"values must be a list, got {values!r:.60}")
-    listed = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in values]
+    first = itertools.islice(values, _MOST_VALUES + 1)  # There may be no end to them.
+    listed = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in first]
     if not 1 <= len(listed) <= _MOST_VALUES:
-        raise ValueError(f"a curve takes from 1 to {_MOST_VALUES:,} values, got {len(listed):,}")
+        got = "more; take wider steps" if listed else "none"
+        raise ValueError(f"a curve takes from 1 to {_MOST_VALUES:,} values, got {got}")
     if len(set(map(as_cell, listed))) < len(listed):
         raise ValueError(f"the values must differ, got {listed!r:.200}")
     return listed
@@ -101,8 +112,9 @@ def list_values(values: Any) -> list[Any]:
 
 def as_cell(value: Any) -> Any:
     """A value as a table holds it: a number or text."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-    return value if is_number or isinstance(value, str) else repr(value)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_finite = is_number and abs(value) < math.inf  # `isfinite` raises for a huge integer.
+    return value if is_finite or isinstance(value, str) else repr(value)
 
 
 def format_value(value: Any) -> str:
@@ -133,6 +145,24 @@ def _get_part(whole: Any, key: str) -> Any:
     if _is_list(whole):
         return whole[int(key)] if key.isdecimal() and int(key) < len(whole) else None
     return whole.get(key) if isinstance(whole, Mapping) else None
+
+
+def _find_missing(
+    wanted: Mapping[str, Any], given: Mapping[str, Any], built: Any, varied: Sequence[str]
+) -> dict[str, Any]:
+    """The parts of `wanted` that are neither `given`, nor so by default in `built`, nor at `varied`."""
+    missing = {}
+    for key, value in wanted.items():
+        is_varied = key in varied[:1]
+        if (key in given and given[key] is value) or (is_varied and len(varied) == 1):
+            continue
+        default = _get_part(built, key)
+        if isinstance(value, Mapping) and default is not None:
+            if parts := _find_missing(value, given.get(key, {}), default, varied[1:] if is_varied else []):
+                missing[key] = parts
+        elif as_json(value) != as_json(default):
+            missing[key] = value
+    return missing
 
 
 def _set_part(given: Any, built: Any, keys: Sequence[str], value: Any) -> Any:

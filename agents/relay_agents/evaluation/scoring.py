@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -88,11 +88,26 @@ def evaluate(
         loaded = load_policy(
             policy, env_id, env_args, wrap=wrap, vec_normalize=vec_normalize, team=team_option
         )
-        env_args = loaded.scoring_args(env_args)
-        ready_args = with_files_read(env_id, env_args)
-        loaded.check_problem(env_id, ready_args)
+        scores = score_test_states(loaded, env_id, states, seed, loaded.scoring_args(env_args))
+    return dataclasses.replace(scores, cautions=tuple(cautions))
+
+
+def score_test_states(
+    loaded: LoadedPolicy,
+    env_id: str,
+    states: int,
+    seed: int,
+    env_args: Mapping[str, Any],
+    *,
+    any_noise: bool = False,
+    watch: Callable[[Outcome], None] | None = None,
+) -> Scores:
+    """`score` with every check against the policy's training. It is `evaluate`, and each point of a curve."""
+    ready_args = with_files_read(env_id, env_args)
+    with collect_cautions() as cautions:
+        loaded.check_problem(env_id, ready_args, any_noise=any_noise)
         warn_if_leaked(loaded.training_rows(env_id), make_task(env_id, ready_args))
-        scores = score(loaded, env_id, states, TEST_SEEDS + seed, ready_args, check_range=True)
+        scores = score(loaded, env_id, states, TEST_SEEDS + seed, ready_args, watch=watch, check_range=True)
     return dataclasses.replace(scores, env_args=as_json(env_args), cautions=tuple(cautions))
 
 

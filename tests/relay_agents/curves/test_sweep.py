@@ -1,6 +1,7 @@
+import dataclasses
+import itertools
 import re
 import tracemalloc
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves import points
+from relay_agents.curves.variable import Variable
 
 POWER, SPLIT = "RelayPower-v0", "RelaySplit-v0"
 GAINS = rg.ModelChannel().mean_gains()
@@ -133,7 +135,7 @@ def test_bounds_are_added_where_they_hold():
 
 
 def test_a_users_bound_that_is_beaten_is_refused():
-    @dataclass(kw_only=True, eq=False)
+    @dataclasses.dataclass(kw_only=True, eq=False)
     class Boastful(rg.tasks.SplitTask):
         claim: float = 0.0
 
@@ -154,6 +156,53 @@ def test_a_saved_agent_meets_the_same_states_as_the_rest():
     assert table["cost"].nunique() == 1
 
 
+@pytest.mark.filterwarnings("ignore::relay_agents.cautions.ScoreWarning")
+@pytest.mark.parametrize(
+    ("vary", "value", "given", "unused"),
+    [
+        ("rate", 1, {"channel": {"relay": [0, 10]}}, '{"channel": {"fading": "rayleigh"}}'),
+        ("channel.relay.1", 10, {}, '{"channel": {"fading": "rayleigh"}}'),
+        ("channel.fading", "none", {}, None),
+        ("rate", 1, {"channel": {"fading": "none"}}, None),
+    ],
+)
+def test_a_saved_agents_point_is_evaluates_or_names_what_differs(vary, value, given, unused):
+    trained = {"channel": {"fading": "rayleigh"}, "horizon": 100}  # That horizon is the default.
+    ra.save(dataclasses.replace(ra.pretrained("ppo", SPLIT), env_args=trained), "saved")
+    row = ra.curve("saved", SPLIT, vary, [value], env_args=given, states=500, bound=False).iloc[0]
+    scores = ra.evaluate("saved", SPLIT, env_args=Variable(vary, SPLIT, given).set(value)[0], states=500)
+    if unused:
+        assert row.cautions.startswith(f"saved was trained with {unused}, which evaluate would use")
+    else:
+        assert (row.cost, row.cautions) == (scores.cost, "; ".join(scores.cautions))
+
+
+def test_a_point_takes_the_arguments_as_they_were_given():
+    @dataclasses.dataclass(kw_only=True, eq=False)
+    class Doubling(rg.tasks.SplitTask):
+        def __post_init__(self):
+            super().__post_init__()
+            self.outage_penalty *= 2
+
+    def wrap(env):
+        limits.add(env.spec.max_episode_steps)
+        return env
+
+    limits = set()
+    rg.register("Doubling-v0", Doubling)
+    given = {"max_episode_steps": 20}
+    policies = {"silent": {"policy": lambda o: [-1, -1], "wrap": wrap}}
+    table = ra.curve(policies, "Doubling-v0", "outage_penalty", [3], env_args=given, states=20, bound=False)
+    assert table["cost"].item() == 6
+    assert limits == {20}
+
+
+def test_other_rules_than_those_of_training_are_a_caution():
+    with pytest.warns(ScoreWarning, match=r"ppo has a caution at payload = 12: .* payload = 4, not 12"):
+        table = ra.curve("ppo", "RelayDeadline-v1", "payload", [4, 12], states=200, bound=False)
+    assert [bool(text) for text in table["cautions"]] == [False, True]
+
+
 @pytest.mark.filterwarnings("error")
 def test_another_system_is_a_caution_and_less_noise_is_none():
     ra.curve("ppo-wide", SPLIT, "snr_db", [3], states=200)
@@ -169,6 +218,10 @@ def test_another_system_is_a_caution_and_less_noise_is_none():
         ("direct", "system.theta", [0.3, 1.5], "cannot set system.theta to 1.5"),
         ("direct", "rate", [1, 1.0], "values must differ"),
         ("direct", "rate", [], "from 1 to 1,000 values"),
+        ("direct", "rate", itertools.count(1), "got more; take wider steps"),
+        ("direct", "rate", [10**400], "cannot set rate to 1000"),
+        ("direct", "horizon", np.linspace(10, 20, 2), "write 10, or give an array the type int"),
+        ("direct", "rate", np.array(1), "values must be a list"),
         ("direct", "rate", "1,2", "values must be a list"),
         (["direct", "direkt"], "rate", [1], "did you mean 'direct'"),
         (["direct", "direct"], "rate", [1], "different names"),
@@ -180,6 +233,11 @@ def test_what_is_wrong_is_refused_before_any_work(policies, vary, values, messag
     monkeypatch.setattr(points.PointSpec, "score", lambda *given: pytest.fail("work has started"))
     with pytest.raises((ValueError, TypeError), match=re.escape(message)):
         ra.curve(policies, POWER, vary, values)
+
+
+def test_a_curve_that_would_not_end_is_refused():
+    with pytest.raises(ValueError, match=r"at 100 values for 2 policies.* Give fewer states or values"):
+        ra.curve("direct", POWER, "snr_db", range(100), states=10**10)
 
 
 def test_a_terminal_shows_progress(capsys, monkeypatch):
