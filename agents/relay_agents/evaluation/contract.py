@@ -15,11 +15,12 @@ from relay_agents.evaluation.scoring import score
 from relay_agents.policies.baselines import LoadedBaseline, list_baselines
 from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.registry import resolve
-from relay_gym.envs.task import Outcome
+from relay_gym.envs.task import Outcome, get_largest_loss
 from relay_gym.envs.vector import RelayVectorEnv
 
 _EPISODES, _SLOTS_FOR_A_MEAN = 64, 100_000
 _ROUNDING = 1e-9
+_MILD_PENALTY = 1.0
 _ATTAINED = 1e-4  # A float32 action costs a little more than the optimum.
 Act = Callable[[RelayVectorEnv], Any]
 
@@ -30,7 +31,8 @@ def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
     Its random numbers must follow the seed and never the actions, episodes side by side must be independent,
     and it must survive pickling. The bounds are tried with random actions, the baselines and actions near the
     oracle's. That finds many a wrong bound, but proves none right.
-    `causal_cost()` must be what `causal_action()` pays, within their errors.
+    `causal_cost()` must be what `causal_action()` pays, within their errors. With an `outage_penalty` above
+    1, that is tried at 1 too, where rare outages hide less.
 
     Args:
         env_id: The environment's id, or `module:id` for a task of your own.
@@ -211,15 +213,30 @@ def _check_causal_cost(env_id: str, arguments: dict[str, Any]) -> None:
     if not task.defines("causal_cost") or any(bound.fails for bound in bounds):
         return
     _require(task.defines("causal_action"), "causal_cost() needs causal_action(), the policy that attains it")
-    env = vector_env(env_id, max(_SLOTS_FOR_A_MEAN // task.states_held(), _EPISODES), arguments)
+    _compare_causal_cost(env_id, arguments)
+    if task.outage_penalty > _MILD_PENALTY and "outage_penalty" in task.arguments():
+        # The allowance for unseen outages, and their noise, would hide a slip in all other costs.
+        _compare_causal_cost(env_id, arguments | {"outage_penalty": _MILD_PENALTY})
+
+
+def _compare_causal_cost(env_id: str, arguments: dict[str, Any]) -> None:
+    held = make_task(env_id, arguments).states_held()
+    env = vector_env(env_id, max(_SLOTS_FOR_A_MEAN // held, _EPISODES), arguments)
     paid = _play_episodes(env, lambda env: env.causal_action(), VALIDATION_SEEDS)[1]["step_cost"].sum(axis=0)
     stated = env.causal_cost()
-    own_error = max((bound.error() for bound in env.task.bounds() if bound.error), default=0.0)
-    # The spread of the episodes does not show outages that are too rare to be among them.
-    sampling_error = 4.0 * paid.std() / np.sqrt(paid.size) + 10.0 * task.outage_penalty / paid.size
+    own_error = max(
+        (bound.error() for bound in env.task.bounds() if bound.error and not bound.fails), default=0.0
+    )
+    comparison = f"causal_cost() is {stated:.4g}, but causal_action() pays {paid.mean():.4g}"
+    penalty = env.task.outage_penalty
+    for bound in env.task.bounds():
+        _require(bound.holds != "expectation" or not bound.fails, f"{comparison}. {bound}")
+    sampling_error = 4.0 * paid.std() / np.sqrt(paid.size)
+    # The spread of the episodes does not show events that are too rare to be among them.
+    sampling_error += 10.0 * (get_largest_loss(env.task) or penalty) / paid.size
     _require(
         abs(stated - paid.mean()) <= sampling_error + own_error * abs(stated) + _ATTAINED,
-        f"causal_cost() is {stated:.4g}, but causal_action() pays {paid.mean():.4g} ± {sampling_error:.2g}",
+        f"{comparison} ± {sampling_error:.2g}, with an outage_penalty of {penalty:g}",
     )
 
 
