@@ -151,9 +151,12 @@ class Score:
         per: What the key's sum is divided by: the number of slots (`slot`) or episodes (`episode`), or the
             sum of another info key. So the packets held, per packet delivered, are the mean delay.
         key: The info key; by default, the score's name.
+        event_size: What one rare event adds to the key, such as 1 for a dropped packet. The interval then
+            allows for a few that were not seen. It is 1 for a `bool` key. Without it, a score that never
+            varied has no interval.
 
     Raises:
-        ValueError: If `label` or `unit` is not short plain text.
+        ValueError: If `label` or `unit` is not short plain text, or `event_size` is not above 0.
 
     Example:
         >>> print(rg.Score("Dropped", unit="packets", per="episode"))
@@ -165,8 +168,11 @@ class Score:
     unit: str = ""
     per: str = "slot"
     key: str | None = None
+    event_size: float | None = None
 
     def __post_init__(self) -> None:
+        if self.event_size is not None:
+            checks.number("event_size", self.event_size, 0.0, strict=True)
         for name, text, pattern in (
             ("label", self.label, f"(?=[A-Za-z]){_WORDS}"),
             ("unit", self.unit, _WORDS),

@@ -145,9 +145,9 @@ class Task(ABC):
         """With what the task's own arguments add to it, such as the places of relays."""
         return channel
 
-    def _largest_loss(self) -> float:
-        """What one rare event may add to an episode's cost. Intervals allow for a few that were not seen."""
-        return self.outage_penalty
+    def _largest_loss(self) -> float | None:
+        """What one rare event may add to an episode's cost, if that is known."""
+        return self.outage_penalty if "outage" in self.info_keys else None
 
     @abstractmethod
     def observation_space(self) -> Box:
@@ -507,7 +507,7 @@ def get_gain_source(task: Task) -> BaseChannel:
     return task._gain_source
 
 
-def get_largest_loss(task: Task) -> float:
+def get_largest_loss(task: Task) -> float | None:
     return task._largest_loss()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.channels.base import WeightedGains
-from relay_gym.link import LINKS, Gains, System, snrs
+from relay_gym.link import LINKS, Gains, snrs
 from relay_gym.planning.problem import Problem, Sample
 from relay_gym.planning.thinning import thin
 

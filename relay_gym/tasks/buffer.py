@@ -74,8 +74,8 @@ class BufferTask(FiniteTask):
     scores: ClassVar[Mapping[str, str | Score]] = {
         "cost": "episode",
         "energy": "episode",
-        "delivered": Score("Delivered", unit="packets", per="episode"),
-        "dropped": Score("Dropped", unit="packets", per="episode"),
+        "delivered": Score("Delivered", unit="packets", per="episode", event_size=1),
+        "dropped": Score("Dropped", unit="packets", per="episode", event_size=1),
         "delay": Score("Mean delay", unit="slots", key="held", per="delivered"),  # Little's law
     }
 

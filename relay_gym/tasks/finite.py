@@ -257,8 +257,10 @@ class FiniteTask(PlannedTask):
             return str(error) if isinstance(error, ValueError) else f"its rules raise {error!r}"
         return None
 
-    def _largest_loss(self) -> float:
-        return max(self.outage_penalty, 0.0 if self._find_fault() else self._stakes.largest_swing)
+    def _largest_loss(self) -> float | None:
+        if self._find_fault():
+            return super()._largest_loss()
+        return max(self.outage_penalty, self._stakes.largest_swing)
 
     def _unplannable(self) -> str | None:
         if math.prod(self._counters.sizes) * self.horizon > self.most_planned:

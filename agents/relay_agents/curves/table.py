@@ -9,7 +9,15 @@ import pandas as pd
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.points import LeftOut, Point
 from relay_agents.curves.variable import Variable, as_cell, format_value
-from relay_agents.evaluation.scores import NAMES, Scores, combine, require_one_bound, score_the_bound
+from relay_agents.evaluation.scores import (
+    NAMES,
+    Scores,
+    combine,
+    explain_beaten_bound,
+    find_why_no_bound,
+    require_one_bound,
+    score_the_bound,
+)
 from relay_agents.evaluation.tally import score_periods
 from relay_gym import InexactWarning, Task
 from relay_gym.envs.declarations import own_scores
@@ -44,9 +52,11 @@ def make_table(
     for runs in scored:
         require_one_bound(variable.env_id, runs)
     rows = [
-        _make_row(line.name, value, runs, line.baseline in {b.policy for b in task.bounds() if b.policy})
+        _make_row(
+            line.name, value, runs, line.baseline in {b.policy for b in task.bounds() if b.policy}, others
+        )
         for line in lines
-        for value, task, runs in zip(values, tasks, line.points, strict=True)
+        for value, task, runs, others in zip(values, tasks, line.points, scored, strict=True)
     ]
     for value, task, runs in zip(values, tasks, scored, strict=True):
         for first in task.bounds()[:1] if bound and "regret" in task.scores else ():
@@ -65,16 +75,22 @@ def make_table(
     return table.astype(dict.fromkeys(scores, float))
 
 
-def _make_row(name: str, value: Any, runs: Sequence[Point], is_bound: bool) -> dict[str, Any]:
+def _make_row(
+    name: str, value: Any, runs: Sequence[Point], is_bound: bool, others: Sequence[Scores] = ()
+) -> dict[str, Any]:
+    """`others` are all the scores at this value."""
     row = {"policy": name, "value": as_cell(value), "is_bound": is_bound, "seeds": len(runs)}
+    reasons = (run.reason if isinstance(run, LeftOut) else find_why_no_bound(run) for run in runs)
     # A mean over the seeds that happen to fit would be another policy's.
-    if misfits := [run for run in runs if isinstance(run, LeftOut)]:
-        return row | {"states": 0, "left_out": " ".join(misfits[0].reason.split()), "cautions": ""}
-    scores = combine(run for run in runs if isinstance(run, Scores))
+    if (reason := next((text for text in reasons if text is not None), None)) is not None:
+        return row | {"states": 0, "left_out": " ".join(reason.split()), "cautions": ""}
+    seeds = [run for run in runs if isinstance(run, Scores)]
+    scores = combine(seeds)
+    cautions = filter(None, (*scores.cautions, explain_beaten_bound(seeds, others)))
     for score, interval in scores.intervals.items():
         low, high = interval or (math.nan, math.nan)
         row |= {score: getattr(scores, score), f"{score}_low": low, f"{score}_high": high}
-    return row | {"states": scores.states, "left_out": "", "cautions": "; ".join(scores.cautions)}
+    return row | {"states": scores.states, "left_out": "", "cautions": "; ".join(cautions)}
 
 
 def list_scores(table: pd.DataFrame) -> list[str]:

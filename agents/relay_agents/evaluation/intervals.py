@@ -15,6 +15,7 @@ import relay_gym as rg
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import adapt
 from relay_gym.envs.declarations import own_scores
+from relay_gym.envs.task import get_largest_loss
 
 Interval = tuple[float, float]
 # (totals, counts) of a score for each group of episodes. Groups are independent; slots may not be.
@@ -23,6 +24,7 @@ Groups = tuple[FloatArray, FloatArray]
 # With fewer independent episodes, played or held by a trace, their spread says too little.
 _LEAST_INDEPENDENT = 20
 _NORMAL_QUANTILE = 1.959964
+_ROUNDING = 1e-12
 _STORED_KEYS = {"effective_size": "stretches"}  # Fields that stored scores know by another name.
 
 
@@ -30,7 +32,7 @@ _STORED_KEYS = {"effective_size": "stretches"}  # Fields that stored scores know
 class Sampling:
     """What scores need to know of the task, and of how its test states were drawn."""
 
-    outage_cost: float  # What one more outage would add to a total cost.
+    outage_cost: float  # What one more outage, or other loss, would add to a total cost.
     outage_slots: float  # How many slots one deep fade may spoil.
     effective_size: float | None = None  # The independent episodes that a trace is worth; None for a model.
     reuse: float = 0.0  # Episodes played, for each independent one that the trace holds.
@@ -38,7 +40,10 @@ class Sampling:
     of_pairs: bool = False  # Whether those are a network's pairs.
     ceilings: Mapping[str, float] = field(default_factory=dict)  # The most that a score can be, by name.
     own_titles: Mapping[str, str] = field(default_factory=dict)  # Of the task's own scores, by name.
-    own_counts: Sequence[str] = ()  # Those of them that count events, of which a sample may have seen none.
+    event_sizes: Mapping[str, float] = field(default_factory=dict)  # What one more adds to those, if known.
+    knows_losses: bool = True  # If not, `outage_cost` is a guess, and a loss may be far larger.
+    bound: str | None = None  # The name of the bound that the scored policy stands for.
+    bound_fails: str | None = None  # Why that was no bound, once it had been played.
 
     def to_json(self) -> dict[str, Any]:
         return {_STORED_KEYS.get(name, name): value for name, value in vars(self).items()}
@@ -46,23 +51,32 @@ class Sampling:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Sampling":
         names = {key: name for name, key in _STORED_KEYS.items()}
-        return cls(**{names.get(key, key): value for key, value in stored.items()})
+        fields = {names.get(key, key): value for key, value in stored.items()}
+        counts = fields.pop("own_counts", ())  # Up to format 3, every event had the size 1.
+        return cls(**{"event_sizes": dict.fromkeys(counts, 1.0), **fields})
 
     @classmethod
-    def from_task(cls, task: rg.Task, episodes: int, ceilings: Mapping[str, float]) -> "Sampling":
+    def from_task(
+        cls, task: rg.Task, episodes: int, ceilings: Mapping[str, float], baseline: str | None = None
+    ) -> "Sampling":
+        """Of the task that was played, by that one of its baselines or by another policy."""
         channel, horizon = adapt(task.channel), task.horizon
         independent = channel.has_independent_slots()
-        outage = (
-            task.outage_penalty * ("outage" in task.info_keys),
-            1.0 if independent else math.sqrt(horizon),
-        )
+        loss = get_largest_loss(task)
+        outage = (task.outage_penalty if loss is None else loss, 1.0 if independent else math.sqrt(horizon))
         own = own_scores(task.scores)
+        bound = next((bound for bound in task.bounds() if baseline and bound.policy == baseline), None)
         facts: dict[str, Any] = {
             "ceilings": ceilings,
             "own_titles": {name: str(score) for name, score in own.items()},
-            "own_counts": [
-                name for name, score in own.items() if task.info_keys[str(score.key)] is not float
-            ],
+            "event_sizes": {
+                name: float(score.event_size or 1.0)
+                for name, score in own.items()
+                if score.event_size or task.info_keys[str(score.key)] is bool
+            },
+            "knows_losses": loss is not None,
+            "bound": bound and bound.name,
+            "bound_fails": bound and bound.fails,
         }
         size = channel.sample_size(0 if independent else horizon, task.extra_axis())
         if size is None:
@@ -82,9 +96,10 @@ class Estimate:
     one_outage: float  # What one more outage among the test states would add.
     seed_margin: float  # Half of the interval that the training seeds alone would give.
     counted_groups: int  # Those that the score is a mean over: a group with no served state has no gap.
+    is_unsized: bool = False  # Whether nothing but the sample tells how large a rare event is.
 
     @classmethod
-    def from_runs(cls, runs: Sequence[Groups], outage_size: float) -> "Estimate":
+    def from_runs(cls, runs: Sequence[Groups], outage_size: float, is_unsized: bool = False) -> "Estimate":
         """The interquartile mean of runs on the same states, each from its own training seed."""
         values = np.array([totals.sum() / counts.sum() for totals, counts in runs])
         residuals = [(t - value * n) / n.sum() for (t, n), value in zip(runs, values, strict=True)]
@@ -97,6 +112,7 @@ class Estimate:
             one_outage,
             _seed_margin(values),
             counted,
+            is_unsized,
         )
 
     def less(self, other: "Estimate") -> "Estimate":
@@ -105,21 +121,23 @@ class Estimate:
         return Estimate(
             self.value - other.value,
             self.residuals - other.residuals,
-            self.one_outage,
+            max(self.one_outage, other.one_outage),
             margin,
             self.counted_groups,
+            self.is_unsized or other.is_unsized,
         )
 
     def per_cent_above(self, other: "Estimate") -> "Estimate":
-        ratio, scale = self.value / other.value, 100.0 / other.value
-        residuals = scale * (self.residuals - ratio * other.residuals)
-        margin = scale * math.hypot(self.seed_margin, ratio * other.seed_margin)
+        """The difference over the size of `other`, so that it is above 0 for a higher negative cost too."""
+        ratio = self.value / other.value
+        scale = 100.0 / abs(other.value)
         return Estimate(
-            100.0 * (ratio - 1.0),
-            residuals,
-            scale * self.one_outage * max(ratio, 1.0),
-            margin,
+            math.copysign(100.0, other.value) * (ratio - 1.0) + 0.0,  # No negative zero.
+            scale * (self.residuals - ratio * other.residuals),
+            scale * max(self.one_outage, other.one_outage) * max(abs(ratio), 1.0),
+            scale * math.hypot(self.seed_margin, ratio * other.seed_margin),
             self.counted_groups,
+            self.is_unsized or other.is_unsized,
         )
 
     def interval(self, sampling: Sampling, limits: Interval = (-math.inf, math.inf)) -> Interval | None:
@@ -154,7 +172,11 @@ class Estimate:
             return None
         inflation = 1.0 + sampling.reuse
         variance = inflation * float(self.residuals @ self.residuals) * groups / (groups - 1)
-        worst = max(inflation * self.one_outage, math.sqrt(inflation) * np.abs(self.residuals).max() / 2.0)
+        largest = math.sqrt(inflation) * float(np.abs(self.residuals).max())
+        never_varied = largest * groups <= _ROUNDING * abs(self.value)
+        if never_varied and (self.is_unsized or not self.one_outage):
+            return None
+        worst = max(inflation * self.one_outage, largest if self.is_unsized else largest / 2.0)
         return _t_quantile(independent - 1), variance, worst
 
     def _add_seeds(self, below: float, above: float, limits: Interval) -> Interval:

@@ -1,8 +1,10 @@
 """The scores of a policy, or of a learner over its seeds."""
 
 import html
+import itertools
 import json
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.evaluation.intervals import Estimate, Groups, Interval, Sampling
+from relay_gym.planning.planner import TOLERANCE
 
 TITLES = {
     "gap_db": "energy gap (dB)",
@@ -46,8 +50,8 @@ class Scores:
     The task says which scores apply, and whether each is a slot's or an episode's. The others are None.
 
     Attributes:
-        gap_db: The mean of 10·log10(energy / oracle's energy), over the states that the policy serves.
-            None if it serves none.
+        gap_db: The mean of 10·log10(energy / oracle's energy), over the states that both the policy and
+            the oracle serve. None if there are none. The oracle stays silent where an outage is cheaper.
         excess_outage: The states that only the oracle serves, in percentage points of all states.
         regret: The cost above the bound's. It is the sum of the next three.
         regret_overspent: Its part from the states that the policy serves.
@@ -101,7 +105,7 @@ class Scores:
 
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
-        """The 95 % interval of each score, or None where there is too little data for an honest one."""
+        """The 95 % interval of each score, or None where the data are too few or too even for an honest one."""
         intervals: dict[str, Interval | None] = dict.fromkeys(list_values(self))
         for name in (name for name in intervals if getattr(self, name) is not None):
             # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
@@ -116,6 +120,8 @@ class Scores:
 
     def cost_above(self, other: "Scores") -> tuple[float, Interval | None]:
         """Compare this policy's cost with another's, state by state. That is far sharper than two intervals.
+
+        If one of the two is a bound, and the other is significantly below it, a `ScoreWarning` says so.
 
         Args:
             other: Scores from the same `env_id`, `env_args`, `states` and `seed`.
@@ -133,10 +139,10 @@ class Scores:
             >>> 0.0 < low < difference < high
             True
         """
-        difference = Estimate.less(*_paired_costs(self, other))
-        (least, most), (others_least, others_most) = (_find_limits(one, "cost") for one in (self, other))
-        limits = (least - others_most, most - others_least)
-        return difference.value, difference.interval(self._sampling, limits)
+        for caution in (explain_beaten_bound([self], [other]), explain_beaten_bound([other], [self])):
+            if caution:
+                warnings.warn(caution, ScoreWarning, stacklevel=2)
+        return _subtract_costs(self, other)
 
     def _repr_html_(self) -> str:
         header, *rows = tabulate_scores(self)
@@ -226,7 +232,7 @@ def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
 
 
 def per_cent_above(scores: Scores, reference: Scores) -> tuple[float, Interval | None]:
-    """As `Scores.cost_above`, in per cent of the reference's cost."""
+    """As `Scores.cost_above`, in per cent of the size of the reference's cost."""
     ratio = Estimate.per_cent_above(*_paired_costs(scores, reference))
     is_signed = any(_find_limits(one, "cost")[0] < 0.0 for one in (scores, reference))
     limits = (-math.inf if is_signed else -100.0, math.inf)
@@ -252,6 +258,35 @@ def require_one_bound(env_id: str, scored: Sequence[Scores]) -> None:
         )
 
 
+def explain_beaten_bound(runs: Iterable[Scores], others: Iterable[Scores]) -> str | None:
+    """A caution if any of a policy's `runs` is significantly below a bound among `others`.
+
+    A bound's own policy is exempt: a clairvoyant one is rightly below the causal optimum.
+    """
+    bounds = [other for other in others if other._sampling.bound and not other._sampling.bound_fails]
+    for run, bound in itertools.product(runs, bounds):
+        difference, interval = _subtract_costs(run, bound)
+        if interval and interval[1] < -TOLERANCE * abs(bound.cost) and not run._sampling.bound:
+            name = str(bound._sampling.bound)
+            return (
+                f"its cost is {-difference:.3g} below the bound, {name[:1].lower()}{name[1:]}, and "
+                "significantly so: it sees more than that bound allows, or the bound is wrong"
+            )
+    return None
+
+
+def find_why_no_bound(scores: Scores) -> str | None:
+    """If these are the scores of a bound's policy, and playing it showed that the bound does not hold."""
+    return scores._sampling.bound_fails
+
+
+def _subtract_costs(one: Scores, other: Scores) -> tuple[float, Interval | None]:
+    difference = Estimate.less(*_paired_costs(one, other))
+    least, most = _find_limits(one, "cost")
+    others_least, others_most = _find_limits(other, "cost")
+    return difference.value, difference.interval(one._sampling, (least - others_most, most - others_least))
+
+
 def _find_limits(scores: Scores, name: str) -> Interval:
     """A score's range. A user's task may define its cost otherwise, so a limit that it passes is void."""
     ceiling = scores._sampling.ceilings.get(name, math.inf)
@@ -265,7 +300,7 @@ def _find_limits(scores: Scores, name: str) -> Interval:
 
 def _paired_costs(one: Scores, other: Scores) -> tuple[Estimate, Estimate]:
     _require_same_states([one, other], "a paired comparison")
-    return _estimate(one._runs, "cost", one._sampling), _estimate(other._runs, "cost", one._sampling)
+    return _estimate(one._runs, "cost", one._sampling), _estimate(other._runs, "cost", other._sampling)
 
 
 def tabulate_scores(scores: Scores) -> list[list[str]]:
@@ -300,6 +335,8 @@ def _require_same_states(scores: Sequence[Scores], what: str) -> None:
 
 def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
     outage_adds = dict.fromkeys(_PER_CENT, 100.0) | dict.fromkeys(_COSTS_OF_OUTAGES, sampling.outage_cost)
-    outage_adds |= dict.fromkeys(sampling.own_counts, 1.0)
+    outage_adds |= sampling.event_sizes
     size = outage_adds.get(name, 0.0) * sampling.outage_slots
-    return Estimate.from_runs([run[name] for run in runs], size)
+    is_unsized = name in sampling.own_titles and name not in sampling.event_sizes
+    is_unsized |= name in _COSTS_OF_OUTAGES and not sampling.knows_losses
+    return Estimate.from_runs([run[name] for run in runs], size, is_unsized)

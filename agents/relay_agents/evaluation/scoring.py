@@ -3,13 +3,14 @@
 import dataclasses
 import hashlib
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.cautions import collect_cautions
+from relay_agents.cautions import ScoreWarning, collect_cautions
 from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, make_task, with_files_read
 from relay_agents.evaluation.actors import make_player, suggesting_a_team
 from relay_agents.evaluation.intervals import Sampling
@@ -31,6 +32,7 @@ from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.progress import show_progress
 
 MOST_STATES = 10**10
+_ROUNDING = 1e-6
 _MOST_EPISODES_AT_ONCE = 2000
 _STATES_AT_ONCE = 500_000
 _WIDE_STATES_AT_ONCE = 4_000_000  # counting each relay or carrier
@@ -152,10 +154,27 @@ def score(
     for check in range_checks:
         check.warn_if_outside()
     episodes = columns * rounds
-    sampling = Sampling.from_task(task, episodes, score_ceilings(task))
-    return make_scores(
+    sampling = Sampling.from_task(task, episodes, score_ceilings(task), loaded.baseline)
+    scores = make_scores(
         [tally.groups()], episodes * task.horizon, digest.hexdigest(), sampling, env_args=as_json(env_args)
     )
+    _warn_of_odd_scores(scores, task)
+    return scores
+
+
+def _warn_of_odd_scores(scores: Scores, task: rg.Task) -> None:
+    cautions = []
+    if scores.regret is not None and scores.regret < -_ROUNDING * max(abs(scores.cost), 1.0):
+        cautions.append(
+            f"its regret is {scores.regret:.3g}, so it is below the task's first bound, which must be wrong"
+        )
+    if "gap_db" in task.scores and scores.gap_db is None and scores.outage not in (None, 100.0):
+        cautions.append(
+            "there is no energy gap: the oracle spends nothing on any state that this policy serves, as when "
+            f"an outage is cheaper than sending (outage_penalty is {task.outage_penalty:g})"
+        )
+    for caution in cautions:
+        warnings.warn(caution, ScoreWarning, stacklevel=3)
 
 
 def _plan_batches(task: rg.Task, states: int) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from scipy import stats
@@ -9,16 +10,23 @@ from scipy import stats
 from relay_agents import combine
 from relay_agents.environments import as_json
 from relay_agents.evaluation.intervals import Interval
-from relay_agents.evaluation.scores import Scores, list_values, per_cent_above, require_one_bound
+from relay_agents.evaluation.scores import (
+    Scores,
+    explain_beaten_bound,
+    find_why_no_bound,
+    list_values,
+    per_cent_above,
+    require_one_bound,
+)
 from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
 from relay_agents.leakage import warn_of_leak
 from relay_experiments.benchmark.config import Entry, Plan
 from relay_experiments.benchmark.curves import gather_curve
 from relay_experiments.benchmark.participants import Participant, list_participants
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
-from relay_gym import Task, __version__
+from relay_gym import __version__
 from relay_gym.channels.base import adapt
-from relay_gym.envs.declarations import own_scores
+from relay_gym.envs.declarations import Bound, own_scores
 
 _NO_BOUND = "None is known, so policies are ranked by cost."
 _LIBRARIES = ("gymnasium", "numpy", "stable-baselines3", "torch")
@@ -39,9 +47,16 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
     task = entry.scoring_task
     require_one_bound(entry.id, [run.scores for each in participants for run in each.runs])
     baselines = {each.policy: each.runs[0].scores for each in participants if each.kind == "baseline"}
-    reference = task.reference if task.reference in baselines else None
-    rows = [_make_row(each, task, baselines[reference] if reference else None) for each in participants]
+    # A bound that fails its audit does so where it was played, which may be another process.
+    refuted = {name: reason for name, scores in baselines.items() if (reason := find_why_no_bound(scores))}
+    bounds = [replace(bound, fails=refuted.get(str(bound.policy), bound.fails)) for bound in task.bounds()]
+    reference = task.reference
+    if reference not in baselines or reference in refuted or baselines[reference].cost == 0.0:
+        reference = None
+    rows = [_make_row(each, bounds, baselines, reference) for each in participants]
     cautions = [f"Caution: {caution}." for row in rows if row.is_bound for caution in row.cautions]
+    if below := [each.policy for each in participants if _find_beaten_bound(each, baselines)]:
+        cautions.append(f"Caution: it is beaten by {', '.join(below)}.")
     leaked = [
         each.policy
         for each in participants
@@ -62,15 +77,23 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
         distinct_rows=size.distinct_rows if size else None,
         pairs=size.pairs if size else None,
         has_seen=leaked,
-        bound=" ".join([*(list(map(str, task.bounds())) or [_NO_BOUND]), *cautions]),
+        bound=" ".join([*(list(map(str, bounds)) or [_NO_BOUND]), *cautions]),
         reference=reference,
         rows=sorted(rows, key=lambda row: round(row.scores["cost"].value or 0.0, 6)),
     )
 
 
-def _make_row(participant: Participant, task: Task, reference: Scores | None) -> Row:
-    runs, bounds = participant.runs, task.bounds() if participant.kind == "baseline" else ()
-    scores = _summarise_seeds([run.scores for run in runs], reference)
+def _find_beaten_bound(participant: Participant, baselines: dict[str, Scores]) -> str | None:
+    return explain_beaten_bound([run.scores for run in participant.runs], baselines.values())
+
+
+def _make_row(
+    participant: Participant, bounds: list[Bound], baselines: dict[str, Scores], reference: str | None
+) -> Row:
+    runs = participant.runs
+    bounds = bounds if participant.kind == "baseline" else []
+    scores = _summarise_seeds([run.scores for run in runs], baselines[reference] if reference else None)
+    beaten = _find_beaten_bound(participant, baselines)
     if bounds and bounds[0].policy == participant.policy and bounds[0].holds != "expectation":
         for name in ("gap_db", "excess_outage", "regret", *REGRET_PARTS):
             scores[name] = Score(value=scores[name].value, interval=None)  # 0 by definition, and no estimate.
@@ -78,7 +101,7 @@ def _make_row(participant: Participant, task: Task, reference: Scores | None) ->
     facts = {name: fact for name, fact in vars(participant).items() if name != "runs" and fact is not None}
     return Row(
         **{"made_by": [run.version for run in runs], "saw": None, **facts},
-        is_bound=any(bound.policy == participant.policy for bound in bounds),
+        is_bound=any(bound.policy == participant.policy and not bound.fails for bound in bounds),
         scores=scores,
         stress={
             scenario: {
@@ -87,7 +110,7 @@ def _make_row(participant: Participant, task: Task, reference: Scores | None) ->
             for scenario in runs[0].stress
         },
         breakdown=runs[0].breakdown,
-        cautions=_merge(run.scores.cautions for run in runs),
+        cautions=_merge(run.scores.cautions for run in runs) + ([beaten] if beaten else []),
         stress_cautions={
             scenario: _merge(run.stress_cautions.get(scenario, ()) for run in runs)
             for scenario in _merge(run.stress_cautions for run in runs)
@@ -108,7 +131,7 @@ def _summarise_seeds(seeds: list[Scores], reference: Scores | None) -> dict[str,
 def _list_estimates(
     scores: Scores, reference: Scores | None
 ) -> dict[str, tuple[float | None, Interval | None]]:
-    above = per_cent_above(scores, reference) if reference and reference.cost > 0.0 else (None, None)
+    above = per_cent_above(scores, reference) if reference else (None, None)
     own = {name: (value, scores.intervals[name]) for name, value in list_values(scores).items()}
     return {**own, "above_reference": above}
 

@@ -16,7 +16,8 @@ from relay_gym import __version__
 
 _RECORD, _GROUPS = "scores.json", "groups.safetensors"
 # Format 2 lacks the served energies and the energy per bit, which are then None.
-_FORMAT = 3
+# Format 3 does not say whose scores are a bound's, and its intervals allow for no loss but an outage.
+_FORMAT = 6
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,10 @@ class ScoredRun:
 
     @staticmethod
     def is_current(folder: Path) -> bool:
-        """Format 1 kept too little for intervals over seeds and states, and format 2 lacks cautions."""
-        return (folder / _GROUPS).exists() and "cautions" in files.read_json(folder / _RECORD, _FORMAT)
+        """Format 1 kept too little for intervals, 2 lacks cautions, and 3 may hold an unaudited bound."""
+        if not (folder / _GROUPS).exists():
+            return False
+        return "bound" in files.read_json(folder / _RECORD, _FORMAT).get("sampling", ())
 
     @classmethod
     def read(cls, folder: Path) -> "ScoredRun":

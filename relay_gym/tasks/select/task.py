@@ -198,7 +198,7 @@ class SelectTask(CompiledTask, FiniteTask):
         changed = {name for name in _RULES if getattr(type(self), name) is not getattr(SelectTask, name)}
         return bool(changed) and type(self).play is SelectTask.play
 
-    def _largest_loss(self) -> float:
+    def _largest_loss(self) -> float | None:
         return super()._largest_loss() if self._has_other_rules else self.outage_penalty
 
     def play(self, actions: NDArray[Any]) -> Outcome:
