@@ -27,14 +27,14 @@ _CHECKED_EPISODES = 64  # of each batch, or more if they are short
 _CHECKED_STATES = 2000
 # The channel and the rates are judged by the observations that they give, the system has a warning of its
 # own, and the reward changes no score.
-_NOT_COMPARED = ("channel", "rate_range", "system", "reward")
+NOT_COMPARED = ("channel", "rate_range", "system", "reward")
 
 
 def warn_if_other_arguments(
     env_id: str, trained: Mapping[str, Any], given: Mapping[str, Any], who: str, told: Collection[str] = ()
 ) -> None:
     """Other costs or rules need not show in the observations. `told` have had their warning."""
-    skipped = {*_NOT_COMPARED, *told}
+    skipped = {*NOT_COMPARED, *told}
     if _select(trained, skipped) == _select(given, skipped):
         return
     task = make_task(env_id, given)

@@ -85,9 +85,9 @@ class LoadedPolicy:
             )
         if self.training.env_args is not None:
             warn_if_foreign(self.training.env_args, env_args, who, any_noise)
-        if isinstance(self.source, Agent):  # Only ours record all their arguments.
+        if self.training.task_args is not None and self.training.env_id == env_id:
             told = [] if self.training.silent_penalty is None else ["outage_penalty"]
-            warn_if_other_arguments(env_id, self.source.env_args, env_args or {}, who, told)
+            warn_if_other_arguments(env_id, self.training.task_args, env_args or {}, who, told)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return self.training.rows or fingerprint_files(env_id, self.training.env_args)

@@ -16,7 +16,7 @@ from relay_agents.environments import EnvArgs, chosen_args, make_task
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
 from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
-from relay_agents.policies.onnx.graph import load_graph
+from relay_agents.policies.onnx.loaded import load_graph
 from relay_agents.policies.paths import find_saved_policy, is_zip, is_zoo_run, split_onnx
 from relay_agents.policies.record import NO_WRAP_FOR_TEAMS, TrainingRecord
 from relay_agents.stored import storage
@@ -163,6 +163,7 @@ def _load_agent(agent: Agent) -> LoadedPolicy:
     training = TrainingRecord(
         env_id=agent.env_id,
         env_args=agent.env_args,
+        task_args=agent.env_args,
         implicit_args=tuple(name for name in agent.env_args if name not in chosen),
         rows=agent.training_rows,
         silent_penalty=find_silent_penalty(agent),

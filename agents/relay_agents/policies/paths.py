@@ -20,7 +20,7 @@ def is_zip(path: Path) -> bool:
 
 
 def split_onnx(path: str | Path) -> tuple[Path, str | None] | None:
-    """For `NAME.onnx` or `NAME.onnx#OUTPUT`: the file, and any output that is named."""
+    """For `NAME.onnx` or `NAME.onnx#OPTIONS`: the file, and any options."""
     found = re.fullmatch(r"(.*\.onnx)(?:#(.+))?", str(path), re.IGNORECASE)
     return (Path(found[1]), found[2]) if found else None
 

@@ -23,6 +23,7 @@ class TrainingRecord:
 
     env_id: str | None = None
     env_args: EnvArgs = None
+    task_args: EnvArgs = None  # Where it is known that the task's other arguments had their defaults.
     implicit_args: tuple[str, ...] = ()  # The names of those that its learner chose, and not the user.
     rows: Fingerprint | None = None  # The measured rows that it was fitted to.
 

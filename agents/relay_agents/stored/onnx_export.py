@@ -21,6 +21,7 @@ from relay_agents.stored.agent import (
 from relay_agents.stored.closed_form import ClosedFormHead
 from relay_agents.stored.network import BID
 from relay_agents.stored.storage import load
+from relay_agents.training_range import NOT_COMPARED
 from relay_gym import __version__, importing
 from relay_gym.link import as_system
 
@@ -105,10 +106,17 @@ def _describe_problem(agent: Agent) -> dict[str, Any]:
     return {"system": as_json(system)} | ({} if penalty is None else {"outage_penalty": penalty})
 
 
+def are_plain_numbers(arguments: Any) -> bool:
+    """Text could name a file, which a task would open on the word of a graph."""
+    return isinstance(arguments, dict) and '"' not in json.dumps(list(arguments.values()))
+
+
 def _describe(agent: Agent) -> dict[str, str]:
     described = {"format_version": "1", "env_id": agent.env_id, "learner": agent.learner}
     described |= {name: json.dumps(value) for name, value in _describe_problem(agent).items()}
     described |= {"team": "true"} if agent.network.output == BID else {}
+    arguments = {name: value for name, value in agent.env_args.items() if name not in NOT_COMPARED}
+    described |= {"arguments": json.dumps(arguments)} if are_plain_numbers(arguments) else {}
     if agent.training_rows:
         described["seen"] = base64.b64encode(safetensors.numpy.save(dict(agent.training_rows))).decode()
     return described

@@ -1,1 +1,1 @@
-"""ONNX files as policies, whatever made them. `files` reads one, and `graph` runs it."""
+"""ONNX files as policies, whatever made them. Start at `loaded`; `files` reads one, and `graph` runs it."""

@@ -11,16 +11,21 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from relay_agents.files import strip_version
+from relay_agents.policies.paths import is_zoo_run
 from relay_agents.policies.record import TrainingRecord
-from relay_agents.stored.onnx_export import METADATA
+from relay_agents.stored.onnx_export import METADATA, are_plain_numbers
 from relay_gym import checks, importing
 from relay_gym.link import as_system
 
 _RANDOM = re.compile(r"Random\w+|Multinomial|Bernoulli")
+RECURRENT = ("LSTM", "GRU", "RNN")
+_STATISTICS = re.compile(
+    r"(?i).*(vec.?norm|obs.?(rms|norm)|normali[sz]).*\.(pkl|pickle|npz|npy|pt|pth|mat|json)"
+)
 
 
-def read_model(path: Path) -> tuple[bytes, TrainingRecord]:
-    """The model with all its weights inside, so that the runtime has no file to open."""
+def read_model(path: Path) -> tuple[bytes, frozenset[str], TrainingRecord]:
+    """The model with all its weights inside, so that the runtime has no file to open; and its operators."""
     onnx = importing.import_extra("onnx", "onnx")
     from google.protobuf.message import DecodeError
 
@@ -43,7 +48,30 @@ def read_model(path: Path) -> tuple[bytes, TrainingRecord]:
                 "export the policy's deterministic action"
             )
     ours = {p.key.removeprefix(METADATA): p.value for p in model.metadata_props if p.key.startswith(METADATA)}
-    return model.SerializeToString(), _read_record(ours, path)
+    operators = frozenset(part.op_type for part in _walk(model) if isinstance(part, onnx.NodeProto))
+    record = _read_record(ours, path) if ours else TrainingRecord(unused_statistics=_find_statistics(path))
+    return model.SerializeToString(), operators, record
+
+
+def expose_sequences(content: bytes) -> tuple[bytes, dict[str, int]]:
+    """The model with the inputs of its recurrent layers as outputs too, and the time axis of each."""
+    onnx = importing.import_extra("onnx", "onnx")
+    model = onnx.load_model_from_string(content)
+    time_axes = {
+        node.input[0]: next((attribute.i for attribute in node.attribute if attribute.name == "layout"), 0)
+        for node in model.graph.node
+        if node.op_type in RECURRENT
+    }
+    exposed = {output.name for output in model.graph.output}
+    model.graph.output.extend(onnx.ValueInfoProto(name=name) for name in time_axes if name not in exposed)
+    return model.SerializeToString(), time_axes
+
+
+def _find_statistics(path: Path) -> Path | None:
+    """By name alone: they are often pickles, and nothing in them would say whether the graph has them too."""
+    beside = [*path.parent.glob("*"), *(path.parent.glob("*/*.pkl") if is_zoo_run(path.parent) else ())]
+    found = sorted(file for file in beside if _STATISTICS.fullmatch(file.name))
+    return min(found, key=lambda file: not file.name.startswith(f"{path.stem}_"), default=None)
 
 
 def _walk(message: Any) -> Iterator[Any]:
@@ -77,15 +105,18 @@ def _read_record(ours: Mapping[str, str], path: Path) -> TrainingRecord:
     try:
         values = {
             key: json.loads(ours[key])
-            for key in ("format_version", "system", "outage_penalty", "team")
+            for key in ("format_version", "system", "outage_penalty", "team", "arguments")
             if key in ours
         }
         if ":" in ours.get("env_id", ""):
             raise ValueError(f"{ours['env_id']!r:.60} is no plain id")
+        if not are_plain_numbers(values.get("arguments", {})):
+            raise ValueError("its arguments must be numbers")
         penalty = values.get("outage_penalty")
         record = TrainingRecord(
             env_id=ours.get("env_id"),
             env_args={"system": as_system(values["system"])} if "system" in values else None,
+            task_args=values.get("arguments"),
             silent_penalty=None if penalty is None else checks.number("outage_penalty", penalty),
             as_team=checks.flag("team", values.get("team", False)),
             rows=safetensors.numpy.load(base64.b64decode(ours["seen"])) if "seen" in ours else None,

@@ -1,19 +1,26 @@
 """Graphs as other tools write them."""
 
+import re
 import warnings
 from pathlib import Path
 
 import numpy as np
 import onnx
 import onnx.parser
+import onnxruntime
 import pytest
 import torch
 from onnx import numpy_helper
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
+from stable_baselines3.common.vec_env import VecNormalize
 
 import relay_agents as ra
+from relay_agents.cautions import ScoreWarning
 from support import read_benchmark_scores
 
-SPLIT, SELECT = "RelaySplit-v0", "RelaySelect-v0"
+SPLIT, SELECT, DEADLINE = "RelaySplit-v0", "RelaySelect-v0", "RelayDeadline-v1"
+MANUAL = (Path(__file__).parents[4] / "docs/onnx.md").read_text()
 # Whole multiples of 1/8 are exact in every type. The actions go beyond [-1, 1], and must be clipped.
 W = np.array([[-0.375, 0.125], [0.125, 0], [0, 0.25], [0.875, -0.5]], np.float32)
 LOGITS = np.random.default_rng(0).normal(size=(15, 5)).astype(np.float32)
@@ -81,7 +88,162 @@ def test_forms_of_one_policy_score_alike(signature, body, constants):
 )
 def test_a_choice_may_come_as_logits_chances_or_a_number(outputs, body):
     write(f"(float[N,15] x) => ({outputs})", body, w=LOGITS)
-    assert cost("g.onnx", SELECT) == ra.evaluate(lambda o: (o @ LOGITS).argmax(-1), SELECT, states=600).cost
+    meant = ra.evaluate(lambda o: (o @ LOGITS).argmax(-1), SELECT, states=600).cost
+    with pytest.warns(ScoreWarning, match=r"masks forbid.*'g.onnx#masked'.*'g.onnx#unmasked'"):
+        assert cost("g.onnx", SELECT) == meant
+    with warnings.catch_warnings(action="error"):
+        assert cost("g.onnx#unmasked", SELECT) == meant
+
+
+@pytest.mark.filterwarnings("error")
+def test_logits_are_masked_when_the_user_says_so():
+    class Masked:
+        def predict(self, observation, action_masks):
+            return np.where(action_masks, observation @ LOGITS, -np.inf).argmax(-1), None
+
+    body = "y = MatMul(x, w) action = ArgMax<axis=1>(y)"
+    write("(float[N,15] x) => (float[N,5] y, int64[N,1] action)", body, w=LOGITS)
+    assert cost("g.onnx#y,masked", SELECT) == ra.evaluate(Masked(), SELECT, states=600).cost
+    with pytest.raises(ValueError, match="export the logits"):
+        cost("g.onnx#masked", SELECT)
+    write("(float[N,15] x) => (float[N,5] y)", "y = Gemm(x, w, b)", w=0 * LOGITS, b=np.eye(5, dtype="f")[0])
+    assert (
+        cost("g.onnx", SELECT) == ra.evaluate("g.onnx#masked", SELECT, states=600).cost
+    )  # None is forbidden.
+
+
+@pytest.mark.parametrize(
+    ("env_id", "entries", "sizes"),
+    [
+        (DEADLINE, 5, {"distribution": 2, "y": 1}),
+        (DEADLINE, 5, {"features": 7, "y": 1}),
+        (DEADLINE, 5, {"state_value": 1}),
+        (SPLIT, 4, {"distribution": 4, "y": 2}),
+        (SPLIT, 4, {"features": 7, "log_std": 2}),
+    ],
+)
+def test_an_output_is_not_played_for_its_size_alone(env_id, entries, sizes):
+    outputs = ", ".join(f"float[N,{size}] {name}" for name, size in sizes.items())
+    weights = {f"w_{name}": np.zeros((entries, size), np.float32) for name, size in sizes.items()}
+    body = " ".join(f"{name} = MatMul(x, w_{name})" for name in sizes)
+    write(f"(float[N,{entries}] x) => ({outputs})", body, **weights)
+    name, size = list(sizes.items())[-1]
+    with pytest.raises(ValueError, match=rf"{name} has an action's size, but may be .*'g.onnx#{name}'"):
+        cost("g.onnx", env_id)
+    meant = ra.evaluate(lambda o: np.zeros((len(o), size)), env_id, states=600).cost
+    assert cost(f"g.onnx#{name}", env_id) == meant
+
+
+class Recurrent(torch.nn.Module):
+    def __init__(self, kind, as_sequence, inputs=4, last_only=False):
+        super().__init__()
+        torch.manual_seed(0)
+        self.layer, self.as_sequence, self.last_only = kind(inputs, 2), as_sequence, last_only
+
+    def forward(self, observation):
+        steps = self.layer(self.as_sequence(observation))[0]
+        return steps[-1] if self.last_only else steps
+
+
+def export(module, shape, free_axes):
+    with warnings.catch_warnings(action="ignore"):
+        options = {"input_names": ["x"], "dynamic_axes": {"x": free_axes}, "dynamo": False}
+        torch.onnx.export(module, (torch.ones(shape),), "g.onnx", **options)
+
+
+def run_manual(marker):
+    names = {"np": np, "onnxruntime": onnxruntime}
+    exec(
+        next(text for text in re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL) if marker in text), names
+    )
+    return names
+
+
+@pytest.mark.parametrize(
+    ("module", "shape", "free_axes"),
+    [
+        (Recurrent(torch.nn.LSTM, lambda x: x), (1, 1, 4), [0, 1]),
+        (Recurrent(torch.nn.GRU, lambda x: x.transpose(0, 1), last_only=True), (1, 1, 4), [0, 1]),
+        (Recurrent(torch.nn.RNN, lambda x: x[:, None]), (1, 4), [0]),
+    ],
+)
+def test_a_memory_along_a_time_axis_is_refused(module, shape, free_axes):
+    export(module, shape, free_axes)
+    with pytest.raises(ValueError, match=r"has a memory along axis .* Write a class"):
+        cost("g.onnx")
+
+
+def test_a_time_axis_matters_only_if_earlier_slots_do():
+    signature = "(float[B,T,4] x) => (float[B,T,2] y)"
+    write(signature, "y = MatMul(x, w)", w=W)
+    assert cost("g.onnx") == ra.evaluate(by_hand, SPLIT, states=600).cost
+    write(signature, "m = CumSum(x, s) y = MatMul(m, w)", w=W, s=1)
+    with pytest.raises(ValueError, match="has a memory along axis 1"):
+        cost("g.onnx")
+
+
+def test_a_recurrent_layer_is_a_caution_unless_it_runs_within_an_observation():
+    for as_sequence, shape in ((lambda x: x[None], (1, 4)), (lambda x: x, (1, 1, 4))):
+        export(Recurrent(torch.nn.LSTM, as_sequence), shape, [0] if len(shape) == 2 else [])
+        with pytest.warns(ScoreWarning, match="memory starts anew in each slot"):
+            cost("g.onnx")
+    export(Recurrent(torch.nn.LSTM, lambda x: x.T[..., None], inputs=1, last_only=True), (1, 4), [0])
+    assert ra.evaluate("g.onnx", SPLIT, states=600).cautions == ()
+
+
+def test_the_manuals_class_keeps_the_memory():
+    class InTorch:
+        def predict(self, observation, state=None):
+            with torch.no_grad():
+                actions, state = module.layer(torch.tensor(observation)[None], state)
+            return actions[0].numpy(), state
+
+    export(module := Recurrent(torch.nn.LSTM, lambda x: x), (1, 1, 4), [0, 1])
+    policy = run_manual("class WithMemory")["WithMemory"]("g.onnx")
+    assert cost(policy) == ra.evaluate(InTorch(), SPLIT, states=600).cost
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id"), [(PPO, SPLIT), (A2C, SELECT), (SAC, DEADLINE), (TD3, SPLIT), (DQN, SELECT)]
+)
+def test_the_manuals_export_scores_as_the_model(algorithm, env_id):
+    options = {PPO: {"n_steps": 8}, A2C: {}}.get(algorithm, {"buffer_size": 100})
+    model = algorithm("MlpPolicy", VecNormalize(ra.make_vec_env(env_id, 8)), seed=0, **options).learn(64)
+    with warnings.catch_warnings(action="ignore"):
+        run_manual("def export")["export"](model, "g.onnx")
+    assert cost("g.onnx#unmasked", env_id) == ra.evaluate(model, env_id, states=600).cost
+
+
+def test_the_manuals_export_of_logits_scores_as_the_masked_model():
+    model = MaskablePPO("MlpPolicy", ra.make_vec_env(SELECT, 8), seed=0)
+    names = run_manual("def export")
+    logits = re.search(r"`return (self.policy.*?)`", MANUAL)[1]
+    exec(f"Actor.forward = lambda self, observation: {logits}", names)
+    with warnings.catch_warnings(action="ignore"):
+        names["export"](model, "g.onnx")
+    assert cost("g.onnx#masked", SELECT) == ra.evaluate(model, SELECT, states=600).cost
+
+
+def test_statistics_beside_a_graph_are_a_caution_until_the_user_decides():
+    statistics = VecNormalize(ra.make_vec_env(SPLIT, 64, seed=0))
+    statistics.reset()
+    for name in ("another_vecnormalize.pkl", "g_vecnormalize.pkl"):
+        statistics.save(name)
+    linear()
+    with pytest.warns(ScoreWarning, match=r"statistics g_vecnormalize.pkl lie beside it"):
+        cost("g.onnx")
+    for given, meant in ((False, by_hand), ("g_vecnormalize.pkl", lambda o: statistics.normalize_obs(o) @ W)):
+        scores = ra.evaluate("g.onnx", SPLIT, states=600, vec_normalize=given)
+        assert (scores.cost, scores.cautions) == (cost(meant), ())
+    ra.export_onnx(ra.pretrained("ppo", SPLIT), "ours.onnx")
+    assert ra.evaluate("ours.onnx", SPLIT, states=600).cautions == ()
+
+
+def test_our_graphs_know_their_tasks_arguments():
+    ra.export_onnx(ra.pretrained("dqn", SELECT), "g.onnx")
+    assert ra.evaluate("g.onnx", SELECT, states=600).cautions == ()
+    with pytest.warns(ScoreWarning, match="battery = 3, not 9"):
+        ra.evaluate("g.onnx", SELECT, states=600, env_args={"battery": 9})
 
 
 def test_what_torch_exports():
@@ -131,7 +293,12 @@ def test_damaged_files(content):
 
 @pytest.mark.parametrize(
     ("key", "value", "message"),
-    [("env_id", "os:Task-v0", "no plain id"), ("system", "{", "damaged"), ("format_version", "2", "upgrade")],
+    [
+        ("env_id", "os:Task-v0", "no plain id"),
+        ("system", "{", "damaged"),
+        ("format_version", "2", "upgrade"),
+        ("arguments", '{"table": "a.csv"}', "must be numbers"),
+    ],
 )
 def test_bad_metadata(key, value, message):
     model = linear()
