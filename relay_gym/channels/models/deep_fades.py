@@ -10,15 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.array_types import FloatArray
+from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.channels.models.normals import standard_normals
+from relay_gym.compiled import kernel
 
 # The mixture. An outage needs a weak direct link, and weak relay links too unless the relays are out of
 # energy. Half of the states are not tilted at all, so no weight is above 2.
-_SHARES = np.array([0.5, 0.25, 0.25])
-_TILTS_OF_DIRECT, _TILTS_OF_RELAYED = np.array([0.0, 0.7, 0.7]), np.array([0.0, 0.0, 0.35])
+_SHARES = np.array([0.5, 0.25, 0.125, 0.125])
+# In each component, the chance that a link is tilted.
+_TILTS_OF_DIRECT = np.array([0.0, 0.7, 0.7, 0.7])
+_SHADOWING_TILTS_OF_RELAYED = np.array([0.0, 0.0, 0.35, 0.35])
+_FADING_TILTS_OF_RELAYED = np.array([0.0, 0.0, 0.5, 0.95])
 _SHADOWING_MEAN, _SHADOWING_DEVIATION = -2.0, 1.4  # when tilted, in the model's deviations
-_FADING_NEPERS = math.log(1e10)  # Tilted fading is uniform in dB, this far down from its mean power.
+# A state's tilted links all fade to one level, since they must fail together for the same rate to be lost.
+_LEVELS = 12
+_DEEPEST_DB = 100.0  # below the weakest link's mean
 
 
 class LinkModel(NamedTuple):
@@ -36,21 +42,21 @@ def sample_deep_fades(
     densities = np.ones((len(_SHARES), count))  # of each component, over the model's
     gains = []
     for link in links:
-        tilts = _TILTS_OF_DIRECT if link.is_direct else _TILTS_OF_RELAYED
-        gain, ratios, own_tilts = np.full(count, 10.0 ** (link.mean_db / 10.0)), [], tilts[component]
+        gain = np.full(count, 10.0 ** (link.mean_db / 10.0))
         if np.any(link.deviation_db):
-            normal, ratio = _shadow(rng, rng.random(count) < own_tilts)
+            tilts = _TILTS_OF_DIRECT if link.is_direct else _SHADOWING_TILTS_OF_RELAYED
+            normal, ratio = _shadow(rng, rng.random(count) < tilts[component])
             gain *= np.exp(math.log(10.0) / 10.0 * link.deviation_db * normal)
-            ratios.append(ratio)
-        if link.rician_k is not None:
-            power, ratio = _fade(rng, rng.random(count) < own_tilts, link.rician_k)
-            gain *= power
-            ratios.append(ratio)
-        for ratio in ratios:
             for index in np.flatnonzero(tilts):
                 with np.errstate(over="ignore"):  # Such a state weighs 0.
                     densities[index] *= 1.0 - tilts[index] + tilts[index] * ratio
         gains.append(gain)
+    if fading := [index for index, link in enumerate(links) if link.rician_k is not None]:
+        powers, ratios = _fade([links[index] for index in fading], rng, component)
+        for index, power in zip(fading, powers, strict=True):
+            gains[index] *= power
+        with np.errstate(over="ignore"):
+            densities *= ratios
     return gains, 1.0 / (_SHARES[:, None] * densities).sum(axis=0)
 
 
@@ -62,16 +68,54 @@ def _shadow(rng: np.random.Generator, is_tilted: Any) -> tuple[FloatArray, Float
     return normal, np.exp(0.5 * (normal**2 - as_tilted**2)) / _SHADOWING_DEVIATION
 
 
-def _fade(rng: np.random.Generator, is_tilted: Any, k: float) -> tuple[FloatArray, FloatArray]:
-    """Rician power of mean 1, and its tilted density over the model's."""
+def _fade(
+    links: Sequence[LinkModel], rng: np.random.Generator, component: IndexArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each link's fading power, and each component's density of them all over the model's."""
+    means_db = np.array([np.median(link.mean_db) for link in links])
+    levels_db = np.linspace(means_db.max(), means_db.min() - _DEEPEST_DB, _LEVELS)
+    scales = 10.0 ** (np.minimum(levels_db - means_db[:, None], 0.0) / 10.0)  # [link, level]
+    tilts = np.array([_TILTS_OF_DIRECT if link.is_direct else _FADING_TILTS_OF_RELAYED for link in links])
+    level = rng.integers(_LEVELS, size=len(component))
+    powers, densities = np.empty((2, len(links), len(component)))
+    for row, link in enumerate(links):
+        k = link.rician_k or 0.0
+        real, imaginary = standard_normals(rng, (2, len(component))) * math.sqrt(0.5)
+        is_tilted = rng.random(len(component)) < tilts[row, component]
+        rayleigh = scales[row, level] * (real**2 + imaginary**2)
+        powers[row] = np.where(is_tilted, rayleigh, ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0))
+        densities[row] = _rician_density(powers[row], k).clip(min=1e-250)
+    return powers, _mix_levels(powers, densities, scales, tilts)
+
+
+def _rician_density(power: FloatArray, k: float) -> FloatArray:
     from scipy.special import i0e  # Slow to import.
 
-    real, imaginary = standard_normals(rng, (2, len(is_tilted))) * math.sqrt(0.5)
-    power = ((math.sqrt(k) + real) ** 2 + imaginary**2) / (k + 1.0)
-    power[is_tilted] = np.exp(-_FADING_NEPERS * rng.random(is_tilted.sum()))
     amplitude = np.sqrt((k + 1.0) * power)
     density = (k + 1.0) * np.exp(-((amplitude - math.sqrt(k)) ** 2))
-    if k:
-        density *= i0e(2.0 * math.sqrt(k) * amplitude)
-    is_in_range = (power <= 1.0) & (power >= math.exp(-_FADING_NEPERS))
-    return power, is_in_range / (_FADING_NEPERS * power * density).clip(min=1e-300)
+    return density * i0e(2.0 * math.sqrt(k) * amplitude) if k else density
+
+
+@kernel
+def _mix_levels(
+    powers: FloatArray, densities: FloatArray, scales: FloatArray, tilts: FloatArray
+) -> FloatArray:
+    """[component, state]: the mean over levels of the product over links of the density over the model's."""
+    mixed = np.zeros((tilts.shape[1], powers.shape[1]))
+    products = np.empty(len(mixed))
+    for state in range(powers.shape[1]):
+        for level in range(_LEVELS):
+            products[:] = 1.0 / _LEVELS
+            for link in range(len(powers)):
+                depth = powers[link, state] / scales[link, level]
+                # Most states are far above most levels, and the exponential is most of the work.
+                ratio = (
+                    math.exp(-depth) / (scales[link, level] * densities[link, state])
+                    if depth < 700.0
+                    else 0.0
+                )
+                for index in range(len(products)):
+                    products[index] *= 1.0 + tilts[link, index] * (ratio - 1.0) if tilts[link, index] else 1.0
+            for index in range(len(products)):
+                mixed[index, state] += products[index]
+    return mixed
