@@ -138,7 +138,7 @@ class Planner(Generic[PlanT]):
         loss, cost = 2.0 * max(max(followed - least for least, followed in fresh), 0.0), float(np.mean(costs))
         errors = Errors(grid_error, _relative(loss, cost), _relative(unseen_cost / len(costs), cost))
         comparisons = self._problem.count_comparisons(sample, levels)
-        # Drawing takes its time even where it finds few distinct states.
+        # Only a census of a few states is quick.
         states = size.planned if unseen_slots else len(sample.states)
         claim = Claim(
             cost=cost,

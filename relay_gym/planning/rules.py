@@ -45,7 +45,9 @@ class Rules:
         with _refusing_episodes():
             return self.counters.tabulate(self.after_choice, self.chance_steps, self.final_costs)
 
-    def try_out(self, system: System, axis: Axis | None, rate: float, horizon: int) -> Stakes:
+    def try_out(
+        self, system: System, axis: Axis | None, rate_range: tuple[float, float], horizon: int
+    ) -> Stakes:
         """Call every rule, on all states or on many. That is quick, and raises as planning would."""
         counters = self.counters
         states = counters.list_states(_MOST_TRIED // (counters.choices * len(counters.sizes)))
@@ -54,7 +56,7 @@ class Rules:
             moves = counters.move(self.after_choice, states.repeat(counters.choices, axis=0), choices)[1]
             events = [counters.list_event_costs(step, states) for step in self.chance_steps]
             final = counters.price(self.final_costs, states)
-        dead = self._price_dead_links(system, axis, rate)
+        dead = np.fmax(*(self._price_dead_links(system, axis, rate) for rate in rate_range))
         # A state may last, and then its price is paid in every slot.
         waiting = [moves[choices == 0], dead[..., 0]]
         once = [moves, final, dead, *events]

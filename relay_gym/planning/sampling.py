@@ -13,7 +13,7 @@ from relay_gym.planning.problem import Problem, Sample
 from relay_gym.planning.thinning import thin
 
 _BATCH = 2**18  # states that are drawn at once
-_MOST_RATES = 4096  # for one state
+_WORTH_OF_IMPORTANCE = 1e4  # plain draws, that one draw of importance sampling is trusted to be worth
 _LEAST_SNR = 1e-6  # Weaker links are as good as dead.
 _GOLDEN_RATIO = (math.sqrt(5.0) - 1.0) / 2.0
 
@@ -29,20 +29,37 @@ class Size(NamedTuple):
 def draw_sample(problem: Problem[Any], size: Size, rng: np.random.Generator) -> tuple[Sample, float]:
     """With the number of plain draws that would find a rare state as surely; `inf` if none is missed."""
     (gains, weights, method), keeps_all = _draw_gains(problem, size, rng)
+    draws = {
+        "census": math.inf,
+        "importance": size.batches * _BATCH * _WORTH_OF_IMPORTANCE,
+        # A costly state that is no outlier among the gains survives their thinning only by chance.
+        "draws": size.batches * _BATCH if keeps_all else size.examined,
+    }[method]
     low, high = problem.rate_range
+    rows = np.arange(len(weights))
     if high > low and (keeps_all or method != "importance"):
         repeats = _count_rates(problem, gains, weights, size.examined, keeps_all)
-        rows = np.arange(len(weights)).repeat(repeats)
+        rows = rows.repeat(repeats)
         shares, widths = _stratify_rates(repeats, rng)
-        gains = gains[rows]
         weights = weights[rows] * widths
     else:
-        shares = spread_evenly(rng, len(weights))
-    states = problem.make_states(gains, low + (high - low) * shares)
-    rows, weights = thin(problem.cost_features(states), weights, size.planned, rng)
-    # A costly state that is no outlier among the gains survives their thinning only by chance.
-    draws = size.batches * _BATCH if keeps_all else size.examined
-    return Sample(states[rows], weights), draws if method == "draws" else math.inf
+        shares = spread_evenly(rng, len(rows))
+    states = problem.make_states(gains[rows], low + (high - low) * shares)
+    features = problem.cost_features(states)
+    draws = min(draws, _resolve_rates(features, weights, rows))
+    kept, weights = thin(features, weights, size.planned, rng)
+    return Sample(states[kept], weights), draws
+
+
+def _resolve_rates(features: FloatArray, weights: FloatArray, rows: IndexArray) -> float:
+    """How many plain draws a state's strata of rates are worth where its cost jumps between two of them.
+
+    Sample after sample may put the jump on the same side, so their spread does not show this error.
+    """
+    before = np.flatnonzero(rows[1:] == rows[:-1])
+    jumps = np.abs(features[before + 1] ** 2 - features[before] ** 2).max(axis=1)
+    at_stake = (jumps * np.maximum(weights[before], weights[before + 1])).max(initial=0.0)
+    return float(weights.sum() * np.ptp(features**2, axis=0).max() / at_stake) if at_stake else math.inf
 
 
 def _count_rates(
@@ -57,7 +74,7 @@ def _count_rates(
         at_highest = problem.make_states(gains, np.full(len(weights), problem.rate_range[1]))
         stakes = stakes * problem.cost_features(at_highest) ** 2
     shares = (stakes / stakes.sum(axis=0).clip(min=1e-300)).mean(axis=1)
-    return 1 + (total * shares).astype(np.intp).clip(max=_MOST_RATES)
+    return 1 + (total * shares).astype(np.intp)
 
 
 def _stratify_rates(repeats: IndexArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:

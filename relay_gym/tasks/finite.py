@@ -247,7 +247,7 @@ class FiniteTask(PlannedTask):
 
     @cached_property
     def _stakes(self) -> Stakes:
-        return self._rules.try_out(self.system, self.extra_axis(), self._rate_range()[1], self.horizon)
+        return self._rules.try_out(self.system, self.extra_axis(), self._rate_range(), self.horizon)
 
     def _find_fault(self) -> str | None:
         """Of rules that cannot be called outside an episode, or in every state. They may still play."""
