@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.curves.points import LeftOut, Point
+from relay_agents.curves.points import LeftOut, Point, list_bound_policies
 from relay_agents.curves.variable import Variable, as_cell, format_value
 from relay_agents.evaluation.scores import (
     NAMES,
@@ -52,9 +52,7 @@ def make_table(
     for runs in scored:
         require_one_bound(variable.env_id, runs)
     rows = [
-        _make_row(
-            line.name, value, runs, line.baseline in {b.policy for b in task.bounds() if b.policy}, others
-        )
+        _make_row(line.name, value, runs, line.baseline in list_bound_policies([task]), others)
         for line in lines
         for value, task, runs, others in zip(values, tasks, line.points, scored, strict=True)
     ]

@@ -224,13 +224,11 @@ def _compare_causal_cost(env_id: str, arguments: dict[str, Any]) -> None:
     env = vector_env(env_id, max(_SLOTS_FOR_A_MEAN // held, _EPISODES), arguments)
     paid = _play_episodes(env, lambda env: env.causal_action(), VALIDATION_SEEDS)[1]["step_cost"].sum(axis=0)
     stated = env.causal_cost()
-    own_error = max(
-        (bound.error() for bound in env.task.bounds() if bound.error and not bound.fails), default=0.0
-    )
     comparison = f"causal_cost() is {stated:.4g}, but causal_action() pays {paid.mean():.4g}"
     penalty = env.task.outage_penalty
     for bound in env.task.bounds():
         _require(bound.holds != "expectation" or not bound.fails, f"{comparison}. {bound}")
+    own_error = max((bound.error() for bound in env.task.bounds() if bound.error), default=0.0)
     sampling_error = 4.0 * paid.std() / np.sqrt(paid.size)
     # The spread of the episodes does not show events that are too rare to be among them.
     sampling_error += 10.0 * (get_largest_loss(env.task) or penalty) / paid.size

@@ -105,7 +105,7 @@ class Scores:
 
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
-        """The 95 % interval of each score, or None where the data are too few or too even for an honest one."""
+        """The 95 % interval of each score, or None where the data are too few, or never varied."""
         intervals: dict[str, Interval | None] = dict.fromkeys(list_values(self))
         for name in (name for name in intervals if getattr(self, name) is not None):
             # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
