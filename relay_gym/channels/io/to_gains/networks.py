@@ -76,9 +76,7 @@ def build_samples(table: Table, options: Options, time_format: str | None) -> Sa
     times = _read_times(table, options, time_format)
     nodes, carriers = _read_names(table, options)
     _leave_out_unlabelled(table, written, options.missing)
-    if (loops := table.labels["tx"] == table.labels["rx"]).any():
-        table.notes.append(f"left out {np.count_nonzero(loops):,} rows whose sender is their receiver")
-        table.keep(~loops)
+    _leave_out_loops(table)
     convert_to_gains(table, options)
     find_gap(table, options.missing)
 
@@ -106,6 +104,17 @@ def _leave_out_empty_columns(table: Table, options: Options) -> None:
             raise ReadError(f"its column {column!r} is empty", column=column, argument="columns")
         del table.labels[role]
         table.notes.append(f"its column {column!r} is empty, so it is read without {_OPTIONAL[role]}")
+
+
+def _leave_out_loops(table: Table) -> None:
+    loops = table.labels["tx"] == table.labels["rx"]
+    advice = "If senders and receivers are numbered apart, give them distinct names, such as cell1 and phone1"
+    if loops.all():
+        columns = " and ".join(repr(table.name_column(role)) for role in ("tx", "rx"))
+        raise ReadError(f"in every row, {columns} name the same node, as a link to itself. {advice}")
+    if loops.any():
+        table.notes.append(f"left out {loops.sum():,} rows whose sender is their receiver. {advice}")
+        table.keep(~loops)
 
 
 def _check_order(rows: pd.DataFrame, table: Table, period: float) -> None:
@@ -189,8 +198,6 @@ def _mend_gaps(rows: pd.DataFrame, table: Table, missing: str, total: int) -> pd
     if missing == "hold":
         rows["gain"] = rows.groupby(_SERIES)["gain"].ffill()
     rows = rows.dropna()
-    if not len(rows):
-        raise ReadError("it has no complete rows")
     if dropped := table.rows - len(rows):
         table.lacks_values = True
         table.notes.append(
@@ -213,6 +220,13 @@ def _leave_out_unlabelled(table: Table, written: Mapping[str, Any], missing: str
     cell = written[role][row]
     is_word = role not in ("time", "date") and isinstance(cell, str) and cell.strip()
     cause = f"has no value for {role}" + (f" (if {cell!r} is a name, change it)" if is_word else "")
+    if lacking.all():
+        raise ReadError(
+            f"{cause}, and every other row lacks a node, a time or a carrier too; name other columns",
+            table.where(row),
+            column=table.name_column(role),
+            argument="columns",
+        )
     if missing == "error":
         raise ReadError(
             f"{cause}; set missing to 'drop' to go on without it",

@@ -40,11 +40,11 @@ def read_trace_table(source: Any, columns: Any, options: Options) -> Table:
 
 
 def build_trace(table: Table, options: Options) -> Gains:
+    if not table.rows:
+        raise ReadError("it has no rows")
     convert_to_gains(table, options)
     if gap := find_gap(table, options.missing):
         _mend_gaps(table, options.missing, gap)
-    if not table.rows:
-        raise ReadError("it has no complete rows")
     return gains_without_copy(*(table.numbers[link] for link in LINKS))
 
 
@@ -52,6 +52,14 @@ def _mend_gaps(table: Table, missing: str, first_gap: Fault) -> None:
     gaps = np.isnan(list(table.numbers.values()))
     lacking: Any = gaps.any(axis=0)
     share = f"{np.count_nonzero(lacking):,} of {table.rows:,} rows"
+    if missing == "drop" and lacking.all():
+        counts = (f"{link} in {own.sum():,}" for link, own in zip(table.numbers, gaps, strict=True))
+        raise ReadError(
+            f"it has no complete rows: of its {table.rows:,}, a value is missing for {', '.join(counts)}. "
+            "If the links were measured in turns, remove the rows before each has its first value, and set "
+            "missing to 'hold'",
+            argument="missing",
+        )
     if missing == "drop":
         table.keep(~lacking)
         table.lacks_values = True

@@ -40,8 +40,17 @@ def find_fault(table: Table, is_faulty: Callable[[FloatArray], Any]) -> Fault | 
 
 
 def find_gap(table: Table, missing: str) -> Fault | None:
-    """The first missing value, which is an error unless `missing` says how to go on."""
+    """The first missing value, which is an error unless `missing` says how to go on and it can."""
     gap = find_fault(table, np.isnan)
+    for role, values in table.numbers.items() if gap else ():
+        if np.isnan(values).all():
+            column = table.name_column(role)
+            raise ReadError(
+                f"its column {column!r} has no value for {role} in any row, only empty cells or markers of "
+                "missing ones; name another in columns, or check missing_values",
+                column=column,
+                argument="columns",
+            )
     if gap and missing == "error":
         raise gap.explain("; set missing to 'drop' or 'hold' to go on without it", "missing")
     return gap

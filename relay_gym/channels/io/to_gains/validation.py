@@ -93,6 +93,8 @@ def note_markers(table: Table, all_ends: Ends, unit: str, options: Options) -> N
 def note_suspect_values(table: Table, ends: Ends, unit: str) -> None:
     markers = table.markers
     for role, values in table.numbers.items():
+        if ends[role][0] > ends[role][1]:  # It has no value at all.
+            continue
         levels = _db(
             np.where(np.isin(values, markers[role]), math.nan, values) if markers[role] else values, unit
         )
