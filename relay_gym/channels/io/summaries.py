@@ -1,7 +1,8 @@
 """Rows such as `mean,88,80,89`, which sum up measurements and are none themselves."""
 
+import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _SUMMARY = re.compile(
     r"|m[eé]dia|promedio|平均值?|合计|合計|среднее|итого|(25|50|75)%)[ ._]*(values?|\(.*\)|\[.*\])?\s*[:=]?"
 )
 _LONGEST_FOOTER = 16
+TAIL_ROWS = 1000  # So many of the last rows tell a footer's label from a setting.
 
 
 def is_summary(cell: Any) -> bool:
@@ -42,7 +44,26 @@ def find_words(columns: Mapping[int, pd.Series]) -> Words:
     return found
 
 
-def leave_out(table: Table, words: Words, first_row: Mapping[int, Any], last_row: Mapping[int, Any]) -> None:
+def find_last_labels(tails: Mapping[int, Iterable[Any]]) -> dict[int, str]:
+    """The text in which each column ends, unless it lasts for two rows somewhere, as a setting does."""
+    labels = {}
+    for place, tail in tails.items():
+        cells = list(map(str, tail))
+        last = cells[-1]
+        is_text = parse_number(last) is None and not re.search(r"\d|^(NaT|<NA>)$", last)
+        if is_text and (last, last) not in itertools.pairwise(cells):
+            labels[place] = last
+    return labels
+
+
+def cut_tails(columns: Mapping[int, pd.Series]) -> dict[int, pd.Series]:
+    """The last rows of the columns that may hold text."""
+    return {place: column.iloc[-TAIL_ROWS:] for place, column in columns.items() if column.dtype.kind == "O"}
+
+
+def leave_out(
+    table: Table, words: Words, first_row: Mapping[int, Any], last_labels: Mapping[int, str]
+) -> None:
     """A word counts anywhere in a column of times or counters. Among other text, it must be in a footer."""
     counters = [
         place
@@ -59,8 +80,7 @@ def leave_out(table: Table, words: Words, first_row: Mapping[int, Any], last_row
         table.notes.append(f"left out {table.where(first)}, the summary {summaries[first].strip()!r}{others}")
         table.keep(~np.isin(np.arange(table.rows), list(summaries)))
         return
-    for cell in (str(last_row.get(place, "")) for place in counters):
-        if parse_number(cell) is None and not re.search(r"\d|^(NaT|<NA>)$", cell):
-            table.notes.append(
-                f"{table.where(table.rows - 1)} is labelled {cell[:40]!r}; if it is a footer, remove it"
-            )
+    for label in (last_labels[place] for place in counters if place in last_labels):
+        table.notes.append(
+            f"{table.where(table.rows - 1)} is labelled {label[:40]!r}; if it is a footer, remove it"
+        )

@@ -72,8 +72,9 @@ def build_table(
     table = Table(numbers, labels, where, layout, header, places)
     others = {place: pd.Series(column_at(place)) for place in also_read if place not in places.values()}
     if table.rows:
-        first, last = ({place: column.iloc[row] for place, column in others.items()} for row in (0, -1))
-        summaries.leave_out(table, summaries.find_words(others), first, last)
+        first_row = {place: column.iloc[0] for place, column in others.items()}
+        last_labels = summaries.find_last_labels(summaries.cut_tails(others))
+        summaries.leave_out(table, summaries.find_words(others), first_row, last_labels)
     return table
 
 

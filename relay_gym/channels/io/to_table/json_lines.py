@@ -3,7 +3,7 @@
 import json
 import re
 from array import array
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
@@ -32,7 +32,7 @@ def read_json_lines(file: TextIO, request: Request) -> Table:
     cells: dict[str, list[Any]] = {}
     required, lines, words = set(), array("I"), defaultdict(list)
     first: dict[str, Any] = {}
-    last = first
+    tail: deque[dict[str, Any]] = deque(maxlen=summaries.TAIL_ROWS)
     for line, record in _parse_records(file):
         for key in [key for key in record if key not in places]:
             if _is_among(key, len(places), request.columns):
@@ -49,7 +49,8 @@ def read_json_lines(file: TextIO, request: Request) -> Table:
             for key in record.keys() - cells.keys():
                 if summaries.is_summary(record[key]):
                     words[places[key], record[key]].append(len(lines))
-            first, last = first or record, record
+            first = first or record
+            tail.append(record)
             lines.append(line)
     header = list(places)
     wanted = [cells[header[place]] for place in request.locate(header).values()]
@@ -62,11 +63,13 @@ def read_json_lines(file: TextIO, request: Request) -> Table:
         "JSON lines",
         lambda row: Location(lines[row], LINE),
     )
-    ends = (
-        {places[key]: cell for key, cell in record.items() if isinstance(cell, str | int)}
-        for record in (first, last)
-    )
-    summaries.leave_out(table, words, *ends)
+    first_row = {places[key]: cell for key, cell in first.items() if isinstance(cell, str | int)}
+    tails = {
+        places[key]: [record.get(key) for record in tail]
+        for key in first
+        if isinstance(tail[-1].get(key), str)
+    }
+    summaries.leave_out(table, words, first_row, summaries.find_last_labels(tails))
     return table
 
 

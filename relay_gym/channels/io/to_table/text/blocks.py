@@ -8,7 +8,8 @@ irregular, goes through the csv module row by row.
 import codecs
 import csv
 import io
-from collections import defaultdict
+import itertools
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -38,7 +39,7 @@ class Block(NamedTuple):
     columns: dict[str, NDArray[Any]]
     lines: Sequence[int] | NDArray[Any]  # of each row, from 1
     summary_words: summaries.Words
-    last_row: dict[int, Any]
+    last_labels: dict[int, str]
     empty_lines: Sequence[int] = ()  # They have separators, so they may stand for lost samples.
     repeated_headers: Sequence[int] = ()
     commented: Mapping[str, int] = {}  # A line for each first cell of a comment.
@@ -115,14 +116,15 @@ def _parse_with_pandas(content: bytes, lines: range, layout: Layout, request: Re
     if not len(frame) or (spaced and frame[len(layout.header) - 1].isna().any()):
         return None
     others = {place: frame[place] for place in frame.columns if place not in places.values()}
-    last_row = {place: column.iloc[-1] for place, column in others.items()}
-    return Block(columns, kept, summaries.find_words(others), last_row)
+    last_labels = summaries.find_last_labels(summaries.cut_tails(others))
+    return Block(columns, kept, summaries.find_words(others), last_labels)
 
 
 def _parse_row_by_row(text: str, first_line: int, layout: Layout, request: Request) -> Block:
     cells: dict[str, list[Any]] = {role: [] for role in layout.places}
     lines: list[int] = []
-    words, last_row = defaultdict(list), []
+    words = defaultdict(list)
+    tail: deque[list[str]] = deque(maxlen=summaries.TAIL_ROWS)
     line, wanted = first_line - 1, set(layout.places.values())
     rows = split(io.StringIO(text), layout.delimiter, strict=True)
     try:
@@ -147,7 +149,7 @@ def _parse_row_by_row(text: str, first_line: int, layout: Layout, request: Reque
             for role, cell in own.items():
                 cells[role].append(cell)
             lines.append(line)
-            last_row = row
+            tail.append(row)
     except csv.Error as error:
         raise ReadError(
             f"cannot be parsed; look for a stray quote ({error})", layout.locate(line + 1)
@@ -155,7 +157,8 @@ def _parse_row_by_row(text: str, first_line: int, layout: Layout, request: Reque
     columns = {
         role: np.array(each, None if role in request.numbers else object) for role, each in cells.items()
     }
-    return Block(columns, np.array(lines), words, dict(enumerate(last_row)))
+    tails = dict(enumerate(itertools.zip_longest(*tail, fillvalue="")))
+    return Block(columns, np.array(lines), words, summaries.find_last_labels(tails))
 
 
 def _parse_cells(

@@ -32,7 +32,7 @@ def read_text(file: TextIO, request: Request, numbering: str = LINE) -> Table:
     parsed = list(_parse_blocks(_cut_blocks(body, file), layout, request))
     blocks = [block for block in parsed if len(block.lines)]
     if not blocks:
-        raise ReadError("it has no complete rows")
+        raise ReadError("it has no row with a value below its header")
     lines = [block.lines for block in blocks]
     starts = [0, *itertools.accumulate(map(len, lines))]
 
@@ -51,7 +51,7 @@ def read_text(file: TextIO, request: Request, numbering: str = LINE) -> Table:
     described += ", with decimal commas" * (layout.decimal == ",")
     table = Table(numbers, columns, where, described, layout.header, layout.places)
     found = {key: np.concatenate(rows) for key, rows in words.items()}
-    summaries.leave_out(table, found, dict(enumerate(layout.first_row)), blocks[-1].last_row)
+    summaries.leave_out(table, found, dict(enumerate(layout.first_row)), blocks[-1].last_labels)
     if repeated := [line for block in parsed for line in block.repeated_headers]:
         table.notes.append(
             f"left out {len(repeated):,} repeated headers or titles, first {layout.locate(repeated[0])}, and "
