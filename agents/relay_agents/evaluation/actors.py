@@ -26,6 +26,7 @@ from relay_gym.envs.team import Team
 from relay_gym.envs.vector import RelayVectorEnv
 
 _SAMPLED_STATES = 5000
+_AS_FUNCTION = "If it gives only actions, wrap it in a function: lambda x: model.predict(x)"
 
 
 class Actor:
@@ -40,6 +41,7 @@ class Actor:
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
         self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
         self._takes_masks = "action_masks" in parameters
+        self._names_state = "state" in parameters
 
     @property
     def has_memory(self) -> bool:
@@ -60,9 +62,16 @@ class Actor:
             "deterministic": True,
         }
         masks = {"action_masks": self._masks()} if self._takes_masks else {}
-        returned = self._predict(observations, **{name: offered[name] for name in self._takes}, **masks)
+        try:
+            returned = self._predict(observations, **{name: offered[name] for name in self._takes}, **masks)
+        except TypeError as error:
+            # A predict with **kwargs, as that of scikit-learn's Pipeline, may hand ours on.
+            if self._names_state or not any(f"argument '{name}'" in str(error) for name in self._takes):
+                raise
+            raise TypeError(f"predict is called as Stable-Baselines3's: {error}. {_AS_FUNCTION}") from error
         if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise ValueError(f"predict must return (actions, state), got {returned!r:.60}")
+            kind = type(returned).__name__
+            raise ValueError(f"predict must return (actions, state), got one {kind}. {_AS_FUNCTION}")
         actions, self._memory = returned
         if self._memory is not None and "state" not in self._takes:
             warnings.warn(

@@ -141,3 +141,25 @@ def test_a_state_that_cannot_be_given_back_is_pointed_out():
 def test_a_members_policy_that_is_played_alone_is_told_of_teams(member):
     with pytest.raises(ValueError, match="give team=True"):
         ra.evaluate(member, SELECT, states=1)
+
+
+class OnlyActions:
+    def predict(self, observations):
+        return np.zeros((len(observations), 2))
+
+
+class Pipeline:
+    def predict(self, observations, **options):
+        return OnlyActions().predict(observations, **options)
+
+
+@pytest.mark.parametrize("model", [OnlyActions(), Pipeline()])
+def test_a_predict_that_gives_only_actions_gets_advice_that_works(model):
+    for policy in (model, model.predict):
+        with pytest.raises((TypeError, ValueError), match=r"lambda x: model\.predict\(x\)"):
+            ra.evaluate(policy, "RelaySplit-v0", states=200)
+    costs = [
+        ra.evaluate(function, "RelaySplit-v0", states=200).cost
+        for function in (lambda x: model.predict(x), lambda x: [0.0, 0.0])
+    ]
+    assert costs[0] == costs[1]
