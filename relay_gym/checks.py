@@ -112,8 +112,11 @@ def non_negative(name: str, value: ArrayLike, hint: str = "") -> Any:
 
 
 def _suggestion(value: Any, known: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(str(value), list(known), n=1)
-    return f"{f'; did you mean {nearest[0]!r}?' if nearest else '.'} Choose from: {', '.join(known)}"
+    spellings = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(value).casefold(), spellings, n=1)
+    return (
+        f"{f'; did you mean {spellings[nearest[0]]!r}?' if nearest else '.'} Choose from: {', '.join(known)}"
+    )
 
 
 def unknown(kind: str, value: Any, known: Collection[str]) -> str:

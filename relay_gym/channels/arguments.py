@@ -1,5 +1,7 @@
 """From an environment's `channel` argument to a channel."""
 
+import dataclasses
+import difflib
 import glob
 import os
 from collections.abc import Mapping
@@ -17,6 +19,8 @@ from relay_gym.channels.models.model import ModelChannel
 from relay_gym.channels.models.wide import WideChannel
 from relay_gym.link import Gains, System
 
+_KINDS = ("trace", "network", "wide", "map", "city")
+
 
 def make_channel(description: Any, defaults: Mapping[str, Any], system: System) -> Channel:
     """The channel for an environment's `channel` argument; `defaults` are the task's `ModelChannel`."""
@@ -33,6 +37,9 @@ def make_channel(description: Any, defaults: Mapping[str, Any], system: System) 
             return _network(dict(description))
         if "trace" in description:
             return _trace(dict(description))
+        for key in description.keys() - {field.name for field in dataclasses.fields(ModelChannel)}:
+            if kinds := difflib.get_close_matches(str(key).casefold(), _KINDS, n=1, cutoff=0.75):
+                raise TypeError(f"channel has no argument {key!r}; did you mean {kinds[0]!r}?")
         return checks.build("channel", ModelChannel, {**defaults, **description})
     if hasattr(description, "columns") and hasattr(description, "shape"):  # It has a sample() of its own.
         raise TypeError("a data frame is no channel; give read_trace(frame) or read_network(frame)")
