@@ -7,6 +7,7 @@ import gymnasium
 
 import relay_gym as rg
 from relay_agents import baseline
+from relay_agents.environments import make_task
 from relay_gym.envs.registry import resolve
 from relay_gym.importing import import_extra
 
@@ -15,6 +16,8 @@ def export_demonstrations(
     dataset_id: str, env_id: str, episodes: int, seed: int, env_args: dict[str, Any]
 ) -> Any:
     minari = import_extra("minari", "minari")
+    _check_name(dataset_id)
+    make_task(env_id, env_args)  # Gymnasium would bury a wrong argument's message in its own.
     env = gymnasium.make(resolve(env_id), **env_args)
     oracle, collector = baseline("oracle", env), minari.DataCollector(env)
     try:
@@ -35,3 +38,18 @@ def export_demonstrations(
             )
     finally:
         collector.close()
+
+
+def _check_name(dataset_id: str) -> None:
+    """Minari does so only after all episodes are played."""
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.storage import get_dataset_path
+
+    try:
+        parse_dataset_id(dataset_id)
+    except (TypeError, ValueError):  # It raises the first for a name without a version.
+        raise ValueError(
+            f"a dataset's name has no spaces and ends in a version, as relay/oracle-v0; got {dataset_id!r}"
+        ) from None
+    if (folder := get_dataset_path(dataset_id)).exists():
+        raise FileExistsError(f"the dataset {dataset_id} already exists in {folder}; choose another name")

@@ -1,6 +1,7 @@
 """The `relay-gym` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from relay_experiments.cli import agents, benchmark, curve, inspect, listing, solve, studies
+from relay_experiments.cli import agents, benchmark, curve, inspect, listing, slips, solve, studies
 
 # For each group in the help: its commands, each with an example of its arguments.
 COMMANDS: dict[str, dict[str, tuple[Callable[..., None], str]]] = {
@@ -55,7 +56,14 @@ class _Group(_PlainFlags, TyperGroup):
 
 
 class _Command(_PlainFlags, TyperCommand):
-    pass
+    def parse_args(self, context: Any, words: list[str]) -> list[str]:
+        slips.check_words(words, self.get_params(context))
+        return super().parse_args(context, words)
+
+
+def _write_example(name: str) -> str | None:
+    examples = (commands[name][1] for commands in COMMANDS.values() if name in commands)
+    return next((f"relay-gym {name} {example}" for example in examples), None)
 
 
 app = typer.Typer(
@@ -65,8 +73,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _group, _commands in COMMANDS.items():
-    for _name, (_function, _example) in _commands.items():
-        _epilog = f"Example: relay-gym {_name} {_example}"
+    for _name, (_function, _) in _commands.items():
+        _epilog = f"Example: {_write_example(_name)}"
         app.command(_name, cls=_Command, rich_help_panel=_group, epilog=_epilog)(_function)
 
 
@@ -90,6 +98,14 @@ def _read_common_options(
 def _fail(message: str, code: int) -> NoReturn:
     print(f"error: {' '.join(message.split())}", file=sys.stderr)
     sys.exit(code)
+
+
+def _describe(error: Exception) -> str:
+    """The system's own errors come without their number."""
+    if not isinstance(error, OSError) or not error.filename or error.filename2:
+        return str(error)
+    is_unfound = isinstance(error, FileNotFoundError) and not os.path.isabs(error.filename)
+    return f"{error.filename}: {error.strerror}" + (f"; looked in {os.getcwd()}" if is_unfound else "")
 
 
 def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
@@ -124,13 +140,13 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         sys.exit(1)
     except (ValueError, TypeError, OSError) as error:
-        _fail(str(error), 1)
+        _fail(_describe(error), 1)
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)
     except Exception as error:
         # Typer's usage errors have no base class that every supported version exports.
         if not hasattr(error, "format_message"):
             raise
-        _fail(error.format_message(), 2)
+        _fail(slips.explain_usage_error(error, _write_example(arguments[0])), 2)
     if code:
         sys.exit(code)

@@ -135,7 +135,7 @@ def evaluate(
     is_stored = Path(policy).exists() or split_onnx(policy)
     if not is_stored and env is None:
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
-    statistics = False if vec_normalize == "none" else vec_normalize
+    statistics = False if vec_normalize in ("none", "None") else vec_normalize
     spec = Path(policy) if is_stored else policy
     loaded = load_policy(spec, env, arguments, wrap=wrap, vec_normalize=statistics, team=team)
     if not (env := env or loaded.training.env_id):
@@ -171,7 +171,9 @@ def export(
 
 def export_onnx(
     agent: Annotated[str, typer.Argument(help="A saved agent's folder, or with --env a shipped agent.")],
-    file: Annotated[Path, typer.Argument(help="A new file, such as agent.onnx.")],
+    file: Annotated[
+        Path, typer.Argument(help="A new file, such as agent.onnx.", callback=common.check_writable)
+    ],
     env: Annotated[str | None, typer.Option(help="An environment's id, or module:id.")] = None,
     env_args: common.EnvArgs = None,
 ) -> None:
@@ -180,6 +182,8 @@ def export_onnx(
     from relay_agents.policies.loading import load_own_agent
     from relay_gym.envs.registry import resolve
 
+    if agent.lower().endswith(".onnx") and not Path(agent).is_dir():
+        raise ValueError(f"the agent comes first, and then the new file: export-onnx {file} {agent}")
     loaded = load_own_agent(agent, env and resolve(env), "the agent to export")
     if env:
         loaded.require_env(env)

@@ -33,10 +33,14 @@ def benchmark(
     ] = None,
     states: Annotated[int | None, typer.Option(help="States to score on: 200,000 unless given.")] = None,
     seed: Annotated[
-        int | None, typer.Option(help="Without a config: the training seed, 0 unless given.")
+        int | None, typer.Option(min=0, help="Without a config: the training seed, 0 unless given.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="The folder for the results. One with an unfinished sweep is resumed.")
+        Path | None,
+        typer.Option(
+            help="The folder for the results. One with an unfinished sweep is resumed.",
+            callback=common.check_writable,
+        ),
     ] = None,
     jobs: Annotated[int | None, typer.Option(min=1, max=4096, help="Runs at a time: one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
@@ -69,6 +73,8 @@ def benchmark(
         )
     if config and (trace or env or steps is not None or seed is not None):
         raise ValueError("--env, --steps, --seed and --trace cannot go with --config; set them in the config")
+    if not trace:
+        measured.refuse_unused(context, "give the file with --trace, or put it in the config's channel")
     from relay_agents import files
     from relay_experiments.benchmark.plan import make_plan
 
@@ -95,7 +101,7 @@ def _add_policies(content: dict[str, Any], options: list[str]) -> None:
     given: dict[str, list[str]] = {}
     for option in options:
         name, _, spec = option.partition("=")
-        if not spec:
+        if not name or not spec:
             raise ValueError(f"--policy must look like NAME=SPEC, such as mine=model.zip; got {option!r}")
         given.setdefault(name, []).append(spec)
     if both := given.keys() & entries[0].get("policies", {}):

@@ -2,8 +2,10 @@
 
 import itertools
 import json
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +14,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+_JSON_ADVICE = (
+    """Write it as '{"horizon": 50}', with double quotes round names and texts, and true, false and null """
+    r"""in lower case; or as "{\"horizon\": 50}" in Windows' cmd"""
+)
 _SPELLINGS = {
     "θ": "theta",
     "σ": "sigma",
@@ -30,24 +36,51 @@ class Format(StrEnum):
     JSON = "json"
 
 
+def check_writable(path: Path | None) -> Path | None:
+    """A callback for a path that is written only after the work. Folders above it need not exist."""
+    if path is None or os.path.exists(path):
+        return path
+    above = next(folder for folder in path.absolute().parents if os.path.exists(folder))
+    if not above.is_dir():
+        raise NotADirectoryError(f"cannot write {path}: {above} is a file; choose another place")
+    if not os.access(above, os.W_OK | os.X_OK):
+        raise PermissionError(f"cannot write {path}: you may not write in {above}; choose another place")
+    return path
+
+
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 EnvArgs = Annotated[
     str | None, typer.Option(metavar="JSON", help="""The environment's arguments: '{"horizon": 50}'.""")
 ]
-Out = Annotated[Path | None, typer.Option(help="A new folder for the results; by default, one under runs/.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(help="A new folder for the results; by default, one under runs/.", callback=check_writable),
+]
 SourcePower = Annotated[float, typer.Option(help="The source's budget.")]
 RelayPower = Annotated[float, typer.Option(help="The relay's budget.")]
 Noise = Annotated[float, typer.Option(help="The noise power.")]
 Theta = Annotated[float, typer.Option(help="Phase 1's share of a block.")]
 
 
+def collect_pairs(option: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """As `dict`, which would keep a repeated key's last value in silence."""
+    collected: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in collected and collected[key] != value:
+            raise ValueError(f"{option} gives {key} twice, as {collected[key]!r} and {value!r}; keep one")
+        collected[key] = value
+    return collected
+
+
 def parse_env_args(text: str | None) -> dict[str, Any]:
     try:
-        arguments = json.loads(text or "{}")
+        arguments = json.loads(text or "{}", object_pairs_hook=partial(collect_pairs, "--env-args"))
     except json.JSONDecodeError as error:
-        raise ValueError(f"--env-args is not valid JSON: {error}") from None
+        raise ValueError(
+            f"--env-args is not valid JSON: {error}. It arrived as {text!s:.80}. {_JSON_ADVICE}"
+        ) from None
     if not isinstance(arguments, dict):
-        raise ValueError(f"--env-args must be a JSON object, got {text!r}")
+        raise ValueError(f"--env-args must be a JSON object, got {text!r}. {_JSON_ADVICE}")
     return arguments
 
 

@@ -16,7 +16,10 @@ def inspect(
     rate: Annotated[
         float | None, typer.Option(min=0.0, help="In bit/s/Hz. By default, the rates of RelaySplit-v0.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="A new .png, .pdf or .svg file for a plot.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="A new .png, .pdf or .svg file for a plot.", callback=common.check_writable),
+    ] = None,
     source_power_w: common.SourcePower = 0.1,
     relay_power_w: common.RelayPower = 0.2,
     noise_w: common.Noise = 1e-10,

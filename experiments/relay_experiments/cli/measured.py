@@ -1,13 +1,18 @@
 """The options with which commands read a trace or a network."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from relay_experiments.cli import common
+
+_PANEL = "Measured files"
+
 
 def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Measured files", show_default=not names)
+    return typer.Option(*names, help=text, rich_help_panel=_PANEL, show_default=not names)
 
 
 Columns = Annotated[
@@ -39,6 +44,13 @@ def arguments(context: typer.Context) -> dict[str, Any]:
     options: dict[str, Any] = context.params | {
         "missing_values": list(context.params["missing_values"] or ()) or None
     }
+    for marker in options["missing_values"] or ():
+        if "," in marker:
+            warnings.warn(
+                f"--missing-value {marker} is one marker. For several, repeat the option; "
+                "for decimals, write a point",
+                stacklevel=1,
+            )
     always = {name: options[name] for name in ("unit", "offset_db", "missing")}
     others = ("missing_values", "encoding", "sheet", *_ONLY_FOR_NETWORKS)
     given = {
@@ -47,13 +59,22 @@ def arguments(context: typer.Context) -> dict[str, Any]:
     return {"columns": _parse_columns(options["columns"]), **always, **given}
 
 
+def refuse_unused(context: typer.Context, remedy: str) -> None:
+    """For a command that was given no file to read."""
+    for option in context.command.params:
+        value = context.params.get(str(option.name))
+        if getattr(option, "rich_help_panel", None) == _PANEL and value not in (option.default, (), []):
+            raise ValueError(f"{option.opts[0]} is for a measured file, and none is given; {remedy}")
+
+
 def _parse_columns(columns: str | None) -> dict[str, Any] | None:
     if columns is None:
         return None
     pairs = [[side.strip() for side in part.split("=", 1)] for part in columns.split(",")]
     if any(len(pair) != 2 for pair in pairs):
         raise ValueError(f"--columns must look like sd=A,sr=B,rd=C or tx=A,rx=B,gain=C, got {columns!r}")
-    return {role: int(column) if column.isdecimal() else column or None for role, column in pairs}
+    named = ((role, int(column) if column.isdecimal() else column or None) for role, column in pairs)
+    return common.collect_pairs("--columns", named)
 
 
 def detect_kind(file: Path, reading: dict[str, Any]) -> str:

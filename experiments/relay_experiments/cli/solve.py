@@ -75,6 +75,8 @@ def solve(
     decibels = [db for db in (sd_db, sr_db, rd_db) if db is not None]
     if len(decibels) != (0 if file else 3):
         raise ValueError("give either a measured FILE or all of --sd-db, --sr-db and --rd-db")
+    if not file:
+        measured.refuse_unused(context, "leave it out, and give the three gains themselves in dB")
     if any(db > 0.0 for db in decibels):
         warnings.warn("a gain is above 0 dB; a path loss of 88 dB is a gain of -88", stacklevel=1)
     system = rg.System(source_power_w, relay_power_w, noise_w, theta)

@@ -10,7 +10,9 @@ import typer
 from relay_experiments.cli import common
 
 Scale = Annotated[float, typer.Option(min=1e-4, max=10.0, help="Scales the sample sizes; less is quicker.")]
-Save = Annotated[Path | None, typer.Option(help="A new Markdown file for the tables.")]
+Save = Annotated[
+    Path | None, typer.Option(help="A new Markdown file for the tables.", callback=common.check_writable)
+]
 
 
 def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> None:
@@ -49,7 +51,7 @@ def transfer(
         list[str] | None,
         typer.Argument(metavar="[POLICY]...", help="As `evaluate` takes them; by default, shipped agents."),
     ] = None,
-    env: Annotated[str, typer.Option(help="Power, Split or Cell.")] = "RelaySplit-v0",
+    env: Annotated[str, typer.Option(help="RelayPower-v0, RelaySplit-v0 or RelayCell-v0.")] = "RelaySplit-v0",
     out: common.Out = None,
     scale: Scale = 1.0,
 ) -> None:

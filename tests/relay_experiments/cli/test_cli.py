@@ -2,6 +2,7 @@ import contextlib
 import csv
 import itertools
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -132,7 +133,7 @@ def test_demonstrations_load_back_and_replay(cli, env_id):
     np.testing.assert_array_equal(env.reset(seed=1)[0], episode.observations[0])
     assert [env.step(action)[1] for action in episode.actions] == list(episode.rewards)
     assert (dataset.total_steps, episode.rewards.min() > -1e-5) == (10, True)
-    assert cli(line)[0] == 1  # It is never overwritten.
+    assert "already exists in" in cli(line)[2]
 
 
 def test_the_version_and_each_commands_help_with_an_example_that_parses(cli):
@@ -145,3 +146,35 @@ def test_the_version_and_each_commands_help_with_an_example_that_parses(cli):
             assert (code, f"Example: relay-gym {name}" in output) == (0, True)
             assert "<bool>" not in output + overview
             assert root.commands[name].make_context(name, example.split()).params
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"solve {STATE} --rate 1 --offset-db -20", "--offset-db is for a measured file"),
+        ("benchmark --tolerance 0", "--tolerance is for a measured file.*--trace"),
+        ("benchmark --missing-value 127", "--missing-value is for a measured file"),
+        ("benchmark --policy =ppo", "NAME=SPEC"),
+        ("solve t.csv --rate 1 --columns sd=0,sr=1,sd=2,rd=3", "gives sd twice, as 0 and 2"),
+        ("solve t.csv --rate 1 --unit dB", "did you mean 'db'"),
+        ('train --env-args {"channel":{"step_m":1,"step_m":2}}', "gives step_m twice"),
+        ('train --env-args {"channel":{"traces":"t.csv"}}', "did you mean 'trace'"),
+        ("train --env-args {horizon:5}", "arrived as {horizon:5}.*double quotes"),
+        ("train --config nowhere.toml", "error: nowhere.toml: .*looked in"),
+        ("verify --save t.csv/tables.md", "t.csv is a file"),
+        ("inspect t.csv --plot t.csv/new/t.png", "t.csv is a file"),
+        ("train --out t.csv/run", "t.csv is a file"),
+        ("export-onnx agent.onnx saved", "export-onnx saved agent.onnx"),
+        ("export oracle --episodes 100000", "ends in a version"),
+    ],
+)
+def test_a_slip_gets_its_remedy_before_any_work(cli, line, message):
+    Path("t.csv").write_text("sd,sr,rd\n-88,-80,-88\n")
+    code, output, errors = cli(line.split())
+    assert (code, output, Path("runs").exists()) == (1, "", False)
+    assert re.search(message, errors)
+
+
+def test_markers_in_one_word_are_pointed_out(cli):
+    Path("t.csv").write_text("sd,sr,rd\n-88,-80,-88\n")
+    assert "repeat the option" in cli("solve t.csv --rate 1 --missing-value 127,-99")[2]
