@@ -57,3 +57,9 @@ def test_a_column_without_values_is_named_whatever_is_done_about_gaps(missing):
 def test_a_source_with_no_row_left_says_why(read, columns, cause):
     with pytest.raises(rg.ReadError, match=cause):
         read(columns, missing="drop")
+
+
+@pytest.mark.parametrize(("content", "cause"), [("tx,rx,gain\na,b,\n", "'a,b,'"), ("\n", "it is empty")])
+def test_text_without_numbers_is_shown(content, cause):
+    with pytest.raises(rg.ReadError, match=cause):
+        read_text(content)

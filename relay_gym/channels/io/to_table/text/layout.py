@@ -177,7 +177,9 @@ def _find_delimiter(lines: list[str], has_labels: bool) -> tuple[str, int]:
         }
         if most := max(rows.values()):
             return next(delimiter for delimiter in DELIMITERS if 2 * rows[delimiter] >= most), min(least, 2)
-    raise ReadError("it has no rows of numbers separated by commas, semicolons, tabs or spaces")
+    start = [line[:60] for line in lines if line.strip()][:2]
+    found = f"are the gains missing? It starts with {start}" if start else "it is empty, or all comments"
+    raise ReadError(f"it has no rows of numbers separated by commas, semicolons, tabs or spaces; {found}")
 
 
 def _split_as_header(line: str, delimiter: str) -> Iterator[list[str]]:
