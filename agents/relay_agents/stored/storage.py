@@ -93,6 +93,7 @@ def save(agent: Agent, path: str | os.PathLike[str]) -> None:
         path: The folder. It is made if it does not exist.
 
     Raises:
+        TypeError: If `agent` is not one of ours.
         FileExistsError: If the folder already holds an agent.
 
     Example:
@@ -100,6 +101,11 @@ def save(agent: Agent, path: str | os.PathLike[str]) -> None:
         >>> ra.load("cited").learner
         'ppo'
     """
+    if not isinstance(agent, Agent):
+        raise TypeError(
+            f"save takes one of our agents, got {agent!r:.60}. Save any other with its own library: "
+            "for Stable-Baselines3, model.save(path) writes a zip that evaluate takes"
+        )
     if (Path(path) / RECORD).exists():
         raise FileExistsError(f"{path} already holds an agent; choose another folder")
     write_agent(agent, Path(path))

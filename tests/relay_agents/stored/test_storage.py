@@ -82,3 +82,8 @@ def test_shipped_agents_are_small_and_made_by_the_shipped_configs():
     for agent in agents:
         settings = settings_for(agent.learner, agent.env_id)
         assert type(settings)(**agent.config) == settings
+
+
+def test_saving_a_foreign_model_is_refused():
+    with pytest.raises(TypeError, match=r"one of our agents.*model\.save"):
+        ra.save(object(), "saved")
