@@ -34,6 +34,10 @@ class Counters:
     def index(self, states: IndexArray) -> IndexArray:
         return states @ np.cumprod([1, *self.sizes[:0:-1]])[::-1]
 
+    def select(self, costs: FloatArray, states: IndexArray) -> FloatArray:
+        """A new array [row, choice], from costs that are indexed so or [row, state, choice]."""
+        return costs.copy() if costs.ndim == 2 else costs[np.arange(len(states)), self.index(states)]
+
     def list_states(self, most: int) -> IndexArray:
         """All of them in the order of `index`; or if they are more, both ends and others at random."""
         count = math.prod(self.sizes)

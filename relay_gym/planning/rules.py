@@ -1,4 +1,4 @@
-"""A finite task's rules as the planner calls them: outside any episode."""
+"""A finite task's declared rules: played for a slot, tried out, and turned into tables."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -27,15 +27,41 @@ class Stakes(NamedTuple):
     has_rewards: bool  # whether any cost is negative
 
 
+class PlayedSlot(NamedTuple):
+    """Each has a row for each episode."""
+
+    choices: IndexArray
+    events: IndexArray  # of the last step of chance
+    states: IndexArray
+    costs: FloatArray
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """The methods of a copy of the task that has no `slot` and has drawn nothing."""
+    """A task's methods. To be planned, they are those of a copy that has no `slot` and has drawn nothing."""
 
     counters: Counters
     choice_costs: Callable[[Gains, FloatArray], FloatArray]  # [sample, choice] or [sample, state, choice]
     after_choice: AfterChoice
     chance_steps: Sequence[AfterChance]
     final_costs: Callable[[IndexArray], ArrayLike]
+
+    def play(
+        self, states: IndexArray, offered: FloatArray, actions: IndexArray, luck: FloatArray, is_last: bool
+    ) -> PlayedSlot:
+        """`offered` is indexed [episode, choice], and `luck` [episode, step of chance]."""
+        counters = self.counters
+        episodes = np.arange(len(states))
+        is_allowed = counters.move(self.after_choice, states, actions)[1] < np.inf
+        choices = np.where(is_allowed & (offered[episodes, actions] < np.inf), actions, 0)
+        states, move_costs = counters.move(self.after_choice, states, choices)
+        costs = offered[episodes, choices] + move_costs
+        for step, own_luck in zip(self.chance_steps, luck.T, strict=True):
+            events, states, event_costs = counters.draw(step, states, own_luck)
+            costs += event_costs
+        if is_last:
+            costs += counters.price(self.final_costs, states)
+        return PlayedSlot(choices, events, states, costs)
 
     def price_choices(self, gains: Gains, rates: FloatArray) -> FloatArray:
         with _refusing_episodes():

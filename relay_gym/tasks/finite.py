@@ -22,7 +22,8 @@ from relay_gym.planning.counters import Counters, Events
 from relay_gym.planning.finite import Plan, check_costs
 from relay_gym.planning.finite_problem import FinitePlan, FiniteProblem
 from relay_gym.planning.planner import Planner
-from relay_gym.planning.rules import Rules, Stakes
+from relay_gym.planning.replay import Drawn, find_departure
+from relay_gym.planning.rules import PlayedSlot, Rules, Stakes
 from relay_gym.tasks.planned import PlannedTask
 
 _MOST_COSTS_BY_STATE = 256  # states × choices. The planner prices 131,072 samples at once.
@@ -176,12 +177,16 @@ class FiniteTask(PlannedTask):
 
     def draw(self, rng: np.random.Generator) -> None:
         self._drawn_from = rng.bit_generator.state
-        self.gains = self.sample_gains(rng, self.horizon + 1, self.count)
-        (low, high), shape = self._rate_range(), self.gains.shape[:2]
-        self.rates = low + (high - low) * rng.random(shape)
-        self._luck = rng.random((*shape, len(self._chance_steps())))
-        self.states = np.tile(self._counters.check_first(self.first_state()), (self.count, 1))
+        self.gains, self.rates, self._luck, self.states = self._draw_by_rules(rng)
         self._priced: tuple[range, FloatArray] = range(0), np.empty(0)
+
+    def _draw_by_rules(self, rng: np.random.Generator) -> Drawn:
+        gains = self.sample_gains(rng, self.horizon + 1, self.count)
+        low, high = self._rate_range()
+        rates = low + (high - low) * rng.random(gains.shape[:2])
+        luck = rng.random((*rates.shape, len(self._chance_steps())))
+        first_states = np.tile(self._counters.check_first(self.first_state()), (self.count, 1))
+        return Drawn(gains, rates, luck, first_states)
 
     def costs_now(self) -> FloatArray:
         """Give the `choice_costs` of the current slot.
@@ -191,10 +196,7 @@ class FiniteTask(PlannedTask):
         """
         if self.slot not in self._priced[0]:
             self._price_ahead()
-        costs = self._priced[1][self.slot - self._priced[0].start]
-        if costs.ndim == 2:
-            return costs.copy()
-        return costs[np.arange(self.count), self._counters.index(self.states)]
+        return self._counters.select(self._priced[1][self.slot - self._priced[0].start], self.states)
 
     def _price_ahead(self) -> None:
         """Many slots at once, which spares calls and lets a solver use all cores."""
@@ -209,22 +211,26 @@ class FiniteTask(PlannedTask):
         return self._counters.allowed(self.after_choice, self.states) & (self.costs_now() < np.inf)
 
     def play(self, actions: NDArray[Any]) -> Mapping[str, ArrayLike] | Outcome:
-        played = self._play_by_rules(self.costs_now(), actions)
-        return {key: values for key, values in played.items() if key == "step_cost" or key in self.info_keys}
+        played = self._play_by_rules(actions)
+        info = {"choice": played.choices, "event": played.events}
+        return {"step_cost": played.costs, **{key: info[key] for key in info if key in self.info_keys}}
 
-    def _play_by_rules(self, offered: FloatArray, actions: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        counters, episodes = self._counters, np.arange(self.count)
-        is_allowed = counters.move(self.after_choice, self.states, actions)[1] < np.inf
-        choices = np.where(is_allowed & (offered[episodes, actions] < np.inf), actions, 0)
-        self.states, move_costs = counters.move(self.after_choice, self.states, choices)
-        costs = offered[episodes, choices] + move_costs
-        for step, luck in zip(self._chance_steps(), self._luck[self.slot].T, strict=True):
-            events, self.states, event_costs = counters.draw(step, self.states, luck)
-            costs += event_costs
-        if self.slot == self.horizon - 1:
-            costs += counters.price(self.final_costs, self.states)
-        self._last_played = offered, choices
-        return {"step_cost": costs, "choice": choices, "event": events}
+    def _play_by_rules(self, actions: NDArray[Any]) -> PlayedSlot:
+        offered = self.costs_now()
+        is_last = self.slot == self.horizon - 1
+        played = self._get_rules().play(self.states, offered, actions, self._luck[self.slot], is_last)
+        self.states = played.states
+        self._last_played = offered, played.choices
+        return played
+
+    def _get_rules(self) -> Rules:
+        return Rules(
+            counters=self._counters,
+            choice_costs=self._checked_costs,
+            after_choice=self.after_choice,
+            chance_steps=self._chance_steps(),
+            final_costs=self.final_costs,
+        )
 
     def baselines(self) -> dict[str, Baseline]:
         baselines = super().baselines()
@@ -233,21 +239,15 @@ class FiniteTask(PlannedTask):
         return baselines
 
     @cached_property
-    def _rules(self) -> Rules:
+    def _planned_rules(self) -> Rules:
         # This copy has played nothing, so rules that read an episode fail, and cannot give a wrong bound.
         spare = self._make_spare()
         del spare.slot
-        return Rules(
-            counters=self._counters,
-            choice_costs=spare._checked_costs,
-            after_choice=spare.after_choice,
-            chance_steps=spare._chance_steps(),
-            final_costs=spare.final_costs,
-        )
+        return spare._get_rules()
 
     @cached_property
     def _stakes(self) -> Stakes:
-        return self._rules.try_out(self.system, self.extra_axis(), self._rate_range(), self.horizon)
+        return self._planned_rules.try_out(self.system, self.extra_axis(), self._rate_range(), self.horizon)
 
     def _find_fault(self) -> str | None:
         """Of rules that cannot be called outside an episode, or in every state. They may still play."""
@@ -289,8 +289,8 @@ class FiniteTask(PlannedTask):
             outage_penalty=self.outage_penalty,
             horizon=self.horizon,
             rate_range=self._rate_range(),
-            choice_costs=self._rules.price_choices,
-            transitions=self._rules.tabulate(),
+            choice_costs=self._planned_rules.price_choices,
+            transitions=self._planned_rules.tabulate(),
             start=int(self._counters.index(self._counters.check_first(self.first_state()))),
             stakes=self._stakes,
         )
@@ -300,38 +300,18 @@ class FiniteTask(PlannedTask):
 
     @cached_property
     def _departure(self) -> str | None:
-        """How a subclass's `draw` or `play` strays from the rules, which a mean cost might not show."""
-        played, declared = self._make_spare(), self._make_spare()
-        rng, same_rng = np.random.default_rng(0), np.random.default_rng(0)
+        """How a subclass's `draw` or `play` strays from the rules, if it does."""
+        spare = self._make_spare()
+        rng = np.random.default_rng(0)
         unused = rng.bit_generator.state
-        played.reset(rng, max(_REPLAYED_SLOTS // self.states_held(), 2))
-        if not hasattr(played, "_drawn_from"):
+        spare.reset(rng, max(_REPLAYED_SLOTS // self.states_held(), 2))
+        if not hasattr(spare, "_drawn_from"):  # It draws all by itself.
             return None
-        same_rng.bit_generator.state = played._drawn_from
-        declared.count = played.count
-        FiniteTask.draw(declared, same_rng)
-        if not np.array_equal(played.states, declared.states):
-            return "its draw sets the states, which must start as first_state says"
-        # With luck of its own, a play may be right on average and differ in every slot.
-        has_own_luck = played._drawn_from != unused or rng.bit_generator.state != same_rng.bit_generator.state
-        for slot in range(self.horizon):
-            declared.slot = slot
-            declared.states = played.states.copy()
-            offered = FiniteTask.costs_now(declared)
-            if not np.allclose(played.costs_now(), offered, rtol=1e-6, atol=0.0):
-                return (
-                    "its choices do not cost what choice_costs gives for the channel's gains and the target "
-                    "rates; change gains in a channel of your own, and not in draw"
-                )
-            actions = rng.integers(self._counters.choices, size=played.count)
-            expected = declared._play_by_rules(offered, actions)["step_cost"]
-            agrees = np.allclose(played.step(actions)["step_cost"], expected, rtol=1e-6, atol=1e-12)
-            if not has_own_luck and not (agrees and np.array_equal(played.states, declared.states)):
-                return (
-                    "its play gives other costs or states than its rules; declare them in choice_costs, "
-                    "after_choice, after_chance or final_costs"
-                )
-        return None
+        used = rng.bit_generator.state
+        rng.bit_generator.state = spare._drawn_from
+        drawn = spare._draw_by_rules(rng)
+        has_own_luck = (unused, used) != (spare._drawn_from, rng.bit_generator.state)
+        return find_departure(spare, self._planned_rules, drawn, has_own_luck)
 
     def _plan(self, samples: int | None, seed: int) -> FinitePlan:
         if samples is None:

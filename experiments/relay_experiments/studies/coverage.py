@@ -15,10 +15,13 @@ from relay_agents.cautions import ScoreWarning
 from relay_agents.evaluation.scores import per_cent_above
 from relay_experiments.reporting.records import Score
 from relay_experiments.reporting.tables import TitledTable
+from relay_experiments.studies import rare_losses
 from relay_experiments.studies.states import scaled
 
 _SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v1", "RelayDeadline-v1"
+_BUFFER = "RelayBuffer-v0"
 _TRUTH_SEED = 10**6
+_RARE_STATES = 5000
 _NODES, _NETWORK_SIDE_M, _SAMPLES_A_LINK = 20, 100.0, 10
 _SHADOWING_DB = np.array([4.0, 3.0, 8.0])  # The default channel's, so that a trace has its true scores.
 Result = dict[str, Score]  # By the score's name.
@@ -83,6 +86,35 @@ def _network(share: float, states: int, seed: int) -> Result:
     return _one_policy(_SPLIT, "g-ee-published", states, seed, network)
 
 
+def _buffer(states: int, seed: int) -> Result:
+    """So little traffic that a drop is rare, and so high a penalty that it counts."""
+    arguments = {"arrival_probability": 0.1, "outage_penalty": 1000, "horizon": 16}
+    problem: dict[str, Any] = {"states": states, "seed": seed, "env_args": arguments}
+    return _result(*(ra.evaluate(policy, _BUFFER, **problem) for policy in ("max-link", "g-ee")))
+
+
+def _rare_loss(env_id: str, chance: float, seed: int) -> Result:
+    problem: dict[str, Any] = {"states": _RARE_STATES, "seed": seed, "env_args": {"chance": chance}}
+    return _result(*(ra.evaluate(partial(_always, action), env_id, **problem) for action in (1, 0)))
+
+
+def _always(action: int, observations: Any) -> Any:
+    return np.full(observations.shape[:-1], action)
+
+
+def rare_cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]]:
+    """As `cases`, for tasks that have no outage."""
+    truth = partial(_buffer, scaled(4_000_000, scale, 10_000), _TRUTH_SEED)
+    yield f"{_BUFFER} with rare drops, 200 episodes", partial(_buffer, 200 * 16), truth
+    for kind, task in (("declared", rare_losses.DeclaredLossTask), ("hidden", rare_losses.HiddenLossTask)):
+        env_id = f"Relay{task.__name__.removesuffix('Task')}-v0"
+        rg.register(env_id, task)
+        for losses in (0.5, 3, 10):
+            chance = losses / _RARE_STATES
+            name = f"A {kind} loss, {losses:g} expected"
+            yield name, partial(_rare_loss, env_id, chance), partial(rare_losses.find_true_scores, chance)
+
+
 def cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]]:
     """(name, an experiment by its seed, the true scores)."""
     many = scaled(4_000_000, scale, 10_000)
@@ -113,6 +145,7 @@ def cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]]:
         yield name, partial(_trace, rows, correlation, shuffle), truths[_SPLIT]
     whole = cache(partial(_network, 1.0, many, _TRUTH_SEED))
     yield f"30 % of the pairs of a network of {_NODES} nodes", partial(_network, 0.3, 20_000), whole
+    yield from rare_cases(scale)
 
 
 def coverage(trial: Trial, truth: Result, trials: int) -> dict[str, list[bool]]:
@@ -127,7 +160,15 @@ def coverage(trial: Trial, truth: Result, trials: int) -> dict[str, list[bool]]:
 
 def table(scale: float) -> TitledTable:
     trials = scaled(300, scale, 1)
-    rows = [["Experiment", "Intervals given (%)", "Coverage of regret (%)", "Least coverage (%)", "Of"]]
+    rows = [
+        [
+            "Experiment",
+            "Intervals given (%)",
+            "Coverage of regret, or else cost (%)",
+            "Least coverage (%)",
+            "Of",
+        ]
+    ]
     for name, trial, truth in cases(scale):
         # An interval must hold an agent's true score even where that agent was never trained.
         with warnings.catch_warnings(action="ignore", category=ScoreWarning):
@@ -137,6 +178,7 @@ def table(scale: float) -> TitledTable:
             continue
         shares = {score: 100.0 * np.mean(hits) for score, hits in held.items()}
         worst = min(shares, key=shares.__getitem__)
-        given = 100.0 * len(held["regret"]) / trials
-        rows.append([name, f"{given:.0f}", f"{shares['regret']:.1f}", f"{shares[worst]:.1f}", worst])
-    return f"How often the 95 % intervals of ppo's scores hold the truth, in {trials} trials each", rows
+        main = "regret" if "regret" in held else "cost"
+        given = 100.0 * len(held[main]) / trials
+        rows.append([name, f"{given:.0f}", f"{shares[main]:.1f}", f"{shares[worst]:.1f}", worst])
+    return f"How often the 95 % intervals hold the truth, in {trials} trials each", rows

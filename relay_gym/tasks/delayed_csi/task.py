@@ -11,6 +11,7 @@ from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.declarations import Baseline, Bound
+from relay_gym.envs.task import get_gain_source
 from relay_gym.link import Gains
 from relay_gym.observations import LOG_SNR_LIMIT, log_snr_features, observation_box
 from relay_gym.tasks.allocation.task import PowerTask
@@ -85,7 +86,7 @@ class DelayedCsiTask(PowerTask):
         return {
             **super().baselines(),
             "bayes": Baseline(
-                fit=lambda task, training: Bayes(task, task._gain_source),
+                fit=lambda task, training: Bayes(task, get_gain_source(task)),
                 listed=self._gain_source.has_gaussian_shadowing(),
                 uses="channel model, search",
             ),

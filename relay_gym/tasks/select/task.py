@@ -203,10 +203,10 @@ class SelectTask(CompiledTask, FiniteTask):
 
     def play(self, actions: NDArray[Any]) -> Outcome:
         if self._has_other_rules:
-            played = self._play_by_rules(self.costs_now(), actions)
-            outcome = self._send(played["choice"], np.ones_like(self.charges))
-            outcome["regret"] += played["step_cost"] - outcome["step_cost"]
-            outcome["step_cost"] = played["step_cost"]
+            played = self._play_by_rules(actions)
+            outcome = self._send(played.choices, np.ones_like(self.charges))
+            outcome["regret"] += played.costs - outcome["step_cost"]
+            outcome["step_cost"] = played.costs
             return outcome
         # The same as above for this class's rules, and many times as quick.
         outcome = self._send(actions, self.charges)

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -5,6 +7,7 @@ from scipy import signal, stats
 import relay_agents as ra
 import relay_gym as rg
 from relay_agents.evaluation.intervals import Estimate, Sampling
+from relay_experiments.studies import coverage
 from relay_gym.channels.measured.trace import _autocorrelation_time
 
 ID, MODEL = "RelaySplit-v0", Sampling(1.0, 1.0)
@@ -132,3 +135,19 @@ def test_rare_bursts_of_outage_are_covered_on_both_sides(bursts):
         intervals.append(outage_interval(by_episode, 100, sampling))
     low, high = np.array(intervals).T
     assert max(np.mean(low > truth), np.mean(high < truth)) <= 0.04
+
+
+def test_a_cost_or_score_that_a_rare_loss_dominates_is_covered_or_has_no_interval():
+    given = {}
+    for name, trial, truth in itertools.islice(coverage.rare_cases(0), 1, None):
+        held = coverage.coverage(trial, truth(), 20)
+        given[name] = len(held["cost"])
+        assert min(map(np.mean, held.values())) >= 0.9, name
+    assert given["A declared loss, 0.5 expected"] == given["A hidden loss, 10 expected"] == 20
+    assert 0 < given["A hidden loss, 0.5 expected"] < 20
+
+
+def test_a_count_of_events_that_were_never_seen_has_an_interval_if_their_size_is_declared():
+    scores = ra.evaluate("g-ee", "RelayBuffer-v0", states=6400, env_args={"arrival_probability": 0.01})
+    assert scores.dropped == scores.intervals["dropped"][0] == 0
+    assert scores.intervals["dropped"][1] == pytest.approx(0.04, rel=0.01)  # Four in 100 episodes.

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
+import relay_gym as rg
 from relay_agents.evaluation.scores import make_scores, per_cent_above, unpack_scores
 
 
@@ -54,3 +55,21 @@ def test_runs_that_were_stored_without_a_score_combine_with_new_ones():
             None,
             new.cost,
         )
+
+
+def test_a_gap_that_is_missing_although_states_are_served_is_explained():
+    with pytest.warns(ra.ScoreWarning, match="no energy gap: .*outage_penalty is 0"):
+        scores = ra.evaluate("direct", "RelayPower-v0", states=2000, env_args={"outage_penalty": 0})
+    assert scores.gap_db is None
+    assert scores.outage < 50
+
+
+def test_a_regret_below_zero_is_cautioned():
+    def play(task, actions):
+        outcome = rg.tasks.PowerTask.play(task, actions)
+        outcome["regret"] -= 0.01
+        return outcome
+
+    rg.register("Lenient-v0", type("Lenient", (rg.tasks.PowerTask,), {"play": play}))
+    with pytest.warns(ra.ScoreWarning, match="regret is -0.01, so it is below the task's first bound"):
+        ra.evaluate("oracle", "Lenient-v0", states=200)

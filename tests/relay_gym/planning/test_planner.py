@@ -80,7 +80,7 @@ def exact_cost_of_its_policy(env_id, planned, rare):
 
     env = gym.make_vec(env_id, 3**SLOTS, **planned.task.arguments() | {"channel": EverySequence()})
     env.reset(seed=0)
-    env.task._planner = planned.task._planner
+    env.task._optimum = planned.task._optimum
     return -sum(env.step(env.causal_action())[1] for _ in range(SLOTS)) @ chances(rare)[sequences].prod(
         axis=0
     )
@@ -136,7 +136,7 @@ def test_a_plan_that_fails_on_fresh_states_is_made_again_on_more(monkeypatch):
         monkeypatch.setattr("relay_gym.planning.planner._SIZES", [Size(*size) for size in sizes])
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            gym.make("RelaySelect-v0", relays=2).unwrapped.task._planner.plan(0)
+            gym.make("RelaySelect-v0", relays=2).unwrapped.task._optimum.plan()
         return len(caught)
 
     assert plan((1, 2**10, 8)) == 1
@@ -188,3 +188,24 @@ def test_high_reliability_on_the_model_channel_against_quadrature():
         full = np.average(np.minimum(direct + full, relayed + empty), weights=weights)
         empty += np.average(direct, weights=weights)
     assert env.causal_cost() == pytest.approx(full, rel=env.task.bounds()[1].error())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_channel_still_meets_every_target_rate():
+    """Backward induction over 16 states of the charges, and 20,000 target rates."""
+    rates = 0.25 + 1.25 * (np.arange(20_000) + 0.5) / 20_000
+    gains = [rg.ModelChannel(relay=(0, y)).mean_gains() for y in (0, 30)]
+    direct, first, second = (
+        np.minimum(rg.solve(own, rates, rg.System(relay_power_w=w), "s-ee").source_energy / 0.3, 100)
+        for own, w in ((gains[0], 1e-15), (gains[0], QUANTUM), (gains[1], QUANTUM))
+    )
+    value, one_more = np.zeros((4, 4)), [1, 2, 3, 3]
+    for _ in range(32):
+        value += 0.04 * (value[one_more] - value)
+        value += 0.16 * (value[:, one_more] - value)
+        spent = np.pad(value, ((1, 0), (1, 0)), constant_values=np.inf)
+        options = [(direct, value), (first, spent[:-1, 1:]), (second, spent[1:, :-1])]
+        value = np.min([now + later[..., None] for now, later in options], axis=0).mean(axis=-1)
+    env = gym.make("RelaySelect-v0", channel={"shadowing_db": 0}, relays=2, outage_penalty=100).unwrapped
+    assert value[3, 3] == pytest.approx(4.79, abs=0.005)
+    assert env.causal_cost() == pytest.approx(value[3, 3], rel=0.003)

@@ -22,7 +22,7 @@ def test_a_row_that_fails_only_at_the_highest_rates_counts_among_many_others(see
     channel = rg.TraceChannel(rg.Gains.from_db(*rows.T), shuffle=True)
     costs, draws = mean_costs(seed, relays=1, channel=channel, rate_range=[0, 1.04], outage_penalty=1e6)
     np.testing.assert_allclose(costs, 1e6 / 30_000 * 0.04 / 1.04, rtol=0.02)
-    assert draws == np.inf
+    assert draws > 1e8
 
 
 def test_states_that_differ_only_in_a_weaker_relay_are_told_apart():
@@ -48,3 +48,22 @@ def test_thinned_draws_are_worth_only_the_states_that_are_examined():
 def test_neighbours_cover_the_range():
     values = spread_evenly(np.random.default_rng(0), 1000).reshape(50, 20)
     assert np.diff(np.sort(values), prepend=0, append=1).max() < 0.1
+
+
+def test_two_states_with_the_same_summary_are_both_kept():
+    class TwoStates:
+        """The last relay's second hop counts twice as much in the blend as the first relay's first hop."""
+
+        independent, sample = True, None
+
+        def sample_relays(self, rng, slots, episodes, relays):
+            is_first = rng.random((slots, episodes, 1)) < 0.5
+            b, c = np.exp(
+                np.where(is_first, [[[[-8, 9, 3]]], [[[3, 9, 1]]]], [[[[0, 9, 3]]], [[[3, 9, -3]]]])
+            )
+            return rg.Gains(1e-20, (b - 1e-6) * 1e-9, (c - 1e-6) * 5e-10)
+
+    TwoStates.sample = TwoStates.sample_relays
+    task = gym.make("RelaySelect-v0", relays=3, channel=TwoStates(), rate_range=[0.1, 0.1]).unwrapped.task
+    sample, _ = draw_sample(task._problem, SIZE, np.random.default_rng(0))
+    np.testing.assert_allclose(sample.weights / sample.weights.sum(), [0.5, 0.5], atol=0.01)

@@ -1,5 +1,6 @@
 """What a `FiniteTask` gets from its rules, and the mistakes in them that are named."""
 
+import contextlib
 import pickle
 from dataclasses import dataclass
 
@@ -67,7 +68,7 @@ def test_a_markov_channel_and_negative_costs_agree_with_tables_written_by_hand()
     assert 0 < env.task.bounds()[0].error() < 0.003
     paid = -play("Variant-v0", lambda env: env.causal_action(), 20_000)["reward"].sum(axis=0)
     assert paid.mean() == pytest.approx(expected, abs=4 * paid.std() / 20_000**0.5)
-    assert pickle.loads(pickle.dumps(env.task._planner.plan(0))).cost < -1
+    assert pickle.loads(pickle.dumps(env.task._optimum.plan())).cost < -1
 
 
 def test_states_that_draws_may_have_missed_count_by_what_they_could_cost():
@@ -96,8 +97,96 @@ def test_a_cost_that_play_adds_is_found():
         played = BlockageTask.play(task, actions)
         return played | {"step_cost": played["step_cost"] + 0.01}
 
-    with pytest.raises(AssertionError, match=r"causal_action\(\) pays"):
-        ra.check_contract(variant(play=surcharged))
+    with pytest.raises(AssertionError, match=r"causal_action\(\) pays"), pytest.warns(rg.InexactWarning):
+        ra.check_contract(variant(play=surcharged), {"outage_penalty": 1000})
+
+
+def drawing(change):
+    def draw(task, rng):
+        BlockageTask.draw(task, rng)
+        change(task, rng)
+
+    return {"draw": draw}
+
+
+def playing(extra):
+    def play(task, actions):
+        played = BlockageTask.play(task, actions)
+        return played | {"step_cost": played["step_cost"] + extra(task, actions)}
+
+    return {"play": play}
+
+
+def interfere(task, rng):
+    task.gains = rg.Gains(task.gains.sd / (1 + 0.01 * rng.random(task.gains.shape)), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("members", "reason"),
+    [
+        (drawing(interfere), "change gains in a channel of your own"),
+        (drawing(lambda task, rng: task.states.fill(1)), "start as first_state says"),
+        (playing(lambda task, actions: -1e-4 * actions), "its play gives other costs"),
+        ({"costs_now": lambda task: BlockageTask.costs_now(task) * 1.001}, "do not cost what choice_costs"),
+    ],
+)
+def test_a_slip_too_small_for_a_mean_to_show_takes_the_bound_away(members, reason):
+    env = gym.make(variant(**members)).unwrapped
+    for accuracy in ({"samples": 10}, {}):
+        with pytest.warns(rg.InexactWarning, match=f"no bound here: .*{reason}"):
+            env.causal_cost(**accuracy)
+    assert reason in env.task.bounds()[0].fails
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mean", [0, 0.3])
+def test_a_play_with_luck_of_its_own_is_judged_by_its_mean(mean):
+    def draw_noise(task, rng):
+        task.noise = rng.normal(mean, 0.5, task.gains.shape)
+
+    members = drawing(draw_noise) | playing(lambda task, actions: task.noise[task.slot])
+    env = gym.make(variant(**members)).unwrapped
+    with pytest.warns(rg.InexactWarning, match="but pays") if mean else contextlib.nullcontext():
+        env.causal_cost()
+    assert bool(env.task.bounds()[0].fails) == bool(mean)
+
+
+@pytest.mark.parametrize(
+    ("members", "reason"),
+    [
+        ({"after_choice": lambda task, s, c: (s, 0.1 * task.slot)}, "read self.slot"),
+        ({"final_costs": lambda task, s: task.gains.sd[0]}, "read self.gains"),
+        ({"choice_costs": lambda task, g, r: np.zeros((len(r), 2)) + task.states.max()}, "read self.states"),
+        # No episode gets to this state, since nothing spends a charge.
+        ({"after_choice": lambda task, s, c: (s - (s[:, 1:] == 0), 0)}, "choice 0 must always be allowed"),
+    ],
+)
+def test_rules_that_play_but_cannot_be_planned_claim_no_bound(members, reason):
+    task = gym.make(variant(**members)).unwrapped.task
+    assert reason in task.bounds()[0].fails
+    assert not task.baselines()["causal-optimum"].listed
+    assert np.isfinite(ra.evaluate("random", "Variant-v0", states=600).cost)
+
+
+def test_a_price_of_failure_counts_among_the_unseen_although_no_draw_shows_it():
+    class Calm:
+        independent = True
+
+        def sample(self, rng, slots, episodes):
+            return rg.Gains.from_db(np.full((slots, episodes), -80), -80, -80)
+
+    def with_a_loss(task, gains, rates):
+        return np.ones((len(rates), 2)) + 1e8 * (gains.sd < 1e-11)[:, None]
+
+    def with_an_energy(task, gains, rates):
+        return np.ones((len(rates), 2)) / gains.sd[:, None]
+
+    with pytest.warns(rg.InexactWarning, match="costly states too rare"):
+        gym.make(variant(choice_costs=with_a_loss), channel=Calm()).unwrapped.causal_cost()
+    assert (
+        gym.make(variant(choice_costs=with_an_energy), channel=Calm()).unwrapped.task.bounds()[0].error()
+        < 1e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -176,3 +176,38 @@ def test_a_bid_may_be_a_bare_number_and_a_bad_one_names_its_relay():
     assert env.step({"relay_0": 0.5, "relay_1": 0.6})[4]["relay_0"]["choice"] == 2
     with pytest.raises(ValueError, match="relay_1's action contains NaN"):
         env.step({"relay_0": 0.5, "relay_1": np.nan})
+
+
+def declaring(**rules):
+    rg.register("Declared-v0", type("Declared", (rg.tasks.SelectTask,), rules))
+    return "Declared-v0"
+
+
+def test_the_compiled_play_is_that_of_the_declared_rules():
+    by_rules = play(declaring(final_costs=lambda task, states: 0.0), at_random(), relays=3)
+    for key, values in play(ID, at_random(), relays=3).items():
+        np.testing.assert_allclose(by_rules[key], values, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("error::relay_gym.InexactWarning")
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"final_costs": lambda task, states: 10.0 - states.sum(axis=1)},
+        {"after_choice": lambda task, s, c: (rg.tasks.SelectTask.after_choice(task, s, c)[0], 0.5 * (c > 0))},
+        {"after_chance": lambda task, states: [(0.5, states, 0), (0.5, 0 * states, 0)]},
+        {
+            "choice_costs": lambda task, g, r: np.add(
+                rg.tasks.SelectTask.choice_costs(task, g, r), [0, np.inf, 0.3]
+            )
+        },
+        {"first_state": lambda task: [0, 0]},
+    ],
+    ids=lambda rules: min(rules),
+)
+def test_a_subclass_is_played_by_the_rules_that_it_declares(rules):
+    arguments = {"relays": 2, "horizon": 8, "reward": "cost"}
+    stated = gym.make(declaring(**rules), **arguments).unwrapped.causal_cost(samples=8192)
+    played = play("Declared-v0", lambda env: env.causal_action(samples=8192), 2000, **arguments)
+    assert -played["reward"].sum(axis=0).mean() == pytest.approx(stated, rel=0.06)
+    assert stated > 1.2 * gym.make(ID, **arguments).unwrapped.causal_cost(samples=8192)
