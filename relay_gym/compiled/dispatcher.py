@@ -16,6 +16,8 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
+from relay_gym.compiled.signals import postpone_signals
+
 
 def _has_expected_internals() -> bool:
     def parameters(method: str, owner: type = CPUDispatcher) -> list[str]:
@@ -77,7 +79,7 @@ class _Kernel(CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         """NUMBA_DISABLE_JIT is ignored: as plain Python, a kernel would raise where it counts on infinity."""
-        with global_compiler_lock:
+        with global_compiler_lock, postpone_signals():
             host_setting, config.DISABLE_JIT = config.DISABLE_JIT, 0
             try:
                 return super().compile(sig)

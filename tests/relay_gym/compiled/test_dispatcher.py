@@ -1,10 +1,12 @@
 import errno
 import math
 import os
+import signal
 from pathlib import Path
 
 import numba
 import pytest
+from numba.core.codegen import CPUCodeLibrary
 
 import relay_gym as rg
 from relay_gym import compiled
@@ -102,3 +104,22 @@ def test_a_full_disk_leaves_no_index_that_leads_to_other_code(start, monkeypatch
     start()(1)
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", refuse)
     assert (start()(1.25), start()(1.25)) == (2.5, 2.5)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_inside_a_callback_from_llvm_comes_when_the_kernel_is_done(start, monkeypatch, number):
+    def send(library, is_compiled):
+        if is_compiled:  # LLVM says so through ctypes.
+            signal.raise_signal(number)
+        vars(library)["_compiled"] = is_compiled
+
+    flag = property(lambda library: vars(library)["_compiled"], send)
+    monkeypatch.setattr(CPUCodeLibrary, "_compiled", flag, raising=False)
+    kernel, earlier = start(), signal.signal(number, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            kernel(1.5)
+        assert signal.getsignal(number) is signal.default_int_handler
+    finally:
+        signal.signal(number, earlier)
+    assert len(kernel.signatures) == 1
