@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import safetensors.numpy
-from filelock import FileLock, Timeout
 from safetensors import SafetensorError, safe_open
 
 from relay_agents import files
+from relay_agents.locking import LOCK, lock_folder
 from relay_agents.stored.storage import CHECKPOINT
-
-_LOCK = ".lock"
 
 
 class FolderInUse(FileExistsError):
@@ -47,7 +45,7 @@ def _read(path: Path) -> Checkpoint:
 def _require_unfinished(folder: Path) -> None:
     """A run that was killed before its first checkpoint leaves only its lock, or a part of that file."""
     if folder.exists() and not (folder / CHECKPOINT).is_file():
-        leftovers = (_LOCK, f".{CHECKPOINT}.")
+        leftovers = (LOCK, f".{CHECKPOINT}.")
         if not folder.is_dir() or any(not path.name.startswith(leftovers) for path in folder.iterdir()):
             raise FolderInUse(
                 f"{folder} already exists and is not an empty folder; choose another. "
@@ -68,14 +66,8 @@ def open_run(folder: Path, run: dict[str, Any]) -> Iterator[Checkpoint]:
     """Lock a new folder, or that of this same run, and give where to go on. A finished run loses both."""
     _require_unfinished(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    lock, run = FileLock(folder / _LOCK), json.loads(json.dumps(run))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise FolderInUse(
-            f"another process is training in {folder}; wait for it, or choose another"
-        ) from None
-    try:
+    run = json.loads(json.dumps(run))
+    with lock_folder(folder, FolderInUse, "another process is training"):
         _require_unfinished(folder)  # That process may have finished just now.
         if not (folder / CHECKPOINT).exists():
             Checkpoint(run, 0, [], {}).write(folder)
@@ -87,8 +79,5 @@ def open_run(folder: Path, run: dict[str, Any]) -> Iterator[Checkpoint]:
             )
         yield stored
         (folder / CHECKPOINT).unlink()
-    finally:
-        lock.release()
-        if not (folder / CHECKPOINT).exists():
-            with suppress(OSError):  # On Windows, another process may have it open.
-                (folder / _LOCK).unlink(missing_ok=True)
+    with suppress(OSError):  # On Windows, another process may have it open.
+        (folder / LOCK).unlink(missing_ok=True)

@@ -1,29 +1,24 @@
 """Where in a benchmark's folder each run lies, and the lock on that folder."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from relay_agents import files
+from relay_agents.locking import lock_folder
 from relay_experiments.benchmark.config import Entry, EntryAtValue, Plan
 from relay_experiments.reporting.file_names import choose_environment_name, choose_file_name
 
-_MARKER, _LOCK = "sweep.json", ".lock"
+_MARKER = "sweep.json"
 
 
-def claim_folder(out: Path) -> FileLock:
-    """Make `out` a sweep's folder unless it is one, and lock it against a second sweep."""
+def claim_folder(out: Path) -> AbstractContextManager[None]:
+    """Make `out` a sweep's folder unless it is one, and give the lock against a second sweep."""
     if not (out / _MARKER).exists():
         for leftover in out.glob(f".{_MARKER}.*.partial"):
             leftover.unlink()
         files.write_atomically(files.new_folder(out) / _MARKER, files.json_text({}))
     files.read_json(out / _MARKER)
-    lock = FileLock(out / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise OSError(f"another benchmark is running in {out}") from None
-    return lock
+    return lock_folder(out, OSError, "another benchmark is running")
 
 
 class Folders:

@@ -101,13 +101,10 @@ def run_plan(plan: Plan, out: Path, workers: int | None, scheduler: str | None, 
             with display(f"{name}: {len(pending)} of {len(jobs)} to do", pending) as on_progress:
                 run_jobs(jobs, out, workers or thread_limit(), scheduler, on_progress)
 
-    lock = claim_folder(out)
-    try:
+    with claim_folder(out):
         run_phase("training", [job for e in plan.environments for job in make_training_jobs(plan, e, out)])
         run_phase(
             "scoring", [job for e in plan.environments for job in make_scoring_jobs(plan, e.nominal, out)]
         )
         run_phase("curves", [job for e in plan.environments for job in make_curve_jobs(plan, e, out)])
         return write_report(gather_results(plan, out), out)
-    finally:
-        lock.release()

@@ -5,6 +5,7 @@ running the sweep again does only the others.
 """
 
 import shutil
+import uuid
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
@@ -46,8 +47,9 @@ def run_jobs(
 
 
 def _store(job: Job, produced: Files, out: Path) -> None:
-    partial, folder = out / ".partial", out / job.folder
-    shutil.rmtree(partial, ignore_errors=True)
+    # Where a folder cannot be locked, a second benchmark must not mix another job's files into these.
+    partial = out / f".partial-{uuid.uuid4().hex}"
+    folder = out / job.folder
     for name, content in (produced | serialise_identity(job)).items():
         if not (partial / name).resolve().is_relative_to(partial.resolve()):
             raise ValueError(f"a worker returned a file outside its run: {name}")

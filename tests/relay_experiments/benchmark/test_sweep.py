@@ -54,8 +54,8 @@ def test_seeds_are_summed_up_and_a_killed_sweep_resumes(cli, undisturbed):
     )
     try:
         wait_for_a_run("killed")
-        with pytest.raises(OSError, match="another benchmark"):
-            folders.claim_folder(Path("killed"))
+        with pytest.raises(OSError, match="another benchmark"), folders.claim_folder(Path("killed")):
+            pass
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
