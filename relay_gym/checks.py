@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import inspect
 import math
 import numbers
 import os
@@ -13,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relay_gym.annotations import read_signature
 from relay_gym.array_types import FloatArray
 
 _Built = TypeVar("_Built")
@@ -132,7 +132,7 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
 
 def build(kind: str, factory: Callable[..., _Built], arguments: Mapping[str, Any]) -> _Built:
     """`factory(**arguments)`, where a misspelt name is an error that suggests the right one."""
-    known = inspect.signature(factory).parameters
+    known = read_signature(factory).parameters
     for name in arguments:
         if name not in known:
             # Python's own wording: TorchRL looks for it, and then tries again without its extra arguments.

@@ -20,6 +20,8 @@ from gymnasium import Wrapper
 from gymnasium.vector import VectorWrapper
 from gymnasium.wrappers import TimeLimit
 
+from relay_gym.annotations import read_annotations
+
 # Kept on a wrapper: by name, the value that it held after the last reset.
 _LAST_READ = "_relay_gym_last_read"
 # Their wrappers set attributes by a computed name only when they are told to, or are unpickled.
@@ -94,7 +96,7 @@ def _names_used_by(kind: type) -> tuple[set[str], set[str]]:
     own: set[str] = set()
     perhaps_own: set[str] = set()
     for base in kind.__mro__:
-        own.update(inspect.get_annotations(base))
+        own.update(read_annotations(base))
         is_known = base.__module__.partition(".")[0] in _KNOWN_LIBRARIES
         for name, member in vars(base).items():
             (perhaps_own if inspect.isroutine(member) else own).add(name)

@@ -1,6 +1,5 @@
 """Checking a config, so that it becomes a plan."""
 
-import inspect
 from typing import Any
 
 from relay_agents.environments import (
@@ -13,6 +12,7 @@ from relay_agents.learners.settings import settings_for, validated
 from relay_agents.stored.storage import shipped_learners
 from relay_experiments.benchmark.config import CurveConfig, Entry, Plan, name_learner
 from relay_gym import checks
+from relay_gym.annotations import read_signature
 from relay_gym.channels.arguments import trace_paths
 from relay_gym.envs.registry import resolve
 
@@ -86,7 +86,7 @@ def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
         raise ValueError(f"{where}: {min(taken)} is a baseline's name; choose another")
     for name, function in entry.own_learners.items():
         try:
-            inspect.signature(function).bind(entry.id, {}, 0)
+            read_signature(function).bind(entry.id, {}, 0)
         except TypeError:
             raise TypeError(f"{where}: {name} must be a function of (env_id, env_args, seed)") from None
     for name, loaded_policies in entry.loaded_policies.items():

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import importlib.util
+import io
 import pickle
 import site
 import sys
@@ -12,9 +13,12 @@ from contextlib import suppress
 from functools import partial
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
-from typing import Any
+from types import FunctionType
+from typing import Any, ForwardRef
 
 import cloudpickle
+
+from relay_gym.annotations import settle_annotations
 
 _OURS = ("relay_gym", "relay_agents", "relay_experiments")
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
@@ -69,6 +73,24 @@ def list_definitions(code: Any) -> list[Any]:
     return list(code.__mro__) if isinstance(code, type) else [code]
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """Cloudpickle raises at an annotation that has no value, and drops those that nobody has read."""
+        if isinstance(value, ForwardRef):  # As the type of a dataclass's field, it holds its whole scope.
+            return ForwardRef, (value.__forward_arg__,)
+        if isinstance(value, type | FunctionType):
+            spec = getattr(sys.modules.get(value.__module__), "__spec__", None)
+            if spec is None or not is_installed(spec):
+                settle_annotations(value)
+        return super().reducer_override(value)
+
+
+def _dump(value: Any) -> bytes:
+    with io.BytesIO() as file:
+        _Pickler(file).dump(value)
+        return file.getvalue()
+
+
 def pickle_with_code(value: Any, codes: Iterable[Any]) -> bytes:
     """`value` for a worker, with `codes` themselves where they can travel, and otherwise their names."""
     names = {part.__module__ for code in codes for part in list_definitions(code)} & sys.modules.keys()
@@ -76,10 +98,10 @@ def pickle_with_code(value: Any, codes: Iterable[Any]) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _dump(value)
     except (pickle.PicklingError, TypeError):
         pass
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    return cloudpickle.dumps(value)
+    return _dump(value)
