@@ -2,6 +2,7 @@
 
 import importlib.util
 import multiprocessing
+import random
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -11,6 +12,14 @@ from typing import Any
 DELAY_S = 2.0
 Update = Callable[..., None]  # It takes `advance`, `completed` or `description`, as Rich's `Progress.update`.
 _displays: list[Any] = []  # That of the outermost wait, to which inner ones add their bars.
+
+
+def import_rich() -> None:
+    """Its first import draws from the generator of `random`, which is the caller's."""
+    if "rich.style" not in sys.modules:
+        state = random.getstate()
+        importlib.import_module("rich.style")
+        random.setstate(state)
 
 
 def make_bars(console: Any, **options: Any) -> Any:
@@ -26,6 +35,7 @@ def _open_display() -> Any:
     """None if nobody watches, or if another display, such as a command's own, has taken the stream."""
     if multiprocessing.parent_process() or hasattr(sys.stderr, "rich_proxied_file"):
         return None
+    import_rich()
     from rich.console import Console
 
     console = Console(stderr=True)

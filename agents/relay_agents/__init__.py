@@ -15,6 +15,7 @@ from relay_agents.policies.interface import Policy
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.onnx_export import export_onnx
 from relay_agents.stored.storage import load, pretrained, save
+from relay_gym import progress as _progress
 
 if TYPE_CHECKING:
     from relay_agents.adapter import make_vec_env
@@ -51,6 +52,8 @@ _SLOW_TO_IMPORT = {
     "make_vec_env": "relay_agents.adapter",
     "ScoreCallback": "relay_agents.evaluation.callback",
 }
+
+_progress.import_rich()  # Or Stable-Baselines3 would, in the middle of a call.
 
 
 def __getattr__(name: str) -> Any:

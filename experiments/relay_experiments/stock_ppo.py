@@ -1,7 +1,7 @@
 """Stable-Baselines3's PPO as it comes, with and without the help that our learners get.
 
-Both are training functions for a benchmark's `learners`, and use the public interface alone. Every
-setting is the library's default but γ = 0, since an action does not affect later slots.
+Both are training functions for a benchmark's `learners`. Every setting is the library's default but
+γ = 0, since an action does not affect later slots.
 """
 
 from typing import Any
@@ -10,6 +10,7 @@ from stable_baselines3 import PPO
 
 import relay_agents as ra
 import relay_gym as rg
+from relay_agents.global_state import BorrowedState
 
 __all__ = ["STEPS", "helped", "plain"]
 STEPS, _ENVS = 500_000, 8
@@ -17,7 +18,8 @@ STEPS, _ENVS = 500_000, 8
 
 def _train(env_id: str, env_args: dict[str, Any], seed: int, wrap: Any) -> PPO:
     env = ra.make_vec_env(env_id, _ENVS, seed=seed, env_args=env_args, wrap=wrap)
-    return PPO("MlpPolicy", env, gamma=0.0, seed=seed, device="cpu").learn(STEPS)
+    with BorrowedState():  # PPO seeds the global generators. A function of your own can do without this.
+        return PPO("MlpPolicy", env, gamma=0.0, seed=seed, device="cpu").learn(STEPS)
 
 
 def plain(env_id: str, env_args: dict[str, Any], seed: int) -> PPO:

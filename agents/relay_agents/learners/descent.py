@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from relay_agents.environments import EnvArgs, vector_env
+from relay_agents.global_state import seed_generators
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import (
     Optimiser,
@@ -25,7 +26,6 @@ class Descent(ABC):
     output: str | ClosedFormHead = "clip"
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: Settings, seed: int) -> None:
-        torch.manual_seed(seed)
         self.settings, self.seed = settings, seed
         self.env = vector_env(env_id, settings.batch_size, env_args)
         self.task = self.env.task
@@ -72,7 +72,7 @@ class Descent(ABC):
         take_layers(layers, self.module, self.statistics)
 
     def reseed(self, seed: int) -> None:
-        torch.manual_seed(seed)
+        seed_generators(seed)
         self.seed = seed
 
     def savings(self) -> Savings:

@@ -68,7 +68,7 @@ class GateLearner:
             observation_statistics(sample_observations(env_id, env_args, seed), sharing),
         )
         with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
-            torch.manual_seed(seed)
+            torch.default_generator.manual_seed(seed)
             inputs, start = len(self._statistics["mean"]), torch.tensor([-1.0])
             self.module = SharedLayers(sharing, _LAYERS, start) if sharing else mlp(inputs, _LAYERS, start)
         self._optimiser = Optimiser(self.module, _LEARNING_RATE)

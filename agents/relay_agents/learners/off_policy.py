@@ -43,7 +43,7 @@ class Sac(_OffPolicy):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: SacSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
         self.entropy = settings.entropy
-        self.model = SAC(**self._with_critics(settings), ent_coef=settings.entropy[0])
+        self.model = self._make_model(SAC, **self._with_critics(settings), ent_coef=settings.entropy[0])
         start_at(self.model.actor.mu, self.start.atanh())
 
     def _actor(self) -> list[nn.Module]:
@@ -68,8 +68,10 @@ class Td3(_OffPolicy):
     def __init__(self, env_id: str, env_args: EnvArgs, settings: Td3Settings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
         self.noise = settings.noise
-        self.model = TD3(
-            **self._with_critics(settings), action_noise=_BatchNoise(settings.envs, len(self.start), seed)
+        self.model = self._make_model(
+            TD3,
+            **self._with_critics(settings),
+            action_noise=_BatchNoise(settings.envs, len(self.start), seed),
         )
         start_at(self.model.actor.mu[-2], self.start.atanh())
 
@@ -99,7 +101,9 @@ class Dqn(_OffPolicy):
 
     def __init__(self, env_id: str, env_args: EnvArgs, settings: DqnSettings, seed: int) -> None:
         super().__init__(env_id, env_args, settings, seed)
-        self.model = _Dqn(**self._arguments(settings), target_update_interval=settings.target_interval)
+        self.model = self._make_model(
+            _Dqn, **self._arguments(settings), target_update_interval=settings.target_interval
+        )
         self.epsilon = settings.epsilon
 
     def _actor(self) -> list[nn.Module]:

@@ -35,11 +35,11 @@ class Ppo(Reinforcement):
         self._mirrors = settings.mirror and settings.share_weights and replays % 4 == 0
         super().__init__(env_id, env_args, settings, seed, replays)
         self.entropy = settings.entropy
-        torch.manual_seed(seed)  # For the layers that are made before the model.
         policy, own_arguments = self._policy(settings)
         architecture = {"pi": settings.layers, "vf": settings.value_layers}
-        self.model = PPO(
-            policy,
+        self.model = self._make_model(
+            PPO,
+            policy=policy,
             **self.model_arguments,
             n_steps=settings.rollout,
             n_epochs=settings.epochs,

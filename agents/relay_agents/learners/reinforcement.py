@@ -12,6 +12,7 @@ from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
 from relay_agents.environments import EnvArgs, unwrap_env, vector_env
+from relay_agents.global_state import seed_generators
 from relay_agents.learners.common_random_numbers import CommonRandomNumbers
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.mixing import Mixed
@@ -45,6 +46,11 @@ def _make_rewarding(env_id: str, count: int, env_args: EnvArgs, settings: Reinfo
     )
 
 
+def _seed_environment(model: Any, seed: int) -> None:
+    model.action_space.seed(seed)
+    model.env.seed(seed)
+
+
 class Reinforcement(ABC):
     model: Any
     output: str
@@ -54,6 +60,7 @@ class Reinforcement(ABC):
         self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int, replays: int = 1
     ) -> None:
         self.steps = settings.steps
+        self._seed = seed
         self.statistics = observation_statistics(sample_observations(env_id, env_args, seed), self.sharing)
         self.start = first_action(env_id, env_args)
         env = self._make_env(env_id, settings.envs // replays, env_args, settings)
@@ -63,7 +70,6 @@ class Reinforcement(ABC):
             "learning_rate": lambda remaining: decayed(settings.learning_rate, 1.0 - remaining),
             "batch_size": settings.batch_size,
             "gamma": settings.gamma,
-            "seed": seed,
             "device": "cpu",
         }
         self.policy_arguments: dict[str, Any] = {
@@ -76,6 +82,13 @@ class Reinforcement(ABC):
     def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: Any) -> Any:
         first, *others = make_envs(env_id, count, env_args, settings)
         return Mixed([first, *others]) if others else first
+
+    def _make_model(self, algorithm: Any, **arguments: Any) -> Any:
+        """As with its argument `seed`, which would also seed the caller's GPUs."""
+        seed_generators(self._seed)
+        model = algorithm(**arguments)
+        _seed_environment(model, self._seed)
+        return model
 
     @abstractmethod
     def _actor(self) -> list[nn.Module]: ...
@@ -99,7 +112,8 @@ class Reinforcement(ABC):
         take_layers(layers, self._actor(), *self._inputs())
 
     def reseed(self, seed: int) -> None:
-        self.model.set_random_seed(seed)
+        seed_generators(seed)
+        _seed_environment(self.model, seed)
 
     def savings(self) -> Savings:
         return own_savings(self.network().act)

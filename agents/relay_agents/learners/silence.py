@@ -75,7 +75,7 @@ def learn_silence(
         network = tell_system(loaded.source, env.task.system, env.task.outage_penalty).network
 
     sharing = agent.network.sharing if isinstance(agent, Agent) else None
-    with own_torch_settings():
+    with own_torch_settings(seed):
         learner = GateLearner(env_id, env.task.arguments(), states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
     gate, rows = (

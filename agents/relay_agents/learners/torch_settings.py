@@ -5,21 +5,20 @@ from contextlib import contextmanager, nullcontext
 
 import torch
 
+from relay_agents.global_state import BorrowedState, seed_generators
+
 
 @contextmanager
-def own_torch_settings() -> Iterator[None]:
+def own_torch_settings(seed: int) -> Iterator[BorrowedState]:
     """One thread is faster for such small networks, and gives the same result on any number of cores."""
-    threads, dtype, device = torch.get_num_threads(), torch.get_default_dtype(), torch.get_default_device()
-    torch.set_num_threads(1)
-    torch.set_default_dtype(torch.float32)
-    try:
+    with (
+        BorrowedState() as borrowed,
+        torch.inference_mode(False),
+        torch.enable_grad(),
         # A device's context slows every call, so there is none unless it is needed.
-        with (
-            torch.inference_mode(False),
-            torch.enable_grad(),
-            nullcontext() if device.type == "cpu" else torch.device("cpu"),
-        ):
-            yield
-    finally:
-        torch.set_num_threads(threads)
-        torch.set_default_dtype(dtype)
+        nullcontext() if torch.get_default_device().type == "cpu" else torch.device("cpu"),
+    ):
+        torch.set_num_threads(1)
+        torch.set_default_dtype(torch.float32)
+        seed_generators(seed)
+        yield borrowed

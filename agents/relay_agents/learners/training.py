@@ -47,6 +47,8 @@ def train(
 ) -> Agent:
     """Train one of our learners, on one core.
 
+    The global random generators are left as they were. Trainings in several threads take turns.
+
     Args:
         learner: `ppo`, `sac`, `td3`, `dqn`, `ppo-team`, `imitation`, `primal-dual`, `ppo-wide`, `universal`
             or `universal-untrained`. docs/training.md says what each can learn.
@@ -101,7 +103,7 @@ def train(
     from relay_agents.learners.run import Run
     from relay_agents.learners.torch_settings import own_torch_settings
 
-    with own_torch_settings(), ExitStack() as stack:
+    with own_torch_settings(seed) as borrowed, ExitStack() as stack:
         run = Run(learner, env_id, training_args(learner, ready_args), settings, seed)
         if parent:
             run.start_from(parent)
@@ -118,7 +120,8 @@ def train(
 
         def score_and_ask() -> bool:
             scores = (folder or on_scores) and log.add(load_policy(agent_so_far(), env_id), run.steps_done)
-            answer = on_scores(run.steps_done, scores) if scores and on_scores else None
+            # Also without a function, so that another thread need not wait for the whole run.
+            answer = borrowed.call_back(on_scores or (lambda *_: None), run.steps_done, scores)
             if not isinstance(answer, bool | np.bool_ | None):
                 raise TypeError(
                     f"on_scores must return True to end the run, or else False or None; got {answer!r:.60}"
@@ -132,8 +135,9 @@ def train(
         update = stack.enter_context(
             show_progress(f"training {learner}", settings.steps, enabled=not progress)
         )
+        report = partial(borrowed.call_back, progress) if progress else lambda done, _: update(completed=done)
         try:
-            run.learn(score_and_ask, progress or (lambda done, _: update(completed=done)), keep)
+            run.learn(score_and_ask, report, keep)
         finally:
             if folder:
                 keep()

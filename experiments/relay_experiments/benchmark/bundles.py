@@ -1,13 +1,18 @@
 """Jobs that need the same training go to a worker together, so that it is done once."""
 
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from relay_agents import files
+from relay_agents.global_state import keep_global_state
 from relay_experiments.benchmark.fingerprint import Fingerprint
 from relay_experiments.benchmark.jobs import Files, Job, KeptRun, Progress, Training
 from relay_gym import register
+
+# Threads, such as a Dask worker's, share their process's global generators and modules.
+ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,9 @@ class Bundle:
             register(env_id, task_class)
         if self.training is None:
             return [job.work(*job.arguments, progress) for job in self.jobs]
-        trained = self.training.make(*self.training.arguments, self.kept, progress)
-        return [job.work(trained, *job.arguments, None) for job in self.jobs]
+        with ONE_AT_A_TIME, keep_global_state():
+            trained = self.training.make(*self.training.arguments, self.kept, progress)
+            return [job.work(trained, *job.arguments, None) for job in self.jobs]
 
 
 def make_bundles(pending: list[Job], jobs: list[Job], out: Path) -> list[Bundle]:

@@ -1,7 +1,6 @@
 """What a run records of its training: the time, and the learning curve."""
 
 import csv
-import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,14 +14,11 @@ from relay_gym import checks
 
 TIMING = "timing.json"
 _COLUMNS = ("steps", "cost", "regret")
-# Torch and Stable-Baselines3 seed one generator per process, so a threaded worker trains one run at a time.
-_TRAINING = threading.Lock()
 
 
 def time_training(work: Callable[[], Any]) -> tuple[Any, Files]:
-    with _TRAINING:
-        start = time.perf_counter()
-        return work(), {TIMING: files.json_text({"seconds": time.perf_counter() - start}).encode()}
+    start = time.perf_counter()
+    return work(), {TIMING: files.json_text({"seconds": time.perf_counter() - start}).encode()}
 
 
 def read_training_seconds(folder: Path) -> float:

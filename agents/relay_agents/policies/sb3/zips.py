@@ -19,6 +19,7 @@ from stable_baselines3.common.save_util import json_to_data
 from stable_baselines3.common.vec_env import VecNormalize
 
 from relay_agents.files import read_folder
+from relay_agents.global_state import BorrowedState
 from relay_agents.policies.record import TrainingRecord
 from relay_agents.policies.sb3.live_models import NEEDS_WRAPPERS
 
@@ -53,12 +54,16 @@ def load_model(path: Path) -> Any:
         raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
     stand_ins = _choose_stand_ins(path, system, pickles)
     try:
-        data = json_to_data(text, stand_ins)
-        return _find_algorithm(data).load(path, device="cpu", custom_objects=stand_ins)
+        # New layers draw their first weights. With its seed, the model would also seed the caller's GPUs.
+        with BorrowedState():
+            data = json_to_data(text, stand_ins)
+            model = _find_algorithm(data).load(path, device="cpu", custom_objects=stand_ins | {"seed": None})
     except ImportError as error:
         raise ValueError(f"{path} needs the module {error.name}: install it, or run beside it") from None
     except (RuntimeError, KeyError, AttributeError, TypeError) as error:
         raise ValueError(f"{path} does not load: {error!r}") from None
+    model.seed = data.get("seed")
+    return model
 
 
 def _choose_stand_ins(path: Path, system: str, pickles: dict[str, bytes]) -> dict[str, Any]:
