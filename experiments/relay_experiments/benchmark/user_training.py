@@ -12,9 +12,11 @@ from relay_agents import files
 from relay_agents.curves.points import PointSpec
 from relay_agents.environments import make_task
 from relay_agents.evaluation.log import CSV_NAME
+from relay_agents.global_state import seed_generators
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.policies.saving import serialise_policy
+from relay_experiments.benchmark.child_processes import register_ids_in_children
 from relay_experiments.benchmark.config import NOMINAL
 from relay_experiments.benchmark.curve_points import make_point_files
 from relay_experiments.benchmark.evaluation import EvaluationSpec
@@ -66,6 +68,8 @@ def obtain_policy(
 
 def _train(function: Callable[..., Any], seed: int, evaluation: EvaluationSpec) -> Trained:
     env_id, arguments = evaluation.env_id, evaluation.training_args
+    register_ids_in_children()
+    seed_generators(seed)  # Or what the function leaves unseeded would depend on the runs before it.
     policy, logs = time_training(lambda: function(env_id, _copy_containers(arguments), seed))
     if policy is None:
         raise ValueError("a training function must return its policy, and this one returned None")

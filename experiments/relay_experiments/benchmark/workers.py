@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import multiprocessing
 import os
 import pickle
 import warnings
@@ -11,7 +12,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from relay_experiments.benchmark.bundles import Bundle
+from relay_experiments.benchmark.bundles import ONE_AT_A_TIME, Bundle
+from relay_experiments.benchmark.child_processes import allow_children, use_start_method
 from relay_experiments.benchmark.jobs import Files, Job
 from relay_experiments.benchmark.stale_modules import (
     Digests,
@@ -47,9 +49,10 @@ def _pack(bundle: Bundle) -> tuple[Digests, bytes]:
 
 def _run_in_worker(index: int, modules: Digests, bundle: bytes) -> tuple[int, list[Files]]:
     os.environ.setdefault("RELAY_GYM_THREADS", "1")  # The other cores run other jobs.
-    forget_outdated(modules)
-    with check_imports(modules):
-        return index, pickle.loads(bundle).run()
+    with ONE_AT_A_TIME, allow_children():
+        forget_outdated(modules)
+        with check_imports(modules):
+            return index, pickle.loads(bundle).run()
 
 
 def run_in_processes(bundles: list[Bundle], workers: int) -> Iterator[tuple[int, list[Files]]]:
@@ -58,7 +61,10 @@ def run_in_processes(bundles: list[Bundle], workers: int) -> Iterator[tuple[int,
 
     threads = str(max(loky.cpu_count() // workers, 1))
     limits = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
-    pool = loky.ProcessPoolExecutor(min(workers, len(bundles)), env=limits)
+    method = multiprocessing.get_start_method(allow_none=True)
+    pool = loky.ProcessPoolExecutor(
+        min(workers, len(bundles)), initializer=use_start_method, initargs=(method,), env=limits
+    )
     waiting = enumerate(bundles)
     running: set[Future[tuple[int, list[Files]]]] = set()
     try:
