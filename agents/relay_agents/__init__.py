@@ -6,6 +6,7 @@ Loading and scoring an agent needs no torch; names that need it, pandas or Matpl
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from relay_agents.cautions import ScoreWarning
 from relay_agents.evaluation.contract import check_contract
 from relay_agents.evaluation.scores import Scores, combine
 from relay_agents.evaluation.scoring import evaluate
@@ -28,6 +29,7 @@ __all__ = [
     "Agent",
     "Policy",
     "ScoreCallback",
+    "ScoreWarning",
     "Scores",
     "baseline",
     "check_contract",

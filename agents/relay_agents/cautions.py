@@ -10,7 +10,15 @@ from relay_gym.envs.declarations import InexactWarning
 
 
 class ScoreWarning(UserWarning):
-    """The policy is not scored as it was trained, or not on what the user may think."""
+    """A score may not mean what it seems to, as when a policy is not scored as it was trained.
+
+    `Scores.cautions` and a benchmark's tables repeat the message.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", ra.ScoreWarning)  # Stop, rather than use such a score.
+    """
 
 
 _CAUTIONS = (ScoreWarning, InexactWarning)
