@@ -9,6 +9,7 @@ import gymnasium
 from gymnasium.spaces import Box, Discrete
 
 from relay_gym import checks, importing
+from relay_gym.annotations import read_annotations, read_signature
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Task, get_gain_source
 
@@ -77,11 +78,9 @@ def _check_class(task_class: Any) -> None:
         if not inspect.isroutine(getattr(task_class, name)):
             raise TypeError(f"{task_class.__name__}.{name} must be a method")
     # In either of these cases, a dataclass would ignore a new default without a word.
-    arguments = inspect.signature(task_class).parameters.keys()
+    arguments = read_signature(task_class).parameters.keys()
     for kind in (kind for kind in task_class.__mro__ if issubclass(kind, Task)):
-        annotated = {
-            name for name, hint in inspect.get_annotations(kind).items() if "ClassVar" not in str(hint)
-        }
+        annotated = {name for name, hint in read_annotations(kind).items() if "ClassVar" not in str(hint)}
         if annotated and "__dataclass_fields__" not in vars(kind):
             raise TypeError(f"{kind.__name__} has arguments: decorate it with @dataclass(kw_only=True)")
         if plain := (vars(kind).keys() & arguments) - annotated:

@@ -27,7 +27,7 @@ class Size(NamedTuple):
 
 
 def draw_sample(problem: Problem[Any], size: Size, rng: np.random.Generator) -> tuple[Sample, float]:
-    """With the number of plain draws that would find a rare state as surely; `inf` if none is missed."""
+    """With the number of plain draws that would find a rare state or rate as surely; `inf` if all are."""
     (gains, weights, method), keeps_all = _draw_gains(problem, size, rng)
     draws = {
         "census": math.inf,

@@ -1,6 +1,5 @@
 """Asking a loaded policy for actions, alone or as a team, until the episodes end."""
 
-import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -21,6 +20,7 @@ from relay_agents.policies.batches import count_rows
 from relay_agents.policies.interface import View, Wrap
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_gym import Task
+from relay_gym.annotations import read_signature
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.team import Team
 from relay_gym.envs.vector import RelayVectorEnv
@@ -37,7 +37,7 @@ class Actor:
         policy, filters = loaded.connect(view)
         self._predict: Callable[..., Any] = policy.predict
         self._rollout, self._filters, self._memory = rollout, filters, None
-        parameters = inspect.signature(policy.predict).parameters
+        parameters = read_signature(policy.predict).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
         self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
         self._takes_masks = "action_masks" in parameters
