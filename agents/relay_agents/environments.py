@@ -53,7 +53,7 @@ def with_files_read(env_id: str, env_args: EnvArgs) -> dict[str, Any]:
 
 def with_channel_of(task: Task, env_args: Mapping[str, Any]) -> dict[str, Any]:
     """`with_files_read`, where `task` has been made of `env_args` already."""
-    return {name: task.channel if name == "channel" else value for name, value in env_args.items()}
+    return {name: task.arguments()[name] if name == "channel" else value for name, value in env_args.items()}
 
 
 def unwrap_env(env: Any) -> TaskEnvBase:

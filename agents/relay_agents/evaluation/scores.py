@@ -139,6 +139,7 @@ class Scores:
             >>> 0.0 < low < difference < high
             True
         """
+        _require_same_states([self, other], "a paired comparison")
         for caution in (explain_beaten_bound([self], [other]), explain_beaten_bound([other], [self])):
             if caution:
                 warnings.warn(caution, ScoreWarning, stacklevel=2)
@@ -233,6 +234,7 @@ def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
 
 def per_cent_above(scores: Scores, reference: Scores) -> tuple[float, Interval | None]:
     """As `Scores.cost_above`, in per cent of the size of the reference's cost."""
+    _require_same_states([scores, reference], "a paired comparison")
     ratio = Estimate.per_cent_above(*_paired_costs(scores, reference))
     is_signed = any(_find_limits(one, "cost")[0] < 0.0 for one in (scores, reference))
     limits = (-math.inf if is_signed else -100.0, math.inf)
@@ -259,7 +261,7 @@ def require_one_bound(env_id: str, scored: Sequence[Scores]) -> None:
 
 
 def explain_beaten_bound(runs: Iterable[Scores], others: Iterable[Scores]) -> str | None:
-    """A caution if any of a policy's `runs` is significantly below a bound among `others`.
+    """A caution if any of a policy's `runs` is significantly below a bound among `others`, on the same states.
 
     A bound's own policy is exempt: a clairvoyant one is rightly below the causal optimum.
     """
@@ -299,7 +301,6 @@ def _find_limits(scores: Scores, name: str) -> Interval:
 
 
 def _paired_costs(one: Scores, other: Scores) -> tuple[Estimate, Estimate]:
-    _require_same_states([one, other], "a paired comparison")
     return _estimate(one._runs, "cost", one._sampling), _estimate(other._runs, "cost", other._sampling)
 
 

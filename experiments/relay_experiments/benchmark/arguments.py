@@ -18,13 +18,13 @@ class JobArguments(NamedTuple):
 
 def prepare_arguments(task: Task, args: dict[str, Any]) -> JobArguments:
     """`task` is the one that `args` make."""
-    described, channel, given = as_json(args), adapt(task.channel), args.get("channel")
+    described, channel, given = as_json(args), adapt(task.arguments()["channel"]), args.get("channel")
     arrays = {} if _is_generated(given) else channel.given_arrays()
     described |= {f"{kind}_sha256": _hash_arrays(own) for kind, own in arrays.items()}
     if not (isinstance(given, Mapping | None) or channel.is_known_by_arguments or "map" in arrays):
         draws = task.sample_gains(np.random.default_rng(0), 64, 64)
         described["draws_sha256"] = _hash_arrays([draws.sd, draws.sr, draws.rd])
-    return JobArguments({**args, "channel": task.channel} if arrays else args, described)
+    return JobArguments({**args, "channel": task.arguments()["channel"]} if arrays else args, described)
 
 
 def _is_generated(channel: Any) -> bool:

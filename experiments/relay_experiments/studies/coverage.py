@@ -107,7 +107,7 @@ def rare_cases(scale: float) -> Iterator[tuple[str, Trial, Callable[[], Result]]
     truth = partial(_buffer, scaled(4_000_000, scale, 10_000), _TRUTH_SEED)
     yield f"{_BUFFER} with rare drops, 200 episodes", partial(_buffer, 200 * 16), truth
     for kind, task in (("declared", rare_losses.DeclaredLossTask), ("hidden", rare_losses.HiddenLossTask)):
-        env_id = f"Relay{task.__name__.removesuffix('Task')}-v0"
+        env_id = f"Relay{kind.title()}Loss-v0"
         rg.register(env_id, task)
         for losses in (0.5, 3, 10):
             chance = losses / _RARE_STATES

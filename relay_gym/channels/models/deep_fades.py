@@ -53,8 +53,8 @@ def sample_deep_fades(
         gains.append(gain)
     if fading := [index for index, link in enumerate(links) if link.rician_k is not None]:
         powers, ratios = _fade([links[index] for index in fading], rng, component)
-        for index, power in zip(fading, powers, strict=True):
-            gains[index] *= power
+        for place, power in zip(fading, powers, strict=True):
+            gains[place] *= power
         with np.errstate(over="ignore"):
             densities *= ratios
     return gains, 1.0 / (_SHARES[:, None] * densities).sum(axis=0)

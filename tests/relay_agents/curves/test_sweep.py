@@ -192,9 +192,11 @@ def test_a_point_takes_the_arguments_as_they_were_given():
     rg.register("Doubling-v0", Doubling)
     given = {"max_episode_steps": 20}
     policies = {"silent": {"policy": lambda o: [-1, -1], "wrap": wrap}}
-    table = ra.curve(policies, "Doubling-v0", "outage_penalty", [3], env_args=given, states=20, bound=False)
-    assert table["cost"].item() == 6
+    ra.curve(policies, SPLIT, "outage_penalty", [3], env_args=given, states=20, bound=False)
     assert limits == {20}
+    assert (
+        ra.curve(policies, "Doubling-v0", "outage_penalty", [3], states=20, bound=False)["cost"].item() == 6
+    )
 
 
 def test_other_rules_than_those_of_training_are_a_caution():

@@ -23,7 +23,7 @@ class ForecastTask(rg.FiniteTask):
 
     def __post_init__(self):
         super().__post_init__()
-        self.channel = rg.TraceChannel(SLOTS[np.arange(3).repeat(1000)], shuffle=True)
+        self.channel = rg.TraceChannel(SLOTS[np.tile(np.arange(3), 10_000)], shuffle=True)
 
     def action_space(self):
         return Discrete(2)
