@@ -108,6 +108,12 @@ def _shares_causal_plans():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _forgets_kept_plans(monkeypatch):
+    """Tests change the planner's settings, which do not tell kept plans apart."""
+    monkeypatch.setattr("relay_gym.planning.causal._kept", {})
+
+
 @pytest.fixture
 def _rough_tuning_and_plans(monkeypatch):
     """For a test that needs no fine ones. A rough plan still states its error, and is held to that."""

@@ -22,6 +22,7 @@ class TaskEnvBase(Settable):
     """`task` is the rules and their declarations, to be read and not changed."""
 
     metadata: dict[str, Any]
+    _checked: Callable[[Any], NDArray[Any]]  # From the caller's actions to the task's.
     _episodes: int | slice = slice(None)  # those of the task's batch that the caller sees
 
     def __init__(
@@ -76,7 +77,8 @@ class TaskEnvBase(Settable):
     def oracle_action(self) -> Any:
         """Give the optimal action for the state last observed, rounded to the safe side of outage.
 
-        In Harvest, Select and Buffer, where no policy is best in every episode, it is `causal_action`.
+        In Deadline and Drone it sees the future, so judge an agent's action by `causal_action` instead.
+        In Harvest, Select and Buffer, where no policy is best in every episode, the two are the same.
 
         Returns:
             An action for `step`; in a vector environment, a row for each episode.
@@ -170,6 +172,36 @@ class TaskEnvBase(Settable):
             22.11
         """
         return self._next.causal_cost(**accuracy)
+
+    def cost_to_go(self, action: Any = None, **accuracy: Any) -> Any:
+        """Give the causal optimum's expected cost from the slot last observed to the end of the episode.
+
+        These are the optimal values V* and Q* of reinforcement learning, as costs. What `action` adds to
+        the first is that decision's regret. Nothing in the environment changes.
+
+        Args:
+            action: If given, it is played first. It may be anything that `step` takes, and a forbidden one is
+                valued as it is played.
+            **accuracy: As in `causal_cost`.
+
+        Returns:
+            The expected sum of the costs of this slot and the later ones, or 0 once the episode has ended.
+            In a vector environment, one for each episode.
+
+        Raises:
+            ValueError: If the task has no causal optimum, or none with its present arguments; or if `step`
+                would refuse `action`.
+            gymnasium.error.ResetNeeded: Before the first `reset`.
+
+        Example:
+            >>> env = gym.make("RelayDrone-v0").unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> regrets = [env.cost_to_go(move) - env.cost_to_go() for move in range(5)]
+            >>> min(regrets) == regrets[env.causal_action()] == 0.0 < max(regrets)
+            True
+        """
+        costs = self.running().cost_to_go(None if action is None else self._checked(action), **accuracy)
+        return costs if isinstance(self._episodes, slice) else float(costs[self._episodes])
 
     def _fingerprint(self) -> Fingerprint | None:
         """For a model that was trained on this environment, perhaps in another process."""

@@ -298,9 +298,11 @@ class Task(ABC):
         Raises:
             ValueError: By default, for a task whose oracle does not solve each slot by itself.
         """
+        # Where there are both, the oracle may see the future.
+        best = "causal_action" if self.defines("causal_action") else "oracle_action"
         raise ValueError(
             f"the oracle of {type(self).__name__} does not solve each slot by itself; "
-            "compare your action with oracle_action() before the step"
+            f"compare your action with {best}() before the step"
         )
 
     def causal_action(self) -> NDArray[Any]:
@@ -312,7 +314,7 @@ class Task(ABC):
         Raises:
             ValueError: By default, for a task that has no causal optimum.
         """
-        raise ValueError(f"{type(self).__name__} has no causal optimum")
+        raise ValueError(self._explain_no_optimum())
 
     def causal_cost(self) -> float:
         """Give the cost of the causal optimum, the policy of `causal_action`.
@@ -323,7 +325,38 @@ class Task(ABC):
         Raises:
             ValueError: By default, for a task that has no causal optimum.
         """
-        raise ValueError(f"{type(self).__name__} has no causal optimum")
+        raise ValueError(self._explain_no_optimum())
+
+    def cost_to_go(self, actions: NDArray[Any] | None = None) -> NDArray[np.float64]:
+        """Give the causal optimum's expected cost from the current slot, as it is seen, to the end.
+
+        Args:
+            actions: If given, these are played first. They are already checked, as in `play`.
+
+        Returns:
+            A cost for each episode; 0 after the last slot. Nothing in the task changes.
+
+        Raises:
+            ValueError: By default, for a task that has no causal optimum.
+        """
+        raise ValueError(self._explain_no_optimum())
+
+    def _explain_no_optimum(self) -> str:
+        name = type(self).__name__
+        if self.defines("causal_action"):
+            return f"{name} has a causal_action, but does not give that policy's costs"
+        if self.sequential or "regret" not in self.info_keys:
+            return (
+                f"{name} has no causal optimum, since it declares none; a FiniteTask gets one from its rules"
+            )
+        return (
+            f"{name} has no causal optimum, since no action affects a later slot; "
+            "info['regret'] is what each decision costs"
+        )
+
+    def _describe_state(self) -> tuple[str, NDArray[Any]] | None:
+        """For a report: a label, and the number that says most about each episode's state."""
+        return None
 
     def picture(self, episode: int) -> NDArray[np.uint8]:
         """Draw a frame for the environment's `render`.
@@ -509,6 +542,18 @@ def get_gain_source(task: Task) -> BaseChannel:
 
 def get_largest_loss(task: Task) -> float | None:
     return task._largest_loss()
+
+
+def describe_state(task: Task) -> tuple[str, NDArray[Any]] | None:
+    return task._describe_state()
+
+
+def explain_no_values(task: Task) -> str | None:
+    """Why `cost_to_go` does not apply, if it does not."""
+    if not task.defines("cost_to_go"):
+        return task._explain_no_optimum()
+    failed = (bound for bound in task.bounds() if bound.holds == "expectation" and bound.fails)
+    return next((f"the causal optimum does not apply: {bound.fails}" for bound in failed), None)
 
 
 def has_drawn_gains(task: Task) -> bool:

@@ -1,11 +1,12 @@
 """A finite state as the planner sees it. A sample's row has the cost of each choice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from relay_gym import checks
 from relay_gym.array_types import FloatArray
 from relay_gym.link import Gains
 from relay_gym.planning.induction import Transitions, Values, induce
@@ -16,6 +17,7 @@ _OVERHEAD_OF_A_SLOT = 300_000  # in comparisons
 
 
 class FinitePlan(NamedTuple):
+    transitions: Transitions
     values: Values
     cost: float  # of an episode from the first state, in expectation
 
@@ -26,6 +28,11 @@ class FiniteProblem(Problem[FinitePlan]):
     transitions: Transitions
     start: int
     stakes: Stakes
+
+    size_names = ("samples",)
+
+    def check_sizes(self, sizes: Mapping[str, Any]) -> tuple[None, int]:
+        return None, checks.whole_number("samples", sizes["samples"], 1, 2**20)
 
     def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:
         return self.choice_costs(gains, rates)
@@ -56,7 +63,7 @@ class FiniteProblem(Problem[FinitePlan]):
 
     def solve(self, sample: Sample, levels: int | None) -> FinitePlan:
         values = induce(self.transitions, *sample, self.horizon)
-        return FinitePlan(values, float(values.first[self.start]))
+        return FinitePlan(self.transitions, values, float(values.first[self.start]))
 
     def solve_and_follow(self, sample: Sample, plan: FinitePlan) -> tuple[float, float]:
         followed = induce(self.transitions, *sample, self.horizon, plan.values)

@@ -13,7 +13,7 @@ from relay_gym.threads import parallel_for
 _BLOCK = 256
 
 
-class CausalPlan(NamedTuple):
+class GridPlan(NamedTuple):
     grid: FloatArray  # of the stock
     to_go: FloatArray  # [slots that follow, stock left after this one]: the expected cost of those slots
     cost: float  # of a whole episode, in expectation
@@ -35,8 +35,8 @@ def induce(
     before_refill: Callable[[FloatArray, FloatArray], FloatArray],
     horizon: int,
     start: float,
-    guide: CausalPlan | None = None,
-) -> CausalPlan:
+    guide: GridPlan | None = None,
+) -> GridPlan:
     """The least expected costs; or with `guide`, those of choosing as that plan does."""
     to_go, totals = [final_cost], np.empty((-(-len(weights) // _BLOCK), len(grid)))
     for following in range(horizon):
@@ -46,7 +46,7 @@ def induce(
         parallel_for(_sum_chosen_options, len(totals), *arguments, solves_each=_BLOCK * len(grid) // 32)
         value = totals.sum(axis=0) / weights.sum()
         to_go.append(before_refill(grid, value))
-    return CausalPlan(grid, np.array(to_go), float(np.interp(start, grid, value)))
+    return GridPlan(grid, np.array(to_go), float(np.interp(start, grid, value)))
 
 
 @kernel

@@ -49,7 +49,7 @@ def warn_if_inexact(what: str, error: float) -> None:
             f"{what} may be off by {float(f'{100 * error:.2g}'):g} %: this problem is too large, "
             f"or its costly states too rare, to plan to {100 * TOLERANCE:g} %",
             InexactWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -71,7 +71,7 @@ class Planner(Generic[PlanT]):
     def __init__(self, problem: Problem[PlanT]) -> None:
         self._problem = problem
         self._last_checked: tuple[Any, _CheckedPlan[PlanT]] | None = None
-        self._last_unchecked: tuple[Any, PlanT] | None = None
+        self._last_sized: tuple[Any, PlanT] | None = None
         self._costs_by_seed: dict[int, Claim] = {}
 
     def plan(self, seed: int) -> tuple[PlanT, Claim]:
@@ -86,16 +86,20 @@ class Planner(Generic[PlanT]):
                 self._costs_by_seed[seed] = self._average_costs(checked, seed, update)
         return self._costs_by_seed[seed]
 
-    def unchecked_plan(self, levels: int | None, samples: int, seed: int) -> PlanT:
+    def sized_plan(self, seed: int, **sizes: Any) -> PlanT:
         """On so many states, as the channel gives them."""
-        if self._last_unchecked is None or self._last_unchecked[0] != (levels, samples, seed):
+        if unknown := sizes.keys() - set(self._problem.size_names):
+            known = ", ".join(self._problem.size_names)
+            raise TypeError(f"this causal optimum takes {known} and seed; got {min(unknown)}")
+        levels, samples = self._problem.check_sizes(sizes)
+        if self._last_sized is None or self._last_sized[0] != (levels, samples, seed):
             problem, rng = self._problem, np.random.default_rng(seed)
             gains = problem.channel.sample_along(problem.axis, rng, 1, samples)[0]
             low, high = problem.rate_range
             rates = low + (high - low) * rng.random(samples)
             sample = Sample(problem.make_states(gains, rates), np.ones(samples))
-            self._last_unchecked = (levels, samples, seed), self._solve(sample, levels)
-        return self._last_unchecked[1]
+            self._last_sized = (levels, samples, seed), self._solve(sample, levels)
+        return self._last_sized[1]
 
     def _solve(self, sample: Sample, levels: int | None) -> PlanT:
         comparisons = self._problem.count_comparisons(sample, levels)
@@ -142,7 +146,7 @@ class Planner(Generic[PlanT]):
         states = size.planned if unseen_slots else len(sample.states)
         claim = Claim(
             cost=cost,
-            relative_error=errors.total,
+            relative_error=float(errors.total),
             margin=(grid_error + TOLERANCE) * abs(cost) + loss + unseen_cost + 2.0 * float(np.ptp(costs)),
             largest_swing=self._problem.largest_swing(sample, plan),
             has_rewards=self._problem.has_rewards(sample),
@@ -182,7 +186,7 @@ class Planner(Generic[PlanT]):
             left, allowed = errors.unseen + errors.noise, abs(TOLERANCE - sum(lasting))
             if count >= most or (left <= allowed and count >= _LEAST_SAMPLES):
                 slots = min(checked.claim.slots * count // len(checked.costs), _MOST_AUDITED)
-                return checked.claim._replace(cost=mean, relative_error=errors.total, slots=slots)
+                return checked.claim._replace(cost=mean, relative_error=float(errors.total), slots=slots)
             # Noise falls with the root of the count.
             update(completed=max(count / most, allowed**2 / left**2 if left > allowed else 0.0))
             costs.append(self._problem.solve(self._draw_sample(rng, checked.size)[0], checked.levels).cost)

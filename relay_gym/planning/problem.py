@@ -1,8 +1,9 @@
 """A problem of choosing in independent slots, as the planner sees it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import Axis, BaseChannel
@@ -35,6 +36,12 @@ class Problem(ABC, Generic[PlanT]):
     outage_penalty: float
     horizon: int
     rate_range: tuple[float, float] = (0.0, 0.0)  # Any target rate is uniform on it.
+
+    size_names: ClassVar[tuple[str, ...]]  # What a user may give, for a plan of their own size.
+
+    @abstractmethod
+    def check_sizes(self, sizes: Mapping[str, Any]) -> tuple[int | None, int]:
+        """The levels and the number of samples, where a user has given some of `size_names`."""
 
     @abstractmethod
     def make_states(self, gains: Gains, rates: FloatArray) -> FloatArray:

@@ -2,26 +2,38 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from relay_gym import checks
 from relay_gym.array_types import FloatArray
 from relay_gym.compiled import kernel
-from relay_gym.planning.grid_induction import CausalPlan, Options, induce
+from relay_gym.planning.grid_induction import GridPlan, Options, induce
 from relay_gym.planning.problem import Problem, Sample
 
 _SEARCH_POINTS = 9
 _SEARCH_ROUNDS = 3
+_LEVELS, _SAMPLES = 129, 32_768  # If only one of `levels` and `samples` is given, the other is this.
+_MOST_LEVELS = 2**14 + 1
+_MOST_HELD = 100_000_000  # entries of a table by level
 
 
 @dataclass(kw_only=True)
-class StockProblem(Problem[CausalPlan]):
+class StockProblem(Problem[GridPlan]):
     """Each slot spends an amount of the stock, at a cost that depends on the slot's random state."""
 
     start: float  # The stock at the start of an episode.
     capacity: float
+
+    size_names = ("levels", "samples")
+
+    def check_sizes(self, sizes: Mapping[str, Any]) -> tuple[int, int]:
+        most_levels = min(_MOST_LEVELS, _MOST_HELD // self.horizon)
+        levels = checks.whole_number("levels", sizes.get("levels", _LEVELS), 2, most_levels)
+        return levels, checks.whole_number("samples", sizes.get("samples", _SAMPLES), 1, _MOST_HELD // levels)
 
     @abstractmethod
     def slot_costs(self, states: FloatArray, amounts: FloatArray) -> FloatArray:
@@ -38,17 +50,17 @@ class StockProblem(Problem[CausalPlan]):
     def before_refill(self, grid: FloatArray, value: FloatArray) -> FloatArray:
         """`value`, a function of the stock at a slot's start, by the stock after the slot before."""
 
-    def largest_swing(self, sample: Sample, plan: CausalPlan) -> float:
+    def largest_swing(self, sample: Sample, plan: GridPlan) -> float:
         return max(self.outage_penalty, float(np.ptp(plan.to_go, axis=1).max()))
 
     def grids(self) -> list[int | None]:
         """Each has √2 times the steps of the one before, so the two share few points."""
         return [2 * round(2 ** (power / 2)) + 1 for power in range(10, 27)]
 
-    def solve(self, sample: Sample, levels: Any) -> CausalPlan:
+    def solve(self, sample: Sample, levels: Any) -> GridPlan:
         return self._induce(sample, self._options(sample.states, levels), levels)
 
-    def solve_and_follow(self, sample: Sample, plan: CausalPlan) -> tuple[float, float]:
+    def solve_and_follow(self, sample: Sample, plan: GridPlan) -> tuple[float, float]:
         levels = len(plan.grid)
         options = self._options(sample.states, levels)
         return self._induce(sample, options, levels).cost, self._induce(sample, options, levels, plan).cost
@@ -58,8 +70,8 @@ class StockProblem(Problem[CausalPlan]):
         return float((steps + 2 + math.isqrt(levels) * (steps > 0)).sum()) * levels * self.horizon
 
     def _induce(
-        self, sample: Sample, options: Options, levels: int, guide: CausalPlan | None = None
-    ) -> CausalPlan:
+        self, sample: Sample, options: Options, levels: int, guide: GridPlan | None = None
+    ) -> GridPlan:
         grid = np.linspace(0.0, self.capacity, levels)
         ends = (self.final_cost(grid), self.before_refill, self.horizon, self.start)
         return induce(grid, options, sample.weights, *ends, guide)
@@ -74,15 +86,19 @@ class StockProblem(Problem[CausalPlan]):
         others = np.linspace(least, most, math.isqrt(levels) + 1, axis=1)
         return Options(step_costs, np.ascontiguousarray(others / step), self.slot_costs(states, others))
 
-    def best_amounts(self, plan: CausalPlan, slot: int, states: FloatArray, stocks: FloatArray) -> FloatArray:
+    def later_costs(self, plan: GridPlan, slot: int, left: FloatArray) -> FloatArray:
+        """The expected cost of all that follows a slot which leaves so much of the stock."""
+        following = self.horizon - slot - 1
+        return np.interp(left, plan.grid, plan.to_go[following]) if following > 0 else self.final_cost(left)
+
+    def best_amounts(self, plan: GridPlan, slot: int, states: FloatArray, stocks: FloatArray) -> FloatArray:
         """The amounts that minimise this slot's cost plus the plan's expected cost of the rest."""
         stock, rows = stocks[:, None], np.arange(len(stocks))
         following = max(self.horizon - slot - 1, 0)
 
         def pick_cheapest(amounts: FloatArray, costs: FloatArray | None = None) -> FloatArray:
-            left, costs = stock - amounts, self.slot_costs(states, amounts) if costs is None else costs
-            later = np.interp(left, plan.grid, plan.to_go[following]) if following else self.final_cost(left)
-            return amounts[rows, (costs + later).argmin(axis=1)]
+            costs = self.slot_costs(states, amounts) if costs is None else costs
+            return amounts[rows, (costs + self.later_costs(plan, slot, stock - amounts)).argmin(axis=1)]
 
         least, most = np.minimum(self.useful_amounts(states), stock).T
         amounts = np.ascontiguousarray(np.linspace(least, most, _SEARCH_POINTS, axis=1))

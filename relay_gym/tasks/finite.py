@@ -16,15 +16,13 @@ from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.envs.declarations import Baseline
 from relay_gym.envs.task import Outcome
 from relay_gym.link import LINKS, Gains
-from relay_gym.planning.audit import Claim
-from relay_gym.planning.causal import require_causal, warn_if_no_bound
 from relay_gym.planning.counters import Counters, Events
-from relay_gym.planning.finite import Plan, check_costs
+from relay_gym.planning.finite import check_costs
 from relay_gym.planning.finite_problem import FinitePlan, FiniteProblem
 from relay_gym.planning.planner import Planner
 from relay_gym.planning.replay import Drawn, find_departure
 from relay_gym.planning.rules import PlayedSlot, Rules, Stakes
-from relay_gym.tasks.planned import PlannedTask
+from relay_gym.tasks.planned import PlannedTask, is_built_in, value_choices
 
 _MOST_COSTS_BY_STATE = 256  # states × choices. The planner prices 131,072 samples at once.
 _PRICED_AT_ONCE = 2**19  # samples × choices
@@ -269,19 +267,12 @@ class FiniteTask(PlannedTask):
                 f"and at most {self.most_planned:,} can be planned"
             )
         # Trying our own rules would compile the solver wherever tasks are only listed.
-        is_built_in = type(self).__module__.startswith("relay_gym.")
-        return self._dependent_slots() or (None if is_built_in else self._find_fault())
+        return super()._unplannable() or (None if is_built_in(type(self)) else self._find_fault())
 
     def _make_solver(self) -> Planner[FinitePlan]:
-        return self._planner
+        return Planner(self._make_problem())
 
-    @cached_property
-    def _planner(self) -> Planner[FinitePlan]:
-        return Planner(self._problem)
-
-    @cached_property
-    def _problem(self) -> FiniteProblem:
-        require_causal(self._unplannable())
+    def _make_problem(self) -> FiniteProblem:
         return FiniteProblem(
             channel=self._gain_source,
             axis=self.extra_axis(),
@@ -295,12 +286,10 @@ class FiniteTask(PlannedTask):
             stakes=self._stakes,
         )
 
-    def _audit(self, plan: Any, claim: Claim) -> str | None:
-        return self._departure or super()._audit(plan, claim)
+    def _values_its_play(self) -> bool:
+        return True  # `_find_departure` sees to that.
 
-    @cached_property
-    def _departure(self) -> str | None:
-        """How a subclass's `draw` or `play` strays from the rules, if it does."""
+    def _find_departure(self) -> str | None:
         spare = self._make_spare()
         rng = np.random.default_rng(0)
         unused = rng.bit_generator.state
@@ -313,21 +302,19 @@ class FiniteTask(PlannedTask):
         has_own_luck = (unused, used) != (spare._drawn_from, rng.bit_generator.state)
         return find_departure(spare, self._planned_rules, drawn, has_own_luck)
 
-    def _plan(self, samples: int | None, seed: int) -> FinitePlan:
-        if samples is None:
-            return self._optimum.plan(seed)
-        plan = self._planner.unchecked_plan(None, checks.whole_number("samples", samples, 1, 2**20), seed)
-        warn_if_no_bound(self._departure)
-        return plan
+    def _total_choices(self, plan: FinitePlan) -> FloatArray:
+        """[episode, choice]: the expected cost from this slot to the end; `inf` if it is forbidden."""
+        later = plan.values.later[min(self.slot, self.horizon - 1)]
+        return self.costs_now() + plan.transitions.price_moves(later, self._counters.index(self.states))
 
-    def causal_cost(self, *, samples: int | None = None, seed: int = 0) -> float:
-        return self._optimum.cost(seed) if samples is None else self._plan(samples, seed).cost
+    def _follow(self, plan: FinitePlan) -> NDArray[Any]:
+        return self._total_choices(plan).argmin(axis=1)
 
-    def causal_action(self, *, samples: int | None = None, seed: int = 0) -> NDArray[Any]:
-        plan = Plan(self._problem.transitions, self._plan(samples, seed).values)
-        return plan.choose(
-            min(self.slot, self.horizon - 1), self._counters.index(self.states), self.costs_now()
-        )
+    def _value(self, plan: FinitePlan, actions: NDArray[Any]) -> FloatArray:
+        return value_choices(self._total_choices(plan), actions)
+
+    def _describe_state(self) -> tuple[str, IndexArray]:
+        return next(iter(self.counters())), self.states[:, 0]
 
     def oracle_action(self) -> NDArray[Any]:
         return self.causal_action()

@@ -1,10 +1,17 @@
 """The base of the tasks that have a causal optimum."""
 
+import hashlib
+import pickle
 from abc import abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import adapt
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Task
@@ -14,7 +21,7 @@ from relay_gym.planning.causal import CAUSAL, CausalOptimum, KnownPlan, Solver
 
 @dataclass(kw_only=True, eq=False)
 class PlannedTask(Task):
-    """A subclass makes the solver, and its `causal_action` follows the plan of `_optimum`."""
+    """A subclass hands over its problem in a solver, and says how a plan chooses and values actions."""
 
     reference: ClassVar[str | None] = CAUSAL
     _planned_channels: ClassVar[str] = "independent slots"
@@ -24,16 +31,40 @@ class PlannedTask(Task):
     def _make_solver(self) -> Solver: ...
 
     @abstractmethod
+    def _follow(self, plan: Any) -> NDArray[Any]:
+        """Its actions for the current slot."""
+
+    @abstractmethod
+    def _value(self, plan: Any, actions: NDArray[Any]) -> FloatArray:
+        """The expected cost of playing checked `actions` now, and then following `plan`."""
+
     def _unplannable(self) -> str | None:
         """Why there is no causal optimum with these arguments, if there is none. It must be quick."""
-
-    def _dependent_slots(self) -> str | None:
         is_independent = adapt(self.channel).has_independent_slots()
         return None if is_independent else "this channel's slots are not independent"
 
+    def _too_large(self) -> str | None:
+        """Likewise, where a plan of a size that the user gives is still possible."""
+        return None
+
+    def _find_departure(self) -> str | None:
+        """How the play strays from the problem that is planned, if that can be told exactly."""
+        return None
+
+    def _values_its_play(self) -> bool:
+        """Whether `_value` knows what `play` does."""
+        return is_built_in(type(self).play)
+
     @cached_property
     def _optimum(self) -> CausalOptimum:
-        return CausalOptimum(self._make_solver, self._unplannable(), self._audit)
+        return CausalOptimum(
+            make_solver=self._make_solver,
+            unplannable=self._unplannable(),
+            too_large=self._too_large(),
+            find_departure=self._find_departure,
+            audit=self._audit,
+            identify=self._identify,
+        )
 
     def _make_spare(self) -> Self:
         """The same task, which has played nothing."""
@@ -42,8 +73,38 @@ class PlannedTask(Task):
     def _audit(self, plan: Any, claim: Claim) -> str | None:
         """Through the public methods, since a subclass may add to what they state or do."""
         spare = self._make_spare()
-        spare._optimum = CausalOptimum(partial(KnownPlan, plan, claim._replace(relative_error=0.0)))
+        known = partial(KnownPlan, plan, claim._replace(relative_error=0.0))
+        spare._optimum = CausalOptimum(make_solver=known)
         return find_contradiction(spare, claim._replace(cost=spare.causal_cost()))
+
+    def _identify(self) -> Hashable | None:
+        """A user's class may read anything, so only ours are known by their arguments."""
+        if not (is_built_in(type(self)) and is_built_in(type(self.channel))):
+            return None
+        arguments = self.arguments() | {"channel": None, "reward": None}
+        draws = self.channel.sample(np.random.default_rng(0), 2, 512)
+        contents = (arguments, self.channel.as_argument(), self.channel.given_arrays(), draws)
+        methods = [
+            member for kind in type(self).__mro__ for member in vars(kind).values() if callable(member)
+        ]
+        return type(self), hashlib.sha256(pickle.dumps(contents)).digest(), *methods
+
+    def causal_cost(self, **accuracy: Any) -> float:
+        return self._optimum.cost(**accuracy)
+
+    def causal_action(self, **accuracy: Any) -> NDArray[Any]:
+        return self._follow(self._optimum.plan(**accuracy))
+
+    def cost_to_go(self, actions: NDArray[Any] | None = None, **accuracy: Any) -> FloatArray:
+        if not self._values_its_play() and is_built_in(type(self).cost_to_go):
+            raise ValueError(
+                f"{type(self).__name__} has its own play, so it needs its own cost_to_go; that may call the "
+                "inherited one, if actions mean and cost the same"
+            )
+        plan = self._optimum.plan(**accuracy)
+        if self.slot == self.horizon:
+            return np.zeros(self.count)
+        return self._value(plan, self._follow(plan) if actions is None else actions)
 
     def bounds(self) -> tuple[Bound, ...]:
         bound = Bound(
@@ -61,5 +122,15 @@ class PlannedTask(Task):
         return {**super().baselines(), CAUSAL: causal}
 
 
-def _causal_actions(task: Task) -> Any:
+def value_choices(totals: FloatArray, choices: NDArray[Any]) -> FloatArray:
+    """From totals indexed [episode, choice]. A forbidden choice is played as choice 0."""
+    chosen = totals[np.arange(len(totals)), choices]
+    return np.where(chosen < np.inf, chosen, totals[:, 0])
+
+
+def is_built_in(class_or_function: Any) -> bool:
+    return class_or_function.__module__.startswith("relay_gym.")
+
+
+def _causal_actions(task: Task) -> NDArray[Any]:
     return task.causal_action()

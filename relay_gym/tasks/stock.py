@@ -3,23 +3,20 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import NDArray
 
-from relay_gym import checks
 from relay_gym.array_types import Float32Array, FloatArray
-from relay_gym.planning.causal import require_causal
-from relay_gym.planning.grid_induction import CausalPlan
+from relay_gym.planning.grid_induction import GridPlan
 from relay_gym.planning.planner import Planner
 from relay_gym.planning.stock import StockProblem
 from relay_gym.tasks.base import SlotTask
 from relay_gym.tasks.planned import PlannedTask
 
-_LEVELS, _SAMPLES = 129, 32_768  # If only one of `levels` and `samples` is given, the other is this.
 _LONGEST = 20_000  # slots, for a plan of the planner's own size: it then takes about half an hour
-_MOST_LEVELS, _MOST_HELD = 2**14 + 1, 100_000_000  # The latter is the entries of a table by level.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -35,27 +32,13 @@ class StockTask(SlotTask, PlannedTask):
     def _problem(self) -> StockProblem:
         return self._make_problem()
 
-    @cached_property
-    def _planner(self) -> Planner[CausalPlan]:
+    def _make_solver(self) -> Planner[GridPlan]:
         return Planner(self._problem)
 
-    def _make_solver(self) -> Planner[CausalPlan]:
-        return self._planner
-
-    def _unplannable(self) -> str | None:
-        too_long = f"the horizon is {self.horizon:,}, and at most {_LONGEST:,} slots can be planned"
-        return self._dependent_slots() or (too_long if self.horizon > _LONGEST else None)
-
-    def _plan(self, levels: int | None, samples: int | None, seed: int) -> CausalPlan:
-        if levels is None and samples is None:
-            return self._optimum.plan(seed)
-        require_causal(self._dependent_slots())
-        most_levels = min(_MOST_LEVELS, _MOST_HELD // self.horizon)
-        levels = checks.whole_number("levels", _LEVELS if levels is None else levels, 2, most_levels)
-        samples = checks.whole_number(
-            "samples", _SAMPLES if samples is None else samples, 1, _MOST_HELD // levels
-        )
-        return self._planner.unchecked_plan(levels, samples, seed)
+    def _too_large(self) -> str | None:
+        if self.horizon > _LONGEST:
+            return f"the horizon is {self.horizon:,}, and at most {_LONGEST:,} slots can be planned"
+        return None
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (1,), np.float32)
@@ -66,6 +49,13 @@ class StockTask(SlotTask, PlannedTask):
     @abstractmethod
     def _actions_for(self, amounts: FloatArray) -> Float32Array:
         """The actions that spend `amounts` of the current stock."""
+
+    @abstractmethod
+    def _try_actions(self, actions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """What the slot would cost, and the stock that it would leave before any refill."""
+
+    def _describe_state(self) -> tuple[str, FloatArray]:
+        return self._stock_label, self._stock
 
     def _gauge(self, episode: int) -> tuple[str, float, float]:
         return self._stock_label, self._stock[episode], self._problem.capacity
@@ -79,15 +69,11 @@ class StockTask(SlotTask, PlannedTask):
         observation[:, -1] = self.time_left()
         return observation
 
-    def causal_cost(self, *, levels: int | None = None, samples: int | None = None, seed: int = 0) -> float:
-        if levels is not None or samples is not None:
-            return self._plan(levels, samples, seed).cost
-        return self._optimum.cost(seed)
+    def _follow(self, plan: GridPlan) -> Float32Array:
+        amounts = self._problem.best_amounts(plan, self.slot, self._current_states(), self._stock)
+        return self._actions_for(amounts)
 
-    def causal_action(
-        self, *, levels: int | None = None, samples: int | None = None, seed: int = 0
-    ) -> Float32Array:
-        plan = self._plan(levels, samples, seed)
-        return self._actions_for(
-            self._problem.best_amounts(plan, self.slot, self._current_states(), self._stock)
-        )
+    def _value(self, plan: GridPlan, actions: NDArray[Any]) -> FloatArray:
+        costs, left = self._try_actions(np.ascontiguousarray(actions, float))
+        is_last = self.slot == self.horizon - 1  # Its cost has any final one already.
+        return costs if is_last else costs + self._problem.later_costs(plan, self.slot, left)

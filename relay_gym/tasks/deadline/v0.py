@@ -97,9 +97,18 @@ class DeadlineTask(StockTask):
         return self._observe_with_stock(self._features)
 
     def play(self, actions: FloatArray) -> Outcome:
-        outcome, oracle = self.blank_outcome(), (self._best_rates, self._least_energy, self._unspent)
-        _play(actions, self._slots, self._states, self.slot, self._stock, oracle, self._plain_params, outcome)
+        return self._send(actions, self._stock, self._unspent)
+
+    def _send(self, actions: FloatArray, left: FloatArray, unspent: FloatArray) -> Outcome:
+        """The rate is taken out of `left`, and the cost out of `unspent`."""
+        outcome = self.blank_outcome()
+        oracle = (self._best_rates, self._least_energy, unspent)
+        _play(actions, self._slots, self._states, self.slot, left, oracle, self._plain_params, outcome)
         return outcome
+
+    def _try_actions(self, actions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        left = self._stock.copy()
+        return self._send(actions, left, self._unspent.copy())["step_cost"].copy(), left
 
     def oracle_action(self) -> Float32Array:
         rates, _ = self._clairvoyant(self.slot)

@@ -42,11 +42,11 @@ class DeadlineV1Task(DeadlineTask):
         [0.5, 0.875]
     """
 
-    def play(self, actions: FloatArray) -> Outcome:
+    def _send(self, actions: FloatArray, left: FloatArray, unspent: FloatArray) -> Outcome:
         if self.slot < self.horizon - 1:
-            return super().play((actions / _FULL_SCALE).clip(-1.0, 1.0))
-        pays = self._problem.slot_costs(self._current_states(), self._stock[:, None]) <= self.outage_penalty
-        return super().play(np.where(pays, 1.0, -1.0))
+            return super()._send((actions / _FULL_SCALE).clip(-1.0, 1.0), left, unspent)
+        pays = self._problem.slot_costs(self._current_states(), left[:, None]) <= self.outage_penalty
+        return super()._send(np.where(pays, 1.0, -1.0), left, unspent)
 
     def first_action(self) -> FloatArray:
         return np.array([-0.5 * _FULL_SCALE])  # A quarter of what is left.

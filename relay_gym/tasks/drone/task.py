@@ -26,7 +26,7 @@ from relay_gym.tasks.base import CompiledTask
 from relay_gym.tasks.drone import baselines, kernels
 from relay_gym.tasks.drone.paths import Airspace, FlightPlan, Hindsight
 from relay_gym.tasks.outcomes import PER_EPISODE, SLOT_KEYS
-from relay_gym.tasks.planned import PlannedTask
+from relay_gym.tasks.planned import PlannedTask, value_choices
 
 _MOST_PLANNED = 100_000_000  # places × cells × slots, at 8 bytes each
 _MOST_PLANNED_SLOTS = 1_000_000  # about a minute, however small the map
@@ -169,9 +169,13 @@ class DroneTask(CompiledTask, PlannedTask):
     def action_masks(self) -> NDArray[np.bool_]:
         return self._space.is_inside[self._cells[:, None] + self._space.moves]
 
-    def _best_moves(self, later: FloatArray, rows: IndexArray) -> NDArray[Any]:
+    def _total_moves(self, later: FloatArray, rows: IndexArray) -> FloatArray:
+        """[episode, move]: its cost, plus `later` in the episode's row and the cell that it leads to."""
         targets, costs = self._space.options(self._walks[self.slot], self._cells)
-        return (costs + later[rows[:, None], targets]).argmin(axis=1)
+        return costs + later[rows[:, None], targets]
+
+    def _best_moves(self, later: FloatArray, rows: IndexArray) -> NDArray[Any]:
+        return self._total_moves(later, rows).argmin(axis=1)
 
     def play(self, actions: NDArray[Any]) -> Outcome:
         outcome, space, radio_map = self.blank_outcome(), self._space, self.channel
@@ -202,12 +206,16 @@ class DroneTask(CompiledTask, PlannedTask):
         )
         return KnownPlan(plan, claim)
 
-    def causal_cost(self) -> float:
-        return self._optimum.cost()
+    def _follow(self, plan: FlightPlan) -> NDArray[Any]:
+        return self._best_moves(plan.after[min(self.slot, self.horizon - 1)], self._walks[self.slot])
 
-    def causal_action(self) -> NDArray[Any]:
-        later = self._optimum.plan().after[min(self.slot, self.horizon - 1)]
-        return self._best_moves(later, self._walks[self.slot])
+    def _value(self, plan: FlightPlan, actions: NDArray[Any]) -> FloatArray:
+        return value_choices(self._total_moves(plan.after[self.slot], self._walks[self.slot]), actions)
+
+    def _describe_state(self) -> tuple[str, IndexArray]:
+        drone = np.column_stack(self._space.row_and_column(self._cells))
+        user = self.channel.places[self._walks[self.slot]]
+        return "distance to the user (cells)", np.abs(drone - user).sum(axis=1)
 
     def picture(self, episode: int) -> NDArray[np.uint8]:
         from relay_gym.tasks.drone.picture import draw  # Matplotlib is slow to import.

@@ -114,12 +114,19 @@ class HarvestTask(StockTask):
         return self._observe_with_stock(self._features)
 
     def play(self, actions: FloatArray) -> Outcome:
-        outcome = self.blank_outcome()
-        _play(
-            actions, self._slots, self._current_states(), self.slot, self._stock, self._plain_params, outcome
-        )
+        outcome = self._spend(actions, self._stock)
         self._stock = np.minimum(self._stock + self._arrivals[self.slot], self.battery)
         return outcome
+
+    def _spend(self, actions: FloatArray, charge: FloatArray) -> Outcome:
+        """It is taken out of `charge`."""
+        outcome = self.blank_outcome()
+        _play(actions, self._slots, self._current_states(), self.slot, charge, self._plain_params, outcome)
+        return outcome
+
+    def _try_actions(self, actions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        left = self._stock.copy()
+        return self._spend(actions, left)["step_cost"].copy(), left
 
     def oracle_action(self) -> Float32Array:
         return self.causal_action()

@@ -252,6 +252,9 @@ class SelectTask(CompiledTask, FiniteTask):
         charged = self._choices.charges_after(states, np.zeros(1, int), harvests)
         return [(chance, charged, 0.0), (1.0 - chance, states, 0.0)]
 
+    def _describe_state(self) -> tuple[str, IndexArray]:
+        return "charge of all relays (quanta)", self.charges.sum(axis=1)
+
     def _last_choice(self, episode: int) -> tuple[FloatArray, int]:
         assert self.outcome is not None
         return self._costs_in(self.slot - 1)[episode], self.outcome["choice"][episode]

@@ -10,7 +10,7 @@ SIZE = Size(1, 2**13, 2**9)
 
 def mean_costs(seed=0, **arguments):
     """Of each choice in Select; and the draws that the sample is worth."""
-    problem = gym.make("RelaySelect-v0", **arguments).unwrapped.task._planner._problem
+    problem = gym.make("RelaySelect-v0", **arguments).unwrapped.task._make_problem()
     (costs, weights), draws = draw_sample(problem, SIZE, np.random.default_rng(seed))
     return np.average(costs, axis=0, weights=weights), draws
 
@@ -65,5 +65,5 @@ def test_two_states_with_the_same_summary_are_both_kept():
 
     TwoStates.sample = TwoStates.sample_relays
     task = gym.make("RelaySelect-v0", relays=3, channel=TwoStates(), rate_range=[0.1, 0.1]).unwrapped.task
-    sample, _ = draw_sample(task._problem, SIZE, np.random.default_rng(0))
+    sample, _ = draw_sample(task._make_problem(), SIZE, np.random.default_rng(0))
     np.testing.assert_allclose(sample.weights / sample.weights.sum(), [0.5, 0.5], atol=0.01)

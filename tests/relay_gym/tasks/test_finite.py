@@ -79,7 +79,7 @@ def test_states_that_draws_may_have_missed_count_by_what_they_could_cost():
         return np.column_stack([1000 * (gains.sd < 3e-10) + 1.0, np.full(len(rates), 2000.0)])
 
     task = gym.make(variant(choice_costs=dear), channel=Plain(), outage_penalty=0).unwrapped.task
-    assert task._planner._checked_plan(0).unseen_cost >= 1000 * 6 * 6.6 / 2**17
+    assert task._optimum.solver._checked_plan(0).unseen_cost >= 1000 * 6 * 6.6 / 2**17
 
 
 def test_a_task_too_large_to_plan_still_plays_with_masks():

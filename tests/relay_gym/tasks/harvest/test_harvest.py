@@ -58,7 +58,7 @@ def test_the_plan_for_a_large_battery_is_near_a_bound_from_duality():
         best = rg.solve_weighted(gains, rates, source_weight=1 / 0.3, relay_weight=price)
         slot = np.minimum(best.source_energy / 0.3 + price * best.relay_energy, 1)
         duals.append(400 * slot.mean() - price * (8 + 399 * 0.01))
-    planner = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped.task._planner
+    planner = gym.make("RelayHarvest-v0", battery=16, horizon=400).unwrapped.task._optimum.solver
     plan, _, grid_error = planner._refine_grid(planner._draw_sample(rng, Size(2, 2**16, 2**9))[0])
     assert 0.995 * max(duals) < plan.cost < 1.01 * max(duals)
     assert grid_error < 0.001
