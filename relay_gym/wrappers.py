@@ -11,9 +11,9 @@ from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
 from relay_gym.envs.action_spaces import action_check
-from relay_gym.envs.task import Task
+from relay_gym.envs.task import Task, explain_no_values
 
-__all__ = ["shaped_reward", "silence_switch"]
+__all__ = ["decision_regret", "shaped_reward", "silence_switch"]
 
 
 def shaped_reward(
@@ -82,6 +82,32 @@ def silence_switch(env: Any) -> Any:
     return (VectorSilenceSwitch if isinstance(env, VectorEnv) else SilenceSwitch)(env)
 
 
+def decision_regret(env: Any) -> Any:
+    """Give a sequential task the reward that Power has: minus what the action costs above the best one.
+
+    The reward is `cost_to_go() - cost_to_go(action)`, so the causal optimum earns 0 in every step. An
+    episode's rewards sum, in expectation, to minus its cost above that optimum. No score is made from them.
+
+    Args:
+        env: A single or a native vector environment whose task has a causal optimum: Deadline, Harvest,
+            Select, Buffer, Drone or any `FiniteTask`. It is planned in the first step.
+
+    Returns:
+        `env` in a wrapper that changes only the reward.
+
+    Raises:
+        ValueError: If the task has no causal optimum, or a wrapper has already changed the action.
+        TypeError: If `env` is no environment of relay-gym.
+
+    Example:
+        >>> env = rg.wrappers.decision_regret(gym.make("RelayDrone-v0"))
+        >>> _ = env.reset(seed=0)
+        >>> env.step(env.unwrapped.causal_action())[1]
+        0.0
+    """
+    return (VectorDecisionRegret if isinstance(env, VectorEnv) else DecisionRegret)(env)
+
+
 def can_be_shaped(task: Task) -> bool:
     return "gap_db" in task.scores and {"rate", "achieved_rate"} <= task.info_keys.keys()
 
@@ -123,6 +149,48 @@ class VectorShapedReward(VectorWrapper):
     def step(self, actions: Any) -> Any:
         observations, _, terminated, truncated, info = self.env.step(actions)
         return observations, _shaped(info, self._weights), terminated, truncated, info
+
+
+def _require_valued_actions(env: Any) -> None:
+    task = _unwrap_task(env)
+    if reason := explain_no_values(task):
+        raise ValueError(reason)
+    space = env.single_action_space if isinstance(env, VectorEnv) else env.action_space
+    changes_actions = space != task.action_space()
+    while env is not env.unwrapped:
+        changes_actions |= isinstance(env, gymnasium.ActionWrapper | VectorActionWrapper)
+        env = env.env
+    if changes_actions:
+        raise ValueError("decision_regret must go under the wrappers that change the action")
+
+
+def _step_for_regret(env: Any, action: Any) -> Any:
+    base = env.unwrapped
+    slot = base.running().slot
+    reward = base.cost_to_go() - base.cost_to_go(action)
+    observation, _, *rest = env.step(action)
+    if base.task.slot > slot + 1:
+        raise ValueError("decision_regret must go under the wrappers that play several slots in a step")
+    return observation, reward, *rest
+
+
+class DecisionRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    def __init__(self, env: Any) -> None:
+        _require_valued_actions(env)
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+
+    def step(self, action: Any) -> Any:
+        return _step_for_regret(self.env, action)
+
+
+class VectorDecisionRegret(VectorWrapper):
+    def __init__(self, env: Any) -> None:
+        _require_valued_actions(env)
+        super().__init__(env)
+
+    def step(self, actions: Any) -> Any:
+        return _step_for_regret(self.env, actions)
 
 
 class _Switch:

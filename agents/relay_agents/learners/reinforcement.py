@@ -28,7 +28,7 @@ from relay_agents.learners.network import (
 from relay_agents.learners.settings import ReinforcementSettings, decayed
 from relay_agents.stored.network import Layer, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
-from relay_gym.wrappers import shaped_reward
+from relay_gym.wrappers import decision_regret, shaped_reward
 
 
 def make_envs(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> list[Any]:
@@ -39,6 +39,8 @@ def make_envs(env_id: str, count: int, env_args: EnvArgs, settings: Reinforcemen
 
 
 def _make_rewarding(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
+    if settings.reward == "decision_regret":
+        return decision_regret(vector_env(env_id, count, env_args))
     if settings.reward != "shaped":
         return vector_env(env_id, count, env_args, reward=settings.reward)
     return shaped_reward(

@@ -11,9 +11,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from relay_agents import files
 from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, as_json, make_task, merged
+from relay_agents.policies.record import SAW_DECISION_REGRET
 from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids, resolve
+from relay_gym.envs.task import explain_no_values
 from relay_gym.wrappers import can_be_shaped
 
 SHIPPED_CONFIGS = Path(__file__).parent / "configs"
@@ -77,7 +79,7 @@ def decayed(first_and_last: Sequence[float], done: float) -> float:
 class ReinforcementSettings(Settings):
     envs: int = Field(ge=1, le=16_384)
     gamma: Share
-    reward: Literal["shaped", "regret", "cost"]
+    reward: Literal["shaped", "regret", "cost", "decision_regret"]
     outage_weight: NonNegative
     shortfall_weight: NonNegative
 
@@ -214,6 +216,7 @@ _REWARDS_SHOW = {
     "shaped": "oracle's energy, achieved rate",
     "regret": "oracle's cost",
     "cost": "own cost only",
+    "decision_regret": SAW_DECISION_REGRET,
 }
 
 
@@ -312,6 +315,7 @@ def _as_declared(model: type[Settings], values: Mapping[str, Any]) -> dict[str, 
 def _list_faults(values: Mapping[str, Any], env_id: str, task: Task, env_args: EnvArgs) -> Iterator[str]:
     """Where settings contradict the task, or each other."""
     rewards = ["shaped"] * can_be_shaped(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
+    rewards += ["decision_regret"] * (explain_no_values(task) is None)
     if values.get("reward", "cost") not in rewards:
         yield f"{env_id} has no {values['reward']} reward; use {' or '.join(map(repr, rewards))}"
     if values["silence_share"] and not can_be_gated(task):

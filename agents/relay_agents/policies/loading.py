@@ -18,7 +18,7 @@ from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
 from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
 from relay_agents.policies.onnx.loaded import load_graph
 from relay_agents.policies.paths import find_saved_policy, is_zip, is_zoo_run, split_onnx
-from relay_agents.policies.record import NO_WRAP_FOR_TEAMS, TrainingRecord
+from relay_agents.policies.record import NO_WRAP_FOR_TEAMS, SAW_DECISION_REGRET, TrainingRecord
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent, find_silent_penalty
 from relay_agents.stored.network import BID
@@ -166,6 +166,7 @@ def _load_agent(agent: Agent) -> LoadedPolicy:
         task_args=agent.env_args,
         implicit_args=tuple(name for name in agent.env_args if name not in chosen),
         rows=agent.training_rows,
+        saw=SAW_DECISION_REGRET if agent.config.get("reward") == "decision_regret" else None,
         silent_penalty=find_silent_penalty(agent),
     )
     return LoadedPolicy(source=agent, training=training, is_team=agent.network.output == BID)

@@ -11,6 +11,7 @@ from relay_agents.policies.interface import View, Wrap
 from relay_gym.channels.measured.leakage import Fingerprint
 
 NO_TIME_LIMIT = -1  # As `gymnasium.make` takes it.
+SAW_DECISION_REGRET = "causal optimum's values"
 NO_WRAP_FOR_TEAMS = (
     "a team takes no wrap: if its views or bids were wrapped in training, give a function of one view that "
     "makes the same changes (for a memory, an object whose predict keeps a state)"
@@ -27,6 +28,7 @@ class TrainingRecord:
     implicit_args: tuple[str, ...] = ()  # The names of those that its learner chose, and not the user.
     rows: Fingerprint | None = None  # The measured rows that it was fitted to.
 
+    saw: str | None = None  # What its reward told it, as a table says that.
     silent_penalty: float | None = None  # The outage_penalty by which it decides when to be silent.
 
     as_team: bool = False  # Known to have been trained as every member of a team.

@@ -17,14 +17,15 @@ from stable_baselines3.common.vec_env import (
 )
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.policies.record import NO_TIME_LIMIT, TrainingRecord
+from relay_agents.policies.record import NO_TIME_LIMIT, SAW_DECISION_REGRET, TrainingRecord
 from relay_gym.channels.measured.leakage import merge_fingerprints
 from relay_gym.envs.leakage import fingerprint_channel
 
+_DECISION_REGRET = {"DecisionRegret", "VectorDecisionRegret"}
 _HARMLESS = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics"),
     *("RecordVideo", "ClipAction", "ClipReward", "NormalizeReward", "TransformReward"),
-    *("ShapedReward", "VectorShapedReward"),
+    *("ShapedReward", "VectorShapedReward", *_DECISION_REGRET),
 }
 # The attribute in which a benchmark's zip names the wrappers that its model needs.
 NEEDS_WRAPPERS = "relay_gym_wrappers"
@@ -54,6 +55,8 @@ def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
             known["rows"] = merge_fingerprints(env.env_method("_fingerprint"))
             spec = env.get_attr("spec", 0)[0]
             known["env_id"], known["time_limit"] = getattr(spec, "id", None), _read_time_limit(env, spec)
+        if _DECISION_REGRET.intersection(_name_wrappers(env)):
+            known["saw"] = SAW_DECISION_REGRET
         names, are_needed = _list_gymnasium_wrappers(env)
         if are_needed:
             known["needed_wrappers"] = names
@@ -79,6 +82,8 @@ def _read_team(env: Any) -> dict[str, Any]:
 
 def _name_wrappers(env: Any) -> list[str]:
     """From the outside in. They may be in other processes, so they are read from the environment's str()."""
+    if isinstance(env, VecEnvAdapter):
+        return [type(wrapper).__name__ for wrapper in env.wrappers()]
     return re.findall(r"<(\w+)(?=<)", env.env_method("__str__", indices=0)[0])[:-1]
 
 
