@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from relay_agents.curves.figure import plot_curve, save_curve
     from relay_agents.curves.sweep import curve
     from relay_agents.evaluation.callback import ScoreCallback
+    from relay_agents.evaluation.decisions import decisions
     from relay_agents.learners.silence import learn_silence
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "check_contract",
     "combine",
     "curve",
+    "decisions",
     "evaluate",
     "export_onnx",
     "learn_silence",
@@ -48,6 +50,7 @@ __all__ = [
 ]
 _SLOW_TO_IMPORT = {
     "curve": "relay_agents.curves.sweep",
+    "decisions": "relay_agents.evaluation.decisions",
     "plot_curve": "relay_agents.curves.figure",
     "save_curve": "relay_agents.curves.figure",
     "learn_silence": "relay_agents.learners.silence",

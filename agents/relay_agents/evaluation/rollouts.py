@@ -13,13 +13,16 @@ from greenlet import getcurrent, greenlet
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, iterate
+from numpy.typing import NDArray
 
 from relay_agents.policies.batches import stack_rows
 from relay_agents.policies.interface import Wrap
 from relay_gym.array_types import Float32Array
-from relay_gym.envs.task import Outcome
+from relay_gym.envs.action_spaces import action_check
+from relay_gym.envs.task import Outcome, Task
 from relay_gym.envs.vector import RelayVectorEnv
 
+WatchActions = Callable[[Task, NDArray[Any]], None]
 _ENDS_EARLY = (
     "a wrapper ends or resets episodes before their horizon; to shorten them, set horizon in env_args"
 )
@@ -34,8 +37,11 @@ class RecordingWrapper(VectorWrapper):
         env: RelayVectorEnv,
         on_start: Callable[[Float32Array], None] = lambda observations: None,
         on_slot: Callable[[Outcome, Float32Array], None] = lambda outcome, observations: None,
+        on_actions: WatchActions | None = None,
     ) -> None:
+        """`on_actions` is shown the task and the checked actions, before they are played."""
         super().__init__(env)
+        self._on_actions = on_actions
         self._task, self._on_start, self._on_slot = env.task, on_start, on_slot
 
     @property
@@ -54,6 +60,8 @@ class RecordingWrapper(VectorWrapper):
     def step(self, actions: Any) -> Any:
         if self.finished:
             raise ValueError("a wrapper plays on past the end of an episode")
+        if self._on_actions:
+            self._on_actions(self._task, action_check(self.single_action_space, (self.num_envs,))(actions))
         result = self.env.step(actions)
         assert self._task.outcome is not None
         self._on_slot(self._task.outcome, result[0])

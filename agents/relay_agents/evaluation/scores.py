@@ -261,7 +261,7 @@ def require_one_bound(env_id: str, scored: Sequence[Scores]) -> None:
 
 
 def explain_beaten_bound(runs: Iterable[Scores], others: Iterable[Scores]) -> str | None:
-    """A caution if any of a policy's `runs` is significantly below a bound among `others`, on the same states.
+    """A caution if any of `runs` is significantly below a bound among `others`, on the same states.
 
     A bound's own policy is exempt: a clairvoyant one is rightly below the causal optimum.
     """

@@ -14,7 +14,7 @@ from relay_agents.cautions import ScoreWarning, collect_cautions
 from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, make_task, with_files_read
 from relay_agents.evaluation.actors import make_player, suggesting_a_team
 from relay_agents.evaluation.intervals import Sampling
-from relay_agents.evaluation.rollouts import RecordingWrapper
+from relay_agents.evaluation.rollouts import RecordingWrapper, WatchActions
 from relay_agents.evaluation.scores import Scores, make_scores
 from relay_agents.evaluation.tally import Tally, score_ceilings
 from relay_agents.evaluation.time_limits import make_spec
@@ -103,13 +103,23 @@ def score_test_states(
     *,
     any_noise: bool = False,
     watch: Callable[[Outcome], None] | None = None,
+    watch_actions: WatchActions | None = None,
 ) -> Scores:
     """`score` with every check against the policy's training. It is `evaluate`, and each point of a curve."""
     ready_args = with_files_read(env_id, env_args)
     with collect_cautions() as cautions:
         loaded.check_problem(env_id, ready_args, any_noise=any_noise)
         warn_if_leaked(loaded.training_rows(env_id), make_task(env_id, ready_args))
-        scores = score(loaded, env_id, states, TEST_SEEDS + seed, ready_args, watch=watch, check_range=True)
+        scores = score(
+            loaded,
+            env_id,
+            states,
+            TEST_SEEDS + seed,
+            ready_args,
+            watch=watch,
+            watch_actions=watch_actions,
+            check_range=True,
+        )
     return dataclasses.replace(scores, env_args=as_json(env_args), cautions=tuple(cautions))
 
 
@@ -121,11 +131,13 @@ def score(
     env_args: EnvArgs,
     *,
     watch: Callable[[Outcome], None] | None = None,
+    watch_actions: WatchActions | None = None,
     check_range: bool = False,
 ) -> Scores:
     """Play `loaded` on any seed, and add up its scores. Cautions are only warned: see `collect_cautions`.
 
-    `watch` is shown the outcome of every step. `check_range` warns of observations that training lacked.
+    `watch_actions` is shown the actions of every step, and then `watch` its outcome.
+    `check_range` warns of observations that training lacked.
     """
     env_id, task = resolve(env_id), make_task(env_id, env_args)
     columns, rounds = _plan_batches(task, states)
@@ -145,7 +157,7 @@ def score(
         if watch:
             watch(outcome)
 
-    batch = RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot)
+    batch = RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot, watch_actions)
     waiting = show_progress(f"scoring on {env_id}", rounds * task.horizon)
     with waiting as update, loaded.evaluation_mode(), suggesting_a_team(loaded, task):
         play = make_player(loaded, make_spec(env_id, env_args, loaded.training, task.horizon), batch)
