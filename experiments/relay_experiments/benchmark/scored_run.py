@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
+from numpy.typing import NDArray
 from pydantic import ValidationError
 from safetensors import SafetensorError
 
@@ -15,6 +17,7 @@ from relay_experiments.reporting.records import GapBreakdown, ScoreValues
 from relay_gym import __version__
 
 _RECORD, _GROUPS = "scores.json", "groups.safetensors"
+_ACTIONS = "actions.safetensors"
 # Format 2 lacks the served energies and the energy per bit, which are then None.
 # Format 3 does not say whose scores are a bound's, and its intervals allow for no loss but an outage.
 _FORMAT = 6
@@ -28,6 +31,8 @@ class ScoredRun:
     breakdown: GapBreakdown | None
     has_leak: bool  # Whether the policy was fitted to rows that it is scored on.
     version: str = __version__  # of the relay-gym that scored it
+    saw: str | None = None  # in training, where the policy itself shows that
+    actions: NDArray[Any] | None = None  # [step, episode] on some test states, where a plan can value them
 
     def serialise(self) -> dict[str, bytes]:
         scores, ((run,), sampling) = self.scores, unpack_scores(self.scores)
@@ -41,9 +46,11 @@ class ScoredRun:
             "stress_cautions": self.stress_cautions,
             "has_seen": self.has_leak,
             "version": self.version,
+            "saw": self.saw,
             "breakdown": self.breakdown and self.breakdown.to_json(),
         }
-        return {
+        actions = {} if self.actions is None else {_ACTIONS: safetensors.numpy.save({"actions": self.actions})}
+        return actions | {
             _RECORD: files.json_text(record, _FORMAT).encode(),
             _GROUPS: safetensors.numpy.save({name: np.array(groups) for name, groups in run.items()}),
         }
@@ -58,6 +65,7 @@ class ScoredRun:
     @classmethod
     def read(cls, folder: Path) -> "ScoredRun":
         record = files.read_json(folder / _RECORD, _FORMAT)
+        actions = folder / _ACTIONS
         try:
             groups = safetensors.numpy.load_file(folder / _GROUPS)
             run = {name: (both[0], both[1]) for name, both in groups.items()}
@@ -72,6 +80,8 @@ class ScoredRun:
                 record["breakdown"] and GapBreakdown(**record["breakdown"]),
                 record.get("has_seen", False),
                 record.get("version", "0.1.0"),
+                record.get("saw"),
+                safetensors.numpy.load_file(actions)["actions"] if actions.exists() else None,
             )
         except (SafetensorError, ValidationError, KeyError, TypeError) as error:
             raise ValueError(f"{folder} is damaged; remove it to have it made again: {error}") from None

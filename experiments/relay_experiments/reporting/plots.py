@@ -10,10 +10,10 @@ from matplotlib import image
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from relay_agents import plot_style
-from relay_experiments.reporting.records import Leaderboard, LearningCurve, Row
+from relay_experiments.reporting.records import Leaderboard, RegretBreakdown, LearningCurve, Row
 from relay_experiments.reporting.tables import choose_ranking_column, point_to_cautions
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
@@ -159,6 +159,31 @@ def _draw_gap_by_rate(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     axes.set(yscale="log", xlabel="Rate (bit/s/Hz)", ylabel="Mean gap (dB)")
 
 
+def _list_regret_breakdowns(leaders: Leaders) -> list[tuple[RegretBreakdown, dict[str, Any]]]:
+    return [(row.regret_breakdown, look) for row, look in leaders if row.regret_breakdown]
+
+
+def _draw_regret_by_slot(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    _draw_regrets(axes, "Slot", [(parts.by_slot, look) for parts, look in _list_regret_breakdowns(leaders)])
+
+
+def _draw_regret_by_state(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
+    breakdowns = _list_regret_breakdowns(leaders)
+    label = str(breakdowns[0][0].state_label).replace("$", r"\$")  # A user's name for a counter is no formula.
+    _draw_regrets(axes, label[:1].upper() + label[1:], [(parts.by_state, look) for parts, look in breakdowns])
+
+
+def _draw_regrets(axes: Axes, label: str, lines: list[tuple[list[list[float]], dict[str, Any]]]) -> None:
+    for pairs, look in lines:
+        axes.plot(*np.reshape(pairs, (-1, 2)).T, markersize=4, **look)
+    # Policies lie decades apart, and a slot that leaves no choice has no regret at all.
+    largest = max((regret for pairs, _ in lines for _, regret in pairs), default=0.0)
+    axes.set_yscale("symlog", linthresh=10.0 ** np.floor(np.log10(max(largest, 1e-9)) - 2.0), linscale=0.5)
+    axes.set(xlabel=label, ylabel="Mean regret of a decision", ylim=(0.0, 2.0 * max(largest, 1e-9)))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    _add_legend(axes)
+
+
 def _choose_panels(board: Leaderboard, leaders: Leaders) -> dict[str, Draw]:
     panels: dict[str, Draw] = {"Ranking": _draw_ranking}
     if board.has_gap or {"energy", "outage"} <= board.periods.keys():
@@ -168,6 +193,10 @@ def _choose_panels(board: Leaderboard, leaders: Leaders) -> dict[str, Draw]:
     if _list_breakdowns(leaders):
         panels["Distribution of the gap"] = _draw_gap_distribution
         panels |= {"Gap by regime": _draw_gap_by_regime, "Gap by rate": _draw_gap_by_rate}
+    if breakdowns := _list_regret_breakdowns(leaders):
+        panels["Regret by slot"] = _draw_regret_by_slot
+        if breakdowns[0][0].state_label:
+            panels["Regret by state"] = _draw_regret_by_state
     return panels
 
 

@@ -38,6 +38,14 @@ class GapBreakdown(Record):
     by_rate: list[list[float]]  # Pairs of a rate and the mean gap near it.
 
 
+class RegretBreakdown(Record):
+    """The mean regret of a decision: what it adds to the causal optimum's cost to go."""
+
+    by_slot: list[list[float]]  # Pairs of a slot and the mean near it.
+    by_state: list[list[float]]
+    state_label: str | None  # What the first of each of those pairs is.
+
+
 class Row(Record):
     """One policy, or one learner over its seeds."""
 
@@ -54,6 +62,7 @@ class Row(Record):
     scores: dict[str, Score]
     stress: dict[str, ScoreValues]  # By scenario.
     breakdown: GapBreakdown | None
+    regret_breakdown: RegretBreakdown | None = None  # Of the leading rows, in a sequential task.
     cautions: list[str] = []  # Why its scores may not mean what they seem to.
     stress_cautions: dict[str, list[str]] = {}  # By scenario.
 
