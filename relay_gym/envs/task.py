@@ -29,6 +29,7 @@ ENDINGS = {"truncated": (False, True), "terminated": (True, False), "both": (Tru
 _CHECKS: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys((int, "int"), checks.whole_number),
     **dict.fromkeys((float, "float"), checks.number),
+    **dict.fromkeys((tuple[float, float], "tuple[float, float]"), checks.interval),
 }
 
 
@@ -38,7 +39,7 @@ class Task(ABC):
 
     A subclass is a dataclass whose fields are the environment's arguments. It writes the two spaces,
     `draw`, `observe` and `play`; all else has a default. `register` makes it an environment. A field that is
-    an `int` or a `float` is checked against any `limits` in its metadata, as in
+    an `int`, a `float` or a `tuple[float, float]` is checked against any `limits` in its metadata, as in
     `field(default=4, metadata={"limits": (1, 100), "unit": "packets"})`.
 
     Args:
@@ -117,10 +118,7 @@ class Task(ABC):
         self.reward = checks.choice("reward", rewards[0] if self.reward is None else self.reward, rewards)
         self.outage_penalty = checks.number("outage_penalty", self.outage_penalty, 0.0, 1e9)
         self.horizon = checks.whole_number("horizon", self.horizon, 1, MOST_STATES)
-        for own in dataclasses.fields(self):
-            if "limits" in own.metadata and own.type in _CHECKS:
-                checked = _CHECKS[own.type](own.name, getattr(self, own.name), *own.metadata["limits"])
-                setattr(self, own.name, checked)
+        self._check_limits(type(self))
         checks.choice("ending", self.ending, ENDINGS)
         check_scores(self.scores, self.info_keys)
         # To NumPy 1 on Windows, `int` is 32 bits, which would not take a generator's integers.
@@ -131,6 +129,18 @@ class Task(ABC):
         self._has_drawn = False
         self._given_channel = self.channel
         self._last_source: tuple[Any, BaseChannel] | None = None
+
+    def _check_limits(self, declarer: type[Any]) -> None:
+        for own in dataclasses.fields(declarer):
+            # A type need not be hashable, as when it is annotated with a list.
+            check = next((check for kind, check in _CHECKS.items() if kind == own.type), None)
+            if check and "limits" in own.metadata:
+                options = {"strict": True} if own.metadata.get("strict") else {}
+                setattr(
+                    self,
+                    own.name,
+                    check(own.name, getattr(self, own.name), *own.metadata["limits"], **options),
+                )
 
     @property
     def _gain_source(self) -> BaseChannel:

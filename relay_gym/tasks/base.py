@@ -22,6 +22,11 @@ class CompiledTask(Task):
 
     rate_key: ClassVar[str | None] = "rate"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # The kernels rely on the limits, which a subclass would drop by giving a field another default.
+        self._check_limits(next(kind for kind in type(self).__mro__ if is_built_in(kind)))
+
     # What follows from the arguments is made on demand, since a subclass may still set those.
 
     @cached_property
@@ -68,3 +73,7 @@ class SlotTask(CompiledTask):
         slot = self._pictured_slot()
         oracle = self._oracle_phases(episode, slot)
         return draw_allocation(self, slot, episode, self.gains[slot, episode], oracle, self._gauge(episode))
+
+
+def is_built_in(class_or_function: Any) -> bool:
+    return class_or_function.__module__.startswith("relay_gym.")

@@ -22,7 +22,8 @@ from relay_gym.planning.finite_problem import FinitePlan, FiniteProblem
 from relay_gym.planning.planner import Planner
 from relay_gym.planning.replay import Drawn, find_departure
 from relay_gym.planning.rules import PlayedSlot, Rules, Stakes
-from relay_gym.tasks.planned import PlannedTask, is_built_in, value_choices
+from relay_gym.tasks.base import is_built_in
+from relay_gym.tasks.planned import PlannedTask, value_choices
 
 _MOST_COSTS_BY_STATE = 256  # states × choices. The planner prices 131,072 samples at once.
 _PRICED_AT_ONCE = 2**19  # samples × choices

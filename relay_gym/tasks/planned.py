@@ -17,6 +17,7 @@ from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Task
 from relay_gym.planning.audit import Claim, find_contradiction
 from relay_gym.planning.causal import CAUSAL, CausalOptimum, KnownPlan, Solver
+from relay_gym.tasks.base import is_built_in
 
 
 @dataclass(kw_only=True, eq=False)
@@ -126,10 +127,6 @@ def value_choices(totals: FloatArray, choices: NDArray[Any]) -> FloatArray:
     """From totals indexed [episode, choice]. A forbidden choice is played as choice 0."""
     chosen = totals[np.arange(len(totals)), choices]
     return np.where(chosen < np.inf, chosen, totals[:, 0])
-
-
-def is_built_in(class_or_function: Any) -> bool:
-    return class_or_function.__module__.startswith("relay_gym.")
 
 
 def _causal_actions(task: Task) -> NDArray[Any]:

@@ -49,7 +49,9 @@ class ScoredRun:
             "saw": self.saw,
             "breakdown": self.breakdown and self.breakdown.to_json(),
         }
-        actions = {} if self.actions is None else {_ACTIONS: safetensors.numpy.save({"actions": self.actions})}
+        actions = (
+            {} if self.actions is None else {_ACTIONS: safetensors.numpy.save({"actions": self.actions})}
+        )
         return actions | {
             _RECORD: files.json_text(record, _FORMAT).encode(),
             _GROUPS: safetensors.numpy.save({name: np.array(groups) for name, groups in run.items()}),

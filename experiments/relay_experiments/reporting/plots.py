@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from relay_agents import plot_style
-from relay_experiments.reporting.records import Leaderboard, RegretBreakdown, LearningCurve, Row
+from relay_experiments.reporting.records import Leaderboard, LearningCurve, RegretBreakdown, Row
 from relay_experiments.reporting.tables import choose_ranking_column, point_to_cautions
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
@@ -169,7 +169,9 @@ def _draw_regret_by_slot(axes: Axes, board: Leaderboard, leaders: Leaders) -> No
 
 def _draw_regret_by_state(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     breakdowns = _list_regret_breakdowns(leaders)
-    label = str(breakdowns[0][0].state_label).replace("$", r"\$")  # A user's name for a counter is no formula.
+    label = str(breakdowns[0][0].state_label).replace(
+        "$", r"\$"
+    )  # A user's name for a counter is no formula.
     _draw_regrets(axes, label[:1].upper() + label[1:], [(parts.by_state, look) for parts, look in breakdowns])
 
 

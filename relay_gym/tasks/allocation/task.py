@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym import checks
 from relay_gym.actions.decoding import (
     ACTION_SIZES,
     POWERS,
@@ -74,17 +73,15 @@ class PowerTask(SlotTask):
         (0.3, 0.022, False)
     """
 
-    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
+    rate_range: tuple[float, float] = field(
+        default=(0.25, 1.5), metadata={"limits": (0.0, HIGHEST_RATE), "unit": "bit/s/Hz"}
+    )
 
     scores: ClassVar[Mapping[str, str]] = PER_SLOT
     sequential: ClassVar[bool] = False
     control: ClassVar[str | None] = "powers"
     _listed_schemes: ClassVar[tuple[str, ...]] = ("g-ee-published", "direct", *_TWO_HOP_SCHEMES)
     _decoding = POWERS
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (ACTION_SIZES[self._decoding],), np.float32)

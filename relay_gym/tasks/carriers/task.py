@@ -68,9 +68,11 @@ class CarriersTask(CompiledTask):
         (0.013, 0.011)
     """
 
-    carriers: int = 16
+    carriers: int = field(default=16, metadata={"limits": (1, _MOST_CARRIERS)})
     taps: int | None = None
-    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
+    rate_range: tuple[float, float] = field(
+        default=(0.25, 1.5), metadata={"limits": (0.0, HIGHEST_RATE), "unit": "bit/s/Hz"}
+    )
 
     info_keys: ClassVar[Mapping[str, type]] = {
         **dict.fromkeys(("rate", "achieved_rate", "source_energy", "relay_energy", "energy"), float),
@@ -83,8 +85,6 @@ class CarriersTask(CompiledTask):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.carriers = checks.whole_number("carriers", self.carriers, 1, _MOST_CARRIERS)
-        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         self._extend_channel(adapt(self.channel))  # To check `taps` at once.
 
     def _extend_channel(self, channel: BaseChannel) -> BaseChannel:

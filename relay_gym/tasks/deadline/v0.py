@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym import checks
 from relay_gym.actions.encoding import round_up
 from relay_gym.array_types import Float32Array, FloatArray
 from relay_gym.compiled import kernel
@@ -48,18 +47,13 @@ class DeadlineTask(StockTask):
         payload: The sum of the slots' rates that is due, in bit/s/Hz.
     """
 
-    payload: float = field(default=4.0, metadata={"unit": "bit/s/Hz"})
-    horizon: int = field(default=8, metadata={"unit": "slots"})
+    payload: float = field(default=4.0, metadata={"limits": (1e-9, 1e6), "unit": "bit/s/Hz"})
+    horizon: int = field(default=8, metadata={"limits": (1, 10_000), "unit": "slots"})
     outage_penalty: float = 4.0
 
     scores: ClassVar[Mapping[str, str]] = dict.fromkeys(("regret", "cost", "outage", "energy"), "episode")
     ending: ClassVar[str] = "terminated"
     _stock_label = "payload left (bit/s/Hz)"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.horizon = checks.whole_number("horizon", self.horizon, 1, 10_000)
-        self.payload = checks.number("payload", self.payload, 1e-9, 1e6)
 
     def observation_space(self) -> Box:
         return observation_box("snr", "snr", "snr", "share", "share")

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym import checks
 from relay_gym.array_types import Float32Array
 from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.declarations import Baseline, Bound
@@ -46,19 +45,13 @@ class DelayedCsiTask(PowerTask):
         noise_db: The standard deviation of a measurement's error.
     """
 
-    delay: int = field(default=2, metadata={"unit": "slots"})
-    history: int = 4
-    noise_db: float = 1.0
+    delay: int = field(default=2, metadata={"limits": (0, 1000), "unit": "slots"})
+    history: int = field(default=4, metadata={"limits": (1, 100)})
+    noise_db: float = field(default=1.0, metadata={"limits": (0.0, 40.0)})
 
     default_channel: ClassVar[Mapping[str, Any]] = {"step_m": 0.5}
     control = None
     _listed_schemes = ()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.delay = checks.whole_number("delay", self.delay, 0, 1000)
-        self.history = checks.whole_number("history", self.history, 1, 100)
-        self.noise_db = checks.number("noise_db", self.noise_db, 0.0, 40.0)
 
     @property
     def reference(self) -> str:  # type: ignore[override]

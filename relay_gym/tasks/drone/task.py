@@ -72,8 +72,8 @@ class DroneTask(CompiledTask, PlannedTask):
         [(6, 6), (7, 6), (7, 7)]
     """
 
-    rate: float = field(default=1.5, metadata={"unit": "bit/s/Hz"})
-    move_cost: float = 0.02
+    rate: float = field(default=1.5, metadata={"limits": (0.0, HIGHEST_RATE), "unit": "bit/s/Hz"})
+    move_cost: float = field(default=0.02, metadata={"limits": (0.0, 1e9)})
     horizon: int = field(default=64, metadata={"unit": "slots"})
 
     info_keys: ClassVar[Mapping[str, type]] = {
@@ -92,8 +92,6 @@ class DroneTask(CompiledTask, PlannedTask):
         self.channel = {"city": {}} if self.channel is None else self.channel
         super().__post_init__()
         self._extend_channel(adapt(self.channel))  # To check it at once.
-        self.rate = checks.number("rate", self.rate, 0.0, HIGHEST_RATE)
-        self.move_cost = checks.number("move_cost", self.move_cost, 0.0, 1e9)
 
     def _extend_channel(self, channel: BaseChannel) -> BaseChannel:
         if channel.is_custom or "map" not in channel.given_arrays():

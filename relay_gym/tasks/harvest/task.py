@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym import checks
 from relay_gym.actions.decoding import action_to_share, share_to_action
 from relay_gym.actions.encoding import at_least
 from relay_gym.array_types import Float32Array, FloatArray
@@ -60,23 +59,20 @@ class HarvestTask(StockTask):
         0.75
     """
 
-    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
-    battery: float = field(default=0.16, metadata={"unit": "watt-slots"})
-    arrival: float = field(default=0.04, metadata={"unit": "watt-slots"})
-    arrival_probability: float = 0.25
+    rate_range: tuple[float, float] = field(
+        default=(0.25, 1.5), metadata={"limits": (0.0, HIGHEST_RATE), "unit": "bit/s/Hz"}
+    )
+    battery: float = field(
+        default=0.16, metadata={"limits": (0.0, math.inf), "strict": True, "unit": "watt-slots"}
+    )
+    arrival: float = field(default=0.04, metadata={"limits": (0.0, math.inf), "unit": "watt-slots"})
+    arrival_probability: float = field(default=0.25, metadata={"limits": (0.0, 1.0)})
     horizon: int = field(default=32, metadata={"unit": "slots"})
 
     scores: ClassVar[Mapping[str, str]] = PER_EPISODE
     # Nothing is valued after the end, so it terminates. Programs written for this id also wait for truncated.
     ending: ClassVar[str] = "both"
     _stock_label = "battery (watt-slots)"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
-        self.battery = checks.number("battery", self.battery, 0.0, strict=True)
-        self.arrival = checks.number("arrival", self.arrival, 0.0)
-        self.arrival_probability = checks.number("arrival_probability", self.arrival_probability, 0.0, 1.0)
 
     def observation_space(self) -> Box:
         return observation_box("snr", "snr", "snr", "rate", "share", "share")

@@ -1,5 +1,6 @@
 """The rules of RelaySelect-v0."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -74,10 +75,14 @@ class SelectTask(CompiledTask, FiniteTask):
     """
 
     relays: Any = 4
-    battery: int = field(default=3, metadata={"unit": "quanta"})
-    quantum: float = field(default=0.05, metadata={"unit": "watt-slots"})
+    battery: int = field(default=3, metadata={"limits": (1, _MOST_QUANTA), "unit": "quanta"})
+    quantum: float = field(
+        default=0.05, metadata={"limits": (0.0, math.inf), "strict": True, "unit": "watt-slots"}
+    )
     harvest_probability: Any = (0.04, 0.16)
-    rate_range: tuple[float, float] = field(default=(0.25, 1.5), metadata={"unit": "bit/s/Hz"})
+    rate_range: tuple[float, float] = field(
+        default=(0.25, 1.5), metadata={"limits": (0.0, HIGHEST_RATE), "unit": "bit/s/Hz"}
+    )
     horizon: int = field(default=32, metadata={"unit": "slots"})
 
     info_keys: ClassVar[Mapping[str, type]] = {**SLOT_KEYS, **ORACLE_KEYS, "choice": int}
@@ -91,9 +96,6 @@ class SelectTask(CompiledTask, FiniteTask):
             checks.whole_number("the number of relays", len(self.relays), 1, _MOST_RELAYS)
         else:
             self.relays = checks.whole_number("relays", self.relays, 1, _MOST_RELAYS)
-        self.battery = checks.whole_number("battery", self.battery, 1, _MOST_QUANTA)
-        self.quantum = checks.number("quantum", self.quantum, 0.0, strict=True)
-        self.rate_range = checks.interval("rate_range", self.rate_range, 0.0, HIGHEST_RATE)
         _harvest_probabilities(self.harvest_probability, self._relay_count)
         if not isinstance(self.relays, int):  # Not every channel can place them.
             self._extend_channel(adapt(self.channel))

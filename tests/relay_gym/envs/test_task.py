@@ -1,5 +1,7 @@
 """What a subclass may do to its arguments."""
 
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -45,3 +47,14 @@ def test_a_channel_that_a_task_wraps_is_wrapped_once_however_often_the_task_is_r
     expected = gym.make("RelayPower-v0").reset(seed=0)[0] - [1, 1, 1, 0]
     for options in (None, {"outage_penalty": 2}, {"outage_penalty": 3}):
         np.testing.assert_allclose(env.reset(seed=0, options=options)[0], expected, atol=1e-6)
+
+
+def test_a_subclass_that_changes_a_default_keeps_the_limits():
+    @dataclasses.dataclass(kw_only=True, eq=False)
+    class Larger(rg.tasks.HarvestTask):
+        battery: float = 1.0
+        rate_range: tuple[float, float] = (1, 2)
+
+    assert Larger(rate_range=[1, 3]).rate_range == (1.0, 3.0)
+    with pytest.raises(ValueError, match="battery must be above 0"):
+        Larger(battery=0)
