@@ -8,6 +8,7 @@ from typing import Any
 
 from relay_agents.cautions import ScoreWarning
 from relay_gym import ModelChannel, System, Task, checks
+from relay_gym.added_fields import drop_added_defaults
 from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.base import TaskEnvBase
 from relay_gym.envs.vector import RelayVectorEnv
@@ -75,7 +76,7 @@ def as_json(value: Any) -> Any:
     if isinstance(value, BaseChannel):
         value = value.as_argument() or value
     if isinstance(value, System):
-        value = dataclasses.asdict(value)
+        value = drop_added_defaults(dataclasses.asdict(value), value)
     if isinstance(value, Mapping):
         return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

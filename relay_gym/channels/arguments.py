@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.added_fields import list_always_stored
 from relay_gym.channels.base import BaseChannel, Channel
 from relay_gym.channels.io import read_network, read_trace
 from relay_gym.channels.measured.network import Network
@@ -40,7 +41,9 @@ def make_channel(description: Any, defaults: Mapping[str, Any], system: System) 
         for key in description.keys() - {field.name for field in dataclasses.fields(ModelChannel)}:
             if kinds := difflib.get_close_matches(str(key).casefold(), _KINDS, n=1, cutoff=0.75):
                 raise TypeError(f"channel has no argument {key!r}; did you mean {kinds[0]!r}?")
-        return checks.build("channel", ModelChannel, {**defaults, **description})
+        # A stored channel is whole: what it leaves out is at the class's default, and not at the task's.
+        is_whole = description.keys() >= list_always_stored(ModelChannel)
+        return checks.build("channel", ModelChannel, description if is_whole else {**defaults, **description})
     if hasattr(description, "columns") and hasattr(description, "shape"):  # It has a sample() of its own.
         raise TypeError("a data frame is no channel; give read_trace(frame) or read_network(frame)")
     if callable(getattr(description, "sample", None)) and not isinstance(description, type):

@@ -125,8 +125,11 @@ class BaseChannel:
         """The channel as an environment with those radios uses it."""
         return self
 
-    def as_argument(self) -> dict[str, Any] | None:
-        """The value of an environment's `channel` that makes it again, if plain values can."""
+    def as_argument(self, in_full: bool = False) -> dict[str, Any] | None:
+        """The value of an environment's `channel` that makes it again, if plain values can.
+
+        It is as it is stored, or `in_full` with the added fields that are at their default too.
+        """
         return None
 
     def given_arrays(self) -> dict[str, list[Any]]:

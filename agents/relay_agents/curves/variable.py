@@ -141,7 +141,7 @@ def _get_part(whole: Any, key: str) -> Any:
     if key in _list_fields(whole):
         return getattr(whole, key)
     if isinstance(whole, BaseChannel):
-        whole = whole.as_argument()
+        whole = whole.as_argument(in_full=True)
     if _is_list(whole):
         return whole[int(key)] if key.isdecimal() and int(key) < len(whole) else None
     return whole.get(key) if isinstance(whole, Mapping) else None

@@ -24,6 +24,7 @@ from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import load_policy
 from relay_agents.training_range import RangeCheck
 from relay_gym import checks
+from relay_gym.added_fields import drop_added_defaults
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import MOST_STATES as MOST_HELD
@@ -201,6 +202,7 @@ def _plan_batches(task: rg.Task, states: int) -> tuple[int, int]:
 
 def _describe_problem(env_id: str, task: rg.Task) -> bytes:
     """What tells two problems apart where their first observations agree. A channel is known by its draws."""
-    arguments = {name: value for name, value in task.arguments().items() if name not in ("channel", "reward")}
+    stored = drop_added_defaults(task.arguments(), task)
+    arguments = {name: value for name, value in stored.items() if name not in ("channel", "reward")}
     draws = task.sample_gains(np.random.default_rng(0), min(task.horizon, 100) + 1, 16)
     return repr([env_id, as_json(arguments)]).encode() + np.array([draws.sd, draws.sr, draws.rd]).tobytes()

@@ -15,12 +15,15 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from relay_agents import files
+from relay_agents.environments import as_json
 from relay_agents.stored.agent import Agent
 from relay_agents.stored.closed_form import CONTROLS, AnySystemHead, ClosedFormHead
 from relay_agents.stored.network import BID, OUTPUTS, Gate, Layer, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
 from relay_gym import System, checks
+from relay_gym.added_fields import list_always_stored
 from relay_gym.envs.registry import resolve
+from relay_gym.link import as_system
 
 RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
 CHECKPOINT = "checkpoint.safetensors"  # Only an unfinished run has it.
@@ -48,7 +51,7 @@ def serialise(agent: Agent) -> dict[str, bytes]:
     tensors = _name_tensors(network.layers)
     described: dict[str, Any] = {"activation": "silu", "output": network.output}
     if isinstance(network.output, ClosedFormHead):
-        described["output"] = dataclasses.asdict(network.output)
+        described["output"] = dataclasses.asdict(network.output) | {"system": as_json(network.output.system)}
     if network.gate:
         tensors |= _name_tensors(network.gate.layers, _GATE)
         described["silent_action"] = network.gate.silent_action
@@ -221,7 +224,7 @@ def _build_network(described: dict[str, Any], tensors: dict[str, Any]) -> Policy
         ]
         output = (AnySystemHead if ranges else ClosedFormHead)(
             checks.choice("control", output["control"], CONTROLS),
-            System(**{field.name: output["system"][field.name] for field in dataclasses.fields(System)}),
+            _read_system(output["system"]),
             checks.number("outage_penalty", output["outage_penalty"], 0.0),
             *ranges,
         )
@@ -240,6 +243,12 @@ def _build_network(described: dict[str, Any], tensors: dict[str, Any]) -> Policy
             raise ValueError("silent_action has the wrong length")
         gate = Gate(_collect_layers(tensors, _GATE), silence, sharing)
     return PolicyNetwork(layers, output, gate, sharing)
+
+
+def _read_system(stored: dict[str, Any]) -> System:
+    if missing := list_always_stored(System).difference(stored):
+        raise KeyError(min(missing))
+    return as_system(stored)
 
 
 def _collect_layers(tensors: dict[str, Any], prefix: str = "") -> tuple[Layer, ...]:

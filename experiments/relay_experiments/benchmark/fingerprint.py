@@ -35,6 +35,7 @@ from relay_experiments.benchmark.user_code import (
     list_definitions,
     list_imports,
 )
+from relay_gym.added_fields import drop_added_defaults
 
 _KNOWN_BY_REPR = (type(None), numbers.Number, str, bytes, slice, logging.Logger)
 # What a function gets through these is known only once it runs.
@@ -134,7 +135,7 @@ class _Hasher:
             slots = dict(inspect.getmembers(kind, inspect.ismemberdescriptor))
             own = {*getattr(value, "__dict__", ()), *slots}
             kept = (key for key in own if not isinstance(getattr(kind, key, None), cached_property))
-            return kind, _Named({key: getattr(value, key, None) for key in kept})
+            return kind, _Named(drop_added_defaults({key: getattr(value, key, None) for key in kept}, value))
         if hasattr(value, "tolist"):  # A tensor, a series or an array of objects.
             return [value.tolist()]
         if hasattr(value, "__wrapped__"):  # As a cache or a compiler leaves a function.

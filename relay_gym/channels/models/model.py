@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.added_fields import drop_added_defaults
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import Axis, BaseChannel, Place, ShadowingPaths, WeightedGains
 from relay_gym.channels.models.deep_fades import LinkModel, sample_deep_fades
@@ -212,8 +213,9 @@ class ModelChannel(BaseChannel):
     def with_past(self, slots: int) -> BaseChannel:
         return self if self.independent else _WalkWithPast(self, slots)
 
-    def as_argument(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+    def as_argument(self, in_full: bool = False) -> dict[str, Any]:
+        values = dataclasses.asdict(self)
+        return values if in_full else drop_added_defaults(values, self)
 
     def stress_scenarios(self, slots: int) -> dict[str, dict[str, Any]]:
         shifted = {

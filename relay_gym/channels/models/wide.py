@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.added_fields import drop_added_defaults
 from relay_gym.channels.base import BaseChannel
 from relay_gym.link import DEFAULT_SYSTEM, Gains, System
 
@@ -90,5 +91,6 @@ class WideChannel(BaseChannel):
     def for_system(self, system: System) -> "WideChannel":
         return replace(self, system=system)
 
-    def as_argument(self) -> dict[str, Any]:
-        return {"wide": {name: limits for name, limits in vars(self).items() if name != "system"}}
+    def as_argument(self, in_full: bool = False) -> dict[str, Any]:
+        values = {name: limits for name, limits in vars(self).items() if name != "system"}
+        return {"wide": values if in_full else drop_added_defaults(values, self)}
