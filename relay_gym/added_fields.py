@@ -35,7 +35,8 @@ _ALWAYS_STORED = {
 
 def drop_added_defaults(values: dict[str, Any], owner: Any) -> dict[str, Any]:
     """`values` by the names of `owner`'s fields, without the added fields that it has at their default."""
-    defaults = _find_added_fields(type(owner))
+    kind: type = type(owner)
+    defaults = _find_added_fields(kind)
     return {
         name: value
         for name, value in values.items()

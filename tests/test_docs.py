@@ -64,8 +64,8 @@ def run_shell_line(line, cli):
 )
 @pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_code_blocks_run(page, cli, monkeypatch):
-    def short_settings(learner, env_id, *overrides, **options):
-        return settings.settings_for(learner, env_id, *overrides, {"steps": 1000}, **options)
+    def short_settings(learner, setup, *overrides):
+        return settings.settings_for(learner, setup, *overrides, {"steps": 1000})
 
     for module in (training, training_jobs):
         monkeypatch.setattr(module, "settings_for", short_settings)

@@ -13,7 +13,7 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS
+from relay_agents.environments import TEST_SEEDS, Setup
 from relay_agents.learners.settings import settings_for
 from relay_experiments import run_benchmark
 from relay_gym import importing
@@ -93,7 +93,7 @@ def test_discrete_actions_own_keys_and_no_bound():
 
 @pytest.mark.usefixtures("switch", "circuit")
 def test_ppo_follows_the_declarations_and_learns_discrete_actions():
-    settings = [settings_for("ppo", env_id) for env_id in (CIRCUIT, SWITCH)]
+    settings = [settings_for("ppo", Setup(env_id)) for env_id in (CIRCUIT, SWITCH)]
     assert [(s.reward, s.gamma) for s in settings] == [("shaped", 0), ("cost", 0.99)]
     config = {"envs": 128, "batch_size": 256}
     ra.save(ra.train("ppo", SWITCH, steps=40_000, config=config), "agent")

@@ -11,9 +11,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from relay_agents.environments import EnvArgs, checked_seed, vector_env
+from relay_agents.environments import EnvArgs, Setup, checked_seed
 from relay_gym import checks
-from relay_gym.envs.registry import resolve
 from relay_gym.envs.settable import apply_settings
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.envs.wrappers_above import wrappers_above
@@ -139,8 +138,9 @@ def make_vec_env(
         >>> env.step(np.full((8, 2), -1.0))[3][0]  # -1 is silence.
         {'outage': True}
     """
-    native = vector_env(env_id, n_envs, env_args)
-    native.spec = gymnasium.spec(resolve(env_id))
+    setup = Setup(env_id, env_args)
+    native = setup.make_env(n_envs)
+    native.spec = gymnasium.spec(setup.env_id)
     env = wrap(native) if wrap else native
     if not isinstance(env, VectorEnv) or env.unwrapped is not native:
         raise TypeError(f"wrap must return the vector environment in its wrappers, got {env!r:.60}")

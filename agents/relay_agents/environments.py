@@ -4,13 +4,18 @@ import dataclasses
 import json
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from relay_agents.cautions import ScoreWarning
 from relay_gym import ModelChannel, System, Task, checks
 from relay_gym.added_fields import drop_added_defaults
+from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import BaseChannel
 from relay_gym.envs.base import TaskEnvBase
+from relay_gym.envs.registry import resolve
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.link import as_system
 
@@ -37,24 +42,46 @@ def chosen_args(learner: str, recorded_args: Mapping[str, Any]) -> dict[str, Any
     }
 
 
-def vector_env(env_id: str, count: int, env_args: EnvArgs, **overrides: Any) -> RelayVectorEnv:
-    return RelayVectorEnv(env_id, count, **{**(env_args or {}), **overrides})
+class Setup:
+    """An environment's id with its arguments. Nothing is built, read or checked until it is asked for."""
+
+    def __init__(self, env_id: str, env_args: EnvArgs = None) -> None:
+        self.env_id = resolve(env_id)
+        self.given = dict(env_args or {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker builds its own task."""
+        return {"env_id": self.env_id, "given": self.given}
+
+    @cached_property
+    def task(self) -> Task:
+        """For its declarations and its channel. It is shared, so it must never be played."""
+        return RelayVectorEnv(self.env_id, 1, **self.given).task
+
+    @property
+    def args(self) -> dict[str, Any]:
+        """The arguments with the channel built, so that its files are read and warned of once."""
+        return self.given | ({"channel": self.task.arguments()["channel"]} if "channel" in self.given else {})
+
+    def to_json(self) -> dict[str, Any]:
+        """The given arguments, as they are stored."""
+        return as_json(drop_added_defaults(self.given, self.task))
+
+    def make_env(self, count: int, **overrides: Any) -> RelayVectorEnv:
+        return RelayVectorEnv(self.env_id, count, **self.args | overrides)
+
+    def make_task(self) -> Task:
+        """A new one, which may be played."""
+        return self.make_env(1).task
 
 
-def make_task(env_id: str, env_args: EnvArgs = None) -> Task:
-    """The task of `env_id` with these arguments, for its declarations."""
-    return vector_env(env_id, 1, env_args).task
+def identify_channel(task: Task, slots: int | None = None, episodes: int = 16) -> FloatArray:
+    """Trial draws, indexed [link, slot, episode] and then by any axis. Equal channels give equal ones.
 
-
-def with_files_read(env_id: str, env_args: EnvArgs) -> dict[str, Any]:
-    """`env_args` with the channel built, so that its files are read and warned of once."""
-    given = dict(env_args or {})
-    return with_channel_of(make_task(env_id, given), given) if "channel" in given else given
-
-
-def with_channel_of(task: Task, env_args: Mapping[str, Any]) -> dict[str, Any]:
-    """`with_files_read`, where `task` has been made of `env_args` already."""
-    return {name: task.arguments()[name] if name == "channel" else value for name, value in env_args.items()}
+    What stores a digest of them names the shape, so that its files go on matching.
+    """
+    gains = task.sample_gains(np.random.default_rng(0), slots or min(task.horizon, 100) + 1, episodes)
+    return np.array([gains.sd, gains.sr, gains.rd])
 
 
 def unwrap_env(env: Any) -> TaskEnvBase:

@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import Setup
 from relay_gym import Task
 from relay_gym.channels.measured.leakage import Fingerprint
 from relay_gym.envs.leakage import fingerprint_channel, shares_rows
@@ -28,15 +29,14 @@ def warn_if_leaked(
         warn_of_leak(who, remedy)
 
 
-def fingerprint_files(env_id: str, env_args: EnvArgs) -> Fingerprint | None:
+def fingerprint_files(env_id: str, channel: Any) -> Fingerprint | None:
     """For what recorded only the names of its files, as far as they are still there."""
-    channel = (env_args or {}).get("channel")
     if not isinstance(channel, Mapping) or not channel.keys() & {"trace", "network"}:
         return None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They were given when it was trained.
-            return fingerprint_channel(make_task(env_id, {"channel": channel}), None)
+            return fingerprint_channel(Setup(env_id, {"channel": channel}).task, None)
     except (OSError, ValueError, TypeError) as error:
         warnings.warn(
             f"cannot tell whether training and scoring share rows: {error}", ScoreWarning, stacklevel=4

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, make_task, with_channel_of
+from relay_agents.environments import VALIDATION_SEEDS, Setup, as_json
 from relay_gym import Parts, Task
 from relay_gym.array_types import Float32Array
 from relay_gym.envs.action_spaces import action_check, random_actions
@@ -31,35 +31,36 @@ NOT_COMPARED = ("channel", "rate_range", "system", "reward")
 
 
 def warn_if_other_arguments(
-    env_id: str, trained: Mapping[str, Any], given: Mapping[str, Any], who: str, told: Collection[str] = ()
+    trained: Mapping[str, Any], setup: Setup, who: str, told: Collection[str] = ()
 ) -> None:
     """Other costs or rules need not show in the observations. `told` have had their warning."""
     skipped = {*NOT_COMPARED, *told}
-    if _select(trained, skipped) == _select(given, skipped):
+    if _select(trained, skipped) == _select(setup.given, skipped):
         return
-    task = make_task(env_id, given)
+    task = setup.task
     if axis := task.extra_axis():
         skipped.add(axis[0])  # Weights either fit any number of parts, or are refused.
     if not task.sequential:
         skipped.add("horizon")
-    kept = {name: value for name, value in with_channel_of(task, given).items() if name in skipped}
+    kept = {name: value for name, value in setup.args.items() if name in skipped}
     own = _select(trained, skipped)
     # A task completes its arguments, so a default that is spelt out is no change.
     with suppress(OSError, TypeError, ValueError):
-        own = _select(make_task(env_id, kept | own).arguments(), skipped)
+        own = _select(Setup(setup.env_id, kept | own).task.arguments(), skipped)
     scored = _select(task.arguments(), skipped)
     changed = [name for name, value in scored.items() if own.get(name, value) != value]
     # None leaves a value to the task, so only playing shows whether it is the other one.
     if changed and all(None in (own[name], scored[name]) for name in changed):
         with suppress(OSError, TypeError, ValueError):
-            if _play_at_random(make_task(env_id, kept | own)) == _play_at_random(task):
+            if _play_at_random(Setup(setup.env_id, kept | own)) == _play_at_random(setup):
                 return
     if changes := [f"{name} = {_format(own[name])}, not {_format(scored[name])}" for name in changed]:
         warnings.warn(f"{who} trained with other arguments: {'; '.join(changes)}", ScoreWarning, stacklevel=4)
 
 
-def _play_at_random(task: Task) -> list[Any]:
+def _play_at_random(setup: Setup) -> list[Any]:
     """The observations and costs at the start of a few episodes, always of the same seed."""
+    task = setup.make_task()
     rng, space = np.random.default_rng(VALIDATION_SEEDS), task.action_space()
     episodes = min(_CHECKED_EPISODES, math.ceil(_MOST_SAMPLED_STATES / task.states_held()))
     check = action_check(space, (episodes,))
@@ -86,8 +87,8 @@ def _split_parts(observations: Float32Array, parts: Parts | None) -> Float32Arra
     return np.concatenate([observations[:, None, : parts.shared].repeat(parts.count, 1), own], axis=-1)
 
 
-def sample_range(env_id: str, env_args: EnvArgs) -> TrainingRange:
-    task = make_task(env_id, env_args)
+def sample_range(setup: Setup) -> TrainingRange:
+    task = setup.make_task()
     episodes = math.ceil(min(_SAMPLED_SLOTS / task.horizon, _MOST_SAMPLED_STATES / task.states_held()))
     space = task.action_space()
     check = action_check(space, (episodes,))
@@ -118,7 +119,7 @@ def rebuild_range(env_id: str, recorded_args: Mapping[str, Any]) -> TrainingRang
 def _rebuild_range(env_id: str, recorded_args: str) -> TrainingRange:
     try:
         with warnings.catch_warnings(action="ignore"):  # They were given when it was trained.
-            return sample_range(env_id, json.loads(recorded_args))
+            return sample_range(Setup(env_id, json.loads(recorded_args)))
     except (OSError, ValueError, TypeError):
         return ()
 

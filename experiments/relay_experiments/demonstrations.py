@@ -7,18 +7,15 @@ import gymnasium
 
 import relay_gym as rg
 from relay_agents import baseline
-from relay_agents.environments import make_task
-from relay_gym.envs.registry import resolve
+from relay_agents.environments import Setup
 from relay_gym.importing import import_extra
 
 
-def export_demonstrations(
-    dataset_id: str, env_id: str, episodes: int, seed: int, env_args: dict[str, Any]
-) -> Any:
+def export_demonstrations(dataset_id: str, setup: Setup, episodes: int, seed: int) -> Any:
     minari = import_extra("minari", "minari")
     _check_name(dataset_id)
-    make_task(env_id, env_args)  # Gymnasium would bury a wrong argument's message in its own.
-    env = gymnasium.make(resolve(env_id), **env_args)
+    _ = setup.task  # Gymnasium would bury a wrong argument's message in its own.
+    env = gymnasium.make(setup.env_id, **setup.given)
     oracle, collector = baseline("oracle", env), minari.DataCollector(env)
     try:
         for episode in range(episodes):
@@ -34,7 +31,7 @@ def export_demonstrations(
                 dataset_id,
                 eval_env=env,
                 algorithm_name="oracle",
-                description=f"The oracle's actions in {env_id}, from relay-gym {rg.__version__}.",
+                description=f"The oracle's actions in {setup.env_id}, from relay-gym {rg.__version__}.",
             )
     finally:
         collector.close()

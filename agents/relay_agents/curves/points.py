@@ -3,10 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import EnvArgs, Setup
 from relay_agents.evaluation.scores import Scores
 from relay_agents.evaluation.scoring import score_test_states
 from relay_agents.policies.loaded import LoadedPolicy
@@ -26,17 +25,16 @@ Point = Scores | LeftOut
 class PointSpec:
     """All that is needed to score a policy at one value, anywhere."""
 
-    env_id: str
+    setup: Setup
     states: int
     seed: int
-    env_args: dict[str, Any]
     varies_snr: bool  # An agent sees SNRs, so other noise is then no other system.
     tuning_args: EnvArgs = None
 
     def score(self, loaded: LoadedPolicy, on_states: Callable[[int], None] = lambda count: None) -> Point:
         """A policy that fails before its first slot does not fit. Cautions are recorded, and not warned."""
-        task, has_played = make_task(self.env_id, self.env_args), False
-        if loaded.baseline and (reason := _explain_absence(loaded.baseline, task)):
+        has_played = False
+        if loaded.baseline and (reason := _explain_absence(loaded.baseline, self.setup.task)):
             return LeftOut(reason)
 
         def watch(outcome: Outcome) -> None:
@@ -50,10 +48,9 @@ class PointSpec:
                     warnings.simplefilter("ignore", category)
                 return score_test_states(
                     loaded.tuned_on(self.tuning_args),
-                    self.env_id,
+                    self.setup,
                     self.states,
                     self.seed,
-                    self.env_args,
                     any_noise=self.varies_snr,
                     watch=watch,
                 )

@@ -12,13 +12,12 @@ import pandas as pd
 from relay_agents.curves.points import LeftOut, Point, PointSpec, list_bound_policies
 from relay_agents.curves.table import Line, list_notes, make_table
 from relay_agents.curves.variable import Variable, format_value, list_values
-from relay_agents.environments import EnvArgs, as_json, checked_seed, with_channel_of
+from relay_agents.environments import EnvArgs, Setup, as_json, checked_seed
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.loaded import LoadedPolicy
 from relay_agents.policies.loading import list_seeds, load_policy
 from relay_gym import Task, checks
-from relay_gym.envs.registry import resolve
 from relay_gym.progress import show_progress
 
 _MOST_STATES_IN_ALL = 10**12
@@ -76,16 +75,15 @@ def curve(
         2  oracle      0     3.0
         3  oracle     10     0.0
     """
-    env_id, seed = resolve(env_id), checked_seed(seed)
+    setup = Setup(env_id, env_args)
+    seed = checked_seed(seed)
     states = checks.whole_number("states", states, 1, MOST_STATES)
     bound, progress = checks.flag("bound", bound), checks.flag("progress", progress)
-    variable, values = Variable(vary, env_id, env_args), list_values(values)
-    specs, tasks = [], []
-    for arguments, task in map(variable.set, values):
-        specs.append(PointSpec(env_id, states, seed, with_channel_of(task, arguments), variable.is_snr))
-        tasks.append(task)
+    variable, values = Variable(vary, setup), list_values(values)
+    specs = [PointSpec(variable.set(value), states, seed, variable.is_snr) for value in values]
+    tasks = [spec.setup.task for spec in specs]
     loaded = {
-        name: [_load(name, one, specs, tasks) for one in list_seeds(name, given)]
+        name: [_load(name, one, specs) for one in list_seeds(name, given)]
         for name, given in _name_policies(policies).items()
     }
     asked = len(loaded)
@@ -123,10 +121,10 @@ def _name_policy(policy: Any) -> str:
     return getattr(policy, "learner", None) or getattr(policy, "__name__", type(policy).__name__)
 
 
-def _load(name: str, policy: Any, specs: Sequence[PointSpec], tasks: Sequence[Task]) -> LoadedPolicy:
+def _load(name: str, policy: Any, specs: Sequence[PointSpec]) -> LoadedPolicy:
     """One short episode shows whether it fits a value. A baseline is spared that, since it may plan first."""
-    knowing = (s for s, task in zip(specs, tasks, strict=True) if str(policy) in task.baselines())
-    loaded = load_policy(policy, specs[0].env_id, next(knowing, specs[0]).env_args)
+    knowing = (spec for spec in specs if str(policy) in spec.setup.task.baselines())
+    loaded = load_policy(policy, next(knowing, specs[0]).setup)
     if not loaded.baseline:
         _require_a_fit(name, (dataclasses.replace(spec, states=1).score(loaded) for spec in specs))
     return loaded

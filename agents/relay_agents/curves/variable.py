@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents.environments import EnvArgs, as_json, make_task, merged
-from relay_gym import Task, checks
+from relay_agents.environments import Setup, as_json, identify_channel, merged
+from relay_gym import checks
 from relay_gym.channels.base import BaseChannel
 
 _SNR, _RATE = "snr_db", "rate"
@@ -20,41 +20,43 @@ _MOST_VALUES = 1000
 
 
 class Variable:
-    """`vary` in the task that `env_args` make. A task's own argument goes before a shorthand of its name."""
+    """`vary` in the task of `setup`. A task's own argument goes before a shorthand of its name."""
 
-    def __init__(self, vary: str, env_id: str, env_args: EnvArgs) -> None:
+    def __init__(self, vary: str, setup: Setup) -> None:
         if not isinstance(vary, str):
             raise TypeError(f"vary must be an argument's name or a dotted path, got {vary!r:.60}")
-        self.vary, self.env_id, self._given = vary, env_id, dict(env_args or {})
-        self._task = make_task(env_id, self._given)
+        self.vary = vary
+        self.env_id = setup.env_id
+        self._given = setup.given
+        self._task = setup.task
         self._built = self._task.arguments()
         shorthands = [_SNR, *([_RATE] if "rate_range" in self._built else [])]
         self._shorthand = vary if vary in shorthands and vary not in self._built else None
         self._keys = _SHORTHANDS.get(self._shorthand, vary).split(".")
         if not self._shorthand and self._keys[0] not in self._built:
             known = list(dict.fromkeys([*self._built, *shorthands]))
-            raise ValueError(f"{checks.unknown('argument to vary', vary, known)}. {env_id} has {known}")
+            raise ValueError(f"{checks.unknown('argument to vary', vary, known)}. {self.env_id} has {known}")
 
     @property
     def is_snr(self) -> bool:
         return self._shorthand == _SNR
 
-    def set(self, value: Any) -> tuple[dict[str, Any], Task]:
-        """The environment's arguments at `value`, and the task that proves them right."""
+    def set(self, value: Any) -> Setup:
+        """The environment at `value`, with its arguments checked."""
         try:
-            arguments = self._make_arguments(value)
-            task = make_task(self.env_id, arguments)
+            setup = Setup(self.env_id, self._make_arguments(value))
+            task = setup.task
         except (TypeError, ValueError, OverflowError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             is_whole = kind is TypeError and isinstance(value, float) and value.is_integer()
             remedy = f"; write {value:.0f}, or give an array the type int" if is_whole else ""
             raise kind(f"cannot set {self.vary} to {value!r:.60}: {error}{remedy}") from error
-        if self.is_snr and _draw_gains(task) != _draw_gains(self._task):
+        if self.is_snr and not np.array_equal(identify_channel(task), identify_channel(self._task)):
             raise ValueError(
                 "this channel is given in SNRs, so less noise changes nothing; vary its own arguments, "
                 "such as channel.wide.a_db"
             )
-        return arguments, task
+        return setup
 
     def _make_arguments(self, value: Any) -> dict[str, Any]:
         if self.is_snr:
@@ -120,10 +122,6 @@ def as_cell(value: Any) -> Any:
 def format_value(value: Any) -> str:
     """With every digit, and 1.0 as 1."""
     return str(value).removesuffix(".0") if isinstance(value, float) else str(as_cell(value))
-
-
-def _draw_gains(task: Task) -> Any:
-    return task.sample_gains(np.random.default_rng(0), 1, 4)
 
 
 def _list_fields(owner: Any) -> dict[str, Mapping[str, Any]]:

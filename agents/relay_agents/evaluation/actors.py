@@ -14,7 +14,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector.utils import batch_space
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import VALIDATION_SEEDS, make_task, unwrap_env
+from relay_agents.environments import VALIDATION_SEEDS, Setup, unwrap_env
 from relay_agents.evaluation.rollouts import RecordingWrapper, Rollout, make_rollout
 from relay_agents.policies.batches import count_rows
 from relay_agents.policies.interface import View, Wrap
@@ -123,17 +123,16 @@ def suggesting_a_team(loaded: LoadedPolicy, task: Task) -> Iterator[None]:
         raise
 
 
-def stateless_actions(
-    loaded: LoadedPolicy, env_id: str, env: RelayVectorEnv
-) -> Callable[[Float32Array], Any]:
-    """`loaded` as a function of any batch of `env`'s observations, normalised as in its training."""
+def stateless_actions(loaded: LoadedPolicy, setup: Setup) -> Callable[[Float32Array], Any]:
+    """`loaded` as a function of any batch of observations, normalised as in its training."""
     refusal = ValueError(
         "this needs a policy that acts on one observation of the environment itself: no baseline, wrappers "
         "or memory. For those, train with relay_gym.wrappers.silence_switch"
     )
+    env = setup.make_env(1)
     if not loaded.acts_on_bare_observations(env.single_observation_space):
         raise refusal
-    batch, spec = RecordingWrapper(env), gymnasium.spec(env_id)
+    batch, spec = RecordingWrapper(env), gymnasium.spec(setup.env_id)
     rollout = make_rollout(batch, spec, None)
     actor = Actor(loaded, _make_view(rollout, spec, batch, None), rollout)
 
@@ -178,8 +177,8 @@ def _act_as_team(
 
 def _sample_observations(like: Any, spec: EnvSpec, wrap: Wrap | None, action_seed: int) -> Any:
     """Observations under random actions, on the same validation states for every `action_seed`."""
-    task = make_task(spec.id, unwrap_env(like).task.arguments())
-    env = RelayVectorEnv(task, math.ceil(_SAMPLED_STATES / min(task.horizon, 25)))
+    task = unwrap_env(like).task
+    env = RelayVectorEnv(spec.id, math.ceil(_SAMPLED_STATES / min(task.horizon, 25)), **task.arguments())
     batch = RecordingWrapper(env)
     rollout = make_rollout(batch, spec, wrap)
     actions = batch_space(rollout.action_space, env.num_envs)

@@ -6,14 +6,13 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import EnvArgs, Setup
 from relay_agents.evaluation.log import CSV_NAME, LOGGED, ScoreLog
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.leakage import warn_if_leaked
 from relay_agents.policies.interface import Wrap
 from relay_agents.policies.loading import load_policy
 from relay_gym import checks
-from relay_gym.envs.registry import resolve
 
 
 class ScoreCallback(BaseCallback):
@@ -55,13 +54,13 @@ class ScoreCallback(BaseCallback):
         team: bool = False,
     ) -> None:
         super().__init__()
-        env_id = resolve(env_id)
+        self._setup = Setup(env_id, env_args)
         states = checks.whole_number("states", states, 1, MOST_STATES)
         self._every = checks.whole_number("every", every, 1, 10**12)
         if log_dir is not None and Path(log_dir, CSV_NAME).exists():
             raise FileExistsError(f"{Path(log_dir, CSV_NAME)} already exists; choose another folder")
-        self._log = ScoreLog(env_id, env_args, states, None if log_dir is None else Path(log_dir))
-        self._scored_at, self._problem = 0, (env_id, env_args)
+        self._log = ScoreLog(self._setup, states, None if log_dir is None else Path(log_dir))
+        self._scored_at = 0
         self._options: dict[str, Any] = {"wrap": wrap, "team": checks.flag("team", team) or None}
 
     @property
@@ -95,9 +94,9 @@ class ScoreCallback(BaseCallback):
                 self.logger.record(f"scores/{name}", value)
 
     def _on_training_start(self) -> None:
-        self._loaded = load_policy(self.model, *self._problem, **self._options)
-        self._loaded.check_problem(*self._problem)
-        warn_if_leaked(self._loaded.training.rows, make_task(*self._problem), "this model is being")
+        self._loaded = load_policy(self.model, self._setup, **self._options)
+        self._loaded.check_problem(self._setup)
+        warn_if_leaked(self._loaded.training.rows, self._setup.task, "this model is being")
         self._scored_at = self.num_timesteps
 
     def _on_step(self) -> bool:

@@ -10,11 +10,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, as_json, make_task, vector_env
+from relay_agents.environments import VALIDATION_SEEDS, EnvArgs, Setup, as_json
 from relay_agents.evaluation.scoring import score
 from relay_agents.policies.baselines import LoadedBaseline, list_baselines
 from relay_gym.envs.action_spaces import random_actions
-from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import Outcome, get_largest_loss
 from relay_gym.envs.vector import RelayVectorEnv
 
@@ -46,12 +45,12 @@ def check_contract(env_id: str, env_args: EnvArgs = None) -> None:
     """
     from stable_baselines3.common.env_checker import check_env as check_for_stable_baselines
 
-    env_id, arguments = resolve(env_id), dict(env_args or {})
+    setup = Setup(env_id, env_args)
     for check in (_check_randomness, _check_independence, _check_isolation, _check_copies, _check_bounds):
-        check(env_id, arguments)
-    _check_causal_cost(env_id, arguments)
-    check_env(gymnasium.make(env_id, **arguments).unwrapped)
-    check_for_stable_baselines(gymnasium.make(env_id, **arguments))
+        check(setup)
+    _check_causal_cost(setup)
+    check_env(gymnasium.make(setup.env_id, **setup.given).unwrapped)
+    check_for_stable_baselines(gymnasium.make(setup.env_id, **setup.given))
 
 
 def _require(holds: Any, promise: str) -> None:
@@ -87,8 +86,8 @@ def _play_episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple
     return np.array(observed), np.array(outcomes)
 
 
-def _check_randomness(env_id: str, arguments: dict[str, Any]) -> None:
-    env = vector_env(env_id, _EPISODES, arguments)
+def _check_randomness(setup: Setup) -> None:
+    env = setup.make_env(_EPISODES)
     runs = []
     for action_seed in (0, 0, 1):
         observations, outcomes = _play_episodes(env, _act_at_random(action_seed))
@@ -104,11 +103,11 @@ def _check_randomness(env_id: str, arguments: dict[str, Any]) -> None:
         _require(runs[0][0] == runs[2][0], "actions change later observations, so sequential must be True")
 
 
-def _check_independence(env_id: str, arguments: dict[str, Any]) -> None:
+def _check_independence(setup: Setup) -> None:
     """Intervals count episodes as independent, so those of one batch must be no more alike than any."""
     from scipy import stats
 
-    env = vector_env(env_id, 16, arguments)
+    env = setup.make_env(16)
     batches = [_play_episodes(env, _act_alike(), seed) for seed in range(16)]
     costs = np.array([outcomes["step_cost"].sum(axis=0) for _, outcomes in batches])
     observed = np.array([observations.mean(axis=0) for observations, _ in batches])
@@ -127,14 +126,14 @@ def _act_alike() -> Act:
     return lambda env: random_actions(env.single_action_space, rng, 1).repeat(env.num_envs, axis=0)
 
 
-def _check_isolation(env_id: str, arguments: dict[str, Any]) -> None:
+def _check_isolation(setup: Setup) -> None:
     """Episodes side by side must not touch each other."""
 
     def others_differ(seed: int) -> Act:
         own, others = _act_at_random(0), _act_at_random(seed)
         return lambda env: np.concatenate([own(env)[:1], others(env)[1:]])
 
-    env = vector_env(env_id, 4, arguments)
+    env = setup.make_env(4)
     first, second = (_play_episodes(env, others_differ(seed)) for seed in (1, 2))
     _require(
         all(np.array_equal(one[:, 0], other[:, 0]) for one, other in zip(first, second, strict=True)),
@@ -142,11 +141,11 @@ def _check_isolation(env_id: str, arguments: dict[str, Any]) -> None:
     )
 
 
-def _check_copies(env_id: str, arguments: dict[str, Any]) -> None:
-    env, act = vector_env(env_id, 2, arguments), _act_at_random(0)
+def _check_copies(setup: Setup) -> None:
+    env, act = setup.make_env(2), _act_at_random(0)
     settled = env.task.arguments()
     _require(
-        as_json(make_task(env_id, settled).arguments()) == as_json(settled),
+        as_json(Setup(setup.env_id, settled).task.arguments()) == as_json(settled),
         "__post_init__ must leave checked arguments as they are, since a task is rebuilt from them",
     )
     env.reset(seed=0)
@@ -167,8 +166,8 @@ def _act_near_the_oracle(noise: float) -> Act:
     return lambda env: env.oracle_action() + rng.normal(0.0, noise, env.action_space.shape or ())
 
 
-def _check_bounds(env_id: str, arguments: dict[str, Any]) -> None:
-    task = make_task(env_id, arguments)
+def _check_bounds(setup: Setup) -> None:
+    task = setup.task
     bounds, baselines = [bound for bound in task.bounds() if not bound.fails], task.baselines()
     for name in (task.reference, *(bound.policy for bound in bounds)):
         _require(name is None or name in baselines, f"{name} is named, but is not among baselines()")
@@ -177,16 +176,11 @@ def _check_bounds(env_id: str, arguments: dict[str, Any]) -> None:
     for name in dict.fromkeys([*list_baselines(task), *(bound.policy for bound in bounds if bound.policy)]):
         steps: list[Outcome] = []
         score(
-            LoadedBaseline(source=name),
-            env_id,
-            _EPISODES * task.horizon,
-            VALIDATION_SEEDS,
-            arguments,
-            watch=steps.append,
+            LoadedBaseline(source=name), setup, _EPISODES * task.horizon, VALIDATION_SEEDS, watch=steps.append
         )
         played[name] = np.concatenate(np.split(np.array(steps), len(steps) // task.horizon), axis=1)
     if any(bound.policy == "oracle" for bound in bounds) and isinstance(task.action_space(), Box):
-        env = vector_env(env_id, _EPISODES, arguments)
+        env = setup.make_env(_EPISODES)
         for noise in (1e-4, 1e-2, 0.3):
             _, outcomes = _play_episodes(env, _act_near_the_oracle(noise), VALIDATION_SEEDS)
             if outcomes.shape == played["oracle"].shape:
@@ -207,21 +201,21 @@ def _check_bounds(env_id: str, arguments: dict[str, Any]) -> None:
                 )
 
 
-def _check_causal_cost(env_id: str, arguments: dict[str, Any]) -> None:
-    task = make_task(env_id, arguments)
+def _check_causal_cost(setup: Setup) -> None:
+    task = setup.task
     bounds = [bound for bound in task.bounds() if bound.holds == "expectation"]
     if not task.defines("causal_cost") or any(bound.fails for bound in bounds):
         return
     _require(task.defines("causal_action"), "causal_cost() needs causal_action(), the policy that attains it")
-    _compare_causal_cost(env_id, arguments)
+    _compare_causal_cost(setup)
     if task.outage_penalty > _MILD_PENALTY and "outage_penalty" in task.arguments():
         # The allowance for unseen outages, and their noise, would hide a slip in all other costs.
-        _compare_causal_cost(env_id, arguments | {"outage_penalty": _MILD_PENALTY})
+        _compare_causal_cost(Setup(setup.env_id, setup.args | {"outage_penalty": _MILD_PENALTY}))
 
 
-def _compare_causal_cost(env_id: str, arguments: dict[str, Any]) -> None:
-    held = make_task(env_id, arguments).states_held()
-    env = vector_env(env_id, max(_SLOTS_FOR_A_MEAN // held, _EPISODES), arguments)
+def _compare_causal_cost(setup: Setup) -> None:
+    held = setup.task.states_held()
+    env = setup.make_env(max(_SLOTS_FOR_A_MEAN // held, _EPISODES))
     paid = _play_episodes(env, lambda env: env.causal_action(), VALIDATION_SEEDS)[1]["step_cost"].sum(axis=0)
     stated = env.causal_cost()
     comparison = f"causal_cost() is {stated:.4g}, but causal_action() pays {paid.mean():.4g}"

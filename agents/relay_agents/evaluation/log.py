@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents import files
-from relay_agents.environments import VALIDATION_SEEDS, EnvArgs
+from relay_agents.environments import VALIDATION_SEEDS, Setup
 from relay_agents.evaluation.scores import Scores
 from relay_agents.evaluation.scoring import score
 from relay_agents.policies.loaded import LoadedPolicy
@@ -17,14 +17,13 @@ CSV_NAME = "progress.csv"
 class ScoreLog:
     def __init__(
         self,
-        env_id: str,
-        env_args: EnvArgs,
+        setup: Setup,
         states: int,
         folder: Path | None,
         rows: Sequence[dict[str, Any]] = (),
     ) -> None:
         """`rows` are those of an earlier part of this run."""
-        self._problem = (env_id, states, VALIDATION_SEEDS, env_args)
+        self._problem = (setup, states, VALIDATION_SEEDS)
         self._folder = folder
         self._board: Any = None
         self.rows = list(rows)

@@ -4,14 +4,19 @@ import dataclasses
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 import relay_gym as rg
 from relay_agents.cautions import ScoreWarning, collect_cautions
-from relay_agents.environments import TEST_SEEDS, EnvArgs, as_json, checked_seed, make_task, with_files_read
+from relay_agents.environments import (
+    TEST_SEEDS,
+    EnvArgs,
+    Setup,
+    as_json,
+    checked_seed,
+    identify_channel,
+)
 from relay_agents.evaluation.actors import make_player, suggesting_a_team
 from relay_agents.evaluation.intervals import Sampling
 from relay_agents.evaluation.rollouts import RecordingWrapper, WatchActions
@@ -26,7 +31,6 @@ from relay_agents.training_range import RangeCheck
 from relay_gym import checks
 from relay_gym.added_fields import drop_added_defaults
 from relay_gym.array_types import Float32Array
-from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import MOST_STATES as MOST_HELD
 from relay_gym.envs.task import Outcome
 from relay_gym.envs.vector import RelayVectorEnv
@@ -85,51 +89,38 @@ def evaluate(
         >>> print(f"{scores.gap_db:.1f} dB above the optimum, {scores.excess_outage:.0f} points more outage")
         1.6 dB above the optimum, 22 points more outage
     """
-    env_id, seed = resolve(env_id), checked_seed(seed)
+    setup = Setup(env_id, env_args)
+    seed = checked_seed(seed)
     team_option = checks.flag("team", team) or None
     with collect_cautions() as cautions:
-        loaded = load_policy(
-            policy, env_id, env_args, wrap=wrap, vec_normalize=vec_normalize, team=team_option
-        )
-        scores = score_test_states(loaded, env_id, states, seed, loaded.scoring_args(env_args))
+        loaded = load_policy(policy, setup, wrap=wrap, vec_normalize=vec_normalize, team=team_option)
+        scores = score_test_states(loaded, loaded.add_remembered_args(setup), states, seed)
     return dataclasses.replace(scores, cautions=tuple(cautions))
 
 
 def score_test_states(
     loaded: LoadedPolicy,
-    env_id: str,
+    setup: Setup,
     states: int,
     seed: int,
-    env_args: Mapping[str, Any],
     *,
     any_noise: bool = False,
     watch: Callable[[Outcome], None] | None = None,
     watch_actions: WatchActions | None = None,
 ) -> Scores:
     """`score` with every check against the policy's training. It is `evaluate`, and each point of a curve."""
-    ready_args = with_files_read(env_id, env_args)
     with collect_cautions() as cautions:
-        loaded.check_problem(env_id, ready_args, any_noise=any_noise)
-        warn_if_leaked(loaded.training_rows(env_id), make_task(env_id, ready_args))
-        scores = score(
-            loaded,
-            env_id,
-            states,
-            TEST_SEEDS + seed,
-            ready_args,
-            watch=watch,
-            watch_actions=watch_actions,
-            check_range=True,
-        )
-    return dataclasses.replace(scores, env_args=as_json(env_args), cautions=tuple(cautions))
+        loaded.check_problem(setup, any_noise=any_noise)
+        warn_if_leaked(loaded.training_rows(setup.env_id), setup.task)
+        scores = score(loaded, setup, states, TEST_SEEDS + seed, watch=watch, watch_actions=watch_actions, check_range=True)
+    return dataclasses.replace(scores, cautions=tuple(cautions))
 
 
 def score(
     loaded: LoadedPolicy,
-    env_id: str,
+    setup: Setup,
     states: int,
     env_seed: int,
-    env_args: EnvArgs,
     *,
     watch: Callable[[Outcome], None] | None = None,
     watch_actions: WatchActions | None = None,
@@ -140,11 +131,10 @@ def score(
     `watch_actions` is shown the actions of every step, and then `watch` its outcome.
     `check_range` warns of observations that training lacked.
     """
-    env_id, task = resolve(env_id), make_task(env_id, env_args)
-    columns, rounds = _plan_batches(task, states)
-    task = loaded.task_to_play(task)
-    tally, digest = Tally(task, columns), hashlib.sha256(_describe_problem(env_id, task))
-    ranges = loaded.training_ranges(env_id, env_args) if check_range else []
+    columns, rounds = _plan_batches(setup.task, states)
+    task = loaded.task_to_play(setup.make_task())
+    tally, digest = Tally(task, columns), hashlib.sha256(_describe_problem(setup.env_id, task))
+    ranges = loaded.training_ranges(setup) if check_range else []
     range_checks = [RangeCheck(trained, task) for trained in ranges]
 
     def on_start(observations: Float32Array) -> None:
@@ -159,9 +149,9 @@ def score(
             watch(outcome)
 
     batch = RecordingWrapper(RelayVectorEnv(task, columns), on_start, on_slot, watch_actions)
-    waiting = show_progress(f"scoring on {env_id}", rounds * task.horizon)
+    waiting = show_progress(f"scoring on {setup.env_id}", rounds * task.horizon)
     with waiting as update, loaded.evaluation_mode(), suggesting_a_team(loaded, task):
-        play = make_player(loaded, make_spec(env_id, env_args, loaded.training, task.horizon), batch)
+        play = make_player(loaded, make_spec(setup, loaded.training, task.horizon), batch)
         for index in range(rounds):
             play(env_seed if index == 0 else None)
     for check in range_checks:
@@ -169,7 +159,7 @@ def score(
     episodes = columns * rounds
     sampling = Sampling.from_task(task, episodes, score_ceilings(task), loaded.baseline)
     scores = make_scores(
-        [tally.groups()], episodes * task.horizon, digest.hexdigest(), sampling, env_args=as_json(env_args)
+        [tally.groups()], episodes * task.horizon, digest.hexdigest(), sampling, env_args=setup.to_json()
     )
     _warn_of_odd_scores(scores, task)
     return scores
@@ -204,5 +194,4 @@ def _describe_problem(env_id: str, task: rg.Task) -> bytes:
     """What tells two problems apart where their first observations agree. A channel is known by its draws."""
     stored = drop_added_defaults(task.arguments(), task)
     arguments = {name: value for name, value in stored.items() if name not in ("channel", "reward")}
-    draws = task.sample_gains(np.random.default_rng(0), min(task.horizon, 100) + 1, 16)
-    return repr([env_id, as_json(arguments)]).encode() + np.array([draws.sd, draws.sr, draws.rd]).tobytes()
+    return repr([env_id, as_json(arguments)]).encode() + identify_channel(task).tobytes()

@@ -12,7 +12,7 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import EnvArgs
+from relay_agents.environments import Setup
 from relay_agents.policies.record import NO_TIME_LIMIT, TrainingRecord
 
 
@@ -29,9 +29,9 @@ class _SpecWithUnknownLimit(EnvSpec):
         return value
 
 
-def make_spec(env_id: str, env_args: EnvArgs, training: TrainingRecord, horizon: int) -> EnvSpec:
-    spec = gymnasium.spec(env_id)
-    limit = (env_args or {}).get("max_episode_steps") or training.time_limit
+def make_spec(setup: Setup, training: TrainingRecord, horizon: int) -> EnvSpec:
+    spec = gymnasium.spec(setup.env_id)
+    limit = setup.given.get("max_episode_steps") or training.time_limit
     if limit is None:
         fields = (field.name for field in dataclasses.fields(spec) if field.init)
         return _SpecWithUnknownLimit(**{name: getattr(spec, name) for name in fields})

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import torch
 
-from relay_agents.environments import EnvArgs, vector_env
+from relay_agents.environments import Setup
 from relay_agents.global_state import seed_generators
 from relay_agents.learners.gate import Savings, own_savings
 from relay_agents.learners.network import (
@@ -25,11 +25,11 @@ from relay_agents.stored.network import Layer, PolicyNetwork
 class Descent(ABC):
     output: str | ClosedFormHead = "clip"
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: Settings, seed: int) -> None:
+    def __init__(self, setup: Setup, settings: Settings, seed: int) -> None:
         self.settings, self.seed = settings, seed
-        self.env = vector_env(env_id, settings.batch_size, env_args)
+        self.env = setup.make_env(settings.batch_size)
         self.task = self.env.task
-        self.statistics = input_statistics(self.inputs(sample_observations(env_id, env_args, seed)))
+        self.statistics = input_statistics(self.inputs(sample_observations(setup, seed)))
         self.module = mlp(len(self.statistics["mean"]), settings.layers, self.first_output())
 
     def inputs(self, observations: torch.Tensor) -> torch.Tensor:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from relay_agents.environments import GATE_SEEDS, EnvArgs, make_task, vector_env
+from relay_agents.environments import GATE_SEEDS, Setup
 from relay_agents.learners.network import (
     Optimiser,
     export,
@@ -48,24 +48,23 @@ class GateLearner:
 
     def __init__(
         self,
-        env_id: str,
-        env_args: EnvArgs,
+        setup: Setup,
         states: int,
         caution: float,
         seed: int,
         sharing: Sharing | None = None,
-        others: Sequence[EnvArgs] = (),
+        others: Sequence[Setup] = (),
     ) -> None:
-        """It takes turns between `env_args` and any `others`."""
+        """It takes turns between `setup` and any `others`."""
         batch = min(max(states // _LEAST_STEPS, 16), _STATES_A_STEP)
-        batch = min(batch, max(_MOST_STATES_HELD // make_task(env_id, env_args).states_held(), 1))
-        self._envs = [vector_env(env_id, batch, args, reward="cost") for args in (env_args, *others)]
+        batch = min(batch, max(_MOST_STATES_HELD // setup.task.states_held(), 1))
+        self._envs = [own.make_env(batch, reward="cost") for own in (setup, *others)]
         self._steps = states // batch
         self._caution, self._entries = caution, sharing.entries if sharing else None
         self.reseed(seed)
         self._sharing, self._statistics = (
             sharing,
-            observation_statistics(sample_observations(env_id, env_args, seed), sharing),
+            observation_statistics(sample_observations(setup, seed), sharing),
         )
         with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
             torch.default_generator.manual_seed(seed)

@@ -12,7 +12,7 @@ from pytorch_optimizer import SOAP
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from relay_agents.environments import EnvArgs, make_task, vector_env
+from relay_agents.environments import Setup
 from relay_agents.learners.settings import decayed
 from relay_agents.stored.network import Layer
 from relay_agents.stored.sharing import Sharing
@@ -53,10 +53,10 @@ class Optimiser:
         self._soap.step()
 
 
-def sample_observations(env_id: str, env_args: EnvArgs, seed: int) -> torch.Tensor:
+def sample_observations(setup: Setup, seed: int) -> torch.Tensor:
     """Under a random policy."""
-    horizon = make_task(env_id, env_args).horizon
-    env = vector_env(env_id, math.ceil(_SAMPLE_STATES / horizon), env_args)
+    horizon = setup.task.horizon
+    env = setup.make_env(math.ceil(_SAMPLE_STATES / horizon))
     env.action_space.seed(seed)
     observed = [
         env.reset(seed=seed)[0],
@@ -90,10 +90,6 @@ def observation_statistics(observations: torch.Tensor, sharing: Sharing | None) 
         name: torch.cat([values[: sharing.shared], values[sharing.shared :].repeat(rows.shape[1])])
         for name, values in input_statistics(rows.flatten(0, 1)).items()
     }
-
-
-def first_action(env_id: str, env_args: EnvArgs) -> torch.Tensor:
-    return torch.tensor(make_task(env_id, env_args).first_action(), dtype=torch.float32)
 
 
 def mlp(inputs: int, hidden: Sequence[int], start: torch.Tensor) -> nn.Sequential:

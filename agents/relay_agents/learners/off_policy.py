@@ -9,7 +9,7 @@ from stable_baselines3 import DQN, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from torch import nn
 
-from relay_agents.environments import EnvArgs
+from relay_agents.environments import Setup
 from relay_agents.learners.network import start_at
 from relay_agents.learners.reinforcement import Reinforcement
 from relay_agents.learners.settings import DqnSettings, OffPolicySettings, SacSettings, Td3Settings, decayed
@@ -40,8 +40,8 @@ class _OffPolicy(Reinforcement):
 
 
 class Sac(_OffPolicy):
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: SacSettings, seed: int) -> None:
-        super().__init__(env_id, env_args, settings, seed)
+    def __init__(self, setup: Setup, settings: SacSettings, seed: int) -> None:
+        super().__init__(setup, settings, seed)
         self.entropy = settings.entropy
         self.model = self._make_model(SAC, **self._with_critics(settings), ent_coef=settings.entropy[0])
         start_at(self.model.actor.mu, self.start.atanh())
@@ -65,8 +65,8 @@ class _BatchNoise(VectorizedActionNoise):
 
 
 class Td3(_OffPolicy):
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: Td3Settings, seed: int) -> None:
-        super().__init__(env_id, env_args, settings, seed)
+    def __init__(self, setup: Setup, settings: Td3Settings, seed: int) -> None:
+        super().__init__(setup, settings, seed)
         self.noise = settings.noise
         self.model = self._make_model(
             TD3,
@@ -99,8 +99,8 @@ class _Dqn(DQN):
 class Dqn(_OffPolicy):
     output = "argmax"
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: DqnSettings, seed: int) -> None:
-        super().__init__(env_id, env_args, settings, seed)
+    def __init__(self, setup: Setup, settings: DqnSettings, seed: int) -> None:
+        super().__init__(setup, settings, seed)
         self.model = self._make_model(
             _Dqn, **self._arguments(settings), target_update_interval=settings.target_interval
         )

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from relay_agents.environments import EnvArgs, chosen_args, override_stored_args
+from relay_agents.environments import Setup, chosen_args, override_stored_args
 from relay_agents.learners.settings import LEARNERS, Settings, decayed
 from relay_agents.stored import storage
 from relay_agents.stored.agent import Agent
@@ -16,10 +16,10 @@ from relay_gym import checks
 _SCHEDULES_START_AT, _NOISE_SHARE = 0.6, 0.25
 
 
-def inherit_args(parent: Agent, env_id: str, env_args: EnvArgs) -> dict[str, Any]:
-    """A parent remembers its environment's arguments. `env_args` overrides them."""
-    remembered = chosen_args(parent.learner, parent.env_args) if parent.env_id == env_id else {}
-    return override_stored_args(remembered, env_args or {})
+def inherit_args(parent: Agent, setup: Setup) -> Setup:
+    """A parent remembers its environment's arguments. Those of `setup` override them."""
+    remembered = chosen_args(parent.learner, parent.env_args) if parent.env_id == setup.env_id else {}
+    return Setup(setup.env_id, override_stored_args(remembered, setup.given))
 
 
 def inherit_settings(parent: Agent, learner: str, shipped: Settings) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from gymnasium.spaces import Discrete
 from stable_baselines3 import PPO
 from torch import nn
 
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import Setup
 from relay_agents.learners.common_random_numbers import LeaveOneOutBuffer, MirroredBuffer
 from relay_agents.learners.exploration import CorrelatedNoisePolicy
 from relay_agents.learners.mixing import MixedParts
@@ -30,10 +30,10 @@ from relay_agents.stored.sharing import PLACE_ENTRIES, Sharing
 
 
 class Ppo(Reinforcement):
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
+    def __init__(self, setup: Setup, settings: PpoSettings, seed: int) -> None:
         self._replays = replays = math.gcd(settings.twins, settings.envs)
         self._mirrors = settings.mirror and settings.share_weights and replays % 4 == 0
-        super().__init__(env_id, env_args, settings, seed, replays)
+        super().__init__(setup, settings, seed, replays)
         self.entropy = settings.entropy
         policy, own_arguments = self._policy(settings)
         architecture = {"pi": settings.layers, "vf": settings.value_layers}
@@ -76,10 +76,10 @@ class SharedPpo(Ppo):
 
     sharing: Sharing
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        task = make_task(env_id, env_args)
+    def __init__(self, setup: Setup, settings: PpoSettings, seed: int) -> None:
+        task = setup.task
         self.sharing, self._start_of_a_part = make_sharing(task), one_parts_entries(task, task.first_action())
-        super().__init__(env_id, env_args, settings, seed)
+        super().__init__(setup, settings, seed)
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
         start = torch.tensor([*self._start_of_a_part, *[0.0] * len(self._start_of_a_part)])
@@ -102,12 +102,12 @@ class SharedChoicePpo(Ppo):
 
     sharing: Sharing
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        self.sharing = make_sharing(make_task(env_id, env_args))
-        super().__init__(env_id, env_args, settings, seed)
+    def __init__(self, setup: Setup, settings: PpoSettings, seed: int) -> None:
+        self.sharing = make_sharing(setup.task)
+        super().__init__(setup, settings, seed)
 
-    def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: PpoSettings) -> Any:
-        env: Any = MixedParts(make_envs(env_id, count, env_args, settings))
+    def _make_env(self, setup: Setup, count: int, settings: PpoSettings) -> Any:
+        env: Any = MixedParts(make_envs(setup, count, settings))
         shared, own = self.sharing.shared, self.sharing.entries
         parts = (env.single_observation_space.shape[0] - 1 - shared) // self.sharing.each
         self.statistics = {
@@ -145,15 +145,15 @@ class TeamPpo(Ppo):
 
     sharing: Sharing
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> None:
-        self.sharing = make_sharing(make_task(env_id, env_args))
-        super().__init__(env_id, env_args, settings, seed)
+    def __init__(self, setup: Setup, settings: PpoSettings, seed: int) -> None:
+        self.sharing = make_sharing(setup.task)
+        super().__init__(setup, settings, seed)
 
-    def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: PpoSettings) -> Any:
+    def _make_env(self, setup: Setup, count: int, settings: PpoSettings) -> Any:
         choices = (0, len(self.start))
         self.statistics["mean"] = nn.functional.pad(self.statistics["mean"], choices)
         self.statistics["scale"] = nn.functional.pad(self.statistics["scale"], choices, value=1.0)
-        return WithMasks(super()._make_env(env_id, count, env_args, settings))
+        return WithMasks(super()._make_env(setup, count, settings))
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
         self._bidders, self.output = Bidders(self.sharing, settings.layers, len(self.start)), BID
@@ -163,7 +163,7 @@ class TeamPpo(Ppo):
         return list(self._bidders.layers)
 
 
-def ppo(env_id: str, env_args: EnvArgs, settings: PpoSettings, seed: int) -> Ppo:
-    chooses = isinstance(make_task(env_id, env_args).action_space(), Discrete)
+def ppo(setup: Setup, settings: PpoSettings, seed: int) -> Ppo:
+    chooses = isinstance(setup.task.action_space(), Discrete)
     shared = SharedChoicePpo if chooses else SharedPpo
-    return (shared if settings.share_weights else Ppo)(env_id, env_args, settings, seed)
+    return (shared if settings.share_weights else Ppo)(setup, settings, seed)

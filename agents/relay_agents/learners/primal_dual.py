@@ -2,7 +2,7 @@
 
 import torch
 
-from relay_agents.environments import EnvArgs
+from relay_agents.environments import Setup
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.formulas import play
 from relay_agents.learners.settings import PrimalDualSettings, decayed
@@ -22,8 +22,8 @@ class PrimalDual(Descent):
 
     settings: PrimalDualSettings
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: PrimalDualSettings, seed: int) -> None:
-        super().__init__(env_id, env_args, settings, seed)
+    def __init__(self, setup: Setup, settings: PrimalDualSettings, seed: int) -> None:
+        super().__init__(setup, settings, seed)
         self.multipliers = torch.full((2,), _FIRST_MULTIPLIER)
         self.module.register_buffer("multipliers", self.multipliers)  # So that a checkpoint has them.
         # States that need nearly a whole budget are rare and cause most outages, so they are replayed.

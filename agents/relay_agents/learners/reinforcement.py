@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from relay_agents.adapter import VecEnvAdapter
-from relay_agents.environments import EnvArgs, unwrap_env, vector_env
+from relay_agents.environments import Setup, unwrap_env
 from relay_agents.global_state import seed_generators
 from relay_agents.learners.common_random_numbers import CommonRandomNumbers
 from relay_agents.learners.gate import Savings, own_savings
@@ -20,7 +20,6 @@ from relay_agents.learners.network import (
     OPTIMISER,
     Standardise,
     export,
-    first_action,
     observation_statistics,
     sample_observations,
     take_layers,
@@ -31,21 +30,19 @@ from relay_agents.stored.sharing import Sharing
 from relay_gym.wrappers import decision_regret, shaped_reward
 
 
-def make_envs(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> list[Any]:
+def make_envs(setup: Setup, count: int, settings: ReinforcementSettings) -> list[Any]:
     """One for each of the settings to train on, which share the `count` episodes."""
-    each = settings.list_args(env_args)
+    each = settings.list_setups(setup)
     counts = map(len, np.array_split(np.arange(count), len(each)))
-    return [_make_rewarding(env_id, n, args, settings) for n, args in zip(counts, each, strict=True) if n]
+    return [_make_rewarding(own, n, settings) for n, own in zip(counts, each, strict=True) if n]
 
 
-def _make_rewarding(env_id: str, count: int, env_args: EnvArgs, settings: ReinforcementSettings) -> Any:
+def _make_rewarding(setup: Setup, count: int, settings: ReinforcementSettings) -> Any:
     if settings.reward == "decision_regret":
-        return decision_regret(vector_env(env_id, count, env_args))
+        return decision_regret(setup.make_env(count))
     if settings.reward != "shaped":
-        return vector_env(env_id, count, env_args, reward=settings.reward)
-    return shaped_reward(
-        vector_env(env_id, count, env_args), settings.outage_weight, settings.shortfall_weight
-    )
+        return setup.make_env(count, reward=settings.reward)
+    return shaped_reward(setup.make_env(count), settings.outage_weight, settings.shortfall_weight)
 
 
 def _seed_environment(model: Any, seed: int) -> None:
@@ -58,14 +55,12 @@ class Reinforcement(ABC):
     output: str
     sharing: Sharing | None = None  # Set before `__init__`, by a learner that treats all parts alike.
 
-    def __init__(
-        self, env_id: str, env_args: EnvArgs, settings: ReinforcementSettings, seed: int, replays: int = 1
-    ) -> None:
+    def __init__(self, setup: Setup, settings: ReinforcementSettings, seed: int, replays: int = 1) -> None:
         self.steps = settings.steps
         self._seed = seed
-        self.statistics = observation_statistics(sample_observations(env_id, env_args, seed), self.sharing)
-        self.start = first_action(env_id, env_args)
-        env = self._make_env(env_id, settings.envs // replays, env_args, settings)
+        self.statistics = observation_statistics(sample_observations(setup, seed), self.sharing)
+        self.start = torch.tensor(setup.task.first_action(), dtype=torch.float32)
+        env = self._make_env(setup, settings.envs // replays, settings)
         env = CommonRandomNumbers(env, replays) if replays > 1 else env
         self.model_arguments: dict[str, Any] = {
             "env": VecEnvAdapter(env, bootstrap=unwrap_env(env).task.sequential),
@@ -81,8 +76,8 @@ class Reinforcement(ABC):
             **OPTIMISER,
         }
 
-    def _make_env(self, env_id: str, count: int, env_args: EnvArgs, settings: Any) -> Any:
-        first, *others = make_envs(env_id, count, env_args, settings)
+    def _make_env(self, setup: Setup, count: int, settings: Any) -> Any:
+        first, *others = make_envs(setup, count, settings)
         return Mixed([first, *others]) if others else first
 
     def _make_model(self, algorithm: Any, **arguments: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from relay_agents.environments import EnvArgs
+from relay_agents.environments import Setup
 from relay_agents.learners.checkpoint import Checkpoint
 from relay_agents.learners.gate import GateLearner
 from relay_agents.learners.network import read_state, restore_state
@@ -32,16 +32,14 @@ class _StoppedEarly(Exception):
 class Run:
     """Make it, and use it, under `own_torch_settings`."""
 
-    def __init__(self, learner: str, env_id: str, env_args: EnvArgs, settings: Settings, seed: int) -> None:
+    def __init__(self, learner: str, setup: Setup, settings: Settings, seed: int) -> None:
         module, name = LEARNERS[learner].code.split(":")
         make = getattr(importlib.import_module(f"relay_agents.learners.{module}"), name)
-        self._learner, self._gate = make(env_id, env_args, settings, seed), None
+        self._learner, self._gate = make(setup, settings, seed), None
         if states := round(settings.silence_share * settings.steps):
-            sharing, others = self._learner.network().sharing, settings.list_args(env_args)[1:]
-            self._gate = GateLearner(
-                env_id, env_args, states, settings.silence_caution, seed, sharing, others
-            )
-        self._env_id, self._steps, self._seed = env_id, settings.steps, seed
+            sharing, others = self._learner.network().sharing, settings.list_setups(setup)[1:]
+            self._gate = GateLearner(setup, states, settings.silence_caution, seed, sharing, others)
+        self._env_id, self._steps, self._seed = setup.env_id, settings.steps, seed
         self.steps_done = 0
 
     def network(self) -> PolicyNetwork:

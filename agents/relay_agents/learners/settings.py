@@ -10,11 +10,11 @@ from gymnasium.spaces import Discrete
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from relay_agents import files
-from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, as_json, make_task, merged
-from relay_agents.policies.record import SAW_DECISION_REGRET
+from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, Setup, as_json, merged
 from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
-from relay_gym.envs.registry import registered_ids, resolve
+from relay_gym.envs.registry import registered_ids
+from relay_agents.policies.record import SAW_DECISION_REGRET
 from relay_gym.envs.task import explain_no_values
 from relay_gym.wrappers import can_be_shaped
 
@@ -60,9 +60,10 @@ class Settings(Strict):
     silence_share: float = Field(0.0, ge=0.0, le=100.0)
     silence_caution: NonNegative = 0.0
 
-    def list_args(self, env_args: EnvArgs) -> list[EnvArgs]:
-        """The arguments of each environment to train on."""
-        return [env_args, *(merged(env_args or {}, changes) for changes in getattr(self, "also_on", ()))]
+    def list_setups(self, setup: Setup) -> list[Setup]:
+        """Each environment to train on."""
+        others = (merged(setup.args, changes) for changes in getattr(self, "also_on", ()))
+        return [setup, *(Setup(setup.env_id, args) for args in others)]
 
     @classmethod
     def schedules(cls) -> list[str]:
@@ -258,45 +259,41 @@ def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Mo
         raise ValueError(f"{where}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}{found}") from None
 
 
-def for_env(config: Mapping[str, Any], env_id: str, task: Task) -> dict[str, Any]:
+def for_env(config: Mapping[str, Any], setup: Setup) -> dict[str, Any]:
     """The common keys, over them the tables of the task's kinds, and then that of its id."""
     values = {
         key: value for key, value in config.items() if not isinstance(value, Mapping) or key in _THEIR_NAMES
     }
     for table in config.keys() - values.keys():
         checks.choice("environment table", table, [*registered_ids(), *_KINDS])
-    for table in (*(kind for kind, applies in _KINDS.items() if applies(task)), env_id):
+    for table in (*(kind for kind, applies in _KINDS.items() if applies(setup.task)), setup.env_id):
         values |= config.get(table, {})
     return values
 
 
-def _require_learnable(learner: str, env_id: str, task: Task) -> None:
+def _require_learnable(learner: str, setup: Setup) -> None:
     need = LEARNERS[checks.choice("learner", learner, LEARNERS)].needs
-    if not need.is_met(task):
-        raise ValueError(f"{learner} cannot learn {env_id}{need.refusal}")
+    if not need.is_met(setup.task):
+        raise ValueError(f"{learner} cannot learn {setup.env_id}{need.refusal}")
 
 
 def settings_for(
-    learner: str,
-    env_id: str,
-    *overrides: Mapping[str, Any] | str | os.PathLike[str] | None,
-    env_args: EnvArgs = None,
+    learner: str, setup: Setup, *overrides: Mapping[str, Any] | str | os.PathLike[str] | None
 ) -> Settings:
     """The shipped settings, with each of `overrides` (a dict or a TOML file) laid over them in turn."""
-    env_id, task = resolve(env_id), make_task(env_id, env_args)
-    _require_learnable(learner, env_id, task)
+    _require_learnable(learner, setup)
     values: dict[str, Any] = {}
     shipped = [SHIPPED_CONFIGS / f"{name}.toml" for name in (LEARNERS[learner].inherits, learner) if name]
     for path in shipped:
-        values |= for_env(files.read_toml(path), env_id, task)
+        values |= for_env(files.read_toml(path), setup)
     shipped_mix = values.pop("also_on", None)
     for config in filter(None, overrides):
-        values |= for_env(config if isinstance(config, Mapping) else files.read_toml(config), env_id, task)
-    if shipped_mix and values["share_weights"] and not env_args:  # It was chosen for just that case.
+        values |= for_env(config if isinstance(config, Mapping) else files.read_toml(config), setup)
+    if shipped_mix and values["share_weights"] and not setup.given:  # It was chosen for just that case.
         values.setdefault("also_on", shipped_mix)
     model = LEARNERS[learner].settings
     settings = validated(model, _as_declared(model, values), f"{learner} config")
-    if fault := next(_list_faults(settings.model_dump(), env_id, task, env_args), None):
+    if fault := next(_list_faults(settings, setup), None):
         raise ValueError(f"{learner} config: {fault}")
     return settings
 
@@ -312,8 +309,10 @@ def _as_declared(model: type[Settings], values: Mapping[str, Any]) -> dict[str, 
     }
 
 
-def _list_faults(values: Mapping[str, Any], env_id: str, task: Task, env_args: EnvArgs) -> Iterator[str]:
+def _list_faults(settings: Settings, setup: Setup) -> Iterator[str]:
     """Where settings contradict the task, or each other."""
+    values = settings.model_dump()
+    env_id, task = setup.env_id, setup.task
     rewards = ["shaped"] * can_be_shaped(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
     rewards += ["decision_regret"] * (explain_no_values(task) is None)
     if values.get("reward", "cost") not in rewards:
@@ -328,8 +327,7 @@ def _list_faults(values: Mapping[str, Any], env_id: str, task: Task, env_args: E
         yield f"share_weights needs parts that the actions follow, and {env_id} lacks them"
     if values.get("mirror") and (task.sequential or _chooses(task) or not task.parts()):
         yield f"mirror needs parts, Box actions and slots that stand alone, and {env_id} lacks them"
-    for changes in values.get("also_on", ()):
-        other = make_task(env_id, merged(env_args or {}, changes))
+    for other in (own.task for own in settings.list_setups(setup)[1:]):
         if other.horizon != task.horizon:
             yield "also_on must keep the horizon, since all episodes run in step"
         may_differ = _chooses(task) and values["share_weights"]

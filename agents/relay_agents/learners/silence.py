@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents.environments import EnvArgs, as_json, checked_seed, merged, vector_env
+from relay_agents.environments import EnvArgs, Setup, checked_seed, merged
 from relay_agents.evaluation.actors import stateless_actions
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.learners.gate import GateLearner, own_savings
@@ -17,7 +17,6 @@ from relay_agents.stored.agent import Agent, takes_any_system, tell_system
 from relay_gym import checks
 from relay_gym.channels.measured.leakage import merge_fingerprints
 from relay_gym.envs.leakage import fingerprint_channel
-from relay_gym.envs.registry import resolve
 
 
 def learn_silence(
@@ -57,38 +56,39 @@ def learn_silence(
         >>> gated.predict(np.zeros(4))[0].shape
         (4,)
     """
-    env_id, seed = resolve(env_id), checked_seed(seed)
+    setup = Setup(env_id, env_args)
+    seed = checked_seed(seed)
     states = checks.whole_number("states", states, 1000, MOST_STATES)
     caution = checks.number("caution", caution, 0.0, 1e6)
-    loaded = load_policy(policy, env_id, env_args)
+    loaded = load_policy(policy, setup)
     if isinstance(agent := loaded.source, Agent):
-        env_args = merged(agent.env_args, env_args or {})
+        setup = Setup(env_id, merged(agent.env_args, setup.given))
         network = dataclasses.replace(agent.network, gate=None)  # A gate that it has is replaced.
         loaded = dataclasses.replace(loaded, source=dataclasses.replace(agent, network=network))
-    env_args = loaded.scoring_args(env_args)
-    loaded.check_problem(env_id, env_args)
-    env = vector_env(env_id, 1, env_args)
-    if not can_be_gated(env.task):
+    setup = loaded.add_remembered_args(setup)
+    loaded.check_problem(setup)
+    env_id, task = setup.env_id, setup.task
+    if not can_be_gated(task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
-    act = stateless_actions(loaded, env_id, env)
+    act = stateless_actions(loaded, setup)
     if takes_any_system(loaded.source):  # With a gate, it stays with this system.
-        network = tell_system(loaded.source, env.task.system, env.task.outage_penalty).network
+        network = tell_system(loaded.source, task.system, task.outage_penalty).network
 
     sharing = agent.network.sharing if isinstance(agent, Agent) else None
     with own_torch_settings(seed):
-        learner = GateLearner(env_id, env.task.arguments(), states, caution, seed, sharing)
+        learner = GateLearner(setup, states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
     gate, rows = (
         learner.gate(),
-        merge_fingerprints([loaded.training_rows(env_id), fingerprint_channel(env.task)]),
+        merge_fingerprints([loaded.training_rows(env_id), fingerprint_channel(task)]),
     )
     if isinstance(agent, Agent):
         settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}
         return dataclasses.replace(
             agent,
-            env_args=as_json(env_args),
+            env_args=setup.to_json(),
             config=agent.config | settings,
             network=dataclasses.replace(network, gate=gate),
             training_rows=rows,
         )
-    return FittedPolicy(lambda shown: gate.applied(shown, np.asarray(act(shown))), env_id, env.task, rows)
+    return FittedPolicy(lambda shown: gate.applied(shown, np.asarray(act(shown))), env_id, task, rows)

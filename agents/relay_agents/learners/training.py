@@ -10,7 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents.environments import EnvArgs, as_json, checked_seed, make_task, with_files_read
+from relay_agents.environments import (
+    EnvArgs,
+    Setup,
+    as_json,
+    checked_seed,
+    identify_channel,
+)
 from relay_agents.evaluation.log import ScoreLog
 from relay_agents.evaluation.scores import Scores
 from relay_agents.learners import parent as parents
@@ -25,7 +31,6 @@ from relay_gym import Task, __version__
 from relay_gym.channels.base import adapt
 from relay_gym.channels.measured.leakage import merge_fingerprints
 from relay_gym.envs.leakage import fingerprint_channel
-from relay_gym.envs.registry import resolve
 from relay_gym.progress import show_progress
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -80,46 +85,47 @@ def train(
         >>> agent.steps_done
         2048
     """
-    env_id, seed = resolve(env_id), checked_seed(seed)
-    parent = None if start_from is None else load_own_agent(start_from, env_id, "start_from")
-    env_args = parents.inherit_args(parent, env_id, env_args) if parent else env_args
-    # Mistakes in the arguments come out before anything is written, and traces are read once.
-    ready_args = with_files_read(env_id, env_args)
-    task, settle = make_task(env_id, ready_args), partial(settings_for, learner, env_id, env_args=ready_args)
+    setup = Setup(env_id, env_args)
+    seed = checked_seed(seed)
+    parent = None if start_from is None else load_own_agent(start_from, setup.env_id, "start_from")
+    setup = parents.inherit_args(parent, setup) if parent else setup
+    # Mistakes in the arguments come out before anything is written.
+    settle = partial(settings_for, learner, setup)
     inherited = parents.inherit_settings(parent, learner, settle()) if parent else None
     settings = settle(inherited, config, None if steps is None else {"steps": steps})
     if parent:
         parents.require_same_layers(parent, settings)
     record: dict[str, Any] = {
         "learner": learner,
-        "env_id": env_id,
-        "env_args": as_json(training_args(learner, env_args)),
+        "env_id": setup.env_id,
+        "env_args": as_json(training_args(learner, setup.to_json())),
         "seed": seed,
         "config": settings.model_dump(),
         "parent": parent and parents.describe_parent(parent),
     }
-    facts = _gather_facts(learner, env_id, ready_args, parent)
+    trained_on = Setup(setup.env_id, training_args(learner, setup.args))
+    facts = _gather_facts(setup, trained_on, parent)
 
     from relay_agents.learners.run import Run
     from relay_agents.learners.torch_settings import own_torch_settings
 
     with own_torch_settings(seed) as borrowed, ExitStack() as stack:
-        run = Run(learner, env_id, training_args(learner, ready_args), settings, seed)
+        run = Run(learner, trained_on, settings, seed)
         if parent:
             run.start_from(parent)
         folder, begun = None if out is None else Path(out), Checkpoint({}, 0, [], {})
         if folder:
             stack.enter_context(sigterm_as_ctrl_c())
-            begun = stack.enter_context(open_run(folder, record | {"channel": _describe_draws(task)}))
+            begun = stack.enter_context(open_run(folder, record | {"channel": _describe_draws(setup.task)}))
         if begun.tensors:
             run.resume(begun)
-        log = stack.enter_context(closing(ScoreLog(env_id, ready_args, _SCORED_STATES, folder, begun.log)))
+        log = stack.enter_context(closing(ScoreLog(setup, _SCORED_STATES, folder, begun.log)))
 
         def agent_so_far() -> Agent:
             return Agent(**record, **facts, steps_done=run.steps_done, network=run.network())
 
         def score_and_ask() -> bool:
-            scores = (folder or on_scores) and log.add(load_policy(agent_so_far(), env_id), run.steps_done)
+            scores = (folder or on_scores) and log.add(load_policy(agent_so_far()), run.steps_done)
             # Also without a function, so that another thread need not wait for the whole run.
             answer = borrowed.call_back(on_scores or (lambda *_: None), run.steps_done, scores)
             if not isinstance(answer, bool | np.bool_ | None):
@@ -145,25 +151,19 @@ def train(
         return agent_so_far()
 
 
-def _gather_facts(
-    learner: str, env_id: str, ready_args: dict[str, Any], parent: Agent | None
-) -> dict[str, Any]:
+def _gather_facts(setup: Setup, trained_on: Setup, parent: Agent | None) -> dict[str, Any]:
     """What an agent records beside what it was asked to be."""
-    task, versions = (
-        make_task(env_id, ready_args),
-        {name: importlib.metadata.version(name) for name in _LIBRARIES},
-    )
-    parents_rows = load_policy(parent, parent.env_id).training_rows(parent.env_id) if parent else None
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    parents_rows = load_policy(parent).training_rows(parent.env_id) if parent else None
     # Files may move and objects are not stored, so the range cannot be found from the record later.
-    is_recorded = "channel" not in ready_args or adapt(task.channel).as_argument() is not None
+    is_recorded = "channel" not in setup.given or adapt(setup.task.channel).as_argument() is not None
     return {
         "versions": {"relay-gym": __version__, **versions},
-        "training_rows": merge_fingerprints([parents_rows, fingerprint_channel(task)]),
-        "training_range": () if is_recorded else sample_range(env_id, training_args(learner, ready_args)),
+        "training_rows": merge_fingerprints([parents_rows, fingerprint_channel(setup.task)]),
+        "training_range": () if is_recorded else sample_range(trained_on),
     }
 
 
 def _describe_draws(task: Task) -> str:
     """It tells a changed file or object, and is too coarse to differ between processors."""
-    gains = task.sample_gains(np.random.default_rng(0), task.horizon + 1, 16)
-    return f"{np.log([gains.sd + 1e-300, gains.sr + 1e-300, gains.rd + 1e-300]).mean():.8g}"
+    return f"{np.log(identify_channel(task, task.horizon + 1) + 1e-300).mean():.8g}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from relay_agents.environments import EnvArgs, make_task
+from relay_agents.environments import Setup
 from relay_agents.learners.descent import Descent
 from relay_agents.learners.settings import UniversalSettings
 from relay_agents.stored.closed_form import AnySystemHead, ClosedFormHead, Radios
@@ -21,15 +21,15 @@ class Universal(Descent):
     settings: UniversalSettings
     output: ClosedFormHead
 
-    def __init__(self, env_id: str, env_args: EnvArgs, settings: UniversalSettings, seed: int) -> None:
-        task = make_task(env_id, env_args)
+    def __init__(self, setup: Setup, settings: UniversalSettings, seed: int) -> None:
+        task = setup.task
         head = (str(task.control), task.system, task.outage_penalty)
         self.output = ClosedFormHead(*head)
         if settings.theta_range:
             theta, source_w, relay_w = self.output.radios
             ranges = (*settings.theta_range, theta), (*settings.budget_ratio_range, relay_w / source_w)
             self.output = AnySystemHead(*head, *((min(values), max(values)) for values in ranges))
-        super().__init__(env_id, env_args, settings, seed)
+        super().__init__(setup, settings, seed)
 
     def _draw_radios(self, count: int) -> Radios:
         """The states are SNRs, so any system can be put to them."""

@@ -10,7 +10,7 @@ from typing import Any
 from relay_agents.cautions import ScoreWarning
 from relay_agents.environments import (
     EnvArgs,
-    as_json,
+    Setup,
     override_stored_args,
     unwrap_env,
     warn_if_foreign,
@@ -53,11 +53,11 @@ class LoadedPolicy:
         """What was loaded from a path remembers its environment's arguments."""
         return (self.training.env_args or {}) if self.from_path else {}
 
-    def scoring_args(self, env_args: EnvArgs) -> dict[str, Any]:
-        """`remembered_args`, overridden by `env_args`."""
-        given, stored = dict(env_args or {}), self.remembered_args
-        if not self.from_path:
-            return given
+    def add_remembered_args(self, setup: Setup) -> Setup:
+        """`setup`, with `remembered_args` under its own."""
+        given, stored = setup.given, self.remembered_args
+        if not stored:
+            return setup
         if unnamed := {name: stored[name] for name in self.training.implicit_args if name not in given}:
             warnings.warn(
                 f"this agent is scored with {json.dumps(unnamed)}, which its learner chose for training and "
@@ -65,17 +65,16 @@ class LoadedPolicy:
                 ScoreWarning,
                 stacklevel=3,
             )
-        return override_stored_args(stored, given)
+        return Setup(setup.env_id, override_stored_args(stored, given))
 
-    def check_problem(
-        self, env_id: str, env_args: EnvArgs, who: str = "this agent was", any_noise: bool = False
-    ) -> None:
+    def check_problem(self, setup: Setup, who: str = "this agent was", any_noise: bool = False) -> None:
         """Compare what it is scored on with what it was trained on, as far as that is known."""
+        env_id = setup.env_id
         if isinstance(self.source, Agent):
             self.source.require_env(env_id)
             if takes_any_system(self.source):
                 return
-        penalty = (env_args or {}).get("outage_penalty", get_task_class(env_id).outage_penalty)
+        penalty = setup.given.get("outage_penalty", get_task_class(env_id).outage_penalty)
         warn_if_other_penalty(
             getattr(self.source, "learner", "this agent"), self.training.silent_penalty, penalty
         )
@@ -84,23 +83,23 @@ class LoadedPolicy:
                 f"{who} trained on {self.training.env_id}, not on {env_id}", ScoreWarning, stacklevel=3
             )
         if self.training.env_args is not None:
-            warn_if_foreign(self.training.env_args, env_args, who, any_noise)
+            warn_if_foreign(self.training.env_args, setup.given, who, any_noise)
         if self.training.task_args is not None and self.training.env_id == env_id:
             told = [] if self.training.silent_penalty is None else ["outage_penalty"]
-            warn_if_other_arguments(env_id, self.training.task_args, env_args or {}, who, told)
+            warn_if_other_arguments(self.training.task_args, setup, who, told)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
-        return self.training.rows or fingerprint_files(env_id, self.training.env_args)
+        return self.training.rows or fingerprint_files(env_id, (self.training.env_args or {}).get("channel"))
 
-    def training_ranges(self, env_id: str, env_args: EnvArgs) -> list[TrainingRange]:
-        """Those of our own agents, where observations under `env_args` could leave them."""
+    def training_ranges(self, setup: Setup) -> list[TrainingRange]:
+        """Those of our own agents, where observations under `setup` could leave them."""
         if not isinstance(agent := self.source, Agent):
             return []
         if agent.training_range:
             return [agent.training_range]
-        if agent.env_args == as_json(env_args or {}):
+        if agent.env_args == setup.to_json():
             return []
-        return [rebuilt] if (rebuilt := rebuild_range(env_id, agent.env_args)) else []
+        return [rebuilt] if (rebuilt := rebuild_range(setup.env_id, agent.env_args)) else []
 
     def tuned_on(self, env_args: EnvArgs) -> "LoadedPolicy":
         """The same policy, to be tuned on these arguments. Only baselines are tuned."""
@@ -144,18 +143,16 @@ class LoadedTeam(LoadedPolicy):
     source: Mapping[str, LoadedPolicy]
     is_team: bool = True
 
-    def check_problem(
-        self, env_id: str, env_args: EnvArgs, who: str = "this agent was", any_noise: bool = False
-    ) -> None:
+    def check_problem(self, setup: Setup, who: str = "this agent was", any_noise: bool = False) -> None:
         for member in self.source.values():
-            member.check_problem(env_id, env_args, who, any_noise)
+            member.check_problem(setup, who, any_noise)
 
     def training_rows(self, env_id: str) -> Fingerprint | None:
         return merge_fingerprints(member.training_rows(env_id) for member in self.source.values())
 
-    def training_ranges(self, env_id: str, env_args: EnvArgs) -> list[TrainingRange]:
+    def training_ranges(self, setup: Setup) -> list[TrainingRange]:
         members = self.source.values()
-        return sorted({own for member in members for own in member.training_ranges(env_id, env_args)})
+        return sorted({own for member in members for own in member.training_ranges(setup)})
 
     def evaluation_mode(self) -> AbstractContextManager[None]:
         return evaluation_mode(member.source for member in self.source.values())

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import EnvArgs, chosen_args, make_task
+from relay_agents.environments import Setup, chosen_args
 from relay_agents.policies.baselines import LoadedBaseline
 from relay_agents.policies.interface import FittedPolicy, StateReader, Wrap
 from relay_agents.policies.loaded import LoadedPolicy, LoadedTeam
@@ -27,16 +27,17 @@ from relay_gym import checks, importing
 _KEYS = ("policy", "wrap", "vec_normalize", "team")
 
 
-def load_policy(spec: Any, env_id: str | None, env_args: EnvArgs = None, **options: Any) -> LoadedPolicy:
+def load_policy(spec: Any, setup: Setup | None = None, **options: Any) -> LoadedPolicy:
     """Load anything that `evaluate` takes as a policy, or the object that `module:name` names.
 
+    Only the name of a baseline or of a shipped agent needs `setup`.
     The options are `wrap`, `vec_normalize` and `team`, as in `evaluate`. `spec` may also be a dict of the
     `policy` and its options, as in a benchmark's config. Options that are given here override those.
     """
     given = _as_options(spec) | {key: value for key, value in options.items() if value is not None}
     for key in given:
         checks.choice("key of a policy", key, _KEYS)
-    loaded = _load(given.get("policy"), env_id, env_args)
+    loaded = _load(given.get("policy"), setup)
     if checks.flag("team", given.get("team", False)):
         loaded = replace(loaded, is_team=True)
     return _apply_options(loaded, given.get("wrap"), given.get("vec_normalize"))
@@ -89,28 +90,28 @@ def _as_options(spec: Any) -> dict[str, Any]:
     return dict(spec)
 
 
-def _load(policy: Any, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
+def _load(policy: Any, setup: Setup | None) -> LoadedPolicy:
     if isinstance(policy, LoadedPolicy):
         return policy
     if isinstance(policy, Mapping):
-        members = {name: load_policy(own, env_id, env_args, team=True) for name, own in policy.items()}
+        members = {name: load_policy(own, setup, team=True) for name, own in policy.items()}
         return LoadedTeam(source=members)
     if isinstance(policy, os.PathLike):
         return _load_path(Path(policy))
     if isinstance(policy, str):
-        return _load_name(policy, env_id, env_args)
+        return _load_name(policy, setup)
     return _load_object(policy)
 
 
-def _load_name(name: str, env_id: str | None, env_args: EnvArgs) -> LoadedPolicy:
+def _load_name(name: str, setup: Setup | None) -> LoadedPolicy:
     known = []
-    if env_id and not (os.path.dirname(name) and os.path.exists(name)):
-        shipped = storage.shipped_learners(env_id)
+    if setup and not (os.path.dirname(name) and os.path.exists(name)):
+        shipped = storage.shipped_learners(setup.env_id)
         if name in shipped:
-            return _load_object(storage.pretrained(name, env_id))
+            return _load_object(storage.pretrained(name, setup.env_id))
         # A path's stored arguments may complete the given ones, which then cannot build a task yet.
         with suppress(TypeError, ValueError) if os.path.exists(name) else nullcontext():
-            known = [*shipped, *make_task(env_id, env_args).baselines()]
+            known = [*shipped, *setup.task.baselines()]
     if name in known:
         return LoadedBaseline(source=name)
     if os.path.exists(name) or split_onnx(name) or name.endswith(".zip") or os.path.exists(f"{name}.zip"):

@@ -10,7 +10,7 @@ from typing import Any
 import safetensors.numpy
 
 from relay_agents import files
-from relay_agents.environments import EnvArgs, as_json, make_task, merged, warn_if_foreign
+from relay_agents.environments import EnvArgs, Setup, as_json, merged, warn_if_foreign
 from relay_agents.stored.agent import (
     Agent,
     find_silent_penalty,
@@ -87,7 +87,7 @@ def _fit(agent: Agent, env_args: Mapping[str, Any]) -> tuple[Agent, int]:
     if takes_any_system(agent):
         remembered |= _describe_problem(agent)
     arguments = merged(remembered, env_args)
-    task = make_task(agent.env_id, arguments)
+    task = Setup(agent.env_id, arguments).task
     if takes_any_system(agent):
         agent = tell_system(agent, task.system, task.outage_penalty)
     else:

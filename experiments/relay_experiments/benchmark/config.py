@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, JsonValue
 from relay_agents.curves.variable import Variable, format_value, list_values
 from relay_agents.environments import (
     LARGEST_SEED,
+    Setup,
     as_json,
     holds_objects,
-    make_task,
     merged,
 )
 from relay_agents.evaluation.scoring import MOST_STATES
@@ -68,22 +68,21 @@ class Entry(Strict):
     def list_seeds(self, learner: str) -> list[int]:
         return self.learner_seeds.get(learner, self.seeds)
 
+    @cached_property
+    def training_setup(self) -> Setup:
+        return Setup(self.id, self.args)
+
+    @cached_property
+    def scoring_setup(self) -> Setup:
+        return Setup(self.id, merged(self.args, self.test_args)) if self.test_args else self.training_setup
+
     @property
-    def scoring_args(self) -> dict[str, Any]:
-        return merged(self.args, self.test_args)
-
-    @cached_property
-    def training_task(self) -> Task:
-        """For its declarations and its channel, whose files are read once."""
-        return make_task(self.id, self.args)
-
-    @cached_property
     def scoring_task(self) -> Task:
-        return make_task(self.id, self.scoring_args) if self.test_args else self.training_task
+        return self.scoring_setup.task
 
     @cached_property
     def shares_rows(self) -> bool:
-        return shares_rows(fingerprint_channel(self.training_task, None), self.scoring_task)
+        return shares_rows(fingerprint_channel(self.training_setup.task, None), self.scoring_task)
 
     @property
     def our_learners(self) -> list[str]:
@@ -114,7 +113,7 @@ class Entry(Strict):
     def loaded_policies(self) -> dict[str, list[LoadedPolicy]]:
         """The user's agents, one for each seed."""
         return {
-            name: [load_policy(spec, self.id, self.scoring_args) for spec in list_seeds(name, given)]
+            name: [load_policy(spec, self.scoring_setup) for spec in list_seeds(name, given)]
             for name, given in self.policies.items()
         }
 
@@ -130,14 +129,14 @@ class Entry(Strict):
     @cached_property
     def variable(self) -> Variable:
         assert self.curve is not None
-        return Variable(self.curve.vary, self.id, self.scoring_args)
+        return Variable(self.curve.vary, self.scoring_setup)
 
     @cached_property
     def at_values(self) -> list["EntryAtValue"]:
         """One for each value of the curve, if there is one."""
         entries = []
         for value in self.curve.values if self.curve else ():
-            test_args = args = self.variable.set(value)[0]
+            test_args = args = self.variable.set(value).given
             if self.test_args:
                 args = self._vary_training_args(value)
             place = make_plain_name(f"{self.variable.vary}={format_value(value)}")
@@ -151,7 +150,7 @@ class Entry(Strict):
 
     def _vary_training_args(self, value: Any) -> dict[str, Any]:
         try:
-            return Variable(self.variable.vary, self.id, self.args).set(value)[0]
+            return Variable(self.variable.vary, self.training_setup).set(value).given
         except (TypeError, ValueError):
             if self.retrains:
                 raise
@@ -191,9 +190,10 @@ def _load_function(learner: Any) -> Callable[..., Any]:
     return function
 
 
-def list_scenarios(entry: Entry) -> dict[str, dict[str, Any]]:
-    """The arguments to score on, by name. A modelled channel is also scored away from its training."""
-    args, task = entry.scoring_args, entry.scoring_task
+def list_scenarios(entry: Entry) -> dict[str, Setup]:
+    """What to score on, by name. A modelled channel is also scored away from its training."""
+    setup, task = entry.scoring_setup, entry.scoring_task
     _, count = task.extra_axis() or ("", 1)
     channels = adapt(task.channel).stress_scenarios(task.states_held() // count + 1)
-    return {NOMINAL: args, **{name: {**args, "channel": channel} for name, channel in channels.items()}}
+    stress = {name: Setup(entry.id, setup.given | {"channel": own}) for name, own in channels.items()}
+    return {NOMINAL: setup, **stress}

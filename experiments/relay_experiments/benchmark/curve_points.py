@@ -21,11 +21,9 @@ def make_point_spec(plan: Plan, entry: Entry, point: EntryAtValue) -> tuple[Poin
     """How policies are scored at this value, and that as part of a job's identity."""
     assert entry.curve is not None
     states = entry.curve.states or plan.states
-    tuning = prepare_arguments(point.training_task, point.args)
-    scoring = prepare_arguments(point.scoring_task, point.scoring_args)
-    spec = PointSpec(
-        entry.id, states, plan.test_seed, scoring.portable, entry.variable.is_snr, tuning.portable
-    )
+    tuning = prepare_arguments(point.training_setup)
+    scoring = prepare_arguments(point.scoring_setup)
+    spec = PointSpec(scoring.portable, states, plan.test_seed, entry.variable.is_snr, tuning.portable.given)
     return spec, {"args": [tuning.described, scoring.described], "states": [states, plan.test_seed]}
 
 
@@ -44,7 +42,7 @@ def score_point(loaded: LoadedPolicy, spec: PointSpec, progress: Progress = None
 
 def make_point_files(policy: LoadedPolicy | Agent | str, spec: PointSpec, progress: Progress) -> Files:
     """A string is the name of a baseline, which the task may lack at this value."""
-    loaded = LoadedBaseline(source=policy) if isinstance(policy, str) else load_policy(policy, spec.env_id)
+    loaded = LoadedBaseline(source=policy) if isinstance(policy, str) else load_policy(policy)
     point = score_point(loaded, spec, progress)
     if isinstance(point, LeftOut):
         return {_LEFT_OUT: files.json_text(vars(point)).encode()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from relay_agents.cautions import ScoreWarning, collect_cautions
-from relay_agents.environments import TEST_SEEDS, make_task
+from relay_agents.environments import TEST_SEEDS, Setup
 from relay_agents.evaluation.scores import list_values, make_scores, unpack_scores
 from relay_agents.evaluation.scoring import score
 from relay_agents.policies.loaded import LoadedPolicy
@@ -26,32 +26,32 @@ SCORING = threading.Lock()
 class EvaluationSpec:
     """All that is needed to score a policy, anywhere."""
 
-    env_id: str
     states: int
     seed: int
-    scenario_args: dict[str, dict[str, Any]]
-    training_args: dict[str, Any]
+    scenarios: dict[str, Setup]
+    training: Setup
 
     def score(self, loaded: LoadedPolicy) -> ScoredRun:
         """Cautions are recorded and not warned: the report shows them, whoever scored the run and when."""
         with SCORING, warnings.catch_warnings():
             for category in (InexactWarning, ScoreWarning):
                 warnings.simplefilter("ignore", category)
-            return self._score_scenarios(loaded.tuned_on(self.training_args))
+            return self._score_scenarios(loaded.tuned_on(self.training.given))
 
     def _score_scenarios(self, loaded: LoadedPolicy) -> ScoredRun:
-        seed, args = TEST_SEEDS + self.seed, self.scenario_args[NOMINAL]
-        task = make_task(self.env_id, args)
+        seed = TEST_SEEDS + self.seed
+        setup = self.scenarios[NOMINAL]
+        task = setup.task
         gaps = GapTally(task) if GapTally.applies(task) else None
         with collect_cautions() as cautions:
-            loaded.check_problem(self.env_id, args)
+            loaded.check_problem(setup)
             watch = gaps.add if gaps else None
-            nominal = score(loaded, self.env_id, self.states, seed, args, watch=watch, check_range=True)
+            nominal = score(loaded, setup, self.states, seed, watch=watch, check_range=True)
         stress, stress_cautions = {}, {}
-        for name in (name for name in self.scenario_args if name != NOMINAL):
+        for name in (name for name in self.scenarios if name != NOMINAL):
             with collect_cautions() as own:
                 states = min(self.states, _MOST_STRESS_STATES)
-                stress[name] = list_values(score(loaded, self.env_id, states, seed, self.scenario_args[name]))
+                stress[name] = list_values(score(loaded, self.scenarios[name], states, seed))
             if own:
                 stress_cautions[name] = own
         # No digest of the states, whose last bits may differ between processors: the job's identity vouches.
@@ -61,18 +61,15 @@ class EvaluationSpec:
             stress=stress,
             stress_cautions=stress_cautions,
             breakdown=gaps.summarise() if gaps else None,
-            has_leak=shares_rows(loaded.training_rows(self.env_id), task),
+            has_leak=shares_rows(loaded.training_rows(setup.env_id), task),
         )
 
 
 def make_evaluation_spec(plan: Plan, entry: Entry) -> tuple[EvaluationSpec, dict[str, Any]]:
     """How this entry's policies are scored, and that as part of a job's identity."""
-    training = prepare_arguments(entry.training_task, entry.args)
-    scenarios = {
-        name: prepare_arguments(entry.scoring_task if name == NOMINAL else make_task(entry.id, args), args)
-        for name, args in list_scenarios(entry).items()
-    }
+    training = prepare_arguments(entry.training_setup)
+    scenarios = {name: prepare_arguments(setup) for name, setup in list_scenarios(entry).items()}
     portable = {name: arguments.portable for name, arguments in scenarios.items()}
     described = {name: arguments.described for name, arguments in scenarios.items()}
     identity = {"args": [training.described, described], "states": [plan.states, plan.test_seed]}
-    return EvaluationSpec(entry.id, plan.states, plan.test_seed, portable, training.portable), identity
+    return EvaluationSpec(plan.states, plan.test_seed, portable, training.portable), identity

@@ -40,14 +40,14 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
         _check_training(entry, where)
         _check_users_own(entry, list(entry.scoring_task.baselines()), where)
         if plan.shipped and shipped_learners(entry.id):
-            warn_if_foreign({}, entry.scoring_args, "the shipped agents were")
+            warn_if_foreign({}, entry.scoring_setup.given, "the shipped agents were")
         if entry.curve:
             _check_curve(entry, entry.curve, f"{where}, the curve of {entry.name}")
     return plan
 
 
 def _check_training(entry: Entry, where: str) -> None:
-    trained, scored = entry.training_task, entry.scoring_task
+    trained, scored = entry.training_setup.task, entry.scoring_task
     if (trained.observation_space(), trained.action_space()) != (
         scored.observation_space(),
         scored.action_space(),
@@ -56,9 +56,9 @@ def _check_training(entry: Entry, where: str) -> None:
             f"{where}: the test_args of {entry.name} change the observation's size or the action's"
         )
     for learner in (*entry.our_learners, *entry.settings):
-        settings_for(learner, entry.id, entry.settings.get(learner), env_args=trained.arguments())
+        settings_for(learner, entry.training_setup, entry.settings.get(learner))
     if entry.learners:
-        warn_if_foreign(entry.args, entry.scoring_args, "the learners are")
+        warn_if_foreign(entry.args, entry.scoring_setup.given, "the learners are")
         if entry.shares_rows:
             warn_of_leak(f"the learners of {entry.name} will be")
 
@@ -92,8 +92,8 @@ def _check_users_own(entry: Entry, baselines: list[str], where: str) -> None:
     for name, loaded_policies in entry.loaded_policies.items():
         for loaded in loaded_policies:
             try:
-                loaded.check_problem(entry.id, entry.scoring_args, f"{name} was")
-                score(loaded, entry.id, 1, VALIDATION_SEEDS, entry.scoring_task.arguments())
+                loaded.check_problem(entry.scoring_setup, f"{name} was")
+                score(loaded, entry.scoring_setup, 1, VALIDATION_SEEDS)
             except ValueError as error:
                 raise ValueError(f"policy {name}: {error}") from error
 

@@ -69,7 +69,7 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
     return Leaderboard(
         id=entry.id,
         name=entry.name,
-        args=as_json(entry.args),
+        args=entry.training_setup.to_json(),
         test_args=as_json(entry.test_args),
         periods=score_periods(task),
         own_titles={name: str(score) for name, score in own_scores(task.scores).items()},

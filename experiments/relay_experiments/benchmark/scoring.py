@@ -5,7 +5,7 @@ import hashlib
 from pathlib import Path
 
 from relay_agents import Agent, load, pretrained
-from relay_agents.environments import make_task
+from relay_agents.environments import Setup
 from relay_agents.policies.baselines import list_baselines
 from relay_agents.policies.loading import load_policy
 from relay_agents.stored import storage
@@ -54,7 +54,7 @@ def load_trained_agents(entry: Entry, learner: str, folders: Folders) -> dict[st
 def _fits(agent: Agent, task: Task) -> bool:
     """Shared weights fit any number of parts."""
     shares = agent.network.sharing or agent.network.output == BID
-    return bool(shares) or task.observation_space() == make_task(agent.env_id).observation_space()
+    return bool(shares) or task.observation_space() == Setup(agent.env_id).task.observation_space()
 
 
 def hash_policy(policy: Agent | str) -> str:
@@ -63,5 +63,5 @@ def hash_policy(policy: Agent | str) -> str:
 
 
 def _score(policy: Agent | str, evaluation: EvaluationSpec, progress: Progress) -> Files:
-    loaded = load_policy(policy, evaluation.env_id, evaluation.scenario_args[NOMINAL])
+    loaded = load_policy(policy, evaluation.scenarios[NOMINAL])
     return evaluation.score(loaded).serialise()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_agents import files, train
-from relay_agents.environments import as_json, holds_objects
+from relay_agents.environments import Setup, as_json, holds_objects
 from relay_agents.learners.settings import LEARNERS, for_env, settings_for, training_args
 from relay_agents.stored import storage
 from relay_experiments.benchmark import user_training
@@ -36,21 +36,19 @@ def _make_key(entry: Entry, described_args: dict[str, Any], *learner: Any) -> st
 
 
 def _make_our_jobs(entry: Entry, folders: Folders) -> Iterator[Job]:
-    task = entry.training_task
-    portable, described = prepare_arguments(task, entry.args)
+    setup = entry.training_setup
+    portable, described = prepare_arguments(setup)
     for learner in entry.our_learners:
-        given = for_env(entry.settings.get(learner, {}), entry.id, task)
+        given = for_env(entry.settings.get(learner, {}), setup)
         settings = (
-            find_kept_settings((folders.out / folders.run(learner, 0)).parent, entry.id, task, given)
-            or settings_for(learner, entry.id, given, env_args=portable).model_dump()
+            find_kept_settings((folders.out / folders.run(learner, 0)).parent, setup, given)
+            or settings_for(learner, setup, given).model_dump()
         )
         complete = LEARNERS[learner].settings(**settings).model_dump()
-        recorded_args = as_json(training_args(learner, entry.args))
+        recorded_args = as_json(training_args(learner, setup.to_json()))
         for seed in entry.list_seeds(learner):
             run, key = folders.run(learner, seed), _make_key(entry, described, learner, settings, seed)
-            training = Training(
-                key, run, _train_ours, (learner, entry.id, seed, complete, portable, recorded_args)
-            )
+            training = Training(key, run, _train_ours, (learner, portable, seed, complete, recorded_args))
             job = make_job(
                 entry, run, {"args": described, "settings": settings, "seed": seed}, _add_settings, given
             )
@@ -65,7 +63,7 @@ def _make_users_jobs(plan: Plan, entry: Entry, trained: Entry, folders: Folders)
     points = [
         (p, *make_point_spec(plan, entry, p)) for p in entry.at_values if entry.choose_trained(p) is trained
     ]
-    described = prepare_arguments(trained.training_task, trained.args).described
+    described = prepare_arguments(trained.training_setup).described
     for learner, function in entry.own_learners.items():
         fingerprint = entry.task_fingerprint | entry.learner_fingerprints[learner]
         for seed in entry.list_seeds(learner):
@@ -80,10 +78,9 @@ def _make_users_jobs(plan: Plan, entry: Entry, trained: Entry, folders: Folders)
 
 def _train_ours(
     learner: str,
-    env_id: str,
+    setup: Setup,
     seed: int,
     settings: dict[str, Any],
-    portable_args: dict[str, Any],
     recorded_args: dict[str, Any],
     kept: KeptRun | None,
     progress: Progress,
@@ -91,8 +88,8 @@ def _train_ours(
     if kept:
         return kept.files
     with tempfile.TemporaryDirectory() as scratch:
-        options: dict[str, Any] = {"config": settings, "env_args": portable_args, "progress": progress}
-        agent, timing = time_training(lambda: train(learner, env_id, seed=seed, out=scratch, **options))
+        options: dict[str, Any] = {"config": settings, "env_args": setup.given, "progress": progress}
+        agent, timing = time_training(lambda: train(learner, setup.env_id, seed=seed, out=scratch, **options))
         logs = files.read_folder(scratch)
     return {**logs, **storage.serialise(dataclasses.replace(agent, env_args=recorded_args)), **timing}
 

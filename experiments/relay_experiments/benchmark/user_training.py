@@ -10,7 +10,6 @@ import numpy as np
 
 from relay_agents import files
 from relay_agents.curves.points import PointSpec
-from relay_agents.environments import make_task
 from relay_agents.evaluation.log import CSV_NAME
 from relay_agents.global_state import seed_generators
 from relay_agents.policies.loaded import LoadedPolicy
@@ -51,7 +50,7 @@ def obtain_policy(
             return math.isclose(evaluation.score(policy).scores.cost, cost, rel_tol=1e-7)
 
         try:
-            if is_the_same(saved := load_policy(Path(scratch), evaluation.env_id)):
+            if is_the_same(saved := load_policy(Path(scratch))):
                 return Trained(
                     saved, {name: kept.files[name] for name in kept.files.keys() & {TIMING, CSV_NAME}}
                 )
@@ -67,16 +66,16 @@ def obtain_policy(
 
 
 def _train(function: Callable[..., Any], seed: int, evaluation: EvaluationSpec) -> Trained:
-    env_id, arguments = evaluation.env_id, evaluation.training_args
+    setup = evaluation.training
     register_ids_in_children()
     seed_generators(seed)  # Or what the function leaves unseeded would depend on the runs before it.
-    policy, logs = time_training(lambda: function(env_id, _copy_containers(arguments), seed))
+    policy, logs = time_training(lambda: function(setup.env_id, _copy_containers(setup.given), seed))
     if policy is None:
         raise ValueError("a training function must return its policy, and this one returned None")
     if isinstance(policy, Mapping) and _CURVE in policy:
-        logs |= serialise_learning_curve(policy[_CURVE], "regret" in make_task(env_id, arguments).scores)
+        logs |= serialise_learning_curve(policy[_CURVE], "regret" in setup.task.scores)
         policy = {key: value for key, value in policy.items() if key != _CURVE}
-    return Trained(load_policy(policy, env_id, evaluation.scenario_args[NOMINAL]), logs)
+    return Trained(load_policy(policy, evaluation.scenarios[NOMINAL]), logs)
 
 
 def _copy_containers(value: Any) -> Any:

@@ -40,6 +40,7 @@ def train(
 ) -> None:
     """Train an agent and save it with its logs. After Ctrl-C, SIGTERM or a kill, the same command goes on."""
     import relay_agents
+    from relay_agents.environments import Setup
     from relay_agents.learners.checkpoint import FolderInUse
     from relay_agents.learners.parent import inherit_args
     from relay_agents.policies.loading import load_own_agent
@@ -53,7 +54,7 @@ def train(
         resolve(env or (parent.env_id if parent else _DEFAULT_ENV)),
         common.parse_env_args(env_args),
     )
-    arguments = inherit_args(parent, env, arguments) if parent else arguments
+    arguments = inherit_args(parent, Setup(env, arguments)).given if parent else arguments
     options: dict[str, Any] = {"seed": seed, "steps": steps, "config": config, "start_from": parent}
     for folder in [out] if out else common.numbered_folders(f"{learner}-{env}"):
         if not out and folder.exists() and not (folder / CHECKPOINT).exists():
@@ -126,6 +127,7 @@ def evaluate(
 ) -> None:
     """Score a policy against the oracle on unseen states."""
     import relay_agents
+    from relay_agents.environments import Setup
     from relay_agents.evaluation.scores import NAMES
     from relay_agents.policies.loading import load_policy
     from relay_agents.policies.paths import split_onnx
@@ -137,7 +139,8 @@ def evaluate(
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")
     statistics = False if vec_normalize in ("none", "None") else vec_normalize
     spec = Path(policy) if is_stored else policy
-    loaded = load_policy(spec, env, arguments, wrap=wrap, vec_normalize=statistics, team=team)
+    setup = Setup(env, arguments) if env else None
+    loaded = load_policy(spec, setup, wrap=wrap, vec_normalize=statistics, team=team)
     if not (env := env or loaded.training.env_id):
         raise ValueError(f"{policy} does not say what it was trained on: give --env")
     scores = relay_agents.evaluate(loaded, env, states=states, seed=seed, env_args=arguments)
@@ -163,9 +166,10 @@ def export(
     env_args: common.EnvArgs = None,
 ) -> None:
     """Record the oracle's play as a Minari dataset."""
+    from relay_agents.environments import Setup
     from relay_experiments.demonstrations import export_demonstrations
 
-    dataset = export_demonstrations(dataset_id, env, episodes, seed, common.parse_env_args(env_args))
+    dataset = export_demonstrations(dataset_id, Setup(env, common.parse_env_args(env_args)), episodes, seed)
     print(f"Saved {dataset.total_steps:,} steps; load them with minari.load_dataset({dataset_id!r})")
 
 

@@ -56,11 +56,10 @@ def curve(
     from relay_agents import files
     from relay_agents.curves.table import list_usual_scores
     from relay_agents.curves.variable import Variable
-    from relay_agents.environments import as_json
+    from relay_agents.environments import Setup, as_json
     from relay_agents.evaluation.tally import score_periods
     from relay_experiments.reporting.tables import tabulate_curve
     from relay_gym import __version__, checks
-    from relay_gym.envs.registry import resolve
 
     named = _name_policies(policies)
     arguments, points = common.parse_env_args(env_args), _parse_values(values)
@@ -72,9 +71,9 @@ def curve(
                 raise ValueError(f"{flag} must say which policy it is for, as in {next(iter(named))}={text}")
             checks.choice(f"policy in {flag}", name, named)
             named[name][key] = True if key == "team" else text != "none" and text
-    variable = Variable(vary, resolve(env), arguments)
+    variable = Variable(vary, Setup(env, arguments))
     try:
-        applying = score_periods(variable.set(points[0])[1])
+        applying = score_periods(variable.set(points[0]).task)
     except (TypeError, ValueError) as error:
         if len(points) == 1 and isinstance(points[0], list):
             raise ValueError(

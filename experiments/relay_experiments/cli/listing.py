@@ -33,10 +33,10 @@ def list_tasks(
 
 
 def _describe(env_id: str) -> dict[str, Any]:
-    from relay_agents.environments import as_json, make_task
+    from relay_agents.environments import Setup, as_json
     from relay_agents.stored.storage import shipped_learners
 
-    task = make_task(env_id)
+    task = Setup(env_id).task
     # In full, the default channel and system would fill the screen.
     defaults: dict[str, Any] = {**task.arguments(), "channel": None, "system": {}}
     summary = (type(task).__doc__ or "").strip().partition("\n")[0]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, make_task, vector_env
+from relay_agents.environments import TEST_SEEDS, Setup
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.states import scaled
 
@@ -50,8 +50,9 @@ def planners(scale: float) -> TitledTable:
     header = ["Problem", "Planned cost", "Its own error (%)", "Played above planned (%)"]
     rows, slots = [[*header, "Played above a finer plan (%)"]], scaled(2_000_000, scale)
     for env_id, arguments, grid in _some(_PLANNED, scale):
-        horizon = make_task(env_id, arguments).horizon
-        env = vector_env(env_id, max(slots // horizon, 2), arguments, reward="cost")
+        setup = Setup(env_id, arguments)
+        horizon = setup.task.horizon
+        env = setup.make_env(max(slots // horizon, 2), reward="cost")
         planned, error, costs = env.causal_cost(), _own_error(env.task), []
         for accuracy in ({}, {**grid, "samples": scaled(32_768, scale, 200), "seed": 1}):
             env.reset(seed=TEST_SEEDS + 1)
@@ -63,5 +64,7 @@ def planners(scale: float) -> TitledTable:
 
 def bayes(scale: float) -> TitledTable:
     env_id = "RelayDelayedCsi-v1"
-    rows = ([_name(env_id, own), _own_error(make_task(env_id, own))] for own in _some(_DELAYED, scale))
+    rows = (
+        [_name(env_id, own), _own_error(Setup(env_id, own).make_task())] for own in _some(_DELAYED, scale)
+    )
     return "The expected cost of bayes above that of a thorough search", [["Problem", "Error (%)"], *rows]

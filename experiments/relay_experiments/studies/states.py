@@ -3,7 +3,7 @@
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.environments import make_task
+from relay_agents.environments import Setup
 from relay_gym.array_types import FloatArray
 
 
@@ -26,5 +26,5 @@ def scaled(count: int, scale: float, least: int = 10) -> int:
 
 def carrier_states(count: int, carriers: int) -> tuple[rg.Gains, FloatArray]:
     """As RelayCarriers-v0 draws them."""
-    rng, task = np.random.default_rng(0), make_task("RelayCarriers-v0", {"carriers": carriers})
+    rng, task = np.random.default_rng(0), Setup("RelayCarriers-v0", {"carriers": carriers}).task
     return task.sample_gains(rng, 1, count)[0], rng.uniform(0.25, 1.5, count)

@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 
 import relay_gym as rg
 from relay_agents import files, plot_style
-from relay_agents.environments import TEST_SEEDS, make_task
+from relay_agents.environments import TEST_SEEDS, Setup
 from relay_agents.evaluation.scoring import score
 from relay_agents.learners.settings import WIDE_ARGS
 from relay_agents.policies.loaded import LoadedPolicy
@@ -77,7 +77,7 @@ def _table(
     policies: dict[str, LoadedPolicy], env_id: str, heading: str, places: dict[str, Any], states: int
 ) -> list[list[str]]:
     def cell(loaded: LoadedPolicy, args: dict[str, Any]) -> str:
-        scores = score(loaded, env_id, states, TEST_SEEDS, args)
+        scores = score(loaded, Setup(env_id, args), states, TEST_SEEDS)
         return f"{scores.regret:z.5f} ({scores.excess_outage:z.3f})"
 
     rows = ([place, *(cell(loaded, args) for loaded in policies.values())] for place, args in places.items())
@@ -86,17 +86,18 @@ def _table(
 
 def regret_map(loaded: LoadedPolicy, env_id: str, plane: tuple[str, str], states: int) -> Any:
     """Mean regret in each cell of `plane`. The other two quantities stay within the wide channel's range."""
-    system, limits = make_task(env_id).system, [_AXES[name][2] for name in plane]
+    limits = [_AXES[name][2] for name in plane]
+    setup = Setup(env_id, _wide_but(**dict(zip(plane, limits, strict=True))))
     totals, counts = np.zeros((2, _CELLS, _CELLS))
 
     def add(outcome: Outcome) -> None:
         gains = rg.Gains(*(outcome[f"gain_{link}"] for link in ("sd", "sr", "rd")))
-        a, b, c = 10.0 * np.log10(snrs(gains, system))
+        a, b, c = 10.0 * np.log10(snrs(gains, setup.task.system))
         values = {"a_db": a, "b_over_a_db": b - a, "c_over_a_db": c - a, "rate": outcome["rate"]}
         for sums, weights in ((totals, outcome["regret"]), (counts, None)):
             sums += np.histogram2d(values[plane[0]], values[plane[1]], _CELLS, limits, weights=weights)[0]
 
-    score(loaded, env_id, states, TEST_SEEDS, _wide_but(**dict(zip(plane, limits, strict=True))), watch=add)
+    score(loaded, setup, states, TEST_SEEDS, watch=add)
     return np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0)
 
 
@@ -137,13 +138,13 @@ def _as_csv(maps: dict[str, list[Any]]) -> str:
 
 def load_policies(specs: list[str], env_id: str) -> dict[str, LoadedPolicy]:
     """With no `specs`, the shipped agents that matter here, and the paper's algorithm."""
-    task = make_task(env_id)
-    if task.control is None:
+    setup = Setup(env_id)
+    if setup.task.control is None:
         raise ValueError(f"{env_id} does not show the true gains and a rate; choose Power, Split or Cell")
-    known = {*shipped_learners(env_id), *task.baselines()}
-    found = {s: load_policy(s, env_id) for s in specs or [name for name in _USUAL_POLICIES if name in known]}
+    known = {*shipped_learners(env_id), *setup.task.baselines()}
+    found = {s: load_policy(s, setup) for s in specs or [name for name in _USUAL_POLICIES if name in known]}
     for loaded in found.values():
-        loaded.check_problem(env_id, None)
+        loaded.check_problem(setup)
     return found
 
 

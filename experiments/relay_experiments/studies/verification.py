@@ -1,12 +1,12 @@
 """`relay-gym verify`: how exact the bounds are, and how honest the intervals."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.environments import TEST_SEEDS, make_task
+from relay_agents.environments import TEST_SEEDS, Setup
 from relay_agents.evaluation.scoring import score
 from relay_agents.policies.loading import load_policy
 from relay_experiments.reporting.tables import NO_VALUE, TitledTable
@@ -79,31 +79,23 @@ def _carrier_gaps(scale: float) -> TitledTable:
     return "The same for solve_carriers: Rayleigh carriers, mean SNRs from -20 to 30 dB, rates up to 4", rows
 
 
-def _ids_where(wanted: Callable[[rg.Bound], bool]) -> list[str]:
-    return [env_id for env_id in rg.ENV_IDS if any(map(wanted, make_task(env_id).bounds()))]
-
-
 def _oracle_actions(scale: float) -> TitledTable:
     rows = [
         ["Environment", "States", "Oracle's greatest regret", "Its excess outages", "Random: best reward"]
     ]
-    for env_id in _ids_where(lambda bound: bound.policy == "oracle"):
+    for setup in map(Setup, rg.ENV_IDS):
+        if not any(bound.policy == "oracle" for bound in setup.task.bounds()):
+            continue
         outcomes: dict[str, list[Outcome]] = {"oracle": [], "random": []}
         for policy, infos in outcomes.items():
-            states = score(
-                load_policy(policy, env_id),
-                env_id,
-                scaled(100_000, scale),
-                TEST_SEEDS,
-                None,
-                watch=infos.append,
-            ).states
+            loaded = load_policy(policy, setup)
+            states = score(loaded, setup, scaled(100_000, scale), TEST_SEEDS, watch=infos.append).states
         greatest = max(info["regret"].max() for info in outcomes["oracle"])
         missed = NO_VALUE
-        if "oracle_energy" in make_task(env_id).info_keys:
+        if "oracle_energy" in setup.task.info_keys:
             missed = str(sum((i["outage"] & (i["oracle_energy"] > 0.0)).sum() for i in outcomes["oracle"]))
         best = 0.0 - min(info["regret"].min() for info in outcomes["random"])
-        rows.append([env_id, f"{states:,}", f"{greatest:.1e}", missed, f"{best:.1e}"])
+        rows.append([setup.env_id, f"{states:,}", f"{greatest:.1e}", missed, f"{best:.1e}"])
     return "Float32 actions against the bound", rows
 
 

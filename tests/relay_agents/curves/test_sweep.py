@@ -13,6 +13,7 @@ import relay_gym as rg
 from relay_agents.cautions import ScoreWarning
 from relay_agents.curves import points
 from relay_agents.curves.variable import Variable
+from relay_agents.environments import Setup
 
 POWER, SPLIT = "RelayPower-v0", "RelaySplit-v0"
 GAINS = rg.ModelChannel().mean_gains()
@@ -170,7 +171,9 @@ def test_a_saved_agents_point_is_evaluates_or_names_what_differs(vary, value, gi
     trained = {"channel": {"fading": "rayleigh"}, "horizon": 100}  # That horizon is the default.
     ra.save(dataclasses.replace(ra.pretrained("ppo", SPLIT), env_args=trained), "saved")
     row = ra.curve("saved", SPLIT, vary, [value], env_args=given, states=500, bound=False).iloc[0]
-    scores = ra.evaluate("saved", SPLIT, env_args=Variable(vary, SPLIT, given).set(value)[0], states=500)
+    scores = ra.evaluate(
+        "saved", SPLIT, env_args=Variable(vary, Setup(SPLIT, given)).set(value).given, states=500
+    )
     if unused:
         assert row.cautions.startswith(f"saved was trained with {unused}, which evaluate would use")
     else:

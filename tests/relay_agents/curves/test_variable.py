@@ -8,13 +8,14 @@ import pytest
 
 import relay_gym as rg
 from relay_agents.curves.variable import Variable
+from relay_agents.environments import Setup
 
 POWER, HALVES = "RelayPower-v0", rg.System(theta=0.5)
 
 
 def at(vary, value, env_id=POWER, **arguments):
     given = copy.deepcopy(arguments)
-    task = Variable(vary, env_id, arguments).set(value)[1]
+    task = Variable(vary, Setup(env_id, arguments)).set(value).task
     assert arguments == given
     return task
 
@@ -81,7 +82,7 @@ def test_a_users_task_and_channel(own):
     task = at("snr_db", 3, own)
     assert (task.snr_db, task.system.noise_w) == (3, 1e-10)
     assert at("channel.mean", 2e-9, channel=Fading()).channel == Fading(2e-9)
-    assert Variable("heat", own, None).make_axis_label() == "Heat (°C)"
+    assert Variable("heat", Setup(own)).make_axis_label() == "Heat (°C)"
     with pytest.raises(ValueError, match="did you mean 'day'"):
         at("prices.dya", 5, own)
 
@@ -130,4 +131,4 @@ def test_a_task_without_a_target_rate_has_no_such_shorthand():
     ],
 )
 def test_an_axis_has_its_unit(env_id, vary, label):
-    assert Variable(vary, env_id, None).make_axis_label() == label
+    assert Variable(vary, Setup(env_id)).make_axis_label() == label

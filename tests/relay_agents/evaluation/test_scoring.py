@@ -1,3 +1,4 @@
+from relay_agents.environments import Setup
 from relay_agents.evaluation import scoring
 from relay_agents.policies.baselines import LoadedBaseline
 
@@ -7,10 +8,9 @@ def test_evaluation_streams(monkeypatch):
     widths = set()
     scores = scoring.score(
         LoadedBaseline(source="random"),
-        "RelayPower-v0",
+        Setup("RelayPower-v0"),
         20_000,
         0,
-        None,
         watch=lambda i: widths.add(len(i["rate"])),
     )
     assert (widths, scores.states) == ({10}, 20_000)

@@ -1,12 +1,15 @@
 import numpy as np
 
+from relay_agents.environments import Setup
 from relay_agents.learners.ppo import Ppo, SharedPpo
 from relay_agents.learners.settings import settings_for
 
 
 def test_replays_share_their_random_numbers_whose_effect_cancels_from_their_advantages():
     small = {"envs": 12, "twins": 3, "rollout": 40, "batch_size": 48}
-    run = Ppo("RelayHarvest-v0", None, settings_for("ppo", "RelayHarvest-v0", small, {"steps": 480}), 0)
+    run = Ppo(
+        Setup("RelayHarvest-v0"), settings_for("ppo", Setup("RelayHarvest-v0"), small, {"steps": 480}), 0
+    )
     buffer, seen = run.model.rollout_buffer, {}
     run.model.train = lambda: seen.update(vars(buffer))
     run.learn(lambda steps: None)
@@ -21,7 +24,7 @@ def test_replays_share_their_random_numbers_whose_effect_cancels_from_their_adva
 
 def test_mirrored_replays_have_opposite_noise_and_only_other_pairs_as_their_baseline():
     small = {"envs": 24, "twins": 4, "rollout": 2, "batch_size": 16, "steps": 48, "mirror": True}
-    run = SharedPpo("RelayCarriers-v0", None, settings_for("ppo", "RelayCarriers-v0", small), 0)
+    run = SharedPpo(Setup("RelayCarriers-v0"), settings_for("ppo", Setup("RelayCarriers-v0"), small), 0)
     buffer, seen = run.model.rollout_buffer, {}
     run.model.train = lambda: seen.update(vars(buffer))
     run.learn(lambda steps: None)

@@ -8,7 +8,7 @@ import pytest
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.environments import vector_env
+from relay_agents.environments import Setup
 from relay_agents.stored.storage import SHIPPED
 from support import write_gaussian_trace
 
@@ -42,7 +42,7 @@ def test_a_run_begins_where_its_parent_ended(learner, parents, env_id, env_args,
     agent = ra.train(
         learner, env_id, config=small, env_args=env_args, start_from=parent, on_scores=stop_at_once
     )
-    observations = vector_env(env_id, 200, env_args).reset(seed=0)[0]
+    observations = Setup(env_id, env_args).make_env(200).reset(seed=0)[0]
     observations = observations[:, :6] if learner == "ppo-team" else observations
     np.testing.assert_allclose(agent.predict(observations)[0], parent.predict(observations)[0], atol=1e-4)
     assert agent.config["layers"] == parent.config["layers"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
+from relay_agents.environments import Setup
 from relay_agents.learners.ppo import Ppo
 from relay_agents.learners.settings import settings_for
 
@@ -52,7 +53,7 @@ def test_bad_configs(text, message):
 
 def test_the_forms_of_stable_baselines3_reach_the_model():
     typed = {"learning_rate": 3e-4, "layers": (8, np.int64(6)), "clip_range": 0.1, "entropy": 0, "steps": 1e3}
-    run = Ppo("RelaySplit-v0", None, settings_for("ppo", "RelaySplit-v0", typed, {"envs": 64}), 0)
+    run = Ppo(Setup("RelaySplit-v0"), settings_for("ppo", Setup("RelaySplit-v0"), typed, {"envs": 64}), 0)
     run.learn(lambda steps: None)
     assert [run.model.lr_schedule(left) for left in (1, 0.5, 0)] == [3e-4] * 3
     assert (run.model.clip_range(0.5), run.model.ent_coef, run.model.num_timesteps) == (0.1, 0, 1024)
@@ -60,6 +61,6 @@ def test_the_forms_of_stable_baselines3_reach_the_model():
 
 
 def test_the_shipped_mix_of_settings_is_only_for_the_default_arguments():
-    assert settings_for("ppo", "RelaySelect-v0").also_on
-    assert not settings_for("ppo", "RelaySelect-v0", env_args={"relays": [(0, 10), (0, -10)]}).also_on
-    assert not settings_for("ppo", "RelaySelect-v0", {"share_weights": False}).also_on
+    assert settings_for("ppo", Setup("RelaySelect-v0")).also_on
+    assert not settings_for("ppo", Setup("RelaySelect-v0", {"relays": [(0, 10), (0, -10)]})).also_on
+    assert not settings_for("ppo", Setup("RelaySelect-v0"), {"share_weights": False}).also_on

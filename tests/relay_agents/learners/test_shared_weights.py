@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
-from relay_agents.environments import vector_env
+from relay_agents.environments import Setup
 from relay_agents.learners.ppo import TeamPpo
 from relay_agents.learners.settings import settings_for
 
 
 def test_the_stored_bidders_choose_as_the_model_in_training():
     small = {"steps": 1024, "envs": 16, "batch_size": 128}
-    run = TeamPpo("RelaySelect-v0", None, settings_for("ppo-team", "RelaySelect-v0", small), 0)
+    run = TeamPpo(Setup("RelaySelect-v0"), settings_for("ppo-team", Setup("RelaySelect-v0"), small), 0)
     run.learn(lambda steps: None)
-    env, chosen = vector_env("RelaySelect-v0", 200, None), []
+    env, chosen = Setup("RelaySelect-v0").make_env(200), []
     whole, _ = env.reset(seed=0)
     for _ in range(32):
         bids = np.hstack([run.network().act(whole[:, [0, 1, 2, k, k + 1, k + 2]]) for k in (3, 6, 9, 12)])

@@ -7,6 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import relay_agents as ra
 import relay_gym as rg
+from relay_agents.environments import Setup
 from relay_agents.learners.off_policy import Dqn, Sac, Td3
 from relay_agents.learners.ppo import ppo
 from relay_agents.learners.settings import settings_for
@@ -51,7 +52,7 @@ def test_equal_seeds_give_equal_agents(learner):
 )
 def test_the_exported_network_acts_as_the_model_does(learner, kind, env_id):
     small = {"steps": 256, "envs": 8, "batch_size": 32} | ({} if kind is ppo else {"warmup_steps": 200})
-    run = kind(env_id, None, settings_for(learner, env_id, small), 0)
+    run = kind(Setup(env_id), settings_for(learner, Setup(env_id), small), 0)
     run.learn(lambda steps: None)
     record = dict(learner=learner, env_id=env_id, env_args={}, seed=0, config={}, steps_done=0, versions={})  # noqa: C408
     agent = ra.Agent(**record, network=run.network())

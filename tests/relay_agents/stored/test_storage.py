@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
+from relay_agents.environments import Setup
 from relay_agents.learners.settings import settings_for
 from relay_agents.stored.storage import SHIPPED
 
@@ -80,7 +81,7 @@ def test_shipped_agents_are_small_and_made_by_the_shipped_configs():
     agents = [ra.load(record) for record in SHIPPED.rglob("agent.json")]
     assert len(agents) == 28
     for agent in agents:
-        settings = settings_for(agent.learner, agent.env_id)
+        settings = settings_for(agent.learner, Setup(agent.env_id))
         assert type(settings)(**agent.config) == settings
 
 

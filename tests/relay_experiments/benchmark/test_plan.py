@@ -20,7 +20,7 @@ def test_stronger_shadowing_is_stronger_on_both_sides_of_the_breakpoint(channel)
         return np.log10([drawn.sd / bare.sd, drawn.sr / bare.sr, drawn.rd / bare.rd])
 
     config = {"environments": [{"id": "RelaySplit-v0", "args": {"channel": channel}}]}
-    stronger = list_scenarios(plan.make_plan(config).environments[0])["stronger shadowing"]["channel"]
+    stronger = list_scenarios(plan.make_plan(config).environments[0])["stronger shadowing"].given["channel"]
     np.testing.assert_allclose(spread_db(stronger), 1.5 * spread_db(channel), atol=1e-12)
 
 

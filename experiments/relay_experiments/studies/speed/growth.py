@@ -7,7 +7,7 @@ from typing import Any
 
 import relay_gym as rg
 from relay_agents import evaluate
-from relay_agents.environments import make_task, vector_env
+from relay_agents.environments import Setup
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.environments import latest_ids
 from relay_experiments.studies.speed.files import write_trace
@@ -32,9 +32,9 @@ def _row(name: str, measure: Measure) -> list[str]:
     return [name, *cells, f"{large[0] / small[0]:.1f}", format_figure(large[1] / small[1], "{:.1f}")]
 
 
-def _playing(env_id: str, count: int, arguments: dict[str, Any]) -> tuple[float, float]:
+def _playing(setup: Setup, count: int) -> tuple[float, float]:
     """A reset and an episode of random actions."""
-    env = vector_env(env_id, count, arguments)
+    env = setup.make_env(count)
     env.action_space.seed(0)
     actions = env.action_space.sample()
 
@@ -49,13 +49,14 @@ def _playing(env_id: str, count: int, arguments: dict[str, Any]) -> tuple[float,
 def _task_row(env_id: str, count: int, name: str, sized: Sized) -> list[str]:
     def measure(times: int) -> tuple[float, float]:
         arguments = sized(times)
-        return _playing(env_id, arguments.pop("num_envs", count), arguments)
+        episodes = arguments.pop("num_envs", count)
+        return _playing(Setup(env_id, arguments), episodes)
 
     return _row(f"{env_id}, {name}", measure)
 
 
 def _task_rows(env_id: str, count: int) -> Iterator[list[str]]:
-    horizon = make_task(env_id).horizon
+    horizon = Setup(env_id).task.horizon
     yield _task_row(env_id, count, f"{count} episodes", lambda times: {"num_envs": count * times})
     yield _task_row(env_id, count, f"{horizon} slots", lambda times: {"horizon": horizon * times})
     if env_id in _OWN_SIZES:

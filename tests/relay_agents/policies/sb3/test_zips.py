@@ -40,7 +40,7 @@ def test_code_of_another_python_is_never_run():
     model = PPO("MlpPolicy", ID, seed=0)
     model.save("model")
     path = with_foreign_code(["learning_rate", "lr_schedule", "clip_range", "own_hook"])
-    loaded = load_policy(path, ID).source
+    loaded = load_policy(path).source
     assert (loaded.learning_rate, loaded.own_hook) == (0, None)
     assert cost(loaded) == cost(model)
     with pytest.raises(ValueError, match=r"policy_kwargs of foreign.zip holds code of Python 3.99"):
@@ -65,5 +65,5 @@ def test_a_model_that_was_filled_by_set_parameters_gets_the_statistics_that_bear
 def test_saving_a_model_for_a_benchmark_leaves_it_as_it_was():
     model = PPO("MlpPolicy", ID)
     before = set(vars(model))
-    assert "model.zip" in serialise_policy(load_policy(model, ID, wrap=lambda env: env))
+    assert "model.zip" in serialise_policy(load_policy(model, wrap=lambda env: env))
     assert set(vars(model)) == before
