@@ -117,7 +117,10 @@ def test_a_benchmark_in_workers_that_lack_the_files(cli):
     assert regrets["oracle"] < 1e-6 < regrets["g-ee"] < regrets["direct"]
     assert "two-hop" not in regrets  # Its actions are not those that the subclass's play expects.
     assert {row["policy"] for row in switch["rows"]} == {"ppo", "never-relay", "random"}
-    assert "| Policy | Cost | Outage (%) | Saw in training |" in Path("runs/own/results.md").read_text()
+    assert (
+        "| Policy | Cost per episode | Outage per slot (%) | Saw in training |"
+        in Path("runs/own/results.md").read_text()
+    )
 
     Path("circuit.py").write_text(MANUAL["circuit"].replace("0.01", "0.02"))
     assert "importlib.reload(circuit)" in cli(line)[2]
@@ -130,7 +133,7 @@ def test_a_tasks_own_score_and_its_optimum_are_in_every_form(cli):
     Path("own.toml").write_text(
         'states = 2000\n[[environments]]\nid = "age:RelayAge-v0"\ncurve = {vary = "rate", values = [1, 2]}'
     )
-    title = "Mean age (slots)"
+    title = "Mean age per slot (slots)"
     for _ in range(2):  # The second time, from the stored scores.
         assert title in cli("benchmark --config own.toml --jobs 1")[1]
     direct = ra.evaluate("eager", "RelayAge-v0", states=2000)
@@ -146,7 +149,7 @@ def test_a_tasks_own_score_and_its_optimum_are_in_every_form(cli):
     assert board["curve"]["rows"][0]["age_high"] > 0
     for name, count in (("results.md", 2), ("report.html", 3)):
         assert Path("runs/own", name).read_text().count(title) == count
-    assert r"Mean age\\(slots)" in Path("runs/own/results.tex").read_text()
+    assert r"Mean age\\per slot\\(slots)" in Path("runs/own/results.tex").read_text()
     assert ",nominal,age," in Path("runs/own/results.csv").read_text()
     table = ra.curve(["eager"], "RelayAge-v0", "rate", [1], states=2000, bound=False)
     assert table["age"][0] == direct.age

@@ -6,23 +6,13 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.envs.built_in_scores import BUILT_IN, PERIODS
 
 NOT_STATED = "not stated"
 # A phrase for a table's cell, in characters that are plain text in every format.
 PHRASE = r"^[A-Za-z][A-Za-z0-9 ,.'()-]{0,79}$"
 _WORDS = r"[A-Za-z0-9 ,.'()/%-]{0,40}"  # of a score's label or unit, which are as plain
-PERIODS = ("slot", "episode")
 _HOLDS = {"step": "in every step", "episode": "in every episode", "expectation": "in expectation"}
-_AGAINST_THE_ORACLE = ("regret", "energy", "outage", "oracle_energy")
-# The info keys that each score is made from.
-SCORE_NEEDS = {
-    "gap_db": _AGAINST_THE_ORACLE,
-    "excess_outage": _AGAINST_THE_ORACLE,
-    "regret": ("regret",),
-    "cost": (),
-    "outage": ("outage",),
-    "energy": ("energy",),
-}
 
 
 class InexactWarning(UserWarning):
@@ -146,8 +136,8 @@ class Score:
     It gets an interval, an attribute in `Scores`, and a column in tables and curves.
 
     Args:
-        label: A few plain words for tables and axes.
-        unit: Such as `packets` or `bit/s/Hz`. Tables add "per episode" where that applies.
+        label: A few plain words for tables and axes, which add "per slot" or "per episode" where one applies.
+        unit: Such as `packets` or `bit/s/Hz`.
         per: What the key's sum is divided by: the number of slots (`slot`) or episodes (`episode`), or the
             sum of another info key. So the packets held, per packet delivered, are the mean delay.
         key: The info key; by default, the score's name.
@@ -161,6 +151,8 @@ class Score:
     Example:
         >>> print(rg.Score("Dropped", unit="packets", per="episode"))
         Dropped (packets per episode)
+        >>> print(rg.Score("Age", unit="slots"))
+        Age per slot (slots)
     """
 
     label: str
@@ -185,7 +177,10 @@ class Score:
 
     def __str__(self) -> str:
         period = " per episode" if self.per == "episode" else ""
-        return f"{self.label} ({self.unit}{period})" if self.unit else self.label + period
+        label = self.label
+        if self.per == "slot" and "per slot" not in f"{label} {self.unit}":
+            label += " per slot"  # Not in the unit: a mean age is no number of slots per slot.
+        return f"{label} ({self.unit}{period})" if self.unit else label + period
 
 
 def own_scores(scores: Mapping[str, str | Score]) -> dict[str, Score]:
@@ -197,8 +192,12 @@ def own_scores(scores: Mapping[str, str | Score]) -> dict[str, Score]:
     }
 
 
+def _list_declarable() -> list[str]:
+    return [name for name, score in BUILT_IN.items() if not score.follows]
+
+
 def _check_own_score(name: str, score: Score, info_keys: Mapping[str, type]) -> None:
-    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in SCORE_NEEDS:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in _list_declarable():
         raise ValueError(
             f"a Score is named in lower-case letters, digits and _, and unlike a built-in one; got {name!r}"
         )
@@ -215,11 +214,11 @@ def check_scores(scores: Mapping[str, str | Score], info_keys: Mapping[str, type
     for name, score in (own := own_scores(scores)).items():
         _check_own_score(name, score, info_keys)
     for name, per in ((name, per) for name, per in scores.items() if name not in own):
-        if name in info_keys and name not in SCORE_NEEDS:
+        if name in info_keys and name not in _list_declarable():
             raise ValueError(f"unknown score {name!r}; declare one of your own as relay_gym.Score(label)")
-        needs = SCORE_NEEDS[checks.choice("score", name, SCORE_NEEDS)]
-        checks.choice(f"period for {name}", per, ("slot",) if needs == _AGAINST_THE_ORACLE else PERIODS)
-        if missing := [key for key in needs if key not in info_keys]:
+        built_in = BUILT_IN[checks.choice("score", name, _list_declarable())]
+        checks.choice(f"period for {name}", per, built_in.periods)
+        if missing := [key for key in built_in.needs if key not in info_keys]:
             raise ValueError(f"the score {name} needs {', '.join(missing)} in info_keys")
     if "cost" not in scores or ("regret" in info_keys and scores.get("regret") != scores["cost"]):
         raise ValueError("scores must have cost, and with a bound also regret, for the same period")

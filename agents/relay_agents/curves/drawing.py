@@ -13,23 +13,11 @@ from matplotlib.path import Path as Outline
 from matplotlib.transforms import ScaledTranslation
 
 from relay_agents import plot_style
+from relay_agents.curves.table import is_logarithmic, label_column
+from relay_gym.envs.built_in_scores import BUILT_IN
 
 _LETTERS_ALONG_THE_AXIS = 45
-_LABELS = {
-    "gap_db": "Energy gap (dB)",
-    "excess_outage": "Excess outage (points)",
-    "regret": "Regret{per}",
-    "regret_overspent": "Overspent regret{per}",
-    "regret_missed": "Missed regret{per}",
-    "regret_wasted": "Wasted regret{per}",
-    "cost": "Cost{per}",
-    "outage": "Outage (%)",
-    "energy": "Energy{per} (watt-slots),\n0 in a silent outage",
-    "served_energy": "Energy where served (watt-slots)",
-    "oracle_served_energy": "Oracle's energy there (watt-slots)",
-    "energy_per_bit": "Energy per delivered bit\n(W per bit/s/Hz)",
-}
-RARE_EVENTS = ("outage", "excess_outage")
+_LETTERS_UP_THE_AXIS = 36
 # An arrow that hangs from its point.
 _ARROW = Outline(
     [(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6)], [1, 2, 1, 2, 1, 2, 2]
@@ -41,17 +29,15 @@ _AT_THE_EDGE: dict[str, Any] = {
     "linestyle": "none",
 }  # A wedge that points down.
 _ARROWS_APART_IN = 0.05
-# These get a log axis if they span more than that ratio.
-_SIZES = ("cost", "energy", "served_energy", "oracle_served_energy", "energy_per_bit")
 _WIDEST_LINEAR_RATIO = 30.0
 _Line = tuple[str, pd.DataFrame, dict[str, Any]]  # A policy, its rows and its look.
 
 
-def label_score(table: pd.DataFrame, score: str) -> str:
-    if score not in _LABELS:
-        return table.attrs.get("own_titles", {}).get(score, score)
-    period = table.attrs.get("periods", {}).get(score)
-    return _LABELS[score].format(per=f" per {period}" if period else "")
+def fit_to_axis(score: str, label: str) -> str:
+    """A second line takes the score's caveat, or the unit of a long label."""
+    if score in BUILT_IN and (caveat := BUILT_IN[score].caveat):
+        return f"{label},\n{caveat}"
+    return "\n(".join(label.rsplit(" (", 1)) if len(label) > _LETTERS_UP_THE_AXIS else label
 
 
 def draw_curve(axes: Axes, table: pd.DataFrame, score: str, looks_taken: int = 0) -> list[Line2D]:
@@ -65,18 +51,20 @@ def draw_curve(axes: Axes, table: pd.DataFrame, score: str, looks_taken: int = 0
     axes.update_datalim(np.column_stack([table["place"]] * 2), updatey=False)  # Also where none has a point.
     if not lines:
         axes.text(0.5, 0.5, "No policy has this score", ha="center", transform=axes.transAxes)
+    is_log = is_logarithmic(table, score)
     for name, rows, look in lines:
-        _draw_line(axes, rows.sort_values("place"), score, look | {"label": name})
+        _draw_line(axes, rows.sort_values("place"), score, look | {"label": name}, is_log)
         is_inexact = (rows["is_bound"] & rows["cautions"].notna() & (rows["cautions"] != "")).any()
         # A legend skips a label that starts with an underscore.
         handles.append(Line2D([], [], label=f" {name}" + " (inexact)" * bool(is_inexact), **look))
-    if score in RARE_EVENTS:
+    is_wide = 0.0 < table[score].min() * _WIDEST_LINEAR_RATIO < table[score].max()
+    if is_log:
         axes.set_yscale("log")
         handles += _draw_unseen(axes, lines, score)
-    elif score in _SIZES and 0.0 < table[score].min() * _WIDEST_LINEAR_RATIO < table[score].max():
+    elif is_wide and score in BUILT_IN and BUILT_IN[score].axis == "log if wide":
         axes.set_yscale("log")
     axes.autoscale_view()
-    axes.set_ylabel(label_score(table, score))
+    axes.set_ylabel(fit_to_axis(score, label_column(table, score)))
     axes.set_xlabel(table.attrs.get("axis_label", table["vary"].iloc[0]), parse_math=False)
     return handles
 
@@ -129,12 +117,12 @@ def _list_lines(table: pd.DataFrame, looks_taken: int) -> Iterator[_Line]:
         yield str(name), rows, next(bound_looks if rows["is_bound"].any() else looks)
 
 
-def _draw_line(axes: Axes, rows: pd.DataFrame, score: str, look: dict[str, Any]) -> None:
+def _draw_line(axes: Axes, rows: pd.DataFrame, score: str, look: dict[str, Any], is_log: bool) -> None:
     places, means, lows, highs = (
         rows[column].to_numpy(float) for column in ("place", score, f"{score}_low", f"{score}_high")
     )
     colour = look["color"]
-    if score in RARE_EVENTS:
+    if is_log:
         means, lows, highs = (np.where(means == 0.0, np.nan, column) for column in (means, lows, highs))
     axes.plot(places, means, **look)
     if rows["seeds"].max() > 1:

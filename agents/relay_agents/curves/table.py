@@ -10,7 +10,6 @@ from relay_agents.cautions import ScoreWarning
 from relay_agents.curves.points import LeftOut, Point, list_bound_policies
 from relay_agents.curves.variable import Variable, as_cell, format_value
 from relay_agents.evaluation.scores import (
-    NAMES,
     Scores,
     combine,
     explain_beaten_bound,
@@ -20,6 +19,7 @@ from relay_agents.evaluation.scores import (
 )
 from relay_agents.evaluation.tally import score_periods
 from relay_gym import InexactWarning, Task
+from relay_gym.envs.built_in_scores import BUILT_IN, label_score
 from relay_gym.envs.declarations import own_scores
 
 _USUAL_SCORES = ("outage", "energy_per_bit", "cost")
@@ -64,7 +64,7 @@ def make_table(
     periods = {name: period for task in tasks for name, period in score_periods(task).items()}
     titles = {name: str(score) for task in tasks for name, score in own_scores(task.scores).items()}
     scores = [
-        f"{name}{end}" for name in (*NAMES, *titles) if name in periods for end in ("", "_low", "_high")
+        f"{name}{end}" for name in (*BUILT_IN, *titles) if name in periods for end in ("", "_low", "_high")
     ]
     facts = ["is_bound", "seeds", "states", "left_out", "cautions"]
     table = pd.DataFrame(rows, columns=["policy", "value", *scores, *facts])
@@ -91,14 +91,24 @@ def _make_row(
     return row | {"states": scores.states, "left_out": "", "cautions": "; ".join(cautions)}
 
 
+def label_column(table: pd.DataFrame, score: str) -> str:
+    return label_score(score, table.attrs.get("periods", {}), table.attrs.get("own_titles", {}))
+
+
+def is_logarithmic(table: pd.DataFrame, score: str) -> bool:
+    """Whether the score asks for a log axis, on which a 0 is an event that was not seen."""
+    return score in BUILT_IN and BUILT_IN[score].axis == "log"
+
+
 def list_scores(table: pd.DataFrame) -> list[str]:
-    return [name for name in table if name in NAMES or f"{name}_low" in table]
+    return [name for name in table if name in BUILT_IN or f"{name}_low" in table]
 
 
 def list_usual_scores(table: pd.DataFrame) -> list[str]:
     """Those that are shown unless others are asked for: some of ours, and all the task's own."""
     scores = list_scores(table)
-    return [name for name in _USUAL_SCORES if name in scores] + [name for name in scores if name not in NAMES]
+    own = [name for name in scores if name not in BUILT_IN]
+    return [name for name in _USUAL_SCORES if name in scores] + own
 
 
 def list_notes(table: pd.DataFrame) -> Iterator[Note]:

@@ -14,6 +14,7 @@ import numpy as np
 import relay_gym as rg
 from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import adapt
+from relay_gym.envs.built_in_scores import BUILT_IN
 from relay_gym.envs.declarations import own_scores
 from relay_gym.envs.task import get_largest_loss
 
@@ -44,9 +45,10 @@ class Sampling:
     knows_losses: bool = True  # If not, `outage_cost` is a guess, and a loss may be far larger.
     bound: str | None = None  # The name of the bound that the scored policy stands for.
     bound_fails: str | None = None  # Why that was no bound, once it had been played.
+    periods: Mapping[str, str] = field(default_factory=dict)  # For labels. Only a report stores them.
 
     def to_json(self) -> dict[str, Any]:
-        return {_STORED_KEYS.get(name, name): value for name, value in vars(self).items()}
+        return {_STORED_KEYS.get(key, key): value for key, value in vars(self).items() if key != "periods"}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Sampling":
@@ -57,7 +59,7 @@ class Sampling:
 
     @classmethod
     def from_task(
-        cls, task: rg.Task, episodes: int, ceilings: Mapping[str, float], baseline: str | None = None
+        cls, task: rg.Task, episodes: int, periods: Mapping[str, str], baseline: str | None = None
     ) -> "Sampling":
         """Of the task that was played, by that one of its baselines or by another policy."""
         channel, horizon = adapt(task.channel), task.horizon
@@ -67,7 +69,8 @@ class Sampling:
         own = own_scores(task.scores)
         bound = next((bound for bound in task.bounds() if baseline and bound.policy == baseline), None)
         facts: dict[str, Any] = {
-            "ceilings": ceilings,
+            "periods": periods,
+            "ceilings": _find_ceilings(task, periods),
             "own_titles": {name: str(score) for name, score in own.items()},
             "event_sizes": {
                 name: float(score.event_size or 1.0)
@@ -85,6 +88,15 @@ class Sampling:
         return cls(
             *outage, size.effective, draws / size.effective, size.distinct_rows, bool(size.pairs), **facts
         )
+
+
+def _find_ceilings(task: rg.Task, periods: Mapping[str, str]) -> dict[str, float]:
+    """Only where the task counts energy is its cost known to be made of the budgets and outages."""
+    return {
+        name: ceiling(task, task.horizon if period == "episode" else 1)
+        for name, period in periods.items()
+        if "energy" in periods and name in BUILT_IN and (ceiling := BUILT_IN[name].ceiling)
+    }
 
 
 @dataclass(frozen=True)

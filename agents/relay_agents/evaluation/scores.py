@@ -6,7 +6,7 @@ import json
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -14,30 +14,14 @@ import numpy as np
 
 from relay_agents.cautions import ScoreWarning
 from relay_agents.evaluation.intervals import Estimate, Groups, Interval, Sampling
+from relay_gym.envs.built_in_scores import BUILT_IN, label_score
 from relay_gym.planning.planner import TOLERANCE
 
-TITLES = {
-    "gap_db": "energy gap (dB)",
-    "excess_outage": "excess outage (points)",
-    "regret": "regret",
-    "regret_overspent": "regret: overspent",
-    "regret_missed": "regret: missed",
-    "regret_wasted": "regret: wasted",
-    "cost": "cost",
-    "outage": "outage (%)",
-    "energy": "energy",
-    "served_energy": "energy where served",
-    "oracle_served_energy": "oracle's energy there",
-    "energy_per_bit": "energy per delivered bit",
-}
-NAMES = tuple(TITLES)
 # Beside the scores, `Scores`, a curve's table and a benchmark's results have these.
 _OTHER_NAMES = (
     *("own", "states", "env_args", "cautions", "distinct_rows", "intervals", "cost_above", "above_reference"),
     *("policy", "value", "vary", "is_bound", "seeds", "left_out"),
 )
-_PER_CENT = ("excess_outage", "outage")
-_COSTS_OF_OUTAGES = ("cost", "regret", "regret_missed", "regret_wasted")
 _ROUNDING = 1e-6
 Run = dict[str, Groups]  # One policy's totals and counts, by the score's name.
 
@@ -91,12 +75,14 @@ class Scores:
     _runs: tuple[Run, ...] = field(repr=False)
     _states_digest: str = field(repr=False)
     _sampling: Sampling = field(repr=False)
+    _further: dict[str, float | None] = field(default_factory=dict, repr=False)  # Ours that have no field.
 
     def __getattr__(self, name: str) -> float | None:
-        own = vars(self).get("own", {})  # It is missing while a copy is made.
-        if name not in own:
+        # Both are missing while a copy is made.
+        values: dict[str, float | None] = vars(self).get("own", {}) | vars(self).get("_further", {})
+        if name not in values:
             raise AttributeError(f"Scores has no attribute {name!r}", name=name, obj=self)
-        return own[name]
+        return values[name]
 
     @property
     def distinct_rows(self) -> int | None:
@@ -108,11 +94,11 @@ class Scores:
         """The 95 % interval of each score, or None where the data are too few, or never varied."""
         intervals: dict[str, Interval | None] = dict.fromkeys(list_values(self))
         for name in (name for name in intervals if getattr(self, name) is not None):
-            # A few short links can rule the gap, which has no ceiling, and pairs that lack them look calm.
-            if name == "gap_db" and self._sampling.of_pairs:
+            built_in = BUILT_IN.get(name)
+            if built_in and self._sampling.of_pairs and not built_in.has_interval_on_pairs:
                 continue
             estimate = _estimate(self._runs, name, self._sampling)
-            if name in _PER_CENT:
+            if built_in and built_in.is_per_cent:
                 intervals[name] = estimate.per_cent_interval(self._sampling)
             else:
                 intervals[name] = estimate.interval(self._sampling, _find_limits(self, name))
@@ -191,7 +177,7 @@ def combine(scores: Iterable[Scores]) -> Scores:
 
 def require_free_name(name: str) -> None:
     """For a task's own score."""
-    if name in (*NAMES, *_OTHER_NAMES) or name.endswith(("_low", "_high")):
+    if name in (*BUILT_IN, *_OTHER_NAMES) or name.endswith(("_low", "_high")):
         raise ValueError(f"a task's own score cannot be named {name}, which tables use; its key may be")
 
 
@@ -205,14 +191,15 @@ def make_scores(
     cautions: Iterable[str] = (),
 ) -> Scores:
     """From one run for each training seed. Scores with equal digests were made on the same states."""
-    means: dict[str, Any] = dict.fromkeys([*NAMES, *sampling.own_titles])
+    means: dict[str, Any] = dict.fromkeys([*BUILT_IN, *sampling.own_titles])
     for name in runs[0]:
         # A run that an earlier release stored may lack a score.
         if all(name in run and run[name][1].any() for run in runs):
             means[name] = _estimate(runs, name, sampling).value
     return Scores(
-        **{name: means[name] for name in NAMES},
-        own={name: means[name] for name in sampling.own_titles},
+        **{known.name: means.pop(known.name) for known in fields(Scores) if known.name in BUILT_IN},
+        own={name: means.pop(name) for name in sampling.own_titles},
+        _further=means,
         states=states,
         env_args=dict(env_args or {}),
         cautions=tuple(cautions),
@@ -224,7 +211,7 @@ def make_scores(
 
 def list_values(scores: Scores) -> dict[str, float | None]:
     """Ours, and then the task's own."""
-    return {name: getattr(scores, name) for name in NAMES} | scores.own
+    return {name: getattr(scores, name) for name in BUILT_IN} | scores.own
 
 
 def unpack_scores(scores: Scores) -> tuple[tuple[Run, ...], Sampling]:
@@ -261,7 +248,7 @@ def require_one_bound(env_id: str, scored: Sequence[Scores]) -> None:
 
 
 def explain_beaten_bound(runs: Iterable[Scores], others: Iterable[Scores]) -> str | None:
-    """A caution if any of `runs` is significantly below a bound among `others`, on the same states.
+    """A caution if any of a policy's `runs` is significantly below a bound in `others`, on the same states.
 
     A bound's own policy is exempt: a clairvoyant one is rightly below the causal optimum.
     """
@@ -307,11 +294,12 @@ def _paired_costs(one: Scores, other: Scores) -> tuple[Estimate, Estimate]:
 def tabulate_scores(scores: Scores) -> list[list[str]]:
     """A header, and a row for each score that applies."""
     rows = [["Score", "Mean" if len(scores._runs) == 1 else "Interquartile mean", "95 % interval"]]
-    for name, title in {**TITLES, **scores._sampling.own_titles}.items():
-        value, interval = getattr(scores, name), scores.intervals[name]
+    for name, value in list_values(scores).items():
         if value is not None:
+            label = label_score(name, scores._sampling.periods, scores._sampling.own_titles)
+            interval = scores.intervals[name]
             ends = " to ".join(format_significant(end, 4) for end in interval) if interval else "–"
-            rows.append([title, format_significant(value, 4), ends])
+            rows.append([label, format_significant(value, 4), ends])
     return rows
 
 
@@ -335,9 +323,14 @@ def _require_same_states(scores: Sequence[Scores], what: str) -> None:
 
 
 def _estimate(runs: Sequence[Run], name: str, sampling: Sampling) -> Estimate:
-    outage_adds = dict.fromkeys(_PER_CENT, 100.0) | dict.fromkeys(_COSTS_OF_OUTAGES, sampling.outage_cost)
-    outage_adds |= sampling.event_sizes
-    size = outage_adds.get(name, 0.0) * sampling.outage_slots
-    is_unsized = name in sampling.own_titles and name not in sampling.event_sizes
-    is_unsized |= name in _COSTS_OF_OUTAGES and not sampling.knows_losses
-    return Estimate.from_runs([run[name] for run in runs], size, is_unsized)
+    built_in = BUILT_IN.get(name)
+    if built_in is None:
+        size = sampling.event_sizes.get(name, 0.0)
+        is_unsized = name not in sampling.event_sizes
+    elif built_in.pays_for_outages:
+        size = sampling.outage_cost
+        is_unsized = not sampling.knows_losses
+    else:
+        size = 100.0 if built_in.is_per_cent else 0.0
+        is_unsized = False
+    return Estimate.from_runs([run[name] for run in runs], size * sampling.outage_slots, is_unsized)

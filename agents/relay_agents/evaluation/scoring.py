@@ -21,7 +21,7 @@ from relay_agents.evaluation.actors import make_player, suggesting_a_team
 from relay_agents.evaluation.intervals import Sampling
 from relay_agents.evaluation.rollouts import RecordingWrapper, WatchActions
 from relay_agents.evaluation.scores import Scores, make_scores
-from relay_agents.evaluation.tally import Tally, score_ceilings
+from relay_agents.evaluation.tally import Tally, score_periods
 from relay_agents.evaluation.time_limits import make_spec
 from relay_agents.leakage import warn_if_leaked
 from relay_agents.policies.interface import Wrap
@@ -157,7 +157,7 @@ def score(
     for check in range_checks:
         check.warn_if_outside()
     episodes = columns * rounds
-    sampling = Sampling.from_task(task, episodes, score_ceilings(task), loaded.baseline)
+    sampling = Sampling.from_task(task, episodes, score_periods(task), loaded.baseline)
     scores = make_scores(
         [tally.groups()], episodes * task.horizon, digest.hexdigest(), sampling, env_args=setup.to_json()
     )

@@ -18,7 +18,7 @@ from relay_agents.evaluation.scores import (
     per_cent_above,
     require_one_bound,
 )
-from relay_agents.evaluation.tally import REGRET_PARTS, score_periods
+from relay_agents.evaluation.tally import score_periods
 from relay_agents.leakage import warn_of_leak
 from relay_experiments.benchmark.config import Entry, Plan
 from relay_experiments.benchmark.curves import gather_curve
@@ -26,6 +26,7 @@ from relay_experiments.benchmark.participants import Participant, list_participa
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
 from relay_gym import __version__
 from relay_gym.channels.base import adapt
+from relay_gym.envs.built_in_scores import BUILT_IN
 from relay_gym.envs.declarations import Bound, own_scores
 
 _NO_BOUND = "None is known, so policies are ranked by cost."
@@ -95,7 +96,7 @@ def _make_row(
     scores = _summarise_seeds([run.scores for run in runs], baselines[reference] if reference else None)
     beaten = _find_beaten_bound(participant, baselines)
     if bounds and bounds[0].policy == participant.policy and bounds[0].holds != "expectation":
-        for name in ("gap_db", "excess_outage", "regret", *REGRET_PARTS):
+        for name in (name for name, score in BUILT_IN.items() if score.is_against_the_bound):
             scores[name] = Score(value=scores[name].value, interval=None)  # 0 by definition, and no estimate.
     names = list_values(runs[0].scores)
     facts = {name: fact for name, fact in vars(participant).items() if name != "runs" and fact is not None}

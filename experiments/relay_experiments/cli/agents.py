@@ -128,9 +128,9 @@ def evaluate(
     """Score a policy against the oracle on unseen states."""
     import relay_agents
     from relay_agents.environments import Setup
-    from relay_agents.evaluation.scores import NAMES
     from relay_agents.policies.loading import load_policy
     from relay_agents.policies.paths import split_onnx
+    from relay_gym.envs.built_in_scores import BUILT_IN
     from relay_gym.envs.registry import resolve
 
     env, arguments = env and resolve(env), common.parse_env_args(env_args)
@@ -154,7 +154,7 @@ def evaluate(
         "states": scores.states,
         "seed": seed,
     }
-    values = {name: getattr(scores, name) for name in (*NAMES, "own", "distinct_rows", "cautions")}
+    values = {name: getattr(scores, name) for name in (*BUILT_IN, "own", "distinct_rows", "cautions")}
     print(json.dumps({"format_version": 1, **problem, **values, "intervals": scores.intervals}))
 
 

@@ -1,6 +1,7 @@
 """The leaderboards as LaTeX tables that span the two columns of a paper. They need booktabs alone."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 
 from relay_experiments.reporting import tables
@@ -22,11 +23,20 @@ _PLAIN = str.maketrans(
 )
 _DIGITS = 4  # significant, at most
 _MOST_LETTERS = 86  # of the scores in one line
+_LETTERS_OF_A_TITLE = 16  # in one line
 
 
 def _escape(words: str) -> str:
     """A long name may break anywhere between its parts, or failing that after every 16 letters."""
     return re.sub(r"([_.:](?=[A-Za-z])|[A-Za-z0-9]{16})", r"\1\\allowbreak{}", words.translate(_PLAIN))
+
+
+def _stack_title(title: str) -> str:
+    """The unit starts a line, and "per" stays with its word."""
+    parts = re.split(r" (?=\()", re.sub(r"\bper ", "per\0", title))
+    wrapper = textwrap.TextWrapper(_LETTERS_OF_A_TITLE, break_long_words=False, break_on_hyphens=False)
+    lines = (line.replace("\0", " ") for part in parts for line in wrapper.wrap(part))
+    return r"\\".join(line.translate(_PLAIN) for line in lines)
 
 
 def _split_score(score: Score, decimals: int) -> tuple[str, str]:
@@ -67,10 +77,7 @@ def _format_table(board: Leaderboard, columns: list[Column], units: str = "") ->
     # What a policy knows would double the width, so it goes into numbered notes, as its cautions do.
     notes = [_write_note(row) for row in board.shown_rows]
     numbers = {note: number for number, note in enumerate(dict.fromkeys(notes), 1)}
-    titles = (
-        re.sub(r"(?<=above) | (?=\(|where|there|delivered)", r"\\\\", column.title.translate(_PLAIN), count=1)
-        for column in columns
-    )
+    titles = (_stack_title(column.title) for column in columns)
     names = [
         rf"\raggedright {_escape(tables.format_label(row))}$^{{{numbers[note]}}}$"
         for row, note in zip(board.shown_rows, notes, strict=True)

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from relay_agents import plot_style
+from relay_agents.curves.drawing import fit_to_axis
+from relay_experiments.reporting.columns import make_column
 from relay_experiments.reporting.records import Leaderboard, LearningCurve, RegretBreakdown, Row
 from relay_experiments.reporting.tables import choose_ranking_column, point_to_cautions
 from relay_gym.oracle.regimes import NAMES as REGIMES
@@ -33,6 +35,10 @@ def _label(row: Row) -> str:
     text = point_to_cautions(row, with_release=False)
     half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def _label_axis(board: Leaderboard, score: str) -> str:
+    return fit_to_axis(score, make_column(board, score).title)
 
 
 def _choose_looks(board: Leaderboard) -> Leaders:
@@ -95,7 +101,7 @@ def _draw_learning_curves(axes: Axes, board: Leaderboard, leaders: Leaders) -> N
             and (name == "cost" or level > 0.0)
         ):
             axes.axhline(level, **look | _LEVEL)
-    axes.set(xscale="log", xlabel="Steps", ylabel=name.capitalize())
+    axes.set(xscale="log", xlabel="Steps", ylabel=_label_axis(board, name))
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high < 100.0 * low else (1.0,)))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -110,21 +116,15 @@ def _draw_learning_curves(axes: Axes, board: Leaderboard, leaders: Leaders) -> N
 
 def _draw_energy_against_outage(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     if board.has_gap:
-        names, labels = ("excess_outage", "gap_db"), ("Excess outage (points)", "Energy gap (dB)")
-    elif "energy_per_bit" in board.periods:
-        names, labels = (
-            ("outage", "energy_per_bit"),
-            ("Outage (%)", "Energy per delivered bit\n(W per bit/s/Hz)"),
-        )
-    else:  # The task names no rate, or the results are from before that score.
-        spent = f"Watt-slots per {board.periods['energy']},\n0 in a silent outage"
-        names, labels = ("outage", "energy"), ("Outage (%)", spent)
+        names = ("excess_outage", "gap_db")
+    else:  # The task may name no rate, or the results be from before the energy per bit.
+        names = ("outage", "energy_per_bit" if "energy_per_bit" in board.periods else "energy")
     for row, look in leaders:
         outage, energy = (row.scores[name].value for name in names)
         if outage is not None and energy is not None:
             axes.plot(max(outage, 0.0), max(energy, 0.0), **look | _POINT)
     axes.margins(0.1)
-    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.set(xlabel=_label_axis(board, names[0]), ylabel=_label_axis(board, names[1]))
     _add_legend(axes)
 
 
@@ -138,7 +138,7 @@ def _draw_gap_distribution(axes: Axes, board: Leaderboard, leaders: Leaders) -> 
     for parts, look in _list_breakdowns(leaders):
         edges, below = np.array(parts.distribution).T
         axes.plot(edges, 100.0 * below, markevery=6, markersize=4, **look)
-    axes.set(xscale="log", xlabel="Gap (dB)", ylabel="Served states with a smaller gap (%)")
+    axes.set(xscale="log", xlabel=_label_axis(board, "gap_db"), ylabel="Served states with a smaller gap (%)")
     _add_legend(axes)
 
 
@@ -149,14 +149,14 @@ def _draw_gap_by_regime(axes: Axes, board: Leaderboard, leaders: Leaders) -> Non
         gaps = np.array([parts.by_regime.get(name, np.nan) for name in regimes])
         axes.plot(np.maximum(gaps, _FLOOR_DB), **look | _POINT)
     axes.set_xticks(range(len(regimes)), regimes, rotation=40, ha="right")
-    axes.set(yscale="log", ylabel="Mean gap (dB)")
+    axes.set(yscale="log", ylabel=_label_axis(board, "gap_db"))
 
 
 def _draw_gap_by_rate(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     for parts, look in _list_breakdowns(leaders):
         rates, gaps = np.array(parts.by_rate).T
         axes.plot(rates, np.maximum(gaps, _FLOOR_DB), markersize=4, **look)
-    axes.set(yscale="log", xlabel="Rate (bit/s/Hz)", ylabel="Mean gap (dB)")
+    axes.set(yscale="log", xlabel="Rate (bit/s/Hz)", ylabel=_label_axis(board, "gap_db"))
 
 
 def _list_regret_breakdowns(leaders: Leaders) -> list[tuple[RegretBreakdown, dict[str, Any]]]:
@@ -169,9 +169,8 @@ def _draw_regret_by_slot(axes: Axes, board: Leaderboard, leaders: Leaders) -> No
 
 def _draw_regret_by_state(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     breakdowns = _list_regret_breakdowns(leaders)
-    label = str(breakdowns[0][0].state_label).replace(
-        "$", r"\$"
-    )  # A user's name for a counter is no formula.
+    # A user's name for a counter is no formula.
+    label = str(breakdowns[0][0].state_label).replace("$", r"\$")
     _draw_regrets(axes, label[:1].upper() + label[1:], [(parts.by_state, look) for parts, look in breakdowns])
 
 

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from relay_agents.curves.drawing import RARE_EVENTS, label_score
+from relay_agents.curves.drawing import fit_to_axis
+from relay_agents.curves.table import is_logarithmic, label_column
 from relay_agents.curves.variable import format_value
 from relay_agents.evaluation.scores import states_in_words
 from relay_experiments.reporting import columns
 from relay_experiments.reporting.columns import NO_VALUE, Column, format_number
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
 from relay_gym import __version__
+from relay_gym.envs.built_in_scores import PARTS_TABLE
 
 Table = list[list[str]]  # The first row is the header.
 TitledTable = tuple[str, Table]
@@ -73,7 +75,7 @@ def tabulate_leaders(board: Leaderboard) -> NotedTable:
 
 
 def tabulate_leaderboard(board: Leaderboard, intervals: bool = True, regret_parts: bool = True) -> NotedTable:
-    parts = columns.keep_applying(board, columns.REGRET_PARTS) if regret_parts else []
+    parts = columns.table_columns(board, PARTS_TABLE) if regret_parts else []
     shown = columns.score_columns(board) + parts + columns.reference_columns(board)
     facts = [[columns.SAW, columns.USES], *([row.saw or NO_VALUE, row.uses] for row in board.shown_rows)]
     table = tabulate_scores(board.shown_rows, shown, intervals)
@@ -82,8 +84,9 @@ def tabulate_leaderboard(board: Leaderboard, intervals: bool = True, regret_part
 
 
 def tabulate_regret_parts(board: Leaderboard) -> Table:
-    parts = columns.keep_applying(board, columns.REGRET_PARTS)
-    return tabulate_scores(board.shown_rows, [columns.REGRET, *parts] if parts else [], intervals=False)
+    parts = columns.table_columns(board, PARTS_TABLE)
+    shown = [columns.make_column(board, "regret"), *parts] if parts else []
+    return tabulate_scores(board.shown_rows, shown, intervals=False)
 
 
 def tabulate_further(board: Leaderboard) -> dict[str, Table]:
@@ -94,9 +97,7 @@ def tabulate_further(board: Leaderboard) -> dict[str, Table]:
 
 def choose_ranking_column(board: Leaderboard) -> Column:
     """The one score that says most."""
-    return next(
-        iter(columns.reference_columns(board)), columns.REGRET if "regret" in board.periods else columns.COST
-    )
+    return (columns.reference_columns(board) + columns.make_columns(board, "regret", "cost"))[0]
 
 
 def tabulate_summary(results: Results) -> Table:
@@ -150,14 +151,16 @@ def tabulate_stress(board: Leaderboard) -> dict[str, NotedTable]:
 def tabulate_curve(table: pd.DataFrame, score: str) -> tuple[Table, str]:
     """One score of a curve, with a row for each value and a column for each policy; and its title."""
     cells: dict[str, dict[str, str]] = {}
+    is_log = is_logarithmic(table, score)
     for row in table.to_dict("records"):
         mean, high = (None if math.isnan(cell) else cell for cell in (row[score], row[f"{score}_high"]))
-        is_unseen = score in RARE_EVENTS and mean == 0.0 and high
+        is_unseen = is_log and mean == 0.0 and high
         text = f"< {format_number(high, 0)}" if is_unseen else format_number(mean, 0, 4)
         cells.setdefault(format_value(row["value"]), {})[row["policy"]] = text
     policies = list(table["policy"][table[score].notna()].unique())
     rows = ([value, *(own.get(name, NO_VALUE) for name in policies)] for value, own in cells.items())
-    return [[table["vary"].iloc[0], *policies], *rows], " ".join(label_score(table, score).split())
+    title = fit_to_axis(score, label_column(table, score)).replace("\n", " ")
+    return [[table["vary"].iloc[0], *policies], *rows], title
 
 
 def as_csv(results: Results) -> str:

@@ -28,7 +28,7 @@ def drawn(table, score="outage"):
 def test_outage_is_on_a_log_axis_with_upper_limits_where_none_was_seen(table):
     axes, lines = drawn(table)
     rows = table[table["policy"] == "oracle"].sort_values("value")
-    assert (axes.get_yscale(), axes.get_ylabel()) == ("log", "Outage (%)")
+    assert (axes.get_yscale(), axes.get_ylabel()) == ("log", "Outage per slot (%)")
     np.testing.assert_array_equal(
         lines["oracle"].get_xydata().T, [[-5, 0, 40], [*rows["outage"][:2], np.nan]]
     )

@@ -73,7 +73,7 @@ def test_combine_gives_the_interquartile_mean_and_never_a_narrower_interval():
     oracle = ra.evaluate("oracle", ID, states=5000)
     assert combined.cost_above(oracle)[1] == pytest.approx(combined.intervals["regret"], abs=1e-6)
     assert "5 seeds" in combined._repr_html_()
-    assert f"<td>regret</td><td>{combined.regret:.4f}</td>" in combined._repr_html_()
+    assert f"<td>Regret per slot</td><td>{combined.regret:.4f}</td>" in combined._repr_html_()
     with pytest.raises(ValueError, match="same env_id"):
         ra.combine([each[0], ra.evaluate(agent, ID, states=5000, seed=1)])
     with pytest.raises(TypeError, match="list of Scores"):

@@ -16,7 +16,7 @@ def test_the_summary_has_each_tasks_best_agent_and_rule():
     rows = {row[0]: row[1:] for row in tables.tabulate_summary(PUBLISHED)[1:]}
     assert list(rows) == [board.name for board in PUBLISHED.environments]
     score, agent, _, rule, _ = rows["RelaySplit-v0"]
-    assert (score, agent.split()[0], rule) == ("Regret", "universal", "g-ee-published")
+    assert (score, agent.split()[0], rule) == ("Regret per slot", "universal", "g-ee-published")
     score, agent, _, rule, _ = rows["RelayHarvest-v0"]
     assert (score, agent.split()[0], rule) == ("Cost above causal-optimum (%)", "ppo", "spend-mean")
 
@@ -24,7 +24,11 @@ def test_the_summary_has_each_tasks_best_agent_and_rule():
 def test_learning_curves_are_regret_on_a_log_scale_against_steps():
     environment = PUBLISHED.environments[0]
     curves = plots.draw_figure(environment).axes[2]
-    assert (curves.get_yscale(), curves.get_xlabel(), curves.get_ylabel()) == ("log", "Steps", "Regret")
+    assert (curves.get_yscale(), curves.get_xlabel(), curves.get_ylabel()) == (
+        "log",
+        "Steps",
+        "Regret per slot",
+    )
     steps, _, regret = next(row for row in environment.rows if row.curves).curves[0][-1]
     assert curves.lines[0].get_xydata()[-1].tolist() == [steps, regret]
 
