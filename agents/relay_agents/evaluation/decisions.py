@@ -7,13 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from relay_agents.cautions import collect_cautions
-from relay_agents.environments import EnvArgs, checked_seed, make_task
+from relay_agents.environments import EnvArgs, Setup, checked_seed
 from relay_agents.evaluation.scoring import MOST_STATES, score_test_states
 from relay_agents.policies.interface import Wrap
 from relay_agents.policies.loading import load_policy
 from relay_gym import Task, checks
 from relay_gym.envs.action_spaces import action_check
-from relay_gym.envs.registry import resolve
 from relay_gym.envs.task import Outcome, explain_no_values
 
 
@@ -62,23 +61,14 @@ def decisions(
         >>> len(table), bool((wrong.action != wrong.best_action).all())
         (640, True)
     """
-    env_id = resolve(env_id)
+    setup = Setup(env_id, env_args)
+    seed = checked_seed(seed)
     team_option = checks.flag("team", team) or None
     with collect_cautions() as cautions:
-        loaded = load_policy(
-            policy, env_id, env_args, wrap=wrap, vec_normalize=vec_normalize, team=team_option
-        )
-        env_args = loaded.scoring_args(env_args)
-        log = _DecisionLog(make_task(env_id, env_args), states)
-        score_test_states(
-            loaded,
-            env_id,
-            states,
-            checked_seed(seed),
-            env_args,
-            watch=log.add_outcome,
-            watch_actions=log.add_actions,
-        )
+        loaded = load_policy(policy, setup, wrap=wrap, vec_normalize=vec_normalize, team=team_option)
+        setup = loaded.add_remembered_args(setup)
+        log = _DecisionLog(setup.task, states)
+        score_test_states(loaded, setup, states, seed, watch=log.add_outcome, watch_actions=log.add_actions)
     table = log.make_table()
     table.attrs["cautions"] = tuple(cautions)
     return table
@@ -98,9 +88,8 @@ class _DecisionLog:
     def add_actions(self, task: Task, actions: NDArray[Any]) -> None:
         step = {"observation": task.observe(), "action": actions}
         if self._has_values:
-            step["best_action"] = best = action_check(task.action_space(), (task.count,))(
-                task.causal_action()
-            )
+            step["best_action"] = task.causal_action()
+            best = action_check(task.action_space(), (task.count,))(step["best_action"])
             step["cost_to_go"] = task.cost_to_go(best)
             step["regret"] = task.cost_to_go(actions) - step["cost_to_go"]
         elif task.defines("oracle_action"):

@@ -112,7 +112,15 @@ def score_test_states(
     with collect_cautions() as cautions:
         loaded.check_problem(setup, any_noise=any_noise)
         warn_if_leaked(loaded.training_rows(setup.env_id), setup.task)
-        scores = score(loaded, setup, states, TEST_SEEDS + seed, watch=watch, watch_actions=watch_actions, check_range=True)
+        scores = score(
+            loaded,
+            setup,
+            states,
+            TEST_SEEDS + seed,
+            watch=watch,
+            watch_actions=watch_actions,
+            check_range=True,
+        )
     return dataclasses.replace(scores, cautions=tuple(cautions))
 
 

@@ -11,10 +11,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from relay_agents import files
 from relay_agents.environments import WIDE_ARGS, WIDE_LEARNERS, EnvArgs, Setup, as_json, merged
+from relay_agents.policies.record import SAW_DECISION_REGRET
 from relay_agents.stored.closed_form import CONTROLS
 from relay_gym import Task, checks
 from relay_gym.envs.registry import registered_ids
-from relay_agents.policies.record import SAW_DECISION_REGRET
 from relay_gym.envs.task import explain_no_values
 from relay_gym.wrappers import can_be_shaped
 

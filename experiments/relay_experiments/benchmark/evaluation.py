@@ -13,6 +13,7 @@ from relay_agents.policies.loaded import LoadedPolicy
 from relay_experiments.benchmark.arguments import prepare_arguments
 from relay_experiments.benchmark.breakdown import GapTally
 from relay_experiments.benchmark.config import NOMINAL, Entry, Plan, list_scenarios
+from relay_experiments.benchmark.decisions import record_actions
 from relay_experiments.benchmark.scored_run import ScoredRun
 from relay_gym.envs.declarations import InexactWarning
 from relay_gym.envs.leakage import shares_rows
@@ -62,6 +63,8 @@ class EvaluationSpec:
             stress_cautions=stress_cautions,
             breakdown=gaps.summarise() if gaps else None,
             has_leak=shares_rows(loaded.training_rows(setup.env_id), task),
+            saw=loaded.training.saw,
+            actions=None if sampling.bound else record_actions(loaded, setup, self.states, seed),
         )
 
 

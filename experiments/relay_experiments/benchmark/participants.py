@@ -93,6 +93,8 @@ def _add_agents_facts(participant: Participant, agents: list[Agent]) -> Particip
 
 def _add_users_words(participant: Participant, entry: Entry) -> Participant:
     """They go over what is known."""
+    if saw := participant.runs[0].saw:
+        participant = replace(participant, saw=saw)
     own = entry.described.get(participant.policy, Description())
     words = own.model_dump(include={"saw", "uses"}, exclude_unset=True)
     return replace(participant, policy=own.name or participant.policy, **words)

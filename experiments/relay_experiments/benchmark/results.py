@@ -8,7 +8,7 @@ from pathlib import Path
 from scipy import stats
 
 from relay_agents import combine
-from relay_agents.environments import as_json
+from relay_agents.environments import TEST_SEEDS, as_json
 from relay_agents.evaluation.intervals import Interval
 from relay_agents.evaluation.scores import (
     Scores,
@@ -22,6 +22,7 @@ from relay_agents.evaluation.tally import score_periods
 from relay_agents.leakage import warn_of_leak
 from relay_experiments.benchmark.config import Entry, Plan
 from relay_experiments.benchmark.curves import gather_curve
+from relay_experiments.benchmark.decisions import add_regret_breakdowns
 from relay_experiments.benchmark.participants import Participant, list_participants
 from relay_experiments.reporting.records import Leaderboard, Results, Row, Score
 from relay_gym import __version__
@@ -37,14 +38,14 @@ def gather_results(plan: Plan, out: Path) -> Results:
     versions = {"relay-gym": __version__} | {name: importlib.metadata.version(name) for name in _LIBRARIES}
     boards = []
     for entry in plan.environments:
-        board = _make_leaderboard(entry, list(list_participants(plan, entry.nominal, out)))
+        board = _make_leaderboard(entry, list(list_participants(plan, entry.nominal, out)), plan.test_seed)
         boards.append(
             board.model_copy(update={"curve": gather_curve(plan, entry, out)}) if entry.curve else board
         )
     return Results(versions=versions, test_seed=plan.test_seed, environments=boards)
 
 
-def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderboard:
+def _make_leaderboard(entry: Entry, participants: list[Participant], test_seed: int) -> Leaderboard:
     task = entry.scoring_task
     require_one_bound(entry.id, [run.scores for each in participants for run in each.runs])
     baselines = {each.policy: each.runs[0].scores for each in participants if each.kind == "baseline"}
@@ -67,7 +68,7 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
         warn_of_leak(f"in {entry.name}, {', '.join(leaked)} {'were' if leaked[1:] else 'was'}")
         cautions.append(f"Caution: these states are not unseen by {', '.join(leaked)}.")
     size = adapt(task.channel).sample_size(0, task.extra_axis())
-    return Leaderboard(
+    board = Leaderboard(
         id=entry.id,
         name=entry.name,
         args=entry.training_setup.to_json(),
@@ -82,6 +83,10 @@ def _make_leaderboard(entry: Entry, participants: list[Participant]) -> Leaderbo
         reference=reference,
         rows=sorted(rows, key=lambda row: round(row.scores["cost"].value or 0.0, 6)),
     )
+    if refuted:
+        return board
+    first_runs = [(row, each.runs[0]) for row, each in zip(rows, participants, strict=True)]
+    return add_regret_breakdowns(board, first_runs, entry.scoring_setup, TEST_SEEDS + test_seed)
 
 
 def _find_beaten_bound(participant: Participant, baselines: dict[str, Scores]) -> str | None:
