@@ -1,5 +1,7 @@
 """The help that the environments give to learners."""
 
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -70,3 +72,27 @@ def test_a_single_environment_agrees_with_the_vector():
 def test_misuse_is_a_clear_error(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize("make", [gym.make, functools.partial(gym.make_vec, num_envs=3)])
+def test_decision_regret_changes_only_the_reward(make):
+    env = rg.wrappers.decision_regret(make("RelayDrone-v0", horizon=3))
+    plain = make("RelayDrone-v0", horizon=3)
+    np.testing.assert_equal(env.reset(seed=0), plain.reset(seed=0))
+    for _ in range(3):
+        action = np.ones(env.action_space.shape, int)
+        expected = plain.unwrapped.cost_to_go() - plain.unwrapped.cost_to_go(action)
+        observation, _, *rest = plain.step(action)
+        np.testing.assert_equal(env.step(action), (observation, expected, *rest))
+    if action.shape:  # The step that resets them.
+        assert env.step(action)[1].tolist() == [0, 0, 0]
+
+
+def test_decision_regret_must_see_the_tasks_own_actions_and_slots():
+    backwards = gym.wrappers.TransformAction(gym.make("RelayDrone-v0"), lambda action: 4 - action, None)
+    with pytest.raises(ValueError, match="under the wrappers that change the action"):
+        rg.wrappers.decision_regret(backwards)
+    skipping = rg.wrappers.decision_regret(gym.wrappers.MaxAndSkipObservation(gym.make("RelayDrone-v0"), 2))
+    skipping.reset(seed=0)
+    with pytest.raises(ValueError, match="several slots in a step"):
+        skipping.step(0)

@@ -79,6 +79,15 @@ def test_the_causal_plan_is_that_of_a_search_over_every_history():
     played = -record["reward"].sum(axis=0)
     assert played.mean() == pytest.approx(expected, abs=4 * played.std() / 200)
     assert record["regret"].sum(axis=0).mean() > 0.005  # Knowing the walk is worth something.
+    env = gym.make_vec(ID, 40, **arguments)
+    env.reset(seed=0)
+    flights = [[fly(place, (1, 0), move) for place in env.task._walks[0]] for move in MOVES]
+    for move, own in enumerate(flights):  # Some lead off the map.
+        later = [
+            np.mean([least(1, p, to) for p in next_places(place)])
+            for place, (to, _) in zip(env.task._walks[0], own, strict=True)
+        ]
+        np.testing.assert_allclose(env.cost_to_go([move] * 40), np.add([cost for _, cost in own], later))
 
 
 def test_the_observation_shows_the_positions_and_masks_the_edges():
