@@ -315,7 +315,7 @@ class FiniteTask(PlannedTask):
         return value_choices(self._total_choices(plan), actions)
 
     def _describe_state(self) -> tuple[str, IndexArray]:
-        return next(iter(self.counters())), self.states[:, 0]
+        return f'the counter "{next(iter(self.counters()))}"', self.states[:, 0]
 
     def oracle_action(self) -> NDArray[Any]:
         return self.causal_action()

@@ -71,7 +71,8 @@ def _draw_ranking(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     if sizes and max(sizes) > 30.0 * min(sizes):
         linear = 10.0 ** np.floor(np.log10(max(min(sizes), 1e-5 * max(sizes))))
         axes.set_xscale("symlog", linthresh=linear)
-        axes.set_xlim(min(0.0, *(1.5 * (score.value or 0.0) for score in scores)), 2.0 * max(sizes))
+        lowest = (score.interval[0] if score.interval else score.value or 0.0 for score in scores)
+        axes.set_xlim(1.5 * min(0.0, *lowest), 2.0 * max(sizes))
         axes.tick_params("x", labelsize=8)
     axes.set(
         xlabel=column.title + ";\nthe bound is inexact" * board.has_inexact_bound,
