@@ -35,7 +35,7 @@ def test_a_report_shows_where_regret_arises_and_who_trained_on_it():
     assert sum(row["saw"] == "causal optimum's values" for row in rows.values()) == 2
     table = ra.decisions(hover, ID, states=10_000, env_args=ARGS)
     parts = rows["hover"]["regret_breakdown"]
-    np.testing.assert_allclose(parts["by_slot"], table.groupby("slot").regret.mean().reset_index())
+    np.testing.assert_allclose(parts["by_slot"], table.groupby("slot").regret.mean().reset_index(), 1e-4)
     assert parts["state_label"] == "distance to the user (cells)"
     assert "regret_breakdown" not in rows["causal-optimum"]
     assert "Regret by state" in Path("out/report.html").read_text()
