@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from functools import partial
@@ -18,6 +19,7 @@ _JSON_ADVICE = (
     """Write it as '{"horizon": 50}', with double quotes round names and texts, and true, false and null """
     r"""in lower case; or as "{\"horizon\": 50}" in Windows' cmd"""
 )
+_COLUMN_GAP = 3
 _SPELLINGS = {
     "θ": "theta",
     "σ": "sigma",
@@ -110,6 +112,11 @@ def print_table(rows: Sequence[Sequence[str]], title: str | None = None) -> None
     """The first row is the header."""
     output = console()
     header, *body = ([_fit_encoding(cell, output.encoding) for cell in row] for row in rows)
+    widths = [max(map(len, column)) for column in itertools.zip_longest(header, *body, fillvalue="")]
+    if sum(widths) + _COLUMN_GAP * len(widths) > output.width:  # Fold the titles, before any row must wrap.
+        header = [
+            textwrap.fill(title, 12, break_long_words=False, break_on_hyphens=False) for title in header
+        ]
     table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False)
     for row in body:
         table.add_row(*row)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from relay_experiments.cli.common import print_table
 from relay_experiments.reporting import columns, latex, plots, report, tables
 from relay_experiments.reporting.records import Leaderboard, Score, read_results
 
@@ -84,6 +85,14 @@ def test_a_control_is_not_called_trained_and_a_bound_has_no_regret():
     assert "universal-untrained" in rows
     assert any(label.startswith("sac (one run") for label in rows)
     assert rows["oracle"] == ["0", "0", "0"]
+
+
+def test_a_printed_leaderboard_has_one_line_for_each_policy(capsys):
+    for board in PUBLISHED.environments:
+        rows = tables.tabulate_leaderboard(board, intervals=False).rows
+        print_table(rows)
+        lines = capsys.readouterr().out.splitlines()[1 - len(rows) :]
+        assert [line.split() for line in lines] == [" ".join(row).split() for row in rows[1:]]
 
 
 def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
