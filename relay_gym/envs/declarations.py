@@ -144,9 +144,12 @@ class Score:
         event_size: What one rare event adds to the key, such as 1 for a dropped packet. The interval then
             allows for a few that were not seen. It is 1 for a `bool` key. Without it, a score that never
             varied has no interval.
+        log: Whether curves draw it on a log axis, as suits a rare loss. A mean of 0 is then shown by the
+            upper end of its interval. A curve with a negative mean keeps a linear axis.
 
     Raises:
         ValueError: If `label` or `unit` is not short plain text, or `event_size` is not above 0.
+        TypeError: If `log` is not a bool.
 
     Example:
         >>> print(rg.Score("Dropped", unit="packets", per="episode"))
@@ -161,8 +164,10 @@ class Score:
     per: str = "slot"
     key: str | None = None
     event_size: float | None = None
+    log: bool = False
 
     def __post_init__(self) -> None:
+        checks.flag("log", self.log)
         if self.event_size is not None:
             checks.number("event_size", self.event_size, 0.0, strict=True)
         for name, text, pattern in (

@@ -33,8 +33,8 @@ _PAPER = [
 def plot_curve(table: pd.DataFrame, score: str = "outage", *, ax: Axes | None = None) -> Axes:
     """Draw one score of a curve, with a line for each policy. Bounds are black.
 
-    Bars are the 95 % intervals, and a band is that of several seeds. Outage has a log axis, on which an
-    arrow marks the upper limit of a point where no outage was seen.
+    Bars are the 95 % intervals, and a band is that of several seeds. Outage, and a `Score` with `log=True`,
+    have a log axis, on which an arrow marks the upper limit of a point where no event was seen.
 
     Args:
         table: What `curve` returned, some of its rows, or several such tables joined by `pandas.concat`.

@@ -62,7 +62,8 @@ def make_table(
                 point = LeftOut(first.fails) if first.fails else score_the_bound(runs[0])
                 rows.append(_make_row(first.name, value, [point], True))
     periods = {name: period for task in tasks for name, period in score_periods(task).items()}
-    titles = {name: str(score) for task in tasks for name, score in own_scores(task.scores).items()}
+    own = {name: score for task in tasks for name, score in own_scores(task.scores).items()}
+    titles = {name: str(score) for name, score in own.items()}
     scores = [
         f"{name}{end}" for name in (*BUILT_IN, *titles) if name in periods for end in ("", "_low", "_high")
     ]
@@ -70,6 +71,8 @@ def make_table(
     table = pd.DataFrame(rows, columns=["policy", "value", *scores, *facts])
     table.insert(len(scores) + 2, "vary", variable.vary)
     table.attrs = {"axis_label": variable.make_axis_label(), "periods": periods, "own_titles": titles}
+    if log_scores := [name for name, score in own.items() if score.log]:
+        table.attrs["log_scores"] = log_scores
     return table.astype(dict.fromkeys(scores, float))
 
 
@@ -96,8 +99,9 @@ def label_column(table: pd.DataFrame, score: str) -> str:
 
 
 def is_logarithmic(table: pd.DataFrame, score: str) -> bool:
-    """Whether the score asks for a log axis, on which a 0 is an event that was not seen."""
-    return score in BUILT_IN and BUILT_IN[score].axis == "log"
+    """Whether the score asks for a log axis, and can have one. A 0 is then an event that was not seen."""
+    asks = BUILT_IN[score].axis == "log" if score in BUILT_IN else score in table.attrs.get("log_scores", ())
+    return asks and not (table[score] < 0.0).any()
 
 
 def list_scores(table: pd.DataFrame) -> list[str]:

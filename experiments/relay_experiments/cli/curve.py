@@ -36,7 +36,8 @@ def curve(
     score: Annotated[
         list[str] | None,
         typer.Option(
-            help="A score to draw; repeat it for more. By default: outage, energy_per_bit and cost."
+            help="A score to draw; repeat it for more. By default: outage, energy_per_bit, cost and the "
+            "task's own."
         ),
     ] = None,
     wrap: Annotated[

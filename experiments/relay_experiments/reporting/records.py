@@ -83,6 +83,7 @@ class Curve(Record):
     axis_label: str
     periods: dict[str, str]
     own_titles: dict[str, str] = {}
+    log_scores: list[str] = []  # Those of the task's own that ask for a log axis.
     retrain: bool
     hidden: list[str]  # The lesser rivals, which the figures leave out.
     rows: list[
@@ -99,6 +100,8 @@ class Curve(Record):
         ends = ("", "_low", "_high")
         table = table.astype({f"{name}{end}": float for name in list_scores(table) for end in ends})
         table.attrs = {"axis_label": self.axis_label, "periods": self.periods, "own_titles": self.own_titles}
+        if self.log_scores:
+            table.attrs["log_scores"] = self.log_scores
         return table
 
 

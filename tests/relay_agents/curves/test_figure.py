@@ -1,15 +1,20 @@
 import re
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from gymnasium.spaces import Discrete
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 import relay_agents as ra
+import relay_gym as rg
+from relay_experiments.reporting.records import Curve, read_results
 
 NAMES = ["=1+1", "_$x^$", "seeds", "oracle"]
 
@@ -121,3 +126,72 @@ def test_axes_keep_their_earlier_lines_and_new_ones_look_different(table):
         "=1+1",
     ]
     assert len({line.get_marker() for line in axes.lines}) == 4
+
+
+@dataclass(kw_only=True, eq=False)
+class LossyTask(rg.Task):
+    chance: float = 0.1
+    horizon: int = 10
+    info_keys: ClassVar = {"lost": bool, "balance": float}
+    scores: ClassVar = {
+        "cost": "slot",
+        "lost": rg.Score("Lost", log=True),
+        "plain": rg.Score("Lost", key="lost"),
+        "balance": rg.Score("Balance", log=True),
+    }
+
+    def observation_space(self):
+        return rg.observation_box("share")
+
+    def action_space(self):
+        return Discrete(2)
+
+    def draw(self, rng):
+        self.losses = rng.random((self.horizon, self.count)) < self.chance
+
+    def observe(self):
+        return np.zeros((self.count, 1), np.float32)
+
+    def play(self, actions):
+        lost = self.losses[self.slot]
+        return {"step_cost": 1.0 + lost, "lost": lost, "balance": lost - 0.05}
+
+
+@pytest.fixture
+def lossy():
+    rg.register("Lossy-v0", LossyTask)
+    return "Lossy-v0"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tasks_own_score_can_ask_for_a_log_axis(lossy):
+    table = ra.curve(["random"], lossy, "chance", [0.0, 0.01, 0.3], states=2000)
+    axes, lines = drawn(table, "lost")
+    assert axes.get_yscale() == "log"
+    np.testing.assert_array_equal(lines["random"].get_ydata(), [np.nan, *table["lost"][1:]])
+    assert axes.lines[-1].get_xydata().tolist() == [[0.0, table["lost_high"][0]]]
+    assert drawn(table, "plain")[0].get_yscale() == "linear"
+    assert drawn(table, "balance")[0].get_yscale() == "linear"  # A log axis would hide its negative means.
+    assert drawn(table[:1].assign(lost_high=np.nan), "lost")[0].get_yscale() == "log"  # No point, no limit.
+    with pytest.raises(TypeError, match="log must be true or false"):
+        rg.Score("Lost", log="yes")
+
+
+def test_the_log_axis_reaches_the_command_line_and_stored_results(lossy, cli):
+    output = cli(f"curve random --env {lossy} --vary chance --values 0,0.3 --states 2000 --score lost")[1]
+    assert "< 0.00" in output
+    Path("lossy.toml").write_text(
+        f'states = 2000\n[[environments]]\nid = "{lossy}"\n'
+        'curve = {vary = "chance", values = [0, 0.3], rivals = ["random"]}'
+    )
+    assert cli("benchmark --config lossy.toml --jobs 1")[0] == 0
+    assert "| 0 | < 0.00" in Path("runs/lossy/results.md").read_text(encoding="utf-8").replace("\\", "")
+    (board,) = read_results(Path("runs/lossy/results.json")).environments
+    scales = [drawn(board.curve.to_table(), score)[0].get_yscale() for score in ("lost", "plain")]
+    assert scales == ["log", "linear"]
+
+
+def test_a_curve_that_asks_for_no_log_axis_stores_nothing_about_it(table):
+    curve = Curve.from_table(table, retrain=False, hidden=[])
+    assert list(curve.to_json()) == ["axis_label", "periods", "own_titles", "retrain", "hidden", "rows"]
+    assert curve.to_table().attrs == table.attrs
