@@ -16,11 +16,7 @@ CSV_NAME = "progress.csv"
 
 class ScoreLog:
     def __init__(
-        self,
-        setup: Setup,
-        states: int,
-        folder: Path | None,
-        rows: Sequence[dict[str, Any]] = (),
+        self, setup: Setup, states: int, folder: Path | None, rows: Sequence[dict[str, Any]] = ()
     ) -> None:
         """`rows` are those of an earlier part of this run."""
         self._problem = (setup, states, VALIDATION_SEEDS)

@@ -9,14 +9,7 @@ from typing import Any
 
 import relay_gym as rg
 from relay_agents.cautions import ScoreWarning, collect_cautions
-from relay_agents.environments import (
-    TEST_SEEDS,
-    EnvArgs,
-    Setup,
-    as_json,
-    checked_seed,
-    identify_channel,
-)
+from relay_agents.environments import TEST_SEEDS, EnvArgs, Setup, as_json, checked_seed, identify_channel
 from relay_agents.evaluation.actors import make_player, suggesting_a_team
 from relay_agents.evaluation.intervals import Sampling
 from relay_agents.evaluation.rollouts import RecordingWrapper, WatchActions

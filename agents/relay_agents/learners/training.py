@@ -10,13 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents.environments import (
-    EnvArgs,
-    Setup,
-    as_json,
-    checked_seed,
-    identify_channel,
-)
+from relay_agents.environments import EnvArgs, Setup, as_json, checked_seed, identify_channel
 from relay_agents.evaluation.log import ScoreLog
 from relay_agents.evaluation.scores import Scores
 from relay_agents.learners import parent as parents

@@ -8,13 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relay_agents.cautions import ScoreWarning
-from relay_agents.environments import (
-    EnvArgs,
-    Setup,
-    override_stored_args,
-    unwrap_env,
-    warn_if_foreign,
-)
+from relay_agents.environments import EnvArgs, Setup, override_stored_args, unwrap_env, warn_if_foreign
 from relay_agents.leakage import fingerprint_files
 from relay_agents.policies.functions import FunctionPolicy
 from relay_agents.policies.interface import Filter, Policy, View

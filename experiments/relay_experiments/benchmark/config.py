@@ -8,13 +8,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, JsonValue
 
 from relay_agents.curves.variable import Variable, format_value, list_values
-from relay_agents.environments import (
-    LARGEST_SEED,
-    Setup,
-    as_json,
-    holds_objects,
-    merged,
-)
+from relay_agents.environments import LARGEST_SEED, Setup, as_json, holds_objects, merged
 from relay_agents.evaluation.scoring import MOST_STATES
 from relay_agents.learners.settings import Strict
 from relay_agents.policies.loaded import LoadedPolicy

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from relay_agents.environments import (
-    VALIDATION_SEEDS,
-    warn_if_foreign,
-)
+from relay_agents.environments import VALIDATION_SEEDS, warn_if_foreign
 from relay_agents.evaluation.scoring import score
 from relay_agents.leakage import warn_of_leak
 from relay_agents.learners.settings import settings_for, validated
