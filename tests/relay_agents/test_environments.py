@@ -3,12 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import write_gaussian_trace
 
 import relay_agents as ra
 import relay_gym as rg
 from relay_agents.environments import Setup, identify_channel, merged
 from relay_experiments import run_benchmark
+from support import write_gaussian_trace
 
 
 def test_changed_arguments_keep_the_rest_of_a_channel_of_their_kind():

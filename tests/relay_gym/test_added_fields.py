@@ -3,11 +3,11 @@ import itertools
 from pathlib import Path
 
 import pytest
-from support import run_python
 
 import relay_gym as rg
 from relay_gym import added_fields, importing
 from relay_gym.channels.models.scenarios import SCENARIOS
+from support import run_python
 
 # Gives each class a field as it is defined, and settles some as a class of ours would.
 ADD_FIELDS = """
