@@ -11,7 +11,6 @@ import relay_gym as rg
 from relay_agents.evaluation.intervals import Groups
 from relay_agents.evaluation.scores import require_free_name
 from relay_gym.envs.built_in_scores import BUILT_IN, ORACLE_KEYS, PERIODS, Total, of_key
-from relay_gym.envs.built_in_scores import gaps_db as gaps_db
 from relay_gym.envs.declarations import own_scores
 from relay_gym.envs.task import Outcome
 

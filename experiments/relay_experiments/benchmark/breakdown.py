@@ -3,8 +3,8 @@
 import numpy as np
 
 import relay_gym as rg
-from relay_agents.evaluation.tally import gaps_db
 from relay_experiments.reporting.records import GapBreakdown
+from relay_gym.envs.built_in_scores import gaps_db
 from relay_gym.envs.task import Outcome
 from relay_gym.oracle.regimes import NAMES
 
