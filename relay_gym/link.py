@@ -171,5 +171,6 @@ def snrs(gains: Gains, system: System) -> tuple[Any, Any, Any]:
         >>> [round(snr) for snr in rg.snrs(rg.Gains(sd=1e-9, sr=1e-8, rd=1e-9), rg.System())]
         [1, 10, 2]
     """
-    source, relay = system.source_power_w / system.noise_w, system.relay_power_w / system.noise_w
+    source = system.source_power_w / system.noise_w
+    relay = system.relay_power_w / system.noise_w
     return gains.sd * source, gains.sr * source, gains.rd * relay

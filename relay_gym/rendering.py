@@ -19,7 +19,10 @@ from relay_gym.physics import Powers
 
 _NODES = {"s": (0.1, 0.25), "r": (0.5, 0.8), "d": (0.9, 0.25)}
 _MOST_LABELS = 5
-AGENT_COLOUR, ORACLE_COLOUR, STOCK_COLOUR, IDLE_COLOUR = "#0072B2", "#E69F00", "#009E73", "#BBBBBB"
+AGENT_COLOUR = "#0072B2"
+ORACLE_COLOUR = "#E69F00"
+STOCK_COLOUR = "#009E73"
+IDLE_COLOUR = "#BBBBBB"
 # A program's own settings, such as TeX for all text, could spoil or stop a drawing.
 plain_style = style.context("default")
 
@@ -56,7 +59,8 @@ def draw_allocation(
     """`oracle` is its allocation and theta; `gauge` a stock's label, what is left, and its capacity."""
     system = task.system
     frame = Frame(task, slot, episode, 1.0, 1.0, *[0.1] * bool(gauge))
-    (nodes, bars, *others), played = frame.panels, frame.played
+    nodes, bars, *others = frame.panels
+    played = frame.played
     _draw_nodes(nodes, [getattr(gains, link) for link in LINKS])
     powers, theta = oracle
     _draw_powers(bars, 0.2, powers, system, f"oracle, θ = {theta:.2f}", ORACLE_COLOUR)
@@ -79,7 +83,8 @@ def draw_choices(
 ) -> NDArray[np.uint8]:
     """What each choice cost in the slot last played, and the counters after it."""
     frame = Frame(task, max(task.slot - 1, 0), episode, 1, 1)
-    (prices, stocks), is_possible = frame.panels, costs < np.inf
+    prices, stocks = frame.panels
+    is_possible = costs < np.inf
     colours = [AGENT_COLOUR if own == choice else IDLE_COLOUR for own in range(len(costs))]
     prices.bar(range(len(costs)), np.where(is_possible, costs, 0.0), color=colours)
     prices.plot(np.flatnonzero(~is_possible), np.zeros((~is_possible).sum()), "kx", clip_on=False)
@@ -100,7 +105,8 @@ def draw_choices(
 def _draw_nodes(axes: Axes, gains: list[float]) -> None:
     centred: dict[str, Any] = {"ha": "center", "va": "center"}
     for link, gain in zip(LINKS, gains, strict=True):
-        start, end = _NODES[link[0]], _NODES[link[1]]
+        start = _NODES[link[0]]
+        end = _NODES[link[1]]
         axes.annotate("", end, start, arrowprops={"arrowstyle": "-|>", "shrinkA": 18, "shrinkB": 18})
         label = f"{10.0 * math.log10(gain):.1f} dB" if gain > 0.0 else "no link"
         x, y = np.add(start, end) / 2.0

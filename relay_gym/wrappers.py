@@ -123,7 +123,8 @@ def _unwrap_task(env: Any) -> Task:
 
 
 def _shaped(info: Mapping[str, Any], weights: Mapping[str, float]) -> Any:
-    serves, outage = np.greater(info["oracle_energy"], 0.0), info["outage"]
+    serves = np.greater(info["oracle_energy"], 0.0)
+    outage = info["outage"]
     overspent = np.divide(info["energy"], info["oracle_energy"], out=np.ones(serves.shape), where=serves)
     shortfall = 1.0 - np.divide(info["achieved_rate"], info["rate"], out=np.ones(serves.shape), where=outage)
     missed = weights["outage"] * outage + weights["shortfall"] * shortfall
@@ -199,7 +200,8 @@ class _Switch:
             raise ValueError("silence_switch must go under the wrappers that change the action")
         self._silence = np.asarray(task.silent_action())
         self.space = Box(-1.0, 1.0, (len(self._silence) + 1,), np.float32)
-        self._checked, self._batch = action_check(self.space, batch), batch
+        self._checked = action_check(self.space, batch)
+        self._batch = batch
 
     def __call__(self, actions: Any) -> Any:
         rows = self._checked(actions)

@@ -48,7 +48,10 @@ def cut_back(theta: float, powers: Powers) -> Powers:
     eta1, rho1, eta2, rho2, rho_r = powers
     if source > 1.0:
         scale = BUDGET / source
-        eta1, rho1, eta2, rho2 = eta1 * scale, rho1 * scale, eta2 * scale, rho2 * scale
+        eta1 = eta1 * scale
+        rho1 = rho1 * scale
+        eta2 = eta2 * scale
+        rho2 = rho2 * scale
     return eta1, rho1, eta2, rho2, BUDGET / (1.0 - theta) if relay > 1.0 else rho_r
 
 
@@ -74,18 +77,18 @@ def decode(
     """
     if control == SPLIT_AND_THETA:
         theta = action_to_theta(action[2])
-    x, u = action_to_share(action[0]) / theta, 1.0 - theta
+    x = action_to_share(action[0]) / theta
+    u = 1.0 - theta
     if control == POWERS:
-        eta2, rho2, rho_r = (
-            action_to_share(action[1]) / u,
-            action_to_share(action[2]) / u,
-            action_to_share(action[3]) / u,
-        )
+        eta2 = action_to_share(action[1]) / u
+        rho2 = action_to_share(action[2]) / u
+        rho_r = action_to_share(action[3]) / u
     elif x == 0.0:
         return SILENCE, theta
     else:
         p = 0.5 * (action[1] + 1.0)
         fresh, beam = phase2_needs(a, max(a, b), target_nats(rate), theta, x, True)
         _, _, eta2, rho2, rho_r = beamformed(a, c, x, fresh, beam, p, 1.0 - p)
-        eta2, rho2 = min(eta2, _BEYOND_ANY_BUDGET), min(rho2, _BEYOND_ANY_BUDGET)
+        eta2 = min(eta2, _BEYOND_ANY_BUDGET)
+        rho2 = min(rho2, _BEYOND_ANY_BUDGET)
     return cut_back(theta, _in_best_message(a, b, x, eta2, rho2, rho_r)), theta

@@ -71,14 +71,15 @@ def _encode_powers(
 ) -> None:
     """Write the `POWERS` action for an allocation that carries `rate`, or for silence."""
     eta1, rho1, eta2, rho2, rho_r = powers
-    u, nats = 1.0 - theta, target_nats(rate)
-    action[0], action[1] = at_least(theta * (eta1 + rho1)), at_least(u * eta2)
-    action[2], action[3] = at_least(u * rho2), at_least(u * rho_r)
-    first, fresh, repeated = (
-        action_to_share(action[0]),
-        action_to_share(action[1]),
-        action_to_share(action[2]),
-    )
+    u = 1.0 - theta
+    nats = target_nats(rate)
+    action[0] = at_least(theta * (eta1 + rho1))
+    action[1] = at_least(u * eta2)
+    action[2] = at_least(u * rho2)
+    action[3] = at_least(u * rho_r)
+    first = action_to_share(action[0])
+    fresh = action_to_share(action[1])
+    repeated = action_to_share(action[2])
     if rho2 > 0.0 and first + fresh + repeated > BUDGET:
         # Ask for just so much rho2 that the cut-back takes only the others' rounding.
         scale = _least_scale(a, b, nats, theta, first / theta, fresh / u)
@@ -97,7 +98,8 @@ def _encode_split(
     """Write x and p for an allocation that carries `rate` with nothing to spare, or for silence."""
     eta1, rho1, _, rho2, rho_r = powers
     action[0] = at_least(theta * (eta1 + rho1))
-    x, u = action_to_share(action[0]) / theta, 1.0 - theta
+    x = action_to_share(action[0]) / theta
+    u = 1.0 - theta
     fresh, beam = phase2_needs(a, max(a, b), target_nats(rate), theta, x, True)
     if a == 0.0 or rho_r == 0.0 or beam == 0.0:
         action[1] = -1.0 if a == 0.0 else 1.0

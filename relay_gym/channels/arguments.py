@@ -88,7 +88,8 @@ def trace_paths(given: Any) -> list[Path]:
 
 def _trace(options: dict[str, Any]) -> TraceChannel:
     """`trace` is a path or several, `part` the shares of each file's rows to keep between."""
-    paths, shuffle = options.pop("trace"), options.pop("shuffle", False)
+    paths = options.pop("trace")
+    shuffle = options.pop("shuffle", False)
     first, last = checks.interval("part", options.pop("part", (0.0, 1.0)), 0.0, 1.0)
     traces = (checks.build("trace", read_trace, {**options, "path": path}) for path in trace_paths(paths))
     parts = [trace[round(first * trace.shape[0]) : round(last * trace.shape[0])] for trace in traces]
@@ -97,7 +98,8 @@ def _trace(options: dict[str, Any]) -> TraceChannel:
 
 def _network(options: dict[str, Any]) -> Network:
     """`network` is a path, `part` the shares of its source-destination pairs to keep between."""
-    path, part = options.pop("network"), options.pop("part", None)
+    path = options.pop("network")
+    part = options.pop("part", None)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"network must be one path, got {path!r:.60}")
     network = checks.build("network", read_network, {**options, "path": path})

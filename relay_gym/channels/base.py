@@ -99,7 +99,8 @@ class BaseChannel:
         """
         if axis is None:
             return _checked(self.sample(rng, slots, episodes), (slots, episodes), "sample")
-        kind, count = checks.choice("extra axis", axis[0], ("relays", "carriers")), axis[1]
+        kind = checks.choice("extra axis", axis[0], ("relays", "carriers"))
+        count = axis[1]
         if own := getattr(self, f"sample_{kind}", None):
             return _checked(own(rng, slots, episodes, count), (slots, episodes, count), f"sample_{kind}")
         columns = count if kind == "relays" else 1

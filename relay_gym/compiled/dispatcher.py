@@ -80,7 +80,8 @@ class _Kernel(CPUDispatcher):
     def compile(self, sig: Any) -> Any:
         """NUMBA_DISABLE_JIT is ignored: as plain Python, a kernel would raise where it counts on infinity."""
         with global_compiler_lock, postpone_signals():
-            host_setting, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            host_setting = config.DISABLE_JIT
+            config.DISABLE_JIT = 0
             try:
                 return super().compile(sig)
             finally:

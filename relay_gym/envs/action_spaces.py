@@ -60,7 +60,8 @@ def _checked_levels(shape: tuple[int, ...], actions: Any) -> FloatArray:
 
 @kernel
 def _clip_unless_nan(actions: FloatArray) -> bool:
-    entries, has_nan = actions.reshape(-1), False
+    entries = actions.reshape(-1)
+    has_nan = False
     for i in range(len(entries)):  # With no way out, the loop runs in SIMD lanes.
         has_nan |= np.isnan(entries[i])
         entries[i] = min(max(entries[i], -1.0), 1.0)

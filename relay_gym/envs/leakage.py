@@ -10,7 +10,8 @@ from relay_gym.link import LINKS
 
 # What travels with a trained agent: under 1 MB.
 KEPT_ROWS = 16_384
-_DRAWN_EPISODES, _DRAWN_SLOTS = 512, 64
+_DRAWN_EPISODES = 512
+_DRAWN_SLOTS = 64
 
 
 def _rows(task: Task, seed: int) -> list[FloatArray] | None:

@@ -35,7 +35,8 @@ class RelayParallelEnv(ParallelEnv):
         self._env = RelayEnv(env_id, render_mode, **arguments)
         self._team = team = Team(self._env.task)
         self.metadata = {**self._env.metadata, "name": resolve(env_id), "is_parallelizable": True}
-        self.render_mode, self.state_space = render_mode, self._env.observation_space
+        self.render_mode = render_mode
+        self.state_space = self._env.observation_space
         self.possible_agents = list(team.names)
         self.agents: list[str] = []
         self.observation_spaces = {name: team.observation_space(i) for i, name in enumerate(team.names)}

@@ -114,7 +114,8 @@ def build(kind: str | type[Task], arguments: Mapping[str, Any]) -> Task:
     if not hasattr(task, "slot"):
         raise TypeError(f"{name}.__post_init__ must call super().__post_init__()")
     get_gain_source(task)  # A channel that the task set itself is checked now.
-    space, bounds = task.observation_space(), task.bounds()
+    space = task.observation_space()
+    bounds = task.bounds()
     if not isinstance(bounds, tuple | list) or not all(isinstance(bound, Bound) for bound in bounds):
         raise TypeError(f"{name}.bounds must return a tuple of relay_gym.Bound")
     for label, baseline in task.baselines().items():

@@ -18,7 +18,8 @@ class Settable:
     _argument_names: frozenset[str] = frozenset()
 
     def __init__(self, task: Task, count: int, horizon_is_given: bool) -> None:
-        self._count, self._horizon_is_given = count, horizon_is_given
+        self._count = count
+        self._horizon_is_given = horizon_is_given
         self._set_since_reset: set[str] = set()
         self._play_next(task)
         self._argument_names = frozenset(task.arguments())
@@ -54,7 +55,8 @@ class Settable:
 
     def _follow_time_limit(self, limit: int) -> None:
         """A longer limit lengthens an episode, unless its length is given or is part of the problem."""
-        horizon, terminates = self._next.horizon, ENDINGS[self._next.ending][0]
+        horizon = self._next.horizon
+        terminates = ENDINGS[self._next.ending][0]
         if limit > horizon and not (terminates or self._horizon_is_given):
             self._change({"horizon": limit})
             self._horizon_is_given = False

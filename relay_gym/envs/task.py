@@ -124,7 +124,8 @@ class Task(ABC):
         # To NumPy 1 on Windows, `int` is 32 bits, which would not take a generator's integers.
         fields = [(key, np.int64 if kind is int else kind) for key, kind in self.info_keys.items()]
         self._outcome_type = np.dtype([*fields, ("step_cost", float)], align=True)
-        self.count, self.slot = 1, -1
+        self.count = 1
+        self.slot = -1
         self.outcome: Outcome | None = None
         self._has_drawn = False
         self._given_channel = self.channel
@@ -448,7 +449,8 @@ class Task(ABC):
             array([0.])
         """
         # np.zeros takes four times as long for one episode, because it visits each field.
-        kind, count = self._outcome_type, self.count
+        kind = self._outcome_type
+        count = self.count
         return np.ndarray(count, kind, bytearray(count * kind.itemsize))
 
     @final
@@ -471,7 +473,8 @@ class Task(ABC):
             >>> rg.tasks.CarriersTask(carriers=4).sample_gains(np.random.default_rng(0), 10, 2).shape
             (10, 2, 4)
         """
-        axis, self._has_drawn = self.extra_axis(), True
+        axis = self.extra_axis()
+        self._has_drawn = True
         checks.fits_in_memory("gains", (slots, episodes, *(axis or ())[1:]), len(LINKS))
         return self._gain_source.sample_along(axis, rng, slots, episodes)
 
@@ -490,7 +493,9 @@ class Task(ABC):
             >>> rg.tasks.PowerTask().reset(np.random.default_rng(0), 8).shape
             (8, 4)
         """
-        self.count, self.slot, self.outcome = count, 0, None
+        self.count = count
+        self.slot = 0
+        self.outcome = None
         try:
             self.draw(rng)
         except BaseException:
@@ -524,11 +529,13 @@ class Task(ABC):
         played: Any = self.play(actions)
         if type(played) is not np.ndarray or played.dtype is not self._outcome_type:
             played = self._as_outcome(played)
-        self.slot, self.outcome = slot + 1, played
+        self.slot = slot + 1
+        self.outcome = played
         return played
 
     def _as_outcome(self, played: Any) -> Outcome:
-        outcome, names = self.blank_outcome(), [*self.info_keys, "step_cost"]
+        outcome = self.blank_outcome()
+        names = [*self.info_keys, "step_cost"]
         where = f"{type(self).__name__}.play"
         if not isinstance(played, Mapping) or played.keys() != set(names):
             found = list(played) if isinstance(played, Mapping) else type(played).__name__
@@ -575,5 +582,6 @@ def _oracle_actions(task: Task) -> NDArray[Any]:
 
 
 def _random_policy(task: Task, training: Task) -> Callable[[Float32Array], NDArray[Any]]:
-    space, rng = task.action_space(), np.random.default_rng(0)
+    space = task.action_space()
+    rng = np.random.default_rng(0)
     return lambda observations: random_actions(space, rng, len(observations))

@@ -34,7 +34,8 @@ class Team:
 
     def actions(self, task: Task, bids: list[Any], batch: tuple[int, ...]) -> NDArray[Any]:
         """The task's, from each member's actions, which have the leading shape `batch`."""
-        check, columns = action_check(self.action_space(), batch), []
+        check = action_check(self.action_space(), batch)
+        columns = []
         for name, own in zip(self.names, bids, strict=True):
             try:
                 columns.append(check([own] if np.isscalar(own) else own))

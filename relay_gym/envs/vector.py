@@ -113,7 +113,8 @@ class RelayVectorEnv(TaskEnvBase, VectorEnv):
         checked = self._checked(actions)
         played = self.task.slot != self.task.horizon
         if played:
-            outcome, observations = self.task.step(checked), self.task.observe()
+            outcome = self.task.step(checked)
+            observations = self.task.observe()
         else:
             observations = self._start(self.np_random, wrappers_above(self), None)
             outcome = self.task.blank_outcome()

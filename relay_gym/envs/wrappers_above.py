@@ -59,7 +59,8 @@ def new_settings(
         own, perhaps_own = _names_used_by(wrapper.__class__)
         if name in own:
             continue
-        value, last_read = vars(wrapper)[name], vars(wrapper).setdefault(_LAST_READ, {})
+        value = vars(wrapper)[name]
+        last_read = vars(wrapper).setdefault(_LAST_READ, {})
         is_new = name not in last_read or not _is_same(value, last_read[name])
         if perhaps_own.isdisjoint((name, _ANY_NAME)):
             held.append((wrapper, name))
@@ -129,7 +130,9 @@ def _find_code(member: Any, visited: set[int]) -> Iterator[CodeType]:
 
 def _uses_of_self(code: CodeType) -> tuple[set[str], set[str], bool]:
     """The attributes of `self` that `code` stores, those that it reads, and whether it may store others."""
-    stored, read, passes_self = set(), set(), False
+    stored = set()
+    read = set()
+    passes_self = False
     for load, use in itertools.pairwise(dis.get_instructions(code)):
         # From Python 3.13, one instruction may load two variables.
         loaded = load.argval if isinstance(load.argval, tuple) else (load.argval,)

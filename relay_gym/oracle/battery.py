@@ -14,7 +14,9 @@ def serve(
     a: float, b: float, c: float, rate: float, allowance: float, params: SlotParams
 ) -> tuple[Powers, float, float]:
     """S-EE with `allowance` as the relay's budget: (allocation, source energy or `inf`, relay energy)."""
-    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
+    source_w = params.source_w
+    relay_w = params.relay_w
+    theta = params.theta
     share = min(allowance / relay_w, 1.0)
     scaled, regime = optimum(a, b, c * share, target_nats(rate), theta, 1.0, 0.0)
     powers = (scaled[0], scaled[1], scaled[2], scaled[3], scaled[4] * share)

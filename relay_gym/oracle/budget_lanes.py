@@ -30,7 +30,11 @@ def load(lanes: FloatArray, j: int, state: State, source_binds: bool) -> None:
 
 @kernel_inlined
 def _bound(lanes: FloatArray, j: int) -> Bound:
-    a, b, c, nats, theta = lanes[_A + j], lanes[_B + j], lanes[_C + j], lanes[_NATS + j], lanes[_THETA + j]
+    a = lanes[_A + j]
+    b = lanes[_B + j]
+    c = lanes[_C + j]
+    nats = lanes[_NATS + j]
+    theta = lanes[_THETA + j]
     return a, b, c, nats, theta, lanes[_SOURCE_BINDS + j] > 0.0, lanes[_CODING + j] == PARTIAL
 
 
@@ -64,7 +68,8 @@ def _step(j: int, lanes: FloatArray) -> None:
 def search(lanes: FloatArray, count: int) -> None:
     """A few lanes at a time, so that one long search does not hold up many."""
     for first in range(0, count, WIDTH):
-        some, width = lanes[first:], min(WIDTH, count - first)
+        some = lanes[first:]
+        width = min(WIDTH, count - first)
         for_each_lane(_begin, width, (some,))
         for _ in range(MOST_STEPS):
             is_over = True

@@ -48,7 +48,8 @@ def dual_value(link: Link, nats: float, prices: Prices) -> float:
     b = max(a, b)
 
     # Phase 1: source_price = joint·a / (1 + a·x) + split·b / (1 + b·x), a quadratic in x.
-    x, constant = 0.0, source_price - joint * a - split * b
+    x = 0.0
+    constant = source_price - joint * a - split * b
     if constant < 0.0:
         linear = source_price * (a + b) - (joint + split) * a * b
         root = math.sqrt(linear * linear - 4.0 * source_price * a * b * constant)
@@ -86,11 +87,15 @@ def multipliers(link: Link, plan: Plan) -> Prices:
     """The multipliers that make `plan` a stationary point."""
     a, b, c, _, source_price, relay_price = link
     (eta1, rho1, eta2, rho2, rho_r), regime = plan
-    from_source, from_relay = math.sqrt(a * rho2), math.sqrt(c * rho_r)
-    x, b, total = eta1 + rho1, max(a, b), 1.0 + a * eta2 + (from_source + from_relay) ** 2
+    from_source = math.sqrt(a * rho2)
+    from_relay = math.sqrt(c * rho_r)
+    x = eta1 + rho1
+    b = max(a, b)
+    total = 1.0 + a * eta2 + (from_source + from_relay) ** 2
     if regime in (SOURCE_BINDS + SURPLUS, RELAY_BINDS + SURPLUS) and 1.0 + a * x < 0.5 * total:
         # A small rho2 is the difference of large numbers. With I2 slack, F = 0 gives its share exactly.
-        from_source, from_relay = 1.0 + a * x, total - (1.0 + a * x)
+        from_source = 1.0 + a * x
+        from_relay = total - (1.0 + a * x)
     # A budget's price rises until the cheapest beam is the one that the plan uses.
     if SOURCE_BINDS <= regime < RELAY_BINDS and from_source > 0.0:
         source_price = max(source_price, relay_price * a * from_relay / (c * from_source))

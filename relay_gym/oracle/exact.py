@@ -74,11 +74,14 @@ def _halley_step(x: float, state: _Partial) -> tuple[float, bool]:
     so Newton's method converges from anywhere; Halley's correction is added where it is small.
     """
     a, b, u, p, relay_weight, growth, jump = state
-    inverse_u, over_destination, over_relay = 1.0 / u, 1.0 / (1.0 + a * x), 1.0 / (1.0 + b * x)
+    inverse_u = 1.0 / u
+    over_destination = 1.0 / (1.0 + a * x)
+    over_relay = 1.0 / (1.0 + b * x)
     relay_term = relay_weight * exp(inverse_u * log((1.0 + a * x) * over_relay))
     total = p + relay_term
     shortfall = (1.0 + growth) * over_destination * exp(u * log(total)) - 1.0
-    weight, spread = relay_term / total, b * over_relay - a * over_destination
+    weight = relay_term / total
+    spread = b * over_relay - a * over_destination
     inverse_slope = 1.0 / (a * over_destination + weight * spread)
     step = shortfall * inverse_slope
     bend = 0.5 * (1.0 + inverse_u) * weight * (1.0 - weight) * spread * spread * inverse_slope * step
@@ -115,13 +118,15 @@ def relaxed(
     Unless `patient` it has no loop, so a batch runs in SIMD lanes; the rare state that needs more
     steps then has NaN powers, and fails `within_budgets`.
     """
-    source, relay = a * prices[1], c * prices[0]
+    source = a * prices[1]
+    relay = c * prices[0]
     is_direct = (nats == 0.0) | (b <= a) | (c < DEAD_LINK) | ((relay == 0.0) & (a >= DEAD_LINK))
     # The compiler will not vectorise a loop whose main work is conditional, so lanes do that work in vain.
     if is_direct and patient:
         return direct(a, nats), DIRECT
     family = NO_BEAMFORMING if prices[1] == 0.0 else NO_BUDGET_BINDS
-    x, coding = full_decoding_power(b, nats, theta), FULL
+    x = full_decoding_power(b, nats, theta)
+    coding = FULL
     fresh, beam = phase2_needs(a, b, nats, theta, x, False)
     p, q = (source / (source + relay), relay / (source + relay)) if a >= DEAD_LINK else (0.0, 1.0)
     above_jump = p * (1.0 + beam) / (1.0 + a * x) - 1.0
@@ -131,7 +136,8 @@ def relaxed(
         x, coding = (root, PARTIAL) if splits else (x, FULL)
     if above_jump > 0.0:
         log_p = log(p) if p < 0.5 else log1p(-q)
-        x, coding = max(x, expm1(nats + (1.0 - theta) * log_p) / a), SURPLUS
+        x = max(x, expm1(nats + (1.0 - theta) * log_p) / a)
+        coding = SURPLUS
     elif p == 0.0 and a >= DEAD_LINK:
         x, coding = _least_source_x(a, b, nats, theta)
     if coding != FULL:
@@ -175,7 +181,8 @@ def bracket_x(
     source is sure to have something left for rho2.
     """
     near, far = _least_source_x(a, b, nats, theta)[0], min(expm1(nats) / a, ceiling)
-    near, jump = near if source_binds else min(near, ceiling), full_decoding_power(b, nats, theta)
+    near = near if source_binds else min(near, ceiling)
+    jump = full_decoding_power(b, nats, theta)
     if not jump <= max(near, far):
         return near, far, PARTIAL
     first, second = _terms(jump, (a, b, c, nats, theta, source_binds, False))

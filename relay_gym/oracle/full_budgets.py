@@ -45,7 +45,8 @@ def _room_to_split(x: float, state: _State) -> float:
 def _slope(x: float, given: tuple[_State, bool]) -> float:
     """F, with or without a split message."""
     state, splits = given
-    (a, b, relay, _), (left, log_ratio) = state, _phase_2(x, state)
+    a, b, relay, _ = state
+    left, log_ratio = _phase_2(x, state)
     own = _source_amplitude(left, log_ratio, relay) if splits else math.sqrt(left)
     p = own / (own + math.sqrt(relay))
     first = p * (1.0 + left + relay + 2.0 * own * math.sqrt(relay)) / (1.0 + a * x)
@@ -55,7 +56,8 @@ def _slope(x: float, given: tuple[_State, bool]) -> float:
 
 @kernel
 def _nats(x: float, state: _State) -> float:
-    (a, b, relay, theta), (left, log_ratio) = state, _phase_2(x, state)
+    a, b, relay, theta = state
+    left, log_ratio = _phase_2(x, state)
     own = _source_amplitude(left, log_ratio, relay)
     if own == 0.0 and expm1(log_ratio) * (1.0 + left) <= relay:
         return theta * log1p(b * x) + (1.0 - theta) * log1p(left)
@@ -71,7 +73,8 @@ def greatest_nats(a: float, b: float, c: float, theta: float) -> float:
     left, log_ratio = _phase_2(best_for_i2, state)
     if expm1(log_ratio) * (1.0 + left) <= state[2]:  # The relay alone completes I1.
         return _nats(best_for_i2, state)
-    room, jump = _room_to_split(top, state), top
+    room = _room_to_split(top, state)
+    jump = top
     if room < 0.0:
         jump = root_between(_room_to_split, (0.0, _room_to_split(0.0, state)), (top, room), state, 2e-16)
         if _slope(jump, (state, False)) > 0.0:

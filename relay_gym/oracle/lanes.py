@@ -12,16 +12,25 @@ ROWS = 6
 
 @kernel_inlined
 def load(lanes: FloatArray, j: int, a: float, b: float, c: float, nats: float, theta: float) -> None:
-    lanes[j], lanes[LANES + j], lanes[2 * LANES + j] = a, b, c
-    lanes[3 * LANES + j], lanes[4 * LANES + j] = nats, theta
+    lanes[j] = a
+    lanes[LANES + j] = b
+    lanes[2 * LANES + j] = c
+    lanes[3 * LANES + j] = nats
+    lanes[4 * LANES + j] = theta
 
 
 @kernel_in_lanes
 def _relax_lane(j: int, lanes: FloatArray, prices: tuple[float, float]) -> None:
-    a, b, c, theta = lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[4 * LANES + j]
+    a = lanes[j]
+    b = lanes[LANES + j]
+    c = lanes[2 * LANES + j]
+    theta = lanes[4 * LANES + j]
     powers, regime = relaxed(a, b, c, lanes[3 * LANES + j], theta, prices, False)
-    lanes[j], lanes[LANES + j], lanes[2 * LANES + j] = powers[0], powers[1], powers[2]
-    lanes[3 * LANES + j], lanes[4 * LANES + j] = powers[3], powers[4]
+    lanes[j] = powers[0]
+    lanes[LANES + j] = powers[1]
+    lanes[2 * LANES + j] = powers[2]
+    lanes[3 * LANES + j] = powers[3]
+    lanes[4 * LANES + j] = powers[4]
     lanes[5 * LANES + j] = regime if within_budgets(theta, powers) else OUTAGE
 
 

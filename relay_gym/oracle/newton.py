@@ -72,8 +72,13 @@ def rising_secant_root(
 
     It needs no bracket. Once it has met both signs, it bisects where `rising_root` would.
     """
-    (x, slope), low, high, last, before_last = start, -math.inf, math.inf, math.inf, math.inf
-    tried, tried_value = math.nan, math.nan
+    x, slope = start
+    low = -math.inf
+    high = math.inf
+    last = math.inf
+    before_last = math.inf
+    tried = math.nan
+    tried_value = math.nan
     for _ in range(_MOST_SECANTS):
         value = function(x, state)
         step, slope = secant_step(value, (value - tried_value) / (x - tried), slope, longest_step)

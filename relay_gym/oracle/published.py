@@ -96,10 +96,13 @@ def network(a: float, b: float, c: float, rate: float, theta: float, source_w: f
     nats = target_nats(rate)
     if b < a or rate == 0.0:
         return _checked(a, b, c, rate, theta, direct(a, nats), DIRECT)
-    sd, rd = a / source_w, c / relay_w
-    x, coding = _least_root((1, a, b, nats, theta, rd / sd)), PARTIAL
+    sd = a / source_w
+    rd = c / relay_w
+    x = _least_root((1, a, b, nats, theta, rd / sd))
+    coding = PARTIAL
     if not _splits(b, nats, theta, x):
-        x, coding = full_decoding_power(b, nats, theta), FULL
+        x = full_decoding_power(b, nats, theta)
+        coding = FULL
     fresh, g3 = _needs(a, b, nats, theta, x, coding)
     if g3 < 0.0:
         return SILENCE, OUTAGE
@@ -111,11 +114,13 @@ def network(a: float, b: float, c: float, rate: float, theta: float, source_w: f
 def _whole_source_budget(a: float, b: float, c: float, rate: float, theta: float, may_be_full: bool) -> Plan:
     """A^(r) of Proposition 5, or B^(r) of Proposition 4 if that is on offer."""
     nats = target_nats(rate)
-    x, coding = _least_root((2, a, b, nats, theta, 0.0)), PARTIAL
+    x = _least_root((2, a, b, nats, theta, 0.0))
+    coding = PARTIAL
     if not _splits(b, nats, theta, x):
         if not may_be_full:
             return SILENCE, OUTAGE
-        x, coding = full_decoding_power(b, nats, theta), FULL
+        x = full_decoding_power(b, nats, theta)
+        coding = FULL
     fresh, g3 = _needs(a, b, nats, theta, x, coding)
     rho2 = source_left(max(a, DEAD_LINK), theta, x, fresh)
     if not (rho2 >= 0.0 and g3 >= 0.0):
@@ -169,7 +174,8 @@ def source(a: float, b: float, c: float, rate: float, theta: float) -> Plan:
     if regime == NO_BEAMFORMING + PARTIAL:
         x = expm1(nats + (1.0 - theta) * math.log(b / a)) / b
     elif regime != RELAY_BINDS + PARTIAL:
-        x, coding = full_decoding_power(b, nats, theta), FULL
+        x = full_decoding_power(b, nats, theta)
+        coding = FULL
     # Proposition 7's eta2 = rho1 + 1/b - 1/a equals this one, which does not cancel.
     fresh, g3 = _needs(a, b, nats, theta, x, coding)
     if regime == OUTAGE or not (fresh >= 0.0 and g3 >= 0.0):

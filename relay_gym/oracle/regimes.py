@@ -1,9 +1,16 @@
 """Regime codes, as kernels return them, and their names."""
 
-OUTAGE, DIRECT, TWO_HOP = 0, 1, 2
+OUTAGE = 0
+DIRECT = 1
+TWO_HOP = 2
 # A relayed regime is a family plus a coding.
-PARTIAL, FULL, SURPLUS = 0, 1, 2
-NO_BUDGET_BINDS, SOURCE_BINDS, RELAY_BINDS, NO_BEAMFORMING = 3, 6, 9, 12
+PARTIAL = 0
+FULL = 1
+SURPLUS = 2
+NO_BUDGET_BINDS = 3
+SOURCE_BINDS = 6
+RELAY_BINDS = 9
+NO_BEAMFORMING = 12
 
 NAMES = (
     *("outage", "direct", "two-hop"),

@@ -50,7 +50,8 @@ def root_between(
 
 @kernel_in_lanes
 def begin_bracket(one: tuple[float, float], other: tuple[float, float]) -> Bracket:
-    (near, f1), (far, f2) = one, other
+    near, f1 = one
+    far, f2 = other
     side = 1.0 if f1 > 0.0 else 0.0
     if (f1 == 0.0) | (f2 == 0.0) | ((f1 > 0.0) == (f2 > 0.0)):
         return near if abs(f1) <= abs(f2) else far, 0.0, far, f2, _CLOSED, side
@@ -73,12 +74,18 @@ def narrow(bracket: Bracket, value: float, tolerance: float) -> Bracket:
     """One step of `root_between`, given the function's `value` at the `next_point`."""
     x1, f1, x2, f2, _, side = bracket
     if (value > 0.0) == (f1 > 0.0):
-        x3, f3 = x1, f1
+        x3 = x1
+        f3 = f1
     else:
-        x3, f3, x2, f2 = x2, f2, x1, f1
-    x1, f1 = next_point(bracket), value
+        x3 = x2
+        f3 = f2
+        x2 = x1
+        f2 = f1
+    x1 = next_point(bracket)
+    f1 = value
     least_share = tolerance * max(abs(x1), abs(x2)) / abs(x2 - x1)
-    xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
+    xi = (x1 - x2) / (x3 - x2)
+    phi = (f1 - f2) / (f3 - f2)
     share = 0.5
     if (f1 == 0.0) | (not least_share < 0.5):
         share = _CLOSED
@@ -101,14 +108,19 @@ def find_minimum(
     """Where the unimodal `function(x, state)` is least on [low, high], and its value: golden section."""
     first, last = low, high
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    at_left, at_right = function(left, state), function(right, state)
+    at_left = function(left, state)
+    at_right = function(right, state)
     for _ in range(steps):
         if at_left <= at_right:
-            high, right, at_right = right, left, at_left
+            high = right
+            right = left
+            at_right = at_left
             left = high - _GOLDEN * (high - low)
             at_left = function(left, state)
         else:
-            low, left, at_left = left, right, at_right
+            low = left
+            left = right
+            at_left = at_right
             right = low + _GOLDEN * (high - low)
             at_right = function(right, state)
     best, least = (left, at_left) if at_left <= at_right else (right, at_right)
@@ -116,5 +128,6 @@ def find_minimum(
         end = first if low == first else last
         at_end = function(end, state)
         if at_end < least:
-            best, least = end, at_end
+            best = end
+            least = at_end
     return best, least

@@ -48,7 +48,8 @@ def _write(
     source, relay = _energies(plan, theta, setting)
     out[0, i] = source + relay
     if len(out) > 1:
-        out[1, i], out[2, i] = source, relay
+        out[1, i] = source
+        out[2, i] = relay
         out[3, i], out[4, i], out[5, i], out[6, i], out[7, i] = powers
 
 
@@ -66,15 +67,19 @@ def _optimal_rows(
     a, b, c, rate = states
     scheme, source_w, relay_w, source_weight, relay_weight = setting
     prices = budget_prices(scheme, source_weight * source_w, relay_weight * relay_w)
-    scratch, queue = make_lanes(lanes.ROWS, stop - start), np.ones(budget_lanes.ROWS * LANES)
-    queued, each = np.empty(LANES, np.intp), int(thetas.size > 1)
+    scratch = make_lanes(lanes.ROWS, stop - start)
+    queue = np.ones(budget_lanes.ROWS * LANES)
+    queued = np.empty(LANES, np.intp)
+    each = int(thetas.size > 1)
     for first in range(start, stop, LANES):
-        count, waiting = min(LANES, stop - first), 0
+        count = min(LANES, stop - first)
+        waiting = 0
         for j, i in enumerate(range(first, first + count)):
             lanes.load(scratch, j, a[i], b[i], c[i], target_nats(rate[i]), thetas[i * each])
         lanes.relax(scratch, count, prices)
         for j, i in enumerate(range(first, first + count)):
-            theta, (powers, regime) = thetas[i * each], lanes.read(scratch, j)
+            theta = thetas[i * each]
+            powers, regime = lanes.read(scratch, j)
             if regime == OUTAGE:
                 state = (a[i], b[i], c[i], target_nats(rate[i]), theta)
                 if math.isnan(sum(powers)):
@@ -83,7 +88,8 @@ def _optimal_rows(
                     powers, regime = SILENCE, binding_budget(*state, powers)
                     if regime != OUTAGE:
                         budget_lanes.load(queue, waiting, state, regime == SOURCE_BINDS)
-                        queued[waiting], waiting = i, waiting + 1
+                        queued[waiting] = i
+                        waiting = waiting + 1
             _write(out, codes, i, (powers, regime), theta, setting)  # A queued state is written again below.
         budget_lanes.search(queue, waiting)
         for j, i in enumerate(queued[:waiting]):
@@ -200,14 +206,16 @@ def _solve(
     rate = checks.non_negative("rate", rate)
     a, b, c = snrs(gains, system)
     (powers, code), (source, relay) = _solve_state(a, b, c, rate, system.theta, setting)
-    allocation, problem = Allocation(*powers), (gains, rate, system)
+    allocation = Allocation(*powers)
+    problem = (gains, rate, system)
     return Solution(code != OUTAGE, source + relay, source, relay, allocation, system.theta, code, problem)
 
 
 def solve_states(gains: Gains, states: States, system: System, theta: Any, setting: _Setting) -> Solution:
     """Solve flattened states, with one `theta` for all or one each."""
     count = states.a.size
-    out, codes = np.empty((SOLUTION_FLOATS, count)), np.empty(count, np.int8)
+    out = np.empty((SOLUTION_FLOATS, count))
+    codes = np.empty(count, np.int8)
     rows = _optimal_rows if setting[0] < N_EE else _scheme_rows
     parallel_for(rows, count, states[1:], np.ravel(theta), setting, out, codes)
     energy, source, relay, *powers = map(states.shaped, out)
@@ -224,7 +232,8 @@ def least_energy(
     source_only: bool = False,
 ) -> FloatArray:
     """G-EE's energy alone, or S-EE's at the source, for checked arrays of one shape."""
-    out, codes = np.empty((1, rate.size)), np.empty(rate.size, np.int8)
+    out = np.empty((1, rate.size))
+    codes = np.empty(rate.size, np.int8)
     states = tuple(values.reshape(-1) for values in (*snrs, rate))
     setting = (G_EE, system.source_power_w, 0.0 if source_only else system.relay_power_w, 1.0, 1.0)
     parallel_for(_optimal_rows, rate.size, states, np.array([system.theta]), setting, out, codes)

@@ -42,10 +42,13 @@ _Search = tuple[float, float, float, float, float, float, FloatArray]
 _LOG_ODDS, _SLOPE, _SPLITS, _THETA, _SOURCE_USE, _RELAY_USE = range(6)
 _FOUND, _INFEASIBLE, _UNSETTLED = range(3)
 
-_USUAL_SLOPE, _LONGEST_STRIDE = 2.7, 2.0  # in the log of theta's odds
+# in the log of theta's odds
+_USUAL_SLOPE = 2.7
+_LONGEST_STRIDE = 2.0
 _WIDEST_STEP = 32.0  # in the log of the price
 # The energy's error is at most about the first, and the square of the second.
-_IMBALANCE_TOLERANCE, _USE_TOLERANCE = 2e-12, 2e-7
+_IMBALANCE_TOLERANCE = 2e-12
+_USE_TOLERANCE = 2e-7
 _GUESS_TOLERANCE = 1e-7  # The step that follows it mostly meets the tolerance above.
 _GUESSING_STEPS = 7
 _SOLVES_EACH = 8
@@ -79,15 +82,21 @@ def _time_worth_if_full(
 @kernel_in_lanes
 def _guess_lane(j: int, lanes: FloatArray) -> None:
     """One secant step with full decoding. The rows: a, b, nats, the beam's cost, and the search so far."""
-    a, b, nats, beam_cost = lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[3 * LANES + j]
-    log_odds, slope = lanes[4 * LANES + j], lanes[5 * LANES + j]
+    a = lanes[j]
+    b = lanes[LANES + j]
+    nats = lanes[2 * LANES + j]
+    beam_cost = lanes[3 * LANES + j]
+    log_odds = lanes[4 * LANES + j]
+    slope = lanes[5 * LANES + j]
     first, second = _time_worth_if_full(a, b, nats, 1.0 / (1.0 + exp(-log_odds)), beam_cost)
     value = log(second / first)
     secant = (value - lanes[6 * LANES + j]) / lanes[7 * LANES + j]
     step, slope = secant_step(value, secant, slope, _LONGEST_STRIDE)
     if abs(value) > _IMBALANCE_TOLERANCE:
-        lanes[4 * LANES + j], lanes[5 * LANES + j] = log_odds + step, slope
-        lanes[6 * LANES + j], lanes[7 * LANES + j] = value, step
+        lanes[4 * LANES + j] = log_odds + step
+        lanes[5 * LANES + j] = slope
+        lanes[6 * LANES + j] = value
+        lanes[7 * LANES + j] = step
 
 
 @kernel
@@ -100,7 +109,8 @@ def _imbalance(log_odds: float, priced: tuple[_Search, float, bool]) -> float:
     else:
         plan = ignoring_budgets(a, b, c, nats, theta, 1.0, price)
         first, second = _time_worth(a, b, c, theta, price, plan)
-        latest[_THETA], latest[_SPLITS] = theta, plan[0][2] > 0.0
+        latest[_THETA] = theta
+        latest[_SPLITS] = plan[0][2] > 0.0
         latest[_SOURCE_USE], latest[_RELAY_USE] = budget_use(theta, plan[0])
     value = math.log(second / first)
     return 0.0 if (theta == low and value > 0.0) or (theta == high and value < 0.0) else value
@@ -108,7 +118,8 @@ def _imbalance(log_odds: float, priced: tuple[_Search, float, bool]) -> float:
 
 @kernel
 def _balance(search: _Search, price: float, if_full: bool, tolerance: float) -> bool:
-    latest, priced = search[6], (search, price, if_full)
+    latest = search[6]
+    priced = (search, price, if_full)
     guess = (latest[_LOG_ODDS], latest[_SLOPE])
     found = rising_secant_root(_imbalance, guess, priced, _LONGEST_STRIDE, tolerance)
     latest[_LOG_ODDS], latest[_SLOPE], is_balanced = found
@@ -118,7 +129,8 @@ def _balance(search: _Search, price: float, if_full: bool, tolerance: float) -> 
 @kernel
 def _free_theta(log_price: float, search: _Search) -> tuple[float, float]:
     """The use of both budgets at the best theta without them, which is left in `latest`. NaN on failure."""
-    price, latest = math.exp(log_price), search[6]
+    price = math.exp(log_price)
+    latest = search[6]
     if not latest[_SPLITS]:
         _balance(search, price, True, _GUESS_TOLERANCE)
     if not _balance(search, price, False, _IMBALANCE_TOLERANCE):
@@ -135,22 +147,28 @@ def _overspending(log_price: float, bound: tuple[_Search, int]) -> float:
 @kernel
 def _by_slopes(search: _Search, source_w: float, relay_w: float) -> int:
     """_FOUND leaves the best theta in `latest`."""
-    log_price, (a, b, c, nats, _, _, latest) = math.log(relay_w / source_w), search
+    log_price = math.log(relay_w / source_w)
+    a, b, c, nats, _, _, latest = search
     use = _free_theta(log_price, search)
     if use[0] <= BUDGET and use[1] <= BUDGET:
         return _FOUND
     node = 0 if use[0] > BUDGET else 1
-    step, overspent = 2.0 * node - 1.0, (log_price, 0.0)
+    step = 2.0 * node - 1.0
+    overspent = (log_price, 0.0)
     while not use[node] <= 1.0:
         if math.isnan(use[node]) or abs(step) > _WIDEST_STEP:
             return _UNSETTLED
         if beyond_both_budgets(use, log_price):
             return _INFEASIBLE
-        overspent, log_price, step = (log_price, math.log(use[node])), log_price + step, 2.0 * step
+        overspent = (log_price, math.log(use[node]))
+        log_price = log_price + step
+        step = 2.0 * step
         use = _free_theta(log_price, search)
-    bound, inside = (search, node), (log_price, math.log(use[node] + 1e-300))
+    bound = (search, node)
+    inside = (log_price, math.log(use[node] + 1e-300))
     log_price = root_between(_overspending, inside, overspent, bound, 1e-12)
-    use, price = _free_theta(log_price, search), math.exp(log_price)
+    use = _free_theta(log_price, search)
+    price = math.exp(log_price)
     powers, regime = optimum(a, b, c, nats, latest[_THETA], source_w, relay_w)
     if regime == OUTAGE:
         is_proved = not math.isnan(use[node]) and beyond_both_budgets(use, log_price)
@@ -199,21 +217,29 @@ def _theta_rows(
 ) -> None:
     a, b, c, rate = states
     low, high, source_w, relay_w = setting
-    least_log_odds, most_log_odds = math.log(low / (1.0 - low)), math.log(high / (1.0 - high))
-    latest, scratch = np.empty(6), make_lanes(8, stop - start)
+    least_log_odds = math.log(low / (1.0 - low))
+    most_log_odds = math.log(high / (1.0 - high))
+    latest = np.empty(6)
+    scratch = make_lanes(8, stop - start)
     lanes = scratch.reshape(8, LANES)
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         for j, i in enumerate(range(first, first + count)):
-            lanes[0, j], lanes[1, j], lanes[2, j] = a[i], b[i], target_nats(rate[i])
+            lanes[0, j] = a[i]
+            lanes[1, j] = b[i]
+            lanes[2, j] = target_nats(rate[i])
             lanes[3, j] = 1.0 / (a[i] + c[i] * source_w / relay_w)
-            lanes[4, j], lanes[5, j], lanes[6, j], lanes[7, j] = 0.0, _USUAL_SLOPE, math.nan, math.nan
+            lanes[4, j] = 0.0
+            lanes[5, j] = _USUAL_SLOPE
+            lanes[6, j] = math.nan
+            lanes[7, j] = math.nan
         for _ in range(_GUESSING_STEPS):
             for_each_lane(_guess_lane, count, (scratch,))
         for j, i in enumerate(range(first, first + count)):
             if b[i] > a[i] and c[i] >= DEAD_LINK and rate[i] > 0.0:
                 latest[_LOG_ODDS] = min(max(lanes[4, j], least_log_odds), most_log_odds)
-                latest[_SLOPE], latest[_SPLITS] = lanes[5, j], False
+                latest[_SLOPE] = lanes[5, j]
+                latest[_SPLITS] = False
                 best = _best_theta((a[i], b[i], c[i], lanes[2, j], low, high, latest), source_w, relay_w)
                 theta[i] = theta[i] if math.isnan(best) else best
 

@@ -25,7 +25,8 @@ class Counters:
         if not isinstance(greatest, Mapping) or not greatest:
             raise TypeError(f"counters must give each one's greatest value by its name, got {greatest!r:.60}")
         self.sizes = [checks.whole_number(f"counter {n}", most, 0, 10**9) + 1 for n, most in greatest.items()]
-        self.choices, self._names = choices, list(greatest)
+        self.choices = choices
+        self._names = list(greatest)
 
     def format_count(self) -> str:
         """Of the states, as a product that stays short."""
@@ -73,7 +74,8 @@ class Counters:
 
     def draw(self, rule: AfterChance, states: IndexArray, luck: FloatArray) -> tuple[Any, Any, FloatArray]:
         """Each row's event, new state and cost, for `luck` that is uniform from 0 to 1."""
-        (chances, targets, costs), rows = self._list_events(rule, states), np.arange(len(states))
+        chances, targets, costs = self._list_events(rule, states)
+        rows = np.arange(len(states))
         edges = chances.cumsum(axis=0)
         events = (edges <= luck * edges[-1]).sum(axis=0)
         return events, targets[events, rows], costs[events, rows]
@@ -93,14 +95,16 @@ class Counters:
 
         count = math.prod(self.sizes)
         states = self.list_states(count)
-        drifts, expected_costs = [], np.zeros(count)
+        drifts = []
+        expected_costs = np.zeros(count)
         for step in reversed(steps):
             chances, targets, costs = self._list_events(step, states)
             chances, happens = chances / chances.sum(axis=0), np.nonzero(chances)
             places = happens[1], self.index(targets[happens])
             drifts.append(sparse.csr_array((chances[happens], places), shape=(count, count)))
             expected_costs = (chances * costs).sum(axis=0) + drifts[-1] @ expected_costs
-        after, move_costs = np.empty((count, self.choices), np.intp), np.empty((count, self.choices))
+        after = np.empty((count, self.choices), np.intp)
+        move_costs = np.empty((count, self.choices))
         for choice in range(self.choices):
             moved, costs = self.move(after_choice, states, np.full(count, choice))
             after[:, choice] = np.where(costs < np.inf, self.index(moved), -1)
@@ -109,7 +113,8 @@ class Counters:
 
     def _list_events(self, rule: AfterChance, states: IndexArray) -> tuple[FloatArray, Any, FloatArray]:
         """The chances, new states and costs, each indexed [event, row]."""
-        events, rows = list(rule(states.copy())), len(states)
+        events = list(rule(states.copy()))
+        rows = len(states)
         if not events or not all(isinstance(event, tuple | list) and len(event) == 3 for event in events):
             raise TypeError("after_chance must return a list of events, each (chance, new states, cost)")
         chances = np.array([check_each("after_chance's chances", event[0], rows) for event in events])
@@ -126,7 +131,8 @@ class Counters:
         return chances, targets, costs
 
     def _check_states(self, rule: str, given: Any, rows: int) -> IndexArray:
-        states, shape = np.asarray(given), (rows, len(self.sizes))
+        states = np.asarray(given)
+        shape = (rows, len(self.sizes))
         if states.dtype.kind not in "iub" or states.shape != shape:
             raise ValueError(
                 f"{rule} must give states as whole numbers, indexed [row, counter] in shape {shape}; "

@@ -49,7 +49,8 @@ class Plan:
         """
         slot = checks.whole_number("slot", slot, 0, len(self._values.later) - 1)
         count, choices = self._transitions.after.shape
-        states, costs = _check_indices("states", states, 0, count), check_costs("costs", costs)
+        states = _check_indices("states", states, 0, count)
+        costs = check_costs("costs", costs)
         if costs.shape[-1:] != (choices,) or costs.shape[:-1] not in ((), states.shape):
             raise ValueError(
                 f"costs must have {choices} choices for each of the states, whose shape is {states.shape}; "
@@ -105,7 +106,8 @@ def plan(
         >>> rg.plan(costs, after, drift=None, horizon=2).value
         array([6., 2.])
     """
-    horizon, costs = checks.whole_number("horizon", horizon, 1, MOST_HELD), check_costs("costs", costs)
+    horizon = checks.whole_number("horizon", horizon, 1, MOST_HELD)
+    costs = check_costs("costs", costs)
     after = _check_after(after)
     count, choices = after.shape
     if costs.shape[1:] not in ((choices,), (count, choices)) or not len(costs):

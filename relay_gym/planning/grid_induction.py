@@ -38,7 +38,8 @@ def induce(
     guide: GridPlan | None = None,
 ) -> GridPlan:
     """The least expected costs; or with `guide`, those of choosing as that plan does."""
-    to_go, totals = [final_cost], np.empty((-(-len(weights) // _BLOCK), len(grid)))
+    to_go = [final_cost]
+    totals = np.empty((-(-len(weights) // _BLOCK), len(grid)))
     for following in range(horizon):
         believed = guide.to_go[following] if guide else np.empty(0)
         # The final cost may jump, so it is never interpolated; spending all or nothing is best there.
@@ -66,12 +67,17 @@ def _sum_chosen_options(
 
     A state takes the option that is best if the later cost is `believed`, or, if that is empty, `later`.
     """
-    levels, follows = len(later), len(believed) > 0
-    paid, best, slope, believed_slope = np.empty(levels), np.empty(levels), np.diff(later), np.diff(believed)
+    levels = len(later)
+    follows = len(believed) > 0
+    paid = np.empty(levels)
+    best = np.empty(levels)
+    slope = np.diff(later)
+    believed_slope = np.diff(believed)
     for block in range(start, stop):
         totals[block] = 0.0
         for state in range(block * _BLOCK, min((block + 1) * _BLOCK, len(step_costs))):
-            paid[:], best[:] = np.inf, np.inf
+            paid[:] = np.inf
+            best[:] = np.inf
             for steps, cost in enumerate(step_costs[state]):
                 if cost < np.inf and follows:
                     _offer_guided(paid[steps:], best[steps:], cost, 0.0, later, later, believed, believed)
@@ -79,14 +85,16 @@ def _sum_chosen_options(
                     _offer(paid[steps:], cost, 0.0, later, later)
             for option in range(other_steps.shape[1] if interpolates else 0):
                 if 0.0 < other_steps[state, option] < levels - 1:
-                    steps, cost = int(other_steps[state, option]) + 1, other_costs[state, option]
+                    steps = int(other_steps[state, option]) + 1
+                    cost = other_costs[state, option]
                     spare = steps - other_steps[state, option]
                     if follows:
                         lines = (later, slope, believed, believed_slope)
                         _offer_guided(paid[steps:], best[steps:], cost, spare, *lines)
                     else:
                         _offer(paid[steps:], cost, spare, later, slope)
-            total, weight = totals[block], weights[state]
+            total = totals[block]
+            weight = weights[state]
             for level in range(levels):
                 total[level] += weight * paid[level]
 

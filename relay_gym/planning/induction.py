@@ -41,7 +41,9 @@ def induce(
 
     `costs` are indexed [sample, choice] or [sample, state, choice].
     """
-    value, costs, weights = transitions.final_costs, np.ascontiguousarray(costs), weights / weights.sum()
+    value = transitions.final_costs
+    costs = np.ascontiguousarray(costs)
+    weights = weights / weights.sum()
     later = np.empty((horizon, len(value)))
     with show_progress("backward induction", horizon) as update:
         for slot in reversed(range(horizon)):
@@ -90,14 +92,17 @@ def _mean_of_least(
 
     That loop is bound by memory, so it takes four choices at once. At the end it repeats the last one.
     """
-    least, last = np.empty(LANES), len(moves) - 1
+    least = np.empty(LANES)
+    last = len(moves) - 1
     for first in range(start, stop, LANES):
         total = value[first : min(first + LANES, stop)]
         for sample in range(len(costs)):
             for j in range(len(total)):
                 least[j] = np.inf
             for a in range(0, len(moves), 4):
-                b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+                b = min(a + 1, last)
+                c = min(a + 2, last)
+                d = min(a + 3, last)
                 cost = costs[sample, a], costs[sample, b], costs[sample, c], costs[sample, d]
                 move = moves[a, first:], moves[b, first:], moves[c, first:], moves[d, first:]
                 for j in range(len(total)):
@@ -126,16 +131,20 @@ def _mean_of_believed_best(
     value: FloatArray,
 ) -> None:
     """As `_mean_of_least`, but each sample takes the choice that is best if `moves` are as `believed`."""
-    paid, best = np.empty(LANES), np.empty(LANES)
+    paid = np.empty(LANES)
+    best = np.empty(LANES)
     for first in range(start, stop, LANES):
         total = value[first : min(first + LANES, stop)]
         for sample in range(len(costs)):
             for j in range(len(total)):
                 paid[j] = best[j] = np.inf
             for choice in range(len(moves)):
-                cost, move, expected = costs[sample, choice], moves[choice, first:], believed[choice, first:]
+                cost = costs[sample, choice]
+                move = moves[choice, first:]
+                expected = believed[choice, first:]
                 for j in range(len(total)):
-                    is_better, total_if_chosen = cost + expected[j] < best[j], cost + move[j]
+                    is_better = cost + expected[j] < best[j]
+                    total_if_chosen = cost + move[j]
                     paid[j] = total_if_chosen if is_better else paid[j]
                     best[j] = _lesser(cost + expected[j], best[j])
             weight = weights[sample]
@@ -160,5 +169,6 @@ def _mean_by_state(
             for choice in range(len(moves)):
                 cost = costs[sample, state, choice]
                 if cost + believed[choice, state] < best:
-                    paid, best = cost + moves[choice, state], cost + believed[choice, state]
+                    paid = cost + moves[choice, state]
+                    best = cost + believed[choice, state]
             value[state] += weights[sample] * paid

@@ -18,15 +18,21 @@ from relay_gym.planning.sampling import Size, draw_sample
 from relay_gym.progress import Update, show_progress
 
 TOLERANCE = 0.003  # of the causal cost, relatively, for all errors together
-_GRID_TOLERANCE, _FIT_TOLERANCE = 0.0008, 0.001
-_CHECKS, _LEAST_SAMPLES, _MOST_BATCHES = 2, 10, 400
+_GRID_TOLERANCE = 0.0008
+_FIT_TOLERANCE = 0.001
+_CHECKS = 2
+_LEAST_SAMPLES = 10
+_MOST_BATCHES = 400
 _CONFIDENCE = 0.99865  # on each side, as of three standard errors
 # Comparisons: for one plan that is chosen here, and for all plans that are averaged.
-_MOST_FOR_A_PLAN, _MOST_FOR_A_COST = 1e11, 1e12
+_MOST_FOR_A_PLAN = 1e11
+_MOST_FOR_A_COST = 1e12
 _QUICK = 5e7  # A plan of fewer takes a few hundredths of a second.
 _SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
 # An audit plays so many slots for each state that was planned on, which takes under a fifth of the time.
-_AUDITED_A_STATE, _LEAST_AUDITED, _MOST_AUDITED = 2, 2**12, 2**21
+_AUDITED_A_STATE = 2
+_LEAST_AUDITED = 2**12
+_MOST_AUDITED = 2**21
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,8 @@ class Planner(Generic[PlanT]):
             raise TypeError(f"this causal optimum takes {known} and seed; got {min(unknown)}")
         levels, samples = self._problem.check_sizes(sizes)
         if self._last_sized is None or self._last_sized[0] != (levels, samples, seed):
-            problem, rng = self._problem, np.random.default_rng(seed)
+            problem = self._problem
+            rng = np.random.default_rng(seed)
             gains = problem.channel.sample_along(problem.axis, rng, 1, samples)[0]
             low, high = problem.rate_range
             rates = low + (high - low) * rng.random(samples)
@@ -125,7 +132,8 @@ class Planner(Generic[PlanT]):
                 is_settled = _grid_error(costs) <= _GRID_TOLERANCE and comparisons > _QUICK
                 if is_settled or comparisons > _MOST_FOR_A_PLAN:
                     break
-            plan, levels = self._solve(sample, next_levels), next_levels
+            plan = self._solve(sample, next_levels)
+            levels = next_levels
             costs.append(plan.cost)
         return plan, levels, _grid_error(costs)
 
@@ -139,7 +147,8 @@ class Planner(Generic[PlanT]):
         costs = [plan.cost, *(least for least, _ in fresh)]
         # On average each loss is more than the plan's true one, since the fresh optimum is fitted too.
         # Twice the worst leaves room for chance.
-        loss, cost = 2.0 * max(max(followed - least for least, followed in fresh), 0.0), float(np.mean(costs))
+        loss = 2.0 * max(max(followed - least for least, followed in fresh), 0.0)
+        cost = float(np.mean(costs))
         errors = Errors(grid_error, _relative(loss, cost), _relative(unseen_cost / len(costs), cost))
         comparisons = self._problem.count_comparisons(sample, levels)
         # Only a census of a few states is quick.
@@ -175,15 +184,18 @@ class Planner(Generic[PlanT]):
         """The mean of the least costs on as many samples as it takes."""
         from scipy.special import stdtrit  # Slow to import.
 
-        rng, costs = np.random.default_rng(seed).spawn(1)[0], list(checked.costs)
+        rng = np.random.default_rng(seed).spawn(1)[0]
+        costs = list(checked.costs)
         most = min(_MOST_BATCHES / checked.size.batches, _MOST_FOR_A_COST / checked.comparisons)
         while True:
-            count, mean = len(costs), float(np.mean(costs))
+            count = len(costs)
+            mean = float(np.mean(costs))
             noise = float(stdtrit(count - 1, _CONFIDENCE) * np.std(costs, ddof=1)) / math.sqrt(count)
             lasting = checked.errors.grid, checked.errors.fit
             errors = Errors(*lasting, _relative(checked.unseen_cost / count, mean), _relative(noise, mean))
             # Past the errors that last, more samples would not help.
-            left, allowed = errors.unseen + errors.noise, abs(TOLERANCE - sum(lasting))
+            left = errors.unseen + errors.noise
+            allowed = abs(TOLERANCE - sum(lasting))
             if count >= most or (left <= allowed and count >= _LEAST_SAMPLES):
                 slots = min(checked.claim.slots * count // len(checked.costs), _MOST_AUDITED)
                 return checked.claim._replace(cost=mean, relative_error=float(errors.total), slots=slots)

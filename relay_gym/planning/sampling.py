@@ -93,7 +93,9 @@ def _draw_gains(problem: Problem[Any], size: Size, rng: np.random.Generator) -> 
 
     Similar ones are next to each other.
     """
-    channel, axis, system = problem.channel, problem.axis, problem.system
+    channel = problem.channel
+    axis = problem.axis
+    system = problem.system
     batches, count, _ = size
 
     def thinned(drawn: WeightedGains, most: int) -> WeightedGains:

@@ -16,7 +16,9 @@ from relay_gym.planning.problem import Problem, Sample
 
 _SEARCH_POINTS = 9
 _SEARCH_ROUNDS = 3
-_LEVELS, _SAMPLES = 129, 32_768  # If only one of `levels` and `samples` is given, the other is this.
+# If only one of `levels` and `samples` is given, the other is this.
+_LEVELS = 129
+_SAMPLES = 32_768
 _MOST_LEVELS = 2**14 + 1
 _MOST_HELD = 100_000_000  # entries of a table by level
 
@@ -78,7 +80,8 @@ class StockProblem(Problem[GridPlan]):
 
     def _options(self, states: FloatArray, levels: int) -> Options:
         """Whole grid steps, and amounts spread over the useful ones: more of both on a finer grid."""
-        step, (least, most) = self.capacity / (levels - 1), self.useful_amounts(states).T
+        step = self.capacity / (levels - 1)
+        least, most = self.useful_amounts(states).T
         amounts = step * np.arange(min(math.ceil(most.max() / step) + 2, levels))
         is_useless = (amounts > 0.0) & ((amounts < least[:, None]) | (amounts > most[:, None] + step))
         # Spending nothing is the quickest to price.
@@ -93,7 +96,8 @@ class StockProblem(Problem[GridPlan]):
 
     def best_amounts(self, plan: GridPlan, slot: int, states: FloatArray, stocks: FloatArray) -> FloatArray:
         """The amounts that minimise this slot's cost plus the plan's expected cost of the rest."""
-        stock, rows = stocks[:, None], np.arange(len(stocks))
+        stock = stocks[:, None]
+        rows = np.arange(len(stocks))
         following = max(self.horizon - slot - 1, 0)
 
         def pick_cheapest(amounts: FloatArray, costs: FloatArray | None = None) -> FloatArray:
@@ -121,13 +125,17 @@ def _best_levels(
 
     `later` has a cliff where the stock no longer covers a rare need, and a local search may miss its edge.
     """
-    chosen, pieces = amounts[:, 0].copy(), amounts.shape[1] - 1
+    chosen = amounts[:, 0].copy()
+    pieces = amounts.shape[1] - 1
     for row, stock in enumerate(stocks):
-        least, most, best = amounts[row, 0], amounts[row, -1], np.inf
+        least = amounts[row, 0]
+        most = amounts[row, -1]
+        best = np.inf
         for level in range(np.searchsorted(grid, stock - most), np.searchsorted(grid, stock - least)):
             place = (stock - grid[level] - least) / (most - least) * pieces
             piece = min(max(int(place), 0), pieces - 1)
             cost = costs[row, piece] + (place - piece) * (costs[row, piece + 1] - costs[row, piece])
             if cost + later[level] < best:
-                best, chosen[row] = cost + later[level], stock - grid[level]
+                best = cost + later[level]
+                chosen[row] = stock - grid[level]
     return chosen

@@ -27,7 +27,8 @@ def _cut_into_cells(points: FloatArray, count: int) -> tuple[IndexArray, IndexAr
 
     A cell adds (its size × its deviation)² to an estimate's variance, so the cell that adds most is cut next.
     """
-    order, is_start = np.arange(len(points)), np.zeros(len(points) + 1, np.bool_)
+    order = np.arange(len(points))
+    is_start = np.zeros(len(points) + 1, np.bool_)
     is_start[0] = is_start[-1] = True
     moments = np.empty((2, points.shape[1]))
     cells = [_describe_cell(points, 0, len(points), moments)]
@@ -54,7 +55,10 @@ def _describe_cell(
     points: FloatArray, start: int, stop: int, moments: FloatArray
 ) -> tuple[float, int, int, int, float]:
     """Minus the variance that it adds; its rows; and its widest axis, with the mean along that."""
-    size, total, widest, most = stop - start, 0.0, 0, 0.0
+    size = stop - start
+    total = 0.0
+    widest = 0
+    most = 0.0
     moments[:] = 0.0
     for row in range(start + 1, stop):
         for axis in range(points.shape[1]):
@@ -65,7 +69,8 @@ def _describe_cell(
         variance = size * moments[1, axis] - moments[0, axis] ** 2
         total += variance
         if variance > most:
-            widest, most = axis, variance
+            widest = axis
+            most = variance
     return -total, start, stop, widest, points[start, widest] + moments[0, widest] / size
 
 
@@ -73,7 +78,8 @@ def _describe_cell(
 def _pick_one_each(
     order: IndexArray, starts: IndexArray, weights: FloatArray, uniforms: FloatArray
 ) -> tuple[IndexArray, FloatArray]:
-    rows, totals = np.empty(len(uniforms), np.intp), np.zeros(len(uniforms))
+    rows = np.empty(len(uniforms), np.intp)
+    totals = np.zeros(len(uniforms))
     for cell, uniform in enumerate(uniforms):
         for place in range(starts[cell], starts[cell + 1]):
             totals[cell] += weights[order[place]]

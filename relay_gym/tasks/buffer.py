@@ -94,12 +94,12 @@ class BufferTask(FiniteTask):
     def observe(self) -> Array:
         a, b, c = log_snrs(self.gains[self.slot], self.system)
         entries = np.empty((self.count, 3 + 3 * self.relays), np.float32)
-        entries[:, 0], entries[:, 1], entries[:, 2] = (
-            a[:, 0],
-            self.time_left(),
-            self.states[:, 0] / self.queue,
-        )
-        entries[:, 3::3], entries[:, 4::3], entries[:, 5::3] = b, c, self.states[:, 1:] / self.buffer
+        entries[:, 0] = a[:, 0]
+        entries[:, 1] = self.time_left()
+        entries[:, 2] = self.states[:, 0] / self.queue
+        entries[:, 3::3] = b
+        entries[:, 4::3] = c
+        entries[:, 5::3] = self.states[:, 1:] / self.buffer
         return entries
 
     # The rules. The play, the masks and the optimum all follow from these.
@@ -108,7 +108,8 @@ class BufferTask(FiniteTask):
         return {"source": self.queue, **{f"relay {k}": self.buffer for k in range(self.relays)}}
 
     def choice_costs(self, gains: Gains, rates: Array) -> Array:
-        (_, b, c), needed_snr = snrs(gains, self.system), 2.0**self.rate - 1.0
+        _, b, c = snrs(gains, self.system)
+        needed_snr = 2.0**self.rate - 1.0
         energies = np.zeros((len(rates), 1 + 3 * self.relays))
         energies[:, 1::3] = solve(gains, self.rate, self.system).energy
         for first, snr, budget_w in ((2, b, self.system.source_power_w), (3, c, self.system.relay_power_w)):
@@ -127,7 +128,9 @@ class BufferTask(FiniteTask):
         return states, self.holding_cost * states.sum(axis=1)
 
     def after_chance(self, states: Array) -> list[tuple[Any, Array, Any]]:
-        chance, is_full, with_arrival = self.arrival_probability, states[:, 0] == self.queue, states.copy()
+        chance = self.arrival_probability
+        is_full = states[:, 0] == self.queue
+        with_arrival = states.copy()
         with_arrival[:, 0] += ~is_full
         return [
             (1.0 - chance, states, 0.0),
@@ -139,7 +142,8 @@ class BufferTask(FiniteTask):
         return self.outage_penalty * states.sum(axis=1)
 
     def play(self, actions: Array) -> dict[str, Any]:
-        held, energies = self.states.sum(axis=1), self.costs_now() / energy_cost(1.0, self.system)
+        held = self.states.sum(axis=1)
+        energies = self.costs_now() / energy_cost(1.0, self.system)
         played: Any = super().play(actions)
         return played | {
             "held": held,
@@ -168,17 +172,17 @@ def _at_once(task: BufferTask) -> Array:
 
 
 def _max_link(task: BufferTask) -> Array:
-    (_, b, c), ranks = (
-        snrs(task.gains[task.slot], task.system),
-        np.full((task.count, len(task.moves)), np.inf),
-    )
-    ranks[:, 2::3], ranks[:, 3::3] = -b, -c
+    _, b, c = snrs(task.gains[task.slot], task.system)
+    ranks = np.full((task.count, len(task.moves)), np.inf)
+    ranks[:, 2::3] = -b
+    ranks[:, 3::3] = -c
     return _least(task, ranks)
 
 
 def _drift_plus_penalty(task: BufferTask, weight: float, observations: Array) -> Array:
     """The drift is the change in half the sum of the squared queue lengths, to first order."""
-    seen, sizes = observations.astype(float), list(task.counters().values())
+    seen = observations.astype(float)
+    sizes = list(task.counters().values())
     a, b, c = snrs(Gains(1.0, 1.0, 1.0), task.system)
     gains = Gains(10.0 ** seen[:, :1] / a, 10.0 ** seen[:, 3::3] / b, 10.0 ** seen[:, 4::3] / c)
     states = np.rint(seen[:, 2::3] * sizes)

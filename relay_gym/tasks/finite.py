@@ -161,8 +161,10 @@ class FiniteTask(PlannedTask):
 
     def _checked_costs(self, gains: Gains, rates: FloatArray) -> FloatArray:
         """[sample, choice] or [sample, state, choice]."""
-        costs, counters = check_costs("choice_costs", self.choice_costs(gains, rates)), self._counters
-        plain, by_state = (len(rates), counters.choices), (len(rates), *counters.sizes, counters.choices)
+        costs = check_costs("choice_costs", self.choice_costs(gains, rates))
+        counters = self._counters
+        plain = (len(rates), counters.choices)
+        by_state = (len(rates), *counters.sizes, counters.choices)
         if costs.shape not in (plain, by_state):
             raise ValueError(f"choice_costs must be of shape {plain} or {by_state}, got {costs.shape}")
         if np.isinf(costs[..., 0]).any():

@@ -29,7 +29,8 @@ PER_SLOT: Mapping[str, str] = dict.fromkeys(
 @kernel_inlined
 def snrs_at(slots: Slots, slot: int, episode: int, params: SlotParams) -> tuple[float, float, float]:
     sd, sr, rd = slots
-    source, relay = params.source_w / params.noise_w, params.relay_w / params.noise_w
+    source = params.source_w / params.noise_w
+    relay = params.relay_w / params.noise_w
     return sd[slot, episode] * source, sr[slot, episode] * source, rd[slot, episode] * relay
 
 
@@ -38,7 +39,8 @@ def record_sent(row: Any, gains: tuple[float, float, float], powers: Powers, out
     """Write the fields of an outcome's `row` that every task fills alike."""
     row.gain_sd, row.gain_sr, row.gain_rd = gains
     row.eta1, row.rho1, row.eta2, row.rho2, row.rho_r = powers
-    row.outage, row.cost = outage, 1.0 if outage else 0.0
+    row.outage = outage
+    row.cost = 1.0 if outage else 0.0
 
 
 @kernel_inlined
@@ -57,8 +59,12 @@ def record_served(
     params: SlotParams,
 ) -> None:
     """For a slot that a solver carries with `energy`, unless that is infinite or dearer than an outage."""
-    (sd, sr, rd), source, relay = gains, params.source_w / params.noise_w, params.relay_w / params.noise_w
+    sd, sr, rd = gains
+    source = params.source_w / params.noise_w
+    relay = params.relay_w / params.noise_w
     record_sent(row, gains, powers, cost_of_energy(energy, params) > params.outage_penalty)
     row.achieved_rate = achieved_rate(sd * source, sr * source, rd * relay, params.theta, powers)
-    row.rate, row.theta = rate, params.theta
-    row.energy, row.step_cost = served_energy(energy, params), slot_cost(energy, params)
+    row.rate = rate
+    row.theta = params.theta
+    row.energy = served_energy(energy, params)
+    row.step_cost = slot_cost(energy, params)

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 # How each kind of source numbers its rows.
-LINE, SHEET_ROW, INDEX = "line {}", "row {}", "row {} (from 0)"
+LINE = "line {}"
+SHEET_ROW = "row {}"
+INDEX = "row {} (from 0)"
 
 
 class Location(NamedTuple):
@@ -64,8 +66,12 @@ class ReadError(ValueError):
         super().__init__(f"{location} {cause}" if location else cause)
         self.file: Path | None = None
         self.sheet: str | None = None
-        self.row, self.column = location.row if location else None, column
-        self.cause, self.argument, self.suggestion, self.header = cause, argument, suggestion, header
+        self.row = location.row if location else None
+        self.column = column
+        self.cause = cause
+        self.argument = argument
+        self.suggestion = suggestion
+        self.header = header
 
 
 def _to_path(source: Any) -> Path | None:

@@ -74,9 +74,11 @@ def leave_out(
     once = {int(rows[0]): word for (_, word), rows in words.items() if len(rows) == 1}
     row = table.rows - 1
     while row in once:
-        summaries[row], row = once[row], row - 1
+        summaries[row] = once[row]
+        row = row - 1
     if 0 < len(summaries) < table.rows:
-        first, others = min(summaries), f", and {len(summaries) - 1:,} more like it" * (len(summaries) > 1)
+        first = min(summaries)
+        others = f", and {len(summaries) - 1:,} more like it" * (len(summaries) > 1)
         table.notes.append(f"left out {table.where(first)}, the summary {summaries[first].strip()!r}{others}")
         table.keep(~np.isin(np.arange(table.rows), list(summaries)))
         return

@@ -60,7 +60,8 @@ class Table:
         return name_column(self.header, self.places[role])
 
     def keep(self, chosen: NDArray[Any]) -> None:
-        rows, where = chosen.nonzero()[0], self.where
+        rows = chosen.nonzero()[0]
+        where = self.where
         self.numbers = {role: values[rows] for role, values in self.numbers.items()}
         self.labels = {role: values[rows] for role, values in self.labels.items()}
         self.where = lambda row: where(int(rows[row]))

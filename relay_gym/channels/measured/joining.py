@@ -11,7 +11,8 @@ from relay_gym import checks
 from relay_gym.array_types import IndexArray
 from relay_gym.channels.measured.samples import NONE, Samples, find_edges
 
-_MOST_TRIPLES, _MOST_STATES = 5_000_000, 20_000_000
+_MOST_TRIPLES = 5_000_000
+_MOST_STATES = 20_000_000
 _ADVICE = "keep fewer nodes, carriers or times"
 
 
@@ -29,7 +30,8 @@ def find_triples(samples: Samples, reciprocal: bool) -> IndexArray:
     first = samples.edges[:-1]
     links = set(zip(samples.tx[first].tolist(), samples.rx[first].tolist(), strict=True))
     links |= {(rx, tx) for tx, rx in links if reciprocal}
-    receivers, senders = defaultdict(set), defaultdict(set)
+    receivers = defaultdict(set)
+    senders = defaultdict(set)
     for tx, rx in links:
         receivers[tx].add(rx)
         senders[rx].add(tx)
@@ -67,12 +69,15 @@ class Joiner:
             found[row] = self.samples.nearest(anchors, series[row][trace], self.tolerance)
         whole = (found != NONE).all(axis=0)
         if not whole.all():
-            trace, found = trace[whole], found[:, whole]
+            trace = trace[whole]
+            found = found[:, whole]
         return Joined(trace, triples.take(trace, axis=0), found, len(anchors))
 
     def join_triples(self, triples: IndexArray, carrier: int | None = None) -> Joined:
         """A trace for each triple and carrier."""
-        places, series, count = [], [], 0
+        places = []
+        series = []
+        count = 0
         for one in range(self.samples.carrier_count) if carrier is None else [carrier]:
             own = self._series(triples, one)
             places.append((own != NONE).all(axis=0).nonzero()[0])
@@ -94,8 +99,10 @@ class Joiner:
 
         They are those with the most states, and among equals those whose weaker hop is the strongest.
         """
-        edges, direct = find_edges(single.trace), single.samples[0]
-        first, lengths = edges[:-1], np.diff(edges)
+        edges = find_edges(single.trace)
+        direct = single.samples[0]
+        first = edges[:-1]
+        lengths = np.diff(edges)
         weaker = np.log(self.samples.gain[single.samples[1:]].min(axis=0).clip(min=1e-300))
         quality = np.add.reduceat(weaker, first) / lengths
         source, relay, destination = single.triple[first].T

@@ -57,10 +57,12 @@ def _runs(decibels: Sequence[FloatArray]) -> Iterator[tuple[int, Hashes]]:
     moves = (steps[0] | steps[1] | steps[2]) != 0
     steps = [link[moves] for link in steps]
     turns = np.logical_or.reduce([np.abs(np.diff(link.view(np.int64))) > 1 for link in steps])
-    hashes, length = _hashed(steps)[1:][turns], 1
+    hashes = _hashed(steps)[1:][turns]
+    length = 1
     while length <= _LONGEST_RUN:
         yield length, hashes
-        hashes, length = _mixed(hashes[:-length], hashes[length:]), 2 * length
+        hashes = _mixed(hashes[:-length], hashes[length:])
+        length = 2 * length
 
 
 def distinct_rows(gains: Sequence[FloatArray]) -> int:

@@ -47,7 +47,8 @@ class Network(TraceChannel):
     """
 
     def __init__(self, joiner: Joiner, shuffle: bool, triples: IndexArray | None = None) -> None:
-        self.independent, self._joiner = checks.flag("shuffle", shuffle), joiner
+        self.independent = checks.flag("shuffle", shuffle)
+        self._joiner = joiner
         self._triples = find_triples(joiner.samples, joiner.reciprocal) if triples is None else triples
         self._joins: dict[tuple[str, int], Joined] = {}
         self._sample_sizes: dict[Axis | None, SampleSize] = {}
@@ -235,15 +236,18 @@ class Network(TraceChannel):
 
     def label_states(self, rows: slice) -> dict[str, Any]:
         # What these of the `measured_rows` are of. A state's time is its direct link's.
-        joined, samples = self._joined(), self._joiner.samples
-        nodes, direct = _as_array(self.nodes)[joined.triple[rows].T], joined.samples[0, rows]
+        joined = self._joined()
+        samples = self._joiner.samples
+        nodes = _as_array(self.nodes)[joined.triple[rows].T]
+        direct = joined.samples[0, rows]
         names = dict(zip(("source", "relay", "destination"), nodes, strict=True))
         if self.carriers:
             names["carrier"] = _as_array(self.carriers)[samples.carrier[direct]]
         return names | {"time" if samples.has_time else "sample": samples.time[direct]}
 
     def summarise(self) -> NetworkSummary:
-        joined, samples = self._joined(), self._joiner.samples
+        joined = self._joined()
+        samples = self._joiner.samples
         links = len(np.unique(samples.tx * len(self.nodes) + samples.rx))
         return NetworkSummary(
             links, joined.candidates - len(joined.trace), samples.has_time, samples.in_seconds

@@ -97,7 +97,8 @@ class RadioMap(BaseChannel):
         Raises:
             FileExistsError: If it exists already.
         """
-        path, content = Path(path).expanduser(), io.BytesIO()
+        path = Path(path).expanduser()
+        content = io.BytesIO()
         if path.exists():
             raise FileExistsError(f"{path} already exists; choose another name")
         arrays: dict[str, Any] = {name: getattr(self, name) for name in _ARRAYS}
@@ -159,7 +160,8 @@ class RandomWalk:
     """The user's moves over a map: it stays or steps to a neighbouring place, all with equal chance."""
 
     def __init__(self, radio_map: RadioMap) -> None:
-        places, numbers = radio_map.places, np.full(np.add(radio_map.rd.shape, 2), -1)
+        places = radio_map.places
+        numbers = np.full(np.add(radio_map.rd.shape, 2), -1)
         numbers[tuple(places.T + 1)] = np.arange(len(places))
         near = numbers[tuple(np.moveaxis(places[:, None] + STEPS + 1, -1, 0))]
         open_first = np.argsort(near < 0, axis=1, kind="stable")

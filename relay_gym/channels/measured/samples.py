@@ -89,7 +89,9 @@ def _find_nearest(
     time, reach, edges, stamp_first, stamp_last = samples
     after = 0
     for i, anchor in enumerate(anchors):
-        first, last, now = edges[series[i]], edges[series[i] + 1] - 1, time[anchor]
+        first = edges[series[i]]
+        last = edges[series[i] + 1] - 1
+        now = time[anchor]
         if not first <= after <= last or (after > first and time[after - 1] >= now):
             after = first
         while after < last and time[after] < now:

@@ -119,7 +119,8 @@ def draw_rows(
     if shuffle:
         return rows
     trace = np.searchsorted(edges, rows, side="right") - 1
-    first, length = edges[trace], np.diff(edges)[trace]
+    first = edges[trace]
+    length = np.diff(edges)[trace]
     return first + (rows - first + np.arange(slots)[:, None]) % length
 
 

@@ -20,16 +20,19 @@ from relay_gym.compiled import kernel
 from relay_gym.link import LINKS, Gains, gains_without_copy
 
 _PAPER_SCENARIOS = {"sd": "winner-c2-los", "sr": "winner-b1-los", "rd": "winner-b5f"}
-_USUAL_K_DB, _MOST_SHADOWING_DB = 9.0, 40.0
+_USUAL_K_DB = 9.0
+_MOST_SHADOWING_DB = 40.0
 _NEPERS_PER_DB = math.log(10.0) / 10.0
 # A user placed at random keeps this far from both stations: the models start there.
-_KEEP_OFF_M, _MOST_DRAWS = 10.0, 1000
+_KEEP_OFF_M = 10.0
+_MOST_DRAWS = 1000
 # A user who walks through a station must not get an infinite gain.
 _NEAREST_M = 1.0
 _ROW_OF_RELAYS_M = 30.0
 _POSITION = {"unit": "m", "entries": ("position x", "position y")}  # For the axis of a curve.
 # The stress scenarios.
-_SHIFTS_M, _SHADOWING_FACTOR = {"source": (-20.0, 0.0), "relay": (-5.0, 25.0)}, 1.5
+_SHIFTS_M = {"source": (-20.0, 0.0), "relay": (-5.0, 25.0)}
+_SHADOWING_FACTOR = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -295,7 +298,8 @@ class ModelChannel(BaseChannel):
         return np.maximum(distance, _NEAREST_M)
 
     def _shadowing(self, link: str, source: Any) -> tuple[Any, Any, float]:
-        scenario, distance = SCENARIOS[self.scenario[link]], self._distance_m(link, source)
+        scenario = SCENARIOS[self.scenario[link]]
+        distance = self._distance_m(link, source)
         setting = (self.carrier_ghz, self.heights_m[link])
         correlation = 0.0
         if self.step_m is not None:
@@ -332,7 +336,8 @@ class _WalkWithPast(BaseChannel):
     """A model whose user has already walked for `past` slots, along the same line, when an episode starts."""
 
     def __init__(self, model: ModelChannel, past: int) -> None:
-        self._model, self._past = model, past
+        self._model = model
+        self._past = past
 
     def sample(self, rng: np.random.Generator, slots: int, episodes: int) -> Gains:
         source = self._model._place_source(rng, slots, episodes, past=self._past)
@@ -350,10 +355,12 @@ class _PlacedRelays(BaseChannel):
     """A model with a relay at each of `places`. They share the source, and have their own shadowing."""
 
     def __init__(self, model: ModelChannel, places: Sequence[Place]) -> None:
-        self._places, self._models = places, [dataclasses.replace(model, relay=place) for place in places]
+        self._places = places
+        self._models = [dataclasses.replace(model, relay=place) for place in places]
 
     def sample_relays(self, rng: np.random.Generator, slots: int, episodes: int, relays: int) -> Gains:
-        first, shape = self._models[0], (slots, episodes)
+        first = self._models[0]
+        shape = (slots, episodes)
         source = first._place_source(rng, slots, episodes, self._places)
         sd = first._sample_link("sd", source, rng, shape)[..., None].repeat(relays, axis=-1)
         sr, rd = (
@@ -363,7 +370,8 @@ class _PlacedRelays(BaseChannel):
         return gains_without_copy(sd, sr, rd)
 
     def importance_sample(self, axis: Axis | None, rng: np.random.Generator, count: int) -> WeightedGains:
-        first, relays = self._models[0], len(self._models)
+        first = self._models[0]
+        relays = len(self._models)
         source = np.squeeze(first._place_source(rng, 1, count, self._places))
         links = [
             LinkModel(*model._shadowing(link, source)[:2], model._rician_k(link), link == "sd")

@@ -82,8 +82,10 @@ class _Tr38901(Scenario):
         return (self.heights_m[0], self.heights_m[0]), (1.5, self.highest_terminal_m)
 
     def path_loss_db(self, distance_m: Any, carrier_ghz: float, heights_m: Heights) -> Any:
-        rise, edge = heights_m[0] - heights_m[1], breakpoint_m(carrier_ghz, heights_m)
-        log_d, log_f = np.log10(np.hypot(distance_m, rise)), np.log10(carrier_ghz)
+        rise = heights_m[0] - heights_m[1]
+        edge = breakpoint_m(carrier_ghz, heights_m)
+        log_d = np.log10(np.hypot(distance_m, rise))
+        log_f = np.log10(carrier_ghz)
         far = 40.0 * log_d - self.los[2] * np.log10(edge**2 + rise**2)
         los = self.los[0] + 20.0 * log_f + np.where(distance_m > edge, far, self.los[1] * log_d)
         if self.nlos is None:
@@ -92,8 +94,10 @@ class _Tr38901(Scenario):
         return np.maximum(los, intercept + slope * log_d + band * log_f - height * (heights_m[1] - 1.5))
 
 
-_UMA, _UMI = (28.0, 22.0, 9.0), (32.4, 21.0, 9.5)
-_MACRO, _MICRO = (25.0, 1.5), (10.0, 1.5)
+_UMA = (28.0, 22.0, 9.0)
+_UMI = (32.4, 21.0, 9.5)
+_MACRO = (25.0, 1.5)
+_MICRO = (10.0, 1.5)
 # Above this, UMa's breakpoint has a random height of the surroundings in place of our 1 m.
 _UMA_TERMINAL_M = 13.0
 

@@ -75,7 +75,8 @@ def make_problem(carriers: Carriers, theta: float, nats: float) -> Problem:
 def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float, float]:
     ((a, b, c), theta, nats, work, _, scratch), price = priced
     setting = (theta, price, math.exp(log_level))
-    total, slope = (0.0, 0.0), 0.0
+    total = (0.0, 0.0)
+    slope = 0.0
     for first in range(0, len(a), LANES):
         carriers = range(first, min(first + LANES, len(a)))
         for k in carriers:
@@ -83,8 +84,11 @@ def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float
         response.settle_lanes(scratch, len(carriers), setting)
         for k in carriers:
             own = response.read_response(scratch, k - first, theta)
-            work[NATS, k], work[JOINT, k], work[_X, k] = own.nats, own.joint, own.x
-            total, slope = _add(total, own.nats), slope + own.slope
+            work[NATS, k] = own.nats
+            work[JOINT, k] = own.joint
+            work[_X, k] = own.x
+            total = _add(total, own.nats)
+            slope = slope + own.slope
     return _total(total, len(a)) / len(a) - nats, slope / len(a)
 
 
@@ -92,11 +96,13 @@ def _excess_rate(log_level: float, priced: tuple[Problem, float]) -> tuple[float
 def fill(problem: Problem, price: float) -> bool:
     """Spread the rate at least cost, whatever that spends. False if no level is high enough."""
     (a, b, c), _, nats, work, logs, _ = problem
-    cheapest, lowest = 0, math.inf
+    cheapest = 0
+    lowest = math.inf
     for k in range(len(a)):
         first = response.first_level(a[k], b[k], c[k], price)
         if first < lowest:
-            cheapest, lowest = k, first
+            cheapest = k
+            lowest = first
     low = min(math.log(lowest), _HIGHEST_LOG_LEVEL)
     start = logs[LEVEL] if logs[LEVEL] > low else low + math.sqrt(nats) + nats
     priced = (problem, price)
@@ -119,7 +125,9 @@ def find_powers(
     carriers: Carriers, theta: float, nats: FloatArray, prices: tuple[float, float]
 ) -> FloatArray:
     """[power, carrier]: the cheapest that carry these rates, at these prices of the budgets."""
-    (a, b, c), scratch, found = carriers, make_lanes(lanes.ROWS, len(nats)), np.empty((5, len(nats)))
+    a, b, c = carriers
+    scratch = make_lanes(lanes.ROWS, len(nats))
+    found = np.empty((5, len(nats)))
     for first in range(0, len(a), LANES):
         some = range(first, min(first + LANES, len(a)))
         for k in some:
@@ -136,10 +144,13 @@ def find_powers(
 @kernel
 def use_of(powers: FloatArray, theta: float) -> tuple[float, float]:
     """The shares of both budgets that the powers of `find_powers` need."""
-    count, source, relay = powers.shape[1], (0.0, 0.0), (0.0, 0.0)
+    count = powers.shape[1]
+    source = (0.0, 0.0)
+    relay = (0.0, 0.0)
     for k in range(count):
         own = budget_use(theta, (powers[0, k], powers[1, k], powers[2, k], powers[3, k], powers[4, k]))
-        source, relay = _add(source, own[0]), _add(relay, own[1])
+        source = _add(source, own[0])
+        relay = _add(relay, own[1])
     return _total(source, count) / count, _total(relay, count) / count
 
 
@@ -161,7 +172,8 @@ def _use_at(problem: Problem, log_price: float) -> tuple[float, float]:
 @kernel
 def _keep(problem: Problem, log_price: float, is_inside: bool) -> None:
     """Filling again at one price can differ by rounding, which at tiny rates is enough to change sides."""
-    work, logs = problem.work, problem.logs
+    work = problem.work
+    logs = problem.logs
     for k in range(work.shape[1]):
         work[_INSIDE if is_inside else _OUTSIDE, k] = work[NATS, k]
     if is_inside:
@@ -180,7 +192,8 @@ def _overspending(log_price: float, bound: tuple[Problem, int]) -> float:
 def _meet_budget(problem: Problem, node: int) -> Settled:
     """At tiny rates the use can leap between neighbouring prices. The optimum then mixes their rates."""
     carriers, theta, _, work, logs, _ = problem
-    prices, share = (1.0, math.exp(logs[_PRICE_INSIDE])), 0.0
+    prices = (1.0, math.exp(logs[_PRICE_INSIDE]))
+    share = 0.0
     inside = mean_use(carriers, theta, work[_INSIDE], prices)[node]
     if inside < _AIM * _AIM:
         outside = mean_use(carriers, theta, work[_OUTSIDE], prices)[node]
@@ -212,12 +225,15 @@ def settle(problem: Problem, own_price: float) -> Settled:
     if use[0] <= BUDGET and use[1] <= BUDGET:
         return own_price, True, powers
     node = 0 if use[1] <= BUDGET else 1
-    step, overspent_at = 2.0 * node - 1.0, log_price
+    step = 2.0 * node - 1.0
+    overspent_at = log_price
     while not use[node] <= _AIM:
         if abs(step) > _WIDEST_LOG_PRICE or beyond_both_budgets(use, log_price):
             return math.exp(log_price), False, powers
         _keep(problem, log_price, False)
-        overspent_at, log_price, step = log_price, log_price + step, 2.0 * step
+        overspent_at = log_price
+        log_price = log_price + step
+        step = 2.0 * step
         use = _use_at(problem, log_price)
     _keep(problem, log_price, True)
     bound = (problem, node)

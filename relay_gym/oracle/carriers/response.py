@@ -26,7 +26,10 @@ _X, _LOW, _HIGH, _LAST, _BEFORE_LAST = range(6 * LANES, 11 * LANES, LANES)
 _JOINT, _JOINT_SLOPE, _GROWTH, _GROWTH_SLOPE, _GOES_ON = range(11 * LANES, 16 * LANES, LANES)
 _NATS, _SLOPE = range(16 * LANES, ROWS * LANES, LANES)
 # A carrier goes direct, sends nothing, has a slack I2, or needs a search.
-_DIRECT, _IDLE, _SURPLUS, _SEARCHED = 0.0, 1.0, 2.0, 3.0
+_DIRECT = 0.0
+_IDLE = 1.0
+_SURPLUS = 2.0
+_SEARCHED = 3.0
 
 
 class Response(NamedTuple):
@@ -41,24 +44,29 @@ def _multiplier(x: float, priced: _Priced) -> tuple[float, float, float, float]:
     """I1's multiplier over 1 + a·x, and G_s, each followed by the slope of its logarithm in x."""
     a, b, theta, beam_cost, q, _ = priced
     over_y = 1.0 / (1.0 + a * x)
-    direct, relayed, power = a * over_y, b / (1.0 + b * x), theta / (1.0 - theta)
+    direct = a * over_y
+    relayed = b / (1.0 + b * x)
+    power = theta / (1.0 - theta)
     joint = beam_cost * over_y * exp(power * log1p((b - a) * x * over_y))
     joint_slope = power * (relayed - direct) - direct
-    first, second = a * joint, q * relayed / a  # p·T1 and (1 - p)·T2, at G_s = 1
+    # p·T1 and (1 - p)·T2, at G_s = 1
+    first = a * joint
+    second = q * relayed / a
     if first + second < 1.0:
-        growth, growth_slope = (
-            1.0 / (first + second),
-            (second * relayed - first * joint_slope) / (first + second),
-        )
+        growth = 1.0 / (first + second)
+        growth_slope = (second * relayed - first * joint_slope) / (first + second)
         return joint * growth, joint_slope + growth_slope, growth, growth_slope
     return joint, joint_slope, 1.0, 0.0
 
 
 @kernel_in_lanes
 def _above_level(x: float, priced: _Priced, joint: float, slope: float) -> tuple[float, float]:
-    a, b, level = priced[0], priced[1], priced[5]
+    a = priced[0]
+    b = priced[1]
+    level = priced[5]
     if a * joint > 1.0:  # I2 is slack.
-        joint, slope = 1.0 / a, 0.0
+        joint = 1.0 / a
+        slope = 0.0
     return x + 1.0 / b + (1.0 - a / b) * joint - level, 1.0 + (1.0 - a / b) * joint * slope
 
 
@@ -73,7 +81,10 @@ def first_level(a: float, b: float, c: float, price: float) -> float:
 @kernel_inlined
 def load(lanes: FloatArray, j: int, a: float, b: float, c: float, start: float) -> None:
     """`start` is a guess at x."""
-    lanes[_A + j], lanes[_B + j], lanes[_C + j], lanes[_X + j] = a, b, c, start
+    lanes[_A + j] = a
+    lanes[_B + j] = b
+    lanes[_C + j] = c
+    lanes[_X + j] = start
 
 
 @kernel_inlined
@@ -92,7 +103,8 @@ def _begin(j: int, lanes: FloatArray, setting: Setting) -> None:
     _, price, level = setting
     a, b, c = lanes[_A + j], lanes[_B + j], lanes[_C + j]
     lanes[_BEAM_COST + j] = beam_cost = 1.0 / (a + c / price)
-    lanes[_Q + j], least = beam_cost * c / price, max(level - 1.0 / a, 0.0)
+    lanes[_Q + j] = beam_cost * c / price
+    least = max(level - 1.0 / a, 0.0)
     is_surplus = (least > 0.0) & (a * _multiplier(least, _priced(lanes, j, setting))[0] >= 1.0)
     kind = _SURPLUS if is_surplus else _SEARCHED
     kind = _IDLE if level <= first_level(a, b, c, price) else kind
@@ -105,8 +117,10 @@ def _step(j: int, lanes: FloatArray, setting: Setting) -> None:
     search = lanes[_X + j], lanes[_LOW + j], lanes[_HIGH + j], lanes[_LAST + j], lanes[_BEFORE_LAST + j]
     priced = _priced(lanes, j, setting)
     joint, joint_slope, growth, growth_slope = _multiplier(search[0], priced)
-    lanes[_JOINT + j], lanes[_JOINT_SLOPE + j] = joint, joint_slope
-    lanes[_GROWTH + j], lanes[_GROWTH_SLOPE + j] = growth, growth_slope
+    lanes[_JOINT + j] = joint
+    lanes[_JOINT_SLOPE + j] = joint_slope
+    lanes[_GROWTH + j] = growth
+    lanes[_GROWTH_SLOPE + j] = growth_slope
     value, slope = _above_level(search[0], priced, joint, joint_slope)
     search, is_over = newton_step(search, value, slope, 1e-15 * setting[2])
     _keep(lanes, j, search)
@@ -116,9 +130,14 @@ def _step(j: int, lanes: FloatArray, setting: Setting) -> None:
 @kernel_in_lanes
 def _respond(j: int, lanes: FloatArray, setting: Setting) -> None:
     """All of the `Response` but the rate that a split message adds in phase 2."""
-    (theta, price, level), kind = setting, lanes[_KIND + j]
-    a, b, beam_cost, x = lanes[_A + j], lanes[_B + j], lanes[_BEAM_COST + j], lanes[_X + j]
-    joint, alone = lanes[_JOINT + j], log(a * level)
+    theta, price, level = setting
+    kind = lanes[_KIND + j]
+    a = lanes[_A + j]
+    b = lanes[_B + j]
+    beam_cost = lanes[_BEAM_COST + j]
+    x = lanes[_X + j]
+    joint = lanes[_JOINT + j]
+    alone = log(a * level)
     slope = theta * b / (1.0 + b * x) + (1.0 - theta) * lanes[_GROWTH_SLOPE + j]
     slope *= level / (1.0 + (1.0 - a / b) * joint * lanes[_JOINT_SLOPE + j])
     own = theta * log1p(b * x), slope, x, min(joint * (1.0 + a * x), level)

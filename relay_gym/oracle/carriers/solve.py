@@ -66,7 +66,8 @@ def _solve_rows(
     start: int, stop: int, rows: Rows, setting: _Setting, totals: FloatArray, each: FloatArray
 ) -> None:
     """`totals` gets both nodes' energies, and `each` the rates and the five powers, unless it is empty."""
-    (theta, source_w, relay_w), rate = setting, rows[3]
+    theta, source_w, relay_w = setting
+    rate = rows[3]
     for i in range(start, stop):
         if rate[i] == 0.0:
             continue
@@ -77,7 +78,8 @@ def _solve_rows(
             continue
         nats = problem.work[NATS]
         source, relay = use_of(powers, theta)
-        totals[0, i], totals[1, i] = source * source_w, relay * relay_w
+        totals[0, i] = source * source_w
+        totals[1, i] = relay * relay_w
         for k in range(len(nats) if len(each) else 0):
             each[0, i, k] = nats[k] / target_nats(1.0)
             for row in range(5):
@@ -90,17 +92,21 @@ def _dual_value(
 ) -> float:
     """The carriers share the level and the prices, so the Lagrangian is the mean of theirs."""
     (a, b, c), theta, _, work, logs, _ = problem
-    level, total, size = prices[0] * math.exp(logs[LEVEL]), 0.0, 0.0
+    level = prices[0] * math.exp(logs[LEVEL])
+    total = 0.0
+    size = 0.0
     for k in range(len(a)):
         joint = min(max(prices[0] * work[JOINT, k], 0.0), level)
         value = dual_value((a[k], b[k], c[k], theta, *budgets_w), rate * LN2, (*prices, joint, level - joint))
-        total, size = total + value, size + abs(value)
+        total = total + value
+        size = size + abs(value)
     return (total - len(a) * 2.0**-53 * size) / len(a)  # less what rounding can add to a sum
 
 
 @kernel
 def _certify_rows(start: int, stop: int, rows: Rows, setting: _Setting, bounds: FloatArray) -> None:
-    (theta, source_w, relay_w), (a, b, c, rate) = setting, rows
+    theta, source_w, relay_w = setting
+    a, b, c, rate = rows
     for i in range(start, stop):
         if rate[i] == 0.0:
             continue
@@ -136,7 +142,8 @@ def _flatten(gains: Gains, rate: ArrayLike, system: System, results: int = 0) ->
 
 
 def _over_rows(kernel: Any, rows: Rows, system: System, *results: FloatArray) -> None:
-    (states, carriers), setting = rows[0].shape, (system.theta, system.source_power_w, system.relay_power_w)
+    states, carriers = rows[0].shape
+    setting = (system.theta, system.source_power_w, system.relay_power_w)
     parallel_for(kernel, states, rows, setting, *results, solves_each=_SOLVES_A_CARRIER * carriers)
 
 
@@ -171,7 +178,8 @@ def solve_carriers(gains: Gains, rate: ArrayLike, system: System = DEFAULT_SYSTE
         (0.0552, array([1.04, 0.98, 2.03]))
     """
     shape, rows = _flatten(gains, rate, system, results=6)
-    totals, each = np.zeros((2, len(rows[3]))), np.zeros((6, *rows[0].shape))
+    totals = np.zeros((2, len(rows[3])))
+    each = np.zeros((6, *rows[0].shape))
     _over_rows(_solve_rows, rows, system, totals, each)
     source, relay = (_plain(energy, shape[:-1]) for energy in totals)
     rates, *powers = each.reshape(6, *shape)

@@ -19,11 +19,18 @@ from relay_gym.tasks.outcomes import Slots, record_slot, snrs_at
 @kernel_in_lanes
 def _decode_lane(j: int, lanes: FloatArray, control: int, fixed_theta: float) -> None:
     """Replace rows (a, b, c, rate, four action entries) by the five powers, theta and the achieved rate."""
-    a, b, c, rate = lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[3 * LANES + j]
+    a = lanes[j]
+    b = lanes[LANES + j]
+    c = lanes[2 * LANES + j]
+    rate = lanes[3 * LANES + j]
     action = lanes[4 * LANES + j], lanes[5 * LANES + j], lanes[6 * LANES + j], lanes[7 * LANES + j]
     powers, theta = decode(control, action, a, b, c, rate, fixed_theta)
-    lanes[j], lanes[LANES + j], lanes[2 * LANES + j] = powers[0], powers[1], powers[2]
-    lanes[3 * LANES + j], lanes[4 * LANES + j], lanes[5 * LANES + j] = powers[3], powers[4], theta
+    lanes[j] = powers[0]
+    lanes[LANES + j] = powers[1]
+    lanes[2 * LANES + j] = powers[2]
+    lanes[3 * LANES + j] = powers[3]
+    lanes[4 * LANES + j] = powers[4]
+    lanes[5 * LANES + j] = theta
     lanes[6 * LANES + j] = achieved_rate(a, b, c, theta, powers)
 
 
@@ -54,13 +61,19 @@ def play(
             for_each_lane(_decode_lane, count, (scratch, control, params.theta))
         for j, i in enumerate(range(first, first + count)):
             powers = (lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j], lanes[4, j])
-            theta, achieved, rate, least = lanes[5, j], lanes[6, j], rates[slot, i], least_energy[slot, i]
+            theta = lanes[5, j]
+            achieved = lanes[6, j]
+            rate = rates[slot, i]
+            least = least_energy[slot, i]
             row = outcome[i]
             record_slot(row, slots, slot, i, powers, achieved < rate)
-            row.rate, row.achieved_rate, row.theta = rate, achieved, theta
+            row.rate = rate
+            row.achieved_rate = achieved
+            row.theta = theta
             row.energy = sum(energies(theta, powers, params.source_w, params.relay_w))
             row.step_cost = cost_of_energy(row.energy, params) + params.outage_penalty * row.outage
-            row.oracle_feasible, row.oracle_energy = least < math.inf, served_energy(least, params)
+            row.oracle_feasible = least < math.inf
+            row.oracle_energy = served_energy(least, params)
             row.regret = row.step_cost - min(cost_of_energy(least, params), params.outage_penalty)
 
 
@@ -83,7 +96,8 @@ def oracle_actions(
 ) -> None:
     for i in range(len(actions)):
         a, b, c = snrs_at(slots, slot, i, params)
-        rate, theta = rates[slot, i], thetas[i]
+        rate = rates[slot, i]
+        theta = thetas[i]
         encode(control, a, b, c, rate, theta, _oracle_powers(a, b, c, rate, theta, params), actions[i])
         if control == SPLIT_AND_THETA and actions[i, 0] > -1.0:
             _settle_theta(a, b, c, rate, theta, params, actions[i])
@@ -94,7 +108,8 @@ def _settle_theta(
     a: float, b: float, c: float, rate: float, theta: float, params: SlotParams, best: FloatArray
 ) -> None:
     """The best theta can lie next to infeasible ones, so keep the cheapest float32 near it that serves."""
-    action, least = np.empty(3), math.inf
+    action = np.empty(3)
+    least = math.inf
     for nudge in (0.0, 1e-7, -1e-7, 3e-7, -3e-7, 1e-6, -1e-6, 1e-5, -1e-5):
         nearby = action_to_theta(theta_to_action(theta + nudge))
         encode(SPLIT, a, b, c, rate, nearby, _oracle_powers(a, b, c, rate, nearby, params), action)
@@ -102,4 +117,5 @@ def _settle_theta(
         powers, _ = decode(SPLIT_AND_THETA, (action[0], action[1], action[2], 0.0), a, b, c, rate, nearby)
         energy = sum(energies(nearby, powers, params.source_w, params.relay_w))
         if energy < least and achieved_rate(a, b, c, nearby, powers) >= rate:
-            best[:], least = action, energy
+            best[:] = action
+            least = energy

@@ -186,7 +186,8 @@ class PowerTask(SlotTask):
             >>> task.scheme_actions("direct")[:, 3]  # The relay is silent.
             array([-1., -1.], dtype=float32)
         """
-        gains, rate = self.gains[self.slot], self.rates[self.slot]
+        gains = self.gains[self.slot]
+        rate = self.rates[self.slot]
         allocation = solve(gains, rate, self.system, scheme).allocation
         return encode_allocations(self._decoding, gains, rate, allocation, self.system)
 
@@ -281,7 +282,8 @@ class CellTask(PowerTask):
         return self._best_theta[slot]
 
     def oracle_solution(self, slot: int, episodes: int | slice) -> Solution:
-        gains, rates = self.gains[slot, episodes], self.rates[slot, episodes]
+        gains = self.gains[slot, episodes]
+        rates = self.rates[slot, episodes]
         return best_time_split(gains, rates, self.system, theta_range=THETA_RANGE)
 
 

@@ -13,7 +13,8 @@ from relay_gym.oracle.exact import ignoring_budgets
 from relay_gym.physics import LN2, energies
 from relay_gym.tasks.carriers.kernels import encode_rates
 
-_TUNING_CARRIERS, _TUNING_SEED = 64_000, 0
+_TUNING_CARRIERS = 64_000
+_TUNING_SEED = 0
 _PROBES = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)  # times the target rate
 _INSIDE_BUDGETS = 1.0 - 1e-5  # Observations are float32.
 
@@ -21,7 +22,8 @@ _INSIDE_BUDGETS = 1.0 - 1e-5  # Observations are float32.
 def water_filling(gains: FloatArray, rates: FloatArray) -> FloatArray:
     """The rates max(log(level · gain), 0) whose mean over each row of `gains` is that of `rates`."""
     logs = np.log(gains.clip(min=1e-300))
-    best_first, used = -np.sort(-logs, axis=1), np.arange(1, gains.shape[1] + 1)
+    best_first = -np.sort(-logs, axis=1)
+    used = np.arange(1, gains.shape[1] + 1)
     levels = (LN2 * gains.shape[1] * rates[:, None] - best_first.cumsum(axis=1)) / used
     return (logs + levels.min(axis=1, keepdims=True)).clip(min=0.0)
 
@@ -38,7 +40,8 @@ def on_energy(task: Task, training: Task) -> Callable[[Float32Array], Float32Arr
     """Takes each carrier for a direct link that needs the same energy at one rate, which is tuned."""
 
     def act(owner: Task, observations: Float32Array, probe: float) -> Float32Array:
-        values, params = observations.astype(np.float64), make_params(owner.system, owner.outage_penalty)
+        values = observations.astype(np.float64)
+        params = make_params(owner.system, owner.outage_penalty)
         a, b, c = (10.0 ** values[:, link::3] for link in (1, 2, 3))
         rows = (a, b, c, values[:, 0].copy())
         shares = water_filling(1.0 / _energies_at(rows, probe, params), rows[3])
@@ -60,7 +63,8 @@ def on_energy(task: Task, training: Task) -> Callable[[Float32Array], Float32Arr
 
 @kernel
 def _energies_at(rows: Rows, probe: float, params: SlotParams) -> FloatArray:
-    (a, b, c, rates), watts = rows, (params.source_w, params.relay_w)
+    a, b, c, rates = rows
+    watts = (params.source_w, params.relay_w)
     needed = np.empty(a.shape)
     for i in range(len(a)):
         nats = max(probe * rates[i] * LN2, 1e-9)

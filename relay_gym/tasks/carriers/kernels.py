@@ -35,14 +35,17 @@ def _decode_prices(weight: float, params: SlotParams) -> tuple[float, float]:
 def _decode_powers(carriers: Carriers, nats: FloatArray, weight: float, params: SlotParams) -> FloatArray:
     """[carrier, the five powers], cut back by one factor for each node that overspends."""
     wanted = find_powers(carriers, params.theta, nats, _decode_prices(weight, params))
-    powers, source, relay = np.empty((len(nats), 5)), 0.0, 0.0
+    powers = np.empty((len(nats), 5))
+    source = 0.0
+    relay = 0.0
     for k in range(len(nats)):
         for entry in range(5):
             powers[k, entry] = (
                 wanted[entry, k] if wanted[entry, k] < _BEYOND_ANY_BUDGET else _BEYOND_ANY_BUDGET
             )
         use = budget_use(params.theta, _as_tuple(powers, k))
-        source, relay = source + use[0] / len(nats), relay + use[1] / len(nats)
+        source = source + use[0] / len(nats)
+        relay = relay + use[1] / len(nats)
     if source > 1.0:
         powers[:, :4] *= BUDGET / source
     if relay > 1.0:
@@ -63,19 +66,28 @@ def play(
     plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
-    params, (a, b, c, rates), count = SlotParams(*plain_params), rows, rows[0].shape[1]
+    params = SlotParams(*plain_params)
+    a, b, c, rates = rows
+    count = rows[0].shape[1]
     for i in range(len(actions)):
         powers = _decode_powers(
             (a[i], b[i], c[i]), _decode_rates(actions[i], rates[i]), actions[i, -1], params
         )
-        row, source, relay, achieved = outcome[i], 0.0, 0.0, 0.0
+        row = outcome[i]
+        source = 0.0
+        relay = 0.0
+        achieved = 0.0
         for k in range(count):
             use = budget_use(params.theta, _as_tuple(powers, k))
-            source, relay = source + use[0], relay + use[1]
+            source = source + use[0]
+            relay = relay + use[1]
             achieved += achieved_rate(a[i, k], b[i, k], c[i, k], params.theta, _as_tuple(powers, k))
-        row.rate, row.achieved_rate = rates[i], achieved / count
-        row.source_energy, row.relay_energy = source / count * params.source_w, relay / count * params.relay_w
-        row.energy, row.outage = row.source_energy + row.relay_energy, row.achieved_rate < row.rate
+        row.rate = rates[i]
+        row.achieved_rate = achieved / count
+        row.source_energy = source / count * params.source_w
+        row.relay_energy = relay / count * params.relay_w
+        row.energy = row.source_energy + row.relay_energy
+        row.outage = row.achieved_rate < row.rate
         row.cost = 1.0 if row.outage else 0.0
         row.step_cost = cost_of_energy(row.energy, params) + params.outage_penalty * row.cost
         row.oracle_feasible = least_energy[i] < math.inf
@@ -91,17 +103,21 @@ def _fit_weights(rows: Rows, limit: float, params: SlotParams, actions: FloatArr
     """
     a, b, c, rates = rows
     for i in range(len(actions)):
-        carriers, nats, fits = (a[i], b[i], c[i]), _decode_rates(actions[i], rates[i]), 0
+        carriers = (a[i], b[i], c[i])
+        nats = _decode_rates(actions[i], rates[i])
+        fits = 0
         use = mean_use(carriers, params.theta, nats, _decode_prices(0.0, params))
         if (use[0] <= limit) != (use[1] <= limit):
-            node, overspends = int(use[0] <= limit), 0
+            node = int(use[0] <= limit)
+            overspends = 0
             fits = _GRID if node else -_GRID
             use = mean_use(carriers, params.theta, nats, _decode_prices(fits / _GRID, params))
             while use[node] <= limit and abs(fits - overspends) > 1:
                 middle = (fits + overspends) // 2
                 tried = mean_use(carriers, params.theta, nats, _decode_prices(middle / _GRID, params))
                 if tried[node] <= limit:
-                    fits, use = middle, tried
+                    fits = middle
+                    use = tried
                 else:
                     overspends = middle
         actions[i, -1] = fits / _GRID

@@ -15,7 +15,8 @@ from relay_gym.rendering import AGENT_COLOUR, ORACLE_COLOUR, Frame, plain_style
 def draw(
     task: Task, slot: int, episode: int, gains: Gains, rate: float, action: FloatArray | None
 ) -> NDArray[np.uint8]:
-    frame, carriers = Frame(task, slot, episode, 1, 1), np.arange(gains.shape[0])
+    frame = Frame(task, slot, episode, 1, 1)
+    carriers = np.arange(gains.shape[0])
     links, rates = frame.panels
     for link, snr, colour in zip(
         LINKS, snrs(gains, task.system), ("black", "#009E73", "#CC79A7"), strict=True

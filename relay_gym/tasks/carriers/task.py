@@ -144,7 +144,8 @@ class CarriersTask(CompiledTask):
         return observation
 
     def play(self, actions: FloatArray) -> Outcome:
-        outcome, self._last_actions = self.blank_outcome(), actions
+        outcome = self.blank_outcome()
+        self._last_actions = actions
         kernels.play(
             actions, self._rows(self.slot), self._least_energy[self.slot], self._plain_params, outcome
         )

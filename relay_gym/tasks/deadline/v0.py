@@ -82,7 +82,8 @@ class DeadlineTask(StockTask):
 
     def _clairvoyant(self, slot: int) -> tuple[FloatArray, FloatArray]:
         """The best rates from `slot` on for what is left, and their energy."""
-        rates, energy = np.zeros((self.count, self.horizon + 1)), np.empty(self.count)
+        rates = np.zeros((self.count, self.horizon + 1))
+        energy = np.empty(self.count)
         arguments = (self._states, slot, self._stock, self._params, rates, energy)
         parallel_for(_clairvoyant_rows, self.count, *arguments, solves_each=10 * self.horizon)
         return rates, energy
@@ -175,8 +176,12 @@ def _play(
         cost = cost_of_energy(energy, params) + params.outage_penalty * outage
         row = outcome[i]
         record_slot(row, slots, slot, i, powers, outage)
-        row.rate, row.achieved_rate, row.theta = rate, rate, params.theta
-        row.energy, row.step_cost = energy, cost
+        row.rate = rate
+        row.achieved_rate = rate
+        row.theta = params.theta
+        row.energy = energy
+        row.step_cost = cost
         row.oracle_feasible = least_energy[i] < math.inf
         row.oracle_energy = carry(state, best_rates[i, slot], params)[1]
-        row.regret, unspent[i] = max(cost - unspent[i], 0.0), max(unspent[i] - cost, 0.0)
+        row.regret = max(cost - unspent[i], 0.0)
+        unspent[i] = max(unspent[i] - cost, 0.0)

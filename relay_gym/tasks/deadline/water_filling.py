@@ -55,7 +55,11 @@ def _is_clear(powers: Powers, theta: float) -> bool:
 @kernel
 def carry_at_most(state: FloatArray, rate: float, params: SlotParams) -> tuple[float, Powers, float]:
     """The rate, cut back to the slot's limit, with G-EE's allocation and energy."""
-    a, b, c, theta, watts = state[0], state[1], state[2], params.theta, (params.source_w, params.relay_w)
+    a = state[0]
+    b = state[1]
+    c = state[2]
+    theta = params.theta
+    watts = (params.source_w, params.relay_w)
     powers = ignoring_budgets(a, b, c, target_nats(rate), theta, *watts)[0]
     if _is_clear(powers, theta):
         return rate, powers, sum(energies(theta, powers, *watts))
@@ -66,7 +70,9 @@ def carry_at_most(state: FloatArray, rate: float, params: SlotParams) -> tuple[f
 @kernel
 def carry(state: FloatArray, rate: float, params: SlotParams) -> tuple[Powers, float]:
     """G-EE's allocation and energy."""
-    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
+    source_w = params.source_w
+    relay_w = params.relay_w
+    theta = params.theta
     powers, regime = optimum(state[0], state[1], state[2], target_nats(rate), theta, source_w, relay_w)
     return powers, math.inf if regime == OUTAGE else sum(energies(theta, powers, source_w, relay_w))
 
@@ -106,7 +112,9 @@ def _excess_rate(log_price: float, problem: tuple[FloatArray, float, SlotParams,
 @kernel
 def _fill_without_budgets(states: FloatArray, payload: float, params: SlotParams, rates: FloatArray) -> float:
     """Slots are then carriers, with a closed form for the rate at a price. NaN if a budget comes near."""
-    theta, watts, energy = params.theta, (params.source_w, params.relay_w), 0.0
+    theta = params.theta
+    watts = (params.source_w, params.relay_w)
+    energy = 0.0
     problem = filling.make_problem(
         (states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()), theta, payload * LN2 / len(states)
     )
@@ -139,11 +147,14 @@ def fill(states: FloatArray, payload: float, params: SlotParams, rates: FloatArr
     if states[:, 3].sum() < payload:
         return math.inf
     # The marginal energies of any plan that delivers the payload bracket the price.
-    load, cheapest, dearest = payload / states[:, 3].sum(), math.inf, -math.inf
+    load = payload / states[:, 3].sum()
+    cheapest = math.inf
+    dearest = -math.inf
     for state in states:
         if state[3] > 0.0:
             log_marginal = _above_price(load * state[3], (_link(state, params), 0.0))
-            cheapest, dearest = min(cheapest, log_marginal - 1e-6), max(dearest, log_marginal + 1e-6)
+            cheapest = min(cheapest, log_marginal - 1e-6)
+            dearest = max(dearest, log_marginal + 1e-6)
     problem = (states, payload, params, rates)
     log_price = find_root(_excess_rate, dearest, cheapest, problem, 1e-8)
     energy = -math.exp(log_price) * _excess_rate(log_price, problem)

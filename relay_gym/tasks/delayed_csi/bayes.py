@@ -16,7 +16,8 @@ from relay_gym.tasks.delayed_csi.expected_cost import best_actions, expected_cos
 from relay_gym.tasks.delayed_csi.posterior import Posterior
 from relay_gym.threads import parallel_for
 
-_MOST_VARIANCE_FROM_THE_PATH, _LEAST_FITTING_PATHS = 0.5, 4.0
+_MOST_VARIANCE_FROM_THE_PATH = 0.5
+_LEAST_FITTING_PATHS = 4.0
 
 
 class Effort(NamedTuple):
@@ -48,7 +49,8 @@ class Bayes:
         self._search = (np.array([nodes + 1.0, weights]) / 2.0, np.array(effort.tilts), effort.tolerance)
 
     def __call__(self, observations: Float32Array) -> Float32Array:
-        actions, belief = np.empty((len(observations), 4)), self._belief(observations)
+        actions = np.empty((len(observations), 4))
+        belief = self._belief(observations)
         parallel_for(
             best_actions, len(actions), belief, self._params, self._search, actions, solves_each=1000
         )
@@ -60,7 +62,8 @@ class Bayes:
 
     def _belief(self, observations: Float32Array) -> tuple[FloatArray, FloatArray, FloatArray]:
         belief = self._posterior(observations)
-        from_path, fitting = belief.share_of_paths.max(axis=1), belief.fitting_paths
+        from_path = belief.share_of_paths.max(axis=1)
+        fitting = belief.fitting_paths
         is_poor = from_path.mean() > _MOST_VARIANCE_FROM_THE_PATH or fitting.mean() < _LEAST_FITTING_PATHS
         if is_poor:
             warnings.warn(
@@ -73,7 +76,8 @@ class Bayes:
 
 def search_error(task: Any, channel: BaseChannel, states: int = 4000) -> float:
     """How much of its expected cost more paths, nodes and starts would save."""
-    spare, rng = dataclasses.replace(task), np.random.default_rng(0)
+    spare = dataclasses.replace(task)
+    rng = np.random.default_rng(0)
     count = min(states, max(2_000_000 // task.states_held(), 1))
     spare.reset(rng, count)
     observations = observe_all_slots(spare)[

@@ -21,7 +21,8 @@ from relay_gym.physics import phase2_snr, target_nats
 Problem = tuple[FloatArray, FloatArray, float, SlotParams, FloatArray]
 
 _REACH = 4.5  # deviations
-_MOST_STEPS, _LONGEST_STEP = 80, 1.5
+_MOST_STEPS = 80
+_LONGEST_STEP = 1.5
 
 
 @kernel
@@ -38,7 +39,8 @@ def _density(z: float) -> float:
 def _direct_threshold(x: float, eta2: float, nats: float, theta: float, log_a: float) -> float:
     """The log of the a above which no relay is needed. The rate is convex in it, so Newton is safe."""
     for _ in range(50):
-        first, second = math.exp(log_a) * x, math.exp(log_a) * eta2
+        first = math.exp(log_a) * x
+        second = math.exp(log_a) * eta2
         spare = theta * math.log1p(first) + (1.0 - theta) * math.log1p(second) - nats
         step = spare / (theta * first / (1.0 + first) + (1.0 - theta) * second / (1.0 + second))
         log_a -= max(step, -5.0)
@@ -60,24 +62,33 @@ def _beam_missing(z: float, state: tuple[float, ...]) -> float:
 def outage_chance(shares: FloatArray, problem: Problem, slopes: FloatArray) -> float:
     """For `shares` of the budgets. `slopes` gets how fast it falls with the log of each."""
     mean, deviation, nats, params, quadrature = problem
-    theta, u = params.theta, 1.0 - params.theta
-    x, eta2, rho2, rho_r = shares[0] / theta, shares[1] / u, shares[2] / u, shares[3] / u
+    theta = params.theta
+    u = 1.0 - params.theta
+    x = shares[0] / theta
+    eta2 = shares[1] / u
+    rho2 = shares[2] / u
+    rho_r = shares[3] / u
     log_a = _direct_threshold(x, eta2, nats, theta, mean[0])
-    top, a = (log_a - mean[0]) / deviation[0], math.exp(log_a)
+    top = (log_a - mean[0]) / deviation[0]
+    a = math.exp(log_a)
 
     # At the threshold, the relay would have served just where b > a.
-    first, second = theta * a * x / (1.0 + a * x), u * a * eta2 / (1.0 + a * eta2)
+    first = theta * a * x / (1.0 + a * x)
+    second = u * a * eta2 / (1.0 + a * eta2)
     edge = _density(top) * _below((log_a - mean[1]) / deviation[1]) / deviation[0] / (first + second)
-    slopes[0], slopes[1], slopes[2], slopes[3] = edge * first, edge * second, 0.0, 0.0
+    slopes[0] = edge * first
+    slopes[1] = edge * second
+    slopes[2] = 0.0
+    slopes[3] = 0.0
 
     # The chance that c suffices can rise like a step in a, so the step gets a panel of its own.
-    low, middle, high = -_REACH, -_REACH, max(min(top, _REACH), -_REACH)
+    low = -_REACH
+    middle = -_REACH
+    high = max(min(top, _REACH), -_REACH)
     state = (mean[0], deviation[0], nats, theta, x, eta2, rho2)
     if high > low:
-        best_c, worst_c = (
-            math.exp(mean[2] + _REACH * deviation[2]),
-            math.exp(mean[2] - _REACH * deviation[2]),
-        )
+        best_c = math.exp(mean[2] + _REACH * deviation[2])
+        worst_c = math.exp(mean[2] - _REACH * deviation[2])
         low = find_root(_beam_missing, low, high, (*state, best_c * rho_r), 1e-6)
         middle = find_root(_beam_missing, low, high, (*state, worst_c * rho_r), 1e-6)
     chance = _below(min(top, low)) + max(_below(top) - _below(_REACH), 0.0)
@@ -86,12 +97,16 @@ def outage_chance(shares: FloatArray, problem: Problem, slopes: FloatArray) -> f
         if width <= 0.0:
             continue
         z = start + width * quadrature[0, node // 2]
-        weight, a = width * quadrature[1, node // 2] * _density(z), math.exp(mean[0] + deviation[0] * z)
-        for_relay, total = phase2_snr(a, nats, u, eta2), phase2_snr(a, nats, theta, x)
-        beam, repeated = math.sqrt(max(total - a * eta2, 0.0)), math.sqrt(a * rho2)
+        weight = width * quadrature[1, node // 2] * _density(z)
+        a = math.exp(mean[0] + deviation[0] * z)
+        for_relay = phase2_snr(a, nats, u, eta2)
+        total = phase2_snr(a, nats, theta, x)
+        beam = math.sqrt(max(total - a * eta2, 0.0))
+        repeated = math.sqrt(a * rho2)
         z_b = (mean[1] - math.log(max(for_relay, 1e-300) / x)) / deviation[1]
         z_c = (mean[2] - math.log(max(beam - repeated, 1e-100) ** 2 / rho_r)) / deviation[2]
-        decodes, completes = _below(z_b), _below(z_c)
+        decodes = _below(z_b)
+        completes = _below(z_c)
         chance += weight * (1.0 - decodes * completes)
         by_b = weight * completes * _density(z_b) / deviation[1]
         if by_b > 0.0:
@@ -118,13 +133,16 @@ def _odds_to_shares(odds: FloatArray, shares: FloatArray) -> None:
 
 @kernel
 def _log_cost(odds: FloatArray, problem: Problem, gradient: FloatArray) -> float:
-    params, shares = problem[3], np.empty(4)
+    params = problem[3]
+    shares = np.empty(4)
     _odds_to_shares(odds, shares)
     cost = params.outage_penalty * outage_chance(shares, problem, gradient)
     for i in range(4):
         spent = cost_of_energy(shares[i] * (params.source_w if i < 3 else params.relay_w), params)
-        cost, gradient[i] = cost + spent, spent - params.outage_penalty * gradient[i]
-    of_source, of_relay = gradient[0] + gradient[1] + gradient[2], gradient[3]
+        cost = cost + spent
+        gradient[i] = spent - params.outage_penalty * gradient[i]
+    of_source = gradient[0] + gradient[1] + gradient[2]
+    of_relay = gradient[3]
     for i in range(4):
         gradient[i] = (gradient[i] - shares[i] * (of_source if i < 3 else of_relay)) / cost
     return math.log(cost)
@@ -147,8 +165,11 @@ def _update_inverse(inverse: FloatArray, step: FloatArray, change: FloatArray) -
 @kernel
 def _descend(odds: FloatArray, problem: Problem, tolerance: float) -> float:
     """BFGS with backtracking, in place. SciPy's cannot be called from a kernel."""
-    gradient, next_gradient, inverse = np.empty(4), np.empty(4), 2.0 * np.eye(4)
-    value, calm_steps = _log_cost(odds, problem, gradient), 0
+    gradient = np.empty(4)
+    next_gradient = np.empty(4)
+    inverse = 2.0 * np.eye(4)
+    value = _log_cost(odds, problem, gradient)
+    calm_steps = 0
     shortest_step = 1e-3 * problem[1].min()
     for _ in range(_MOST_STEPS):
         step = -np.sum(inverse * gradient, 1)
@@ -162,7 +183,8 @@ def _descend(odds: FloatArray, problem: Problem, tolerance: float) -> float:
         _update_inverse(inverse, step, next_gradient - gradient)
         calm_steps = calm_steps + 1 if value - next_value < tolerance else 0
         odds += step
-        gradient[:], value = next_gradient, next_value
+        gradient[:] = next_gradient
+        value = next_value
         if calm_steps == 3:
             break
     return math.exp(value)
@@ -172,7 +194,8 @@ def _descend(odds: FloatArray, problem: Problem, tolerance: float) -> float:
 def _start(problem: Problem, tilt: FloatArray, odds: FloatArray) -> bool:
     """G-EE's allocation for gains `tilt` deviations off, with the largest margin that it can serve."""
     mean, deviation, nats, params, _ = problem
-    theta, u = params.theta, 1.0 - params.theta
+    theta = params.theta
+    u = 1.0 - params.theta
     # A power of 0 or a whole budget would stay so. This much of each is kept free, less where a is certain.
     least = min(0.01, 0.1 * deviation[0])
     room = 1.0 - 4.0 * least
@@ -201,10 +224,12 @@ def best_actions(
 ) -> None:
     """`belief` is means, deviations and rates; `search` the quadrature, the starts and a tolerance."""
     quadrature, tilts, tolerance = search
-    odds, shares = np.empty(4), np.empty(4)
+    odds = np.empty(4)
+    shares = np.empty(4)
     for state in range(start, stop):
         problem = (belief[0][state], belief[1][state], target_nats(belief[2][state]), params, quadrature)
-        actions[state], least = -1.0, params.outage_penalty if problem[2] > 0.0 else 0.0
+        actions[state] = -1.0
+        least = params.outage_penalty if problem[2] > 0.0 else 0.0
         for tilt in tilts:
             if least > 0.0 and _start(problem, tilt, odds):
                 cost = _descend(odds, problem, tolerance)
@@ -223,7 +248,8 @@ def expected_costs(
     actions: FloatArray,
 ) -> FloatArray:
     """Of any `actions` within the budgets."""
-    costs, slopes = np.empty(len(actions)), np.empty(4)
+    costs = np.empty(len(actions))
+    slopes = np.empty(4)
     for state, action in enumerate(actions):
         problem = (belief[0][state], belief[1][state], target_nats(belief[2][state]), params, quadrature)
         shares = np.array([max(action_to_share(entry), 1e-30) for entry in action])

@@ -31,7 +31,8 @@ class Belief(NamedTuple):
 class Posterior:
     def __init__(self, task: Any, channel: BaseChannel, paths: int, seed: int) -> None:
         """`channel` is the one that the task draws from, which starts at the first measurement."""
-        past, system = task.delay + task.history - 1, task.system
+        past = task.delay + task.history - 1
+        system = task.system
         rng = np.random.default_rng(seed)
         # An observation does not show its slot, so the paths' windows are spread evenly over the episode.
         starts = (np.arange(paths) * 2 + 1) * task.horizon // (2 * paths)
@@ -62,7 +63,8 @@ def _filter(mean: FloatArray, deviation: FloatArray, carries: list[float], noise
 
     The state is the shadowing in units of its deviation. The last step is the present, which has no noise.
     """
-    variance, steps = np.ones(len(mean)), []
+    variance = np.ones(len(mean))
+    steps = []
     for step, carry in enumerate([*carries, 0.0]):
         scale = deviation[:, step]
         spread = scale**2 * variance + (noise if step < len(carries) else _LEAST_DEVIATION) ** 2
@@ -74,13 +76,16 @@ def _filter(mean: FloatArray, deviation: FloatArray, carries: list[float], noise
 
 @kernel
 def _mix(start: int, stop: int, measured: FloatArray, filters: FloatArray, moments: FloatArray) -> None:
-    paths, history = len(filters), measured.shape[2]
-    means, log_weights = np.empty((3, paths)), np.empty(paths)
+    paths = len(filters)
+    history = measured.shape[2]
+    means = np.empty((3, paths))
+    log_weights = np.empty(paths)
     for state in range(start, stop):
         for path in range(paths):
             log_weight = 0.0
             for link in range(3):
-                steps, shadowing = filters[path, link], 0.0
+                steps = filters[path, link]
+                shadowing = 0.0
                 for i in range(history):
                     surprise = measured[state, link, i] - steps[i, 0] - steps[i, 1] * shadowing
                     log_weight -= 0.5 * (surprise * surprise / steps[i, 2] + steps[i, 3])
@@ -94,5 +99,6 @@ def _mix(start: int, stop: int, measured: FloatArray, filters: FloatArray, momen
             mean = (weights * means[link]).sum()
             between = (weights * (means[link] - mean) ** 2).sum()
             variance = between + (weights * filters[:, link, history, 2]).sum()
-            moments[0, state, link], moments[1, state, link] = mean, math.sqrt(variance)
+            moments[0, state, link] = mean
+            moments[1, state, link] = math.sqrt(variance)
             moments[2, state, link] = between / variance

@@ -89,7 +89,8 @@ class DelayedCsiTask(PowerTask):
         }
 
     def _draw_observed_gains(self, rng: np.random.Generator) -> tuple[Gains, Float32Array]:
-        slots, past = self.horizon + 1, self.delay + self.history - 1
+        slots = self.horizon + 1
+        past = self.delay + self.history - 1
         gains = self.sample_gains(rng, past + slots, self.count)
         measured = log_snr_features(gains, self.system, 0)
         measured += rng.standard_normal(measured.shape, np.float32) * np.float32(self.noise_db / 10.0)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from relay_gym.array_types import Float32Array, IndexArray
 from relay_gym.tasks.drone.paths import Airspace
 
-_TUNING_STATES, _TUNING_SEED = 64_000, 0
+_TUNING_STATES = 64_000
+_TUNING_SEED = 0
 
 
 def _read_positions(space: Airspace, observations: Float32Array) -> tuple[IndexArray, IndexArray]:
@@ -45,22 +46,26 @@ def best_fixed_place(space: Airspace, horizon: int) -> Callable[[Float32Array], 
     episodes = max(_TUNING_STATES // horizon, 1)
     walks = space.walk.sample(np.random.default_rng(_TUNING_SEED), horizon, episodes)
     goals = np.flatnonzero(space.is_inside)
-    costs, (row, column) = space.costs[:, goals], space.row_and_column(goals)
+    costs = space.costs[:, goals]
+    row, column = space.row_and_column(goals)
     take_off = space.radio_map.destination
     flights = np.minimum(np.abs(row - take_off[0]) + np.abs(column - take_off[1]), horizon)
-    hovering, least_flying = np.zeros(len(goals)), flights * space.move_cost * episodes
+    hovering = np.zeros(len(goals))
+    least_flying = flights * space.move_cost * episodes
     for slot, places in enumerate(walks):
         visits = np.bincount(places, minlength=len(costs))
         hovering += (slot >= flights) * (visits @ costs)
         if slot < flights.max():
             least_flying += (slot < flights) * (visits @ costs.min(axis=1))
     # Only flights that could still win are played.
-    best, least = goals[0], np.inf
+    best = goals[0]
+    least = np.inf
     for k in np.argsort(hovering + least_flying, kind="stable"):
         if hovering[k] + least_flying[k] >= least:
             break
         if (total := hovering[k] + _flight_cost(space, goals[k], walks[: flights[k]])) < least:
-            best, least = goals[k], total
+            best = goals[k]
+            least = total
     return _flying_to(space, np.full(len(costs), best))
 
 
@@ -70,10 +75,13 @@ def best_cell(space: Airspace) -> Callable[[Float32Array], Any]:
 
 
 def _flight_cost(space: Airspace, goal: int, walks: IndexArray) -> float:
-    total, rows = 0.0, np.arange(walks.shape[1])
-    cells, goals = np.full(len(rows), space.take_off), np.full(len(rows), goal)
+    total = 0.0
+    rows = np.arange(walks.shape[1])
+    cells = np.full(len(rows), space.take_off)
+    goals = np.full(len(rows), goal)
     for places in walks:
         targets, costs = space.options(places, cells)
         actions = _towards(space, places, cells, goals)
-        cells, total = targets[rows, actions], total + costs[rows, actions].sum()
+        cells = targets[rows, actions]
+        total = total + costs[rows, actions].sum()
     return total

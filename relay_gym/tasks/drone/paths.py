@@ -19,11 +19,14 @@ class Airspace:
 
     def __init__(self, radio_map: RadioMap, costs: FloatArray, move_cost: float) -> None:
         """`costs` are indexed [place, row, column]."""
-        self.move_cost, self.width = move_cost, costs.shape[2] + 1  # One border lies between two rows.
+        # One border lies between two rows.
+        self.move_cost = move_cost
+        self.width = costs.shape[2] + 1
         self.costs = np.pad(costs, ((0, 0), (1, 1), (0, 1)), constant_values=np.inf).reshape(len(costs), -1)
         self.is_inside = np.isfinite(self.costs[0])
         self.moves = STEPS @ (self.width, 1)
-        self.radio_map, self.walk = radio_map, RandomWalk(radio_map)
+        self.radio_map = radio_map
+        self.walk = RandomWalk(radio_map)
         self.take_off = self.to_cell(radio_map.destination)
         self._move_costs = move_cost * (self.moves != 0)
 
@@ -59,10 +62,13 @@ class Hindsight:
     """
 
     def __init__(self, space: Airspace, walks: IndexArray) -> None:
-        self._space, self._walks, self._span = space, walks, math.isqrt(len(walks))
+        self._space = space
+        self._walks = walks
+        self._span = math.isqrt(len(walks))
         self._at_the_end = np.zeros((walks.shape[1], space.costs.shape[1]))
         self._checkpoints = space.step_back(walks[1:], self._at_the_end, self._span)
-        self._between, self._filled_from = np.empty((self._span - 1, *self._at_the_end.shape)), -1
+        self._between = np.empty((self._span - 1, *self._at_the_end.shape))
+        self._filled_from = -1
 
     def after(self, slot: int) -> FloatArray:
         """[episode, cell]: the least cost of the slots after this one."""
@@ -84,7 +90,8 @@ class FlightPlan:
     """Backward induction over the user's place and the drone's cell, which is exact for the map."""
 
     def __init__(self, space: Airspace, horizon: int) -> None:
-        following, choices = space.walk.following, space.walk.choices
+        following = space.walk.following
+        choices = space.walk.choices
         everywhere = np.arange(len(space.costs))[None]
         self.after = np.zeros((horizon, *space.costs.shape))  # [slot, the user's place in it, cell]
         for slot in reversed(range(horizon)):
@@ -108,10 +115,14 @@ def _step_back(
 ) -> None:
     costs, width, move_cost = problem
     cells = costs.shape[1]
-    value, arrived = np.empty(cells), np.empty(cells)
+    value = np.empty(cells)
+    arrived = np.empty(cells)
     # Slices and not offsets, which could be negative for all that the compiler knows, keep the loop in lanes.
-    inner, here = value[width : cells - width], arrived[width:]
-    north, east, west = arrived[2 * width :], arrived[width + 1 :], arrived[width - 1 :]
+    inner = value[width : cells - width]
+    here = arrived[width:]
+    north = arrived[2 * width :]
+    east = arrived[width + 1 :]
+    west = arrived[width - 1 :]
     for walker in range(start, stop):
         for cell in range(cells):
             value[cell] = later[walker, cell]

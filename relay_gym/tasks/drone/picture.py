@@ -16,7 +16,9 @@ def draw(
     task: Task, slot: int, episode: int, space: Airspace, places: IndexArray, cell: int
 ) -> NDArray[np.uint8]:
     """`places` are the user's up to this slot, and `cell` is the drone's."""
-    frame, radio_map, walk = Frame(task, slot, episode, 1, 1), space.radio_map, places[-_TRAIL - 1 :]
+    frame = Frame(task, slot, episode, 1, 1)
+    radio_map = space.radio_map
+    walk = places[-_TRAIL - 1 :]
     streets, costs = frame.panels
     is_street = np.zeros(radio_map.rd.shape)
     is_street[tuple(radio_map.places.T)] = 1.0

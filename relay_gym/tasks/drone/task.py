@@ -176,7 +176,9 @@ class DroneTask(CompiledTask, PlannedTask):
         return self._total_moves(later, rows).argmin(axis=1)
 
     def play(self, actions: NDArray[Any]) -> Outcome:
-        outcome, space, radio_map = self.blank_outcome(), self._space, self.channel
+        outcome = self.blank_outcome()
+        space = self._space
+        radio_map = self.channel
         flight = (space.costs, self._hindsight.after(self.slot), space.moves, self.move_cost)
         gains = (radio_map.sd, radio_map.sr, radio_map.rd)
         kernels.play(actions, self._positions(), flight, gains, self.rate, self._plain_params, outcome)

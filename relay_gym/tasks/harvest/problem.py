@@ -26,7 +26,8 @@ class HarvestProblem(StockProblem):
 
     def cost_features(self, states: FloatArray) -> FloatArray:
         """The useful amounts; the costs with those and with none; and where an outage is just avoided."""
-        useful, budgets = self.useful_amounts(states), self.params.source_w + self.params.relay_w
+        useful = self.useful_amounts(states)
+        budgets = self.params.source_w + self.params.relay_w
         costs = self.slot_costs(states, np.column_stack([np.zeros(len(states)), useful]))
         edge = np.abs(costs[:, 0] - costs[:, 1]) * (useful[:, 0] / self.capacity).clip(max=2.0)
         return np.sqrt(np.column_stack([useful / budgets, costs, edge]))
@@ -59,7 +60,9 @@ def _cost_rows(start: int, stop: int, states: FloatArray, params: SlotParams, am
 @kernel
 def _useful_energies(states: FloatArray, params: SlotParams) -> FloatArray:
     """From R-EE's relay energy, the least that avoids an outage, to S-EE's, the most that is used."""
-    source_w, relay_w, theta = params.source_w, params.relay_w, params.theta
+    source_w = params.source_w
+    relay_w = params.relay_w
+    theta = params.theta
     amounts = np.empty((len(states), 2))
     for i, (a, b, c, rate) in enumerate(states):
         for end, source_price in enumerate((0.0, 1.0)):

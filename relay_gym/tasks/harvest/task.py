@@ -172,7 +172,9 @@ def _play(
         )
         charge[i] = max(charge[i] - relay, 0.0)
         on_mains = serve(a, b, c, rate, math.inf, params)[1]
-        row, (sd, sr, rd) = outcome[i], slots
+        row = outcome[i]
+        sd, sr, rd = slots
         record_served(row, (sd[slot, i], sr[slot, i], rd[slot, i]), rate, powers, source, params)
-        row.oracle_feasible, row.oracle_energy = on_mains < math.inf, served_energy(on_mains, params)
+        row.oracle_feasible = on_mains < math.inf
+        row.oracle_energy = served_energy(on_mains, params)
         row.regret = row.step_cost - slot_cost(on_mains, params)

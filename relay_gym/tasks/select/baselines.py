@@ -57,9 +57,11 @@ def tuned(
     choices: Choices, merit: Merit, training_choices: Choices, training: Episodes
 ) -> Callable[[Float32Array], Any]:
     """With the threshold that costs least over training episodes, which all candidates play side by side."""
-    merits, (slots, count, relays) = merit(training_choices, training.observations), training.harvests.shape
+    merits = merit(training_choices, training.observations)
+    slots, count, relays = training.harvests.shape
     thresholds = np.quantile(merits.max(axis=-1), np.linspace(0.0, 1.0, _CANDIDATES))[:, None]
-    charges, total = np.full((_CANDIDATES, count, relays), training_choices.battery), np.zeros(_CANDIDATES)
+    charges = np.full((_CANDIDATES, count, relays), training_choices.battery)
+    total = np.zeros(_CANDIDATES)
     for slot in range(slots - 1):
         chosen = _choose(merits[slot], charges > 0, thresholds)
         total += training.costs[slot, np.arange(count), chosen].sum(axis=1)

@@ -27,8 +27,10 @@ class Choices:
     def costs(self, a: FloatArray, b: FloatArray, c: FloatArray, rates: FloatArray) -> FloatArray:
         """[..., choice], from SNRs that are indexed [..., relay]."""
         states = np.zeros((4, *rates.shape, b.shape[-1] + 1))  # Direct is a relay with dead links.
-        states[0], states[3] = a[..., :1], rates[..., None]
-        states[1, ..., 1:], states[2, ..., 1:] = b, c * self.quantum_share
+        states[0] = a[..., :1]
+        states[3] = rates[..., None]
+        states[1, ..., 1:] = b
+        states[2, ..., 1:] = c * self.quantum_share
         energies = least_energy((states[0], states[1], states[2]), states[3], self.system, source_only=True)
         return slot_costs(energies, make_params(self.system, self.outage_penalty))
 

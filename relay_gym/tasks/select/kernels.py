@@ -25,16 +25,20 @@ def least_rows(
     """From the best SR link down, a relay can win only with a better RD link than all before it."""
     a, b, c, rates = states
     for i in range(start, stop):
-        least[i], reached = serve(a[i, 0], 0.0, 0.0, rates[i], 0.0, params)[1], 0.0
+        least[i] = serve(a[i, 0], 0.0, 0.0, rates[i], 0.0, params)[1]
+        reached = 0.0
         while True:
-            best, strongest = -1, a[i, 0]
+            best = -1
+            strongest = a[i, 0]
             for k in range(b.shape[1]):
                 if c[i, k] > reached and b[i, k] > strongest:
-                    best, strongest = k, b[i, k]
+                    best = k
+                    strongest = b[i, k]
             if best < 0:
                 break
             _, source, relay = serve(a[i, 0], strongest, c[i, best], rates[i], quantum, params)
-            least[i], reached = min(least[i], source), c[i, best]
+            least[i] = min(least[i], source)
+            reached = c[i, best]
             if 0.0 < relay < 0.999 * min(quantum, params.relay_w):
                 break  # With energy to spare, a better RD link would not help.
 
@@ -48,14 +52,17 @@ def play(
     plain_params: tuple[float, ...],
     outcome: Outcome,
 ) -> None:
-    params, ((sd, sr, rd), rates, least_energy) = SlotParams(*plain_params), states
+    params = SlotParams(*plain_params)
+    (sd, sr, rd), rates, least_energy = states
     for i, action in enumerate(actions):
-        relay, row = max(action - 1, 0), outcome[i]
+        relay = max(action - 1, 0)
+        row = outcome[i]
         row.choice = action if charges[i, relay] > 0 else 0
         a, b, c = snrs_at((sd, sr, rd), i, relay, params)
         powers, source, _ = serve(a, b, c, rates[i], quantum if row.choice else 0.0, params)
         gains = (sd[i, relay], sr[i, relay], rd[i, relay]) if row.choice else (sd[i, relay], 0.0, 0.0)
         record_served(row, gains, rates[i], powers, source, params)
         least = least_energy[i]
-        row.oracle_feasible, row.oracle_energy = least < np.inf, served_energy(least, params)
+        row.oracle_feasible = least < np.inf
+        row.oracle_energy = served_energy(least, params)
         row.regret = row.step_cost - slot_cost(least, params)

@@ -26,8 +26,10 @@ from relay_gym.tasks.select.baselines import Merit
 from relay_gym.tasks.select.choices import Choices
 from relay_gym.threads import parallel_for
 
-_MOST_RELAYS, _MOST_QUANTA = 1024, 10**6
-_TUNING_STATES, _TUNING_SEED = 64_000, 0
+_MOST_RELAYS = 1024
+_MOST_QUANTA = 10**6
+_TUNING_STATES = 64_000
+_TUNING_SEED = 0
 _RULES = ("choice_costs", "after_choice", "after_chance", "final_costs")
 
 
@@ -172,13 +174,12 @@ class SelectTask(CompiledTask, FiniteTask):
         a, b, c = snrs(gains, self.system)
         self._least_energy = self._solve_best_choice(a, b, c)
         self._features = features = np.empty((*self.rates.shape, 3 + 3 * self._relay_count), np.float32)
-        features[..., 0], features[..., 1] = observed_log_snr(a[..., 0]), self.rates
+        features[..., 0] = observed_log_snr(a[..., 0])
+        features[..., 1] = self.rates
         features[..., 2] = 1.0 - np.arange(self.horizon + 1)[:, None] / self.horizon
-        features[..., 3::3], features[..., 4::3], features[..., 5::3] = (
-            observed_log_snr(b),
-            observed_log_snr(c),
-            1.0,
-        )
+        features[..., 3::3] = observed_log_snr(b)
+        features[..., 4::3] = observed_log_snr(c)
+        features[..., 5::3] = 1.0
 
     def observe(self) -> Float32Array:
         observation = self._features[self.slot].copy()
@@ -216,7 +217,9 @@ class SelectTask(CompiledTask, FiniteTask):
         return outcome
 
     def _send(self, actions: NDArray[Any], charges: IndexArray) -> Outcome:
-        outcome, slot, gains = self.blank_outcome(), self.slot, self.gains
+        outcome = self.blank_outcome()
+        slot = self.slot
+        gains = self.gains
         sd, sr, rd = (np.ascontiguousarray(link[slot]) for link in (gains.sd, gains.sr, gains.rd))
         states = ((sd, sr, rd), self.rates[slot], self._least_energy[slot])
         kernels.play(actions, states, charges, self.quantum, self._plain_params, outcome)
@@ -250,7 +253,8 @@ class SelectTask(CompiledTask, FiniteTask):
         )
 
     def _harvest(self, relay: int, states: IndexArray) -> Events:
-        chance, harvests = self._chances[relay], np.arange(self._relay_count) == relay
+        chance = self._chances[relay]
+        harvests = np.arange(self._relay_count) == relay
         charged = self._choices.charges_after(states, np.zeros(1, int), harvests)
         return [(chance, charged, 0.0), (1.0 - chance, states, 0.0)]
 

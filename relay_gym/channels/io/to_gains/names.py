@@ -61,7 +61,8 @@ def parse_names(columns: Sequence[NDArray[Any]], markers: Collection[str]) -> Na
         ]
         names = sorted(set(spelled), key=_in_natural_order)
     else:
-        spelled, names = numbers, sorted(set(numbers))
+        spelled = numbers
+        names = sorted(set(numbers))
     places = {name: place for place, name in enumerate(names)}
     own = np.array([*(places[name] for name in spelled), -1])
     return Names(own[codes], tuple(names), list(_note_unclear_names(written, spelled)))

@@ -23,7 +23,8 @@ _HALF_DAY = r"[ap]\.?m\.?"
 _TIME_OF_DAY = rf"(?i)\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:{_HALF_DAY})? ?(?:z|utc|gmt)?(?:{_OFFSET})?"
 _ZONE = rf"(?i):\d\d(?:\.\d+)? ?(?:{_HALF_DAY})? ?(?:z|utc|gmt|{_OFFSET})(?: \(.*\)| \d{{4}})?$"
 _COMPACT = r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\.\d+)?"
-_DAY_S, _BEFORE_ANY_LOG_S = 86_400.0, -2e9
+_DAY_S = 86_400.0
+_BEFORE_ANY_LOG_S = -2e9
 _WITHOUT_A_YEAR = "1900"
 # Dividing by 1e9 is exact where multiplying by 1e-9 is not.
 _PER_SECOND = {"s": 1.0, "sec": 1.0, "ms": 1e3, "us": 1e6, "μs": 1e6, "ns": 1e9, "ps": 1e12, "fs": 1e15}
@@ -158,7 +159,9 @@ def _parse_clocks(texts: pd.Series) -> FloatArray:
 def _parse_day_and_month(texts: pd.Series) -> FloatArray:
     """In the one order of day, month and year that fits all texts."""
     parts = texts.str.extract(f"^{_DAY_AND_MONTH}$")
-    first, second, last = parts["first"], parts["second"], parts["last"].fillna(_WITHOUT_A_YEAR)
+    first = parts["first"]
+    second = parts["second"]
+    last = parts["last"].fillna(_WITHOUT_A_YEAR)
     clocks = (" " + parts["before"].fillna("") + parts["after"].fillna("")).str.rstrip(", ")
     orders = [(last, second, first)]
     if "." not in parts["mark"][0]:  # With dots, the day always comes first.

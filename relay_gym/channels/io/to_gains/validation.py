@@ -14,9 +14,12 @@ from relay_gym.channels.io.table import Table
 # What loggers write for a lost packet, with either sign: small numbers, nines, and the ends of integer types.
 _USUAL_MARKERS = (0, 1, 99, 99.9, 99.99, 127, 128, 999.9, 999.99)
 _BEYOND_ANY_RECEIVER = 200
-_APART_DB, SUSPECT_LEAD_DB = 15.0, 50.0
-_LEAST_REPEATS, _MOST_MARKERS = 3, 4
-_LEAST_ROWS_FOR_A_MEAN, _ROUNDING = 20, 0.0051
+_APART_DB = 15.0
+SUSPECT_LEAD_DB = 50.0
+_LEAST_REPEATS = 3
+_MOST_MARKERS = 4
+_LEAST_ROWS_FOR_A_MEAN = 20
+_ROUNDING = 0.0051
 Ends = Mapping[str, tuple[float, float]]  # Each link's least and greatest value.
 
 

@@ -30,7 +30,9 @@ def read_json_lines(file: TextIO, request: Request) -> Table:
     """A key may first appear on any line, so each one that could be a wanted column is kept."""
     places: dict[str, int] = {}
     cells: dict[str, list[Any]] = {}
-    required, lines, words = set(), array("I"), defaultdict(list)
+    required = set()
+    lines = array("I")
+    words = defaultdict(list)
     first: dict[str, Any] = {}
     tail: deque[dict[str, Any]] = deque(maxlen=summaries.TAIL_ROWS)
     for line, record in _parse_records(file):

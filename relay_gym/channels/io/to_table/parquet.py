@@ -11,7 +11,8 @@ from relay_gym.channels.io.to_table.frames import build_table
 
 
 def read_parquet(path: Path, request: Request) -> Table:
-    parquet, arrow = import_extra("pyarrow.parquet", "Parquet"), import_extra("pyarrow", "Parquet")
+    parquet = import_extra("pyarrow.parquet", "Parquet")
+    arrow = import_extra("pyarrow", "Parquet")
     try:
         with parquet.ParquetFile(path) as file:
             groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]

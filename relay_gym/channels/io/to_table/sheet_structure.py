@@ -11,7 +11,8 @@ from relay_gym.channels.io.errors import ReadError
 from relay_gym.channels.io.limits import check_row_count
 from relay_gym.channels.io.to_table.extras import import_extra
 
-_LAST_ROW, _LAST_COLUMN = 1 << 20, 1 << 14
+_LAST_ROW = 1 << 20
+_LAST_COLUMN = 1 << 14
 _TRUE = ("1", "true")
 
 
@@ -48,9 +49,11 @@ class SheetStructure:
                 if "r" in attributes
                 else self._width + 1
             )
-            self.cells, self._width = self.cells + max(width - self._width, 1), width
+            self.cells = self.cells + max(width - self._width, 1)
+            self._width = width
         elif tag == "row":
-            self._row, self._width = int(float(attributes.get("r", self._row + 1))), 0
+            self._row = int(float(attributes.get("r", self._row + 1)))
+            self._width = 0
             check_row_count(self._row)
             if attributes.get("hidden") in _TRUE:
                 self.hidden_rows.add(self._row)
@@ -69,7 +72,8 @@ def fill_merges(rows: Iterable[Sequence[Any]], merges: Iterable[Merge]) -> Itera
     Merges that only make room are left as they are: text across columns, cells beyond the table's width, and
     rows that have no value of their own.
     """
-    waiting, width = sorted(merges, reverse=True), 0
+    waiting = sorted(merges, reverse=True)
+    width = 0
     current: list[tuple[Merge, Any]] = []
     if not waiting:
         yield from rows

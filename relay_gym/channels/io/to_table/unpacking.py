@@ -19,8 +19,10 @@ from relay_gym.channels.io.limits import check_row_count, check_size
 Opener = Callable[[], IO[bytes]]
 # What the standard library raises for a damaged archive.
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-HEAD_SIZE, HEAD_ROWS = 1 << 20, 300
-_LONGEST_LINE, _COUNTED_AT_ONCE = 1 << 24, 1 << 18
+HEAD_SIZE = 1 << 20
+HEAD_ROWS = 300
+_LONGEST_LINE = 1 << 24
+_COUNTED_AT_ONCE = 1 << 18
 _MOST_RATIO = 100
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -68,7 +70,9 @@ def refuse_if_too_large(open_content: Opener) -> None:
         while block := file.read(_COUNTED_AT_ONCE):
             codes = np.frombuffer(block, np.uint8)
             ends = int(np.count_nonzero(codes == ord("\n")) or np.count_nonzero(codes == ord("\r")))
-            size, lines, unended = size + len(block), lines + ends, 0 if ends else unended + len(block)
+            size = size + len(block)
+            lines = lines + ends
+            unended = 0 if ends else unended + len(block)
             if unended >= _LONGEST_LINE:
                 raise ReadError(f"a line is longer than the limit of {_LONGEST_LINE >> 20} MB")
             check_size(size)
@@ -80,7 +84,8 @@ def detect_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:

@@ -28,12 +28,14 @@ class _Sheet(NamedTuple):
 
 def read_workbook(path: Path, archive: zipfile.ZipFile, request: Request) -> Table:
     _check_unpacked_size(sum(member.file_size for member in archive.infolist()))
-    tables, errors = {}, []
+    tables = {}
+    errors = []
     for name, sheet in _load_sheets(path, archive, request).items():
         try:
             text = io.TextIOWrapper(io.BytesIO(sheet.text), "utf-8")
             tables[name] = table = read_text(text, request, SHEET_ROW)
-            table.sheet, table.layout = name, f"a workbook's sheet {name!r}"
+            table.sheet = name
+            table.layout = f"a workbook's sheet {name!r}"
             table.notes += _note_hidden(table, sheet, request)
         except ReadError as error:
             error.sheet = name
@@ -68,7 +70,8 @@ def _load_sheets(path: Path, archive: zipfile.ZipFile, request: Request) -> dict
             structures = {name: SheetStructure(archive.open(parts[name])) for name in names}
             if sum(structure.cells for structure in structures.values()) > _MOST_CELLS:
                 raise ReadError(f"it has more than the limit of {_MOST_CELLS:,} cells; save it as CSV")
-            sheets, size = {}, 0
+            sheets = {}
+            size = 0
             for name, structure in structures.items():
                 if (text := _write_as_text(book[name], structure, size)).strip():
                     sheets[name] = _Sheet(text, structure, book[name].sheet_state != "visible")

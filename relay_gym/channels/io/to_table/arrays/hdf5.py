@@ -141,12 +141,14 @@ def _is_complex(kind: np.dtype[Any]) -> bool:
 def _measure(dataset: Any) -> Contents:
     fields = {} if _is_complex(dataset.dtype) else measure_array(dataset.shape, dataset.dtype).fields
     # A chunk is unpacked whole.
-    size, longest = max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize, 0
+    size = max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize
+    longest = 0
     if _find_matlab_class(dataset) == b"cell" and dataset.dtype == object:
         check_size(size)
         for reference in dataset[()].flat:
             cell = _open_cell(dataset, reference)
-            size, longest = size + _measure(cell).size, max(longest, math.prod(_find_shape(cell)))
+            size = size + _measure(cell).size
+            longest = max(longest, math.prod(_find_shape(cell)))
     return Contents(size, fields, longest)
 
 

@@ -20,8 +20,14 @@ from relay_gym.channels.io.errors import ReadError
 from relay_gym.channels.io.table import Request, Table
 from relay_gym.channels.io.to_table.arrays.variables import Contents, Variable, measure_array, pick_table
 
-_FILE_HEADER, _COMPRESSED = 128, 15
-_CELL, _STRUCT, _OBJECT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 16, 17
+_FILE_HEADER = 128
+_COMPRESSED = 15
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_CHAR = 4
+_FUNCTION = 16
+_OPAQUE = 17
 _BYTES_A_CELL = 200  # SciPy makes an array of each.
 _MOST_VISITED = 10_000  # Further cells count by their bytes alone, since Python is slow.
 _STEP = 1 << 20
@@ -81,8 +87,11 @@ class _Scanner:
     """Goes through one variable, with a single chunk of it in memory."""
 
     def __init__(self, chunks: Iterator[bytes], order: str) -> None:
-        self._chunks, self._order = chunks, order
-        self._buffer, self._start = b"", 0  # The bytes at hand, and their offset.
+        self._chunks = chunks
+        self._order = order
+        # The bytes at hand, and their offset.
+        self._buffer = b""
+        self._start = 0
         self._offset = self._visited = 0
 
     def measure(self) -> Contents:
@@ -94,8 +103,10 @@ class _Scanner:
             if (chunk := next(self._chunks, None)) is None:
                 raise EOFError("a variable ends early")
             passed = min(self._offset - self._start, len(self._buffer))
-            self._buffer, self._start = self._buffer[passed:] + chunk, self._start + passed
-        first, self._offset = self._offset - self._start, self._offset + size
+            self._buffer = self._buffer[passed:] + chunk
+            self._start = self._start + passed
+        first = self._offset - self._start
+        self._offset = self._offset + size
         return self._buffer[first : first + size]
 
     def _read_element(self) -> bytes:
@@ -114,8 +125,10 @@ class _Scanner:
     def _measure_array(self, is_inner: bool = False) -> tuple[int, Contents]:
         """Also how many values it has as a column."""
         size = struct.unpack(f"{self._order}II", self._read(8))[1]
-        end, self._visited = self._offset + size, self._visited + 1
-        count, contents = 0, Contents(size, {})
+        end = self._offset + size
+        self._visited = self._visited + 1
+        count = 0
+        contents = Contents(size, {})
         if not size:
             return count, contents
         kind = self._read_integers()[0] & 0xFF
@@ -146,7 +159,8 @@ class _Scanner:
     def _read_field_names(self, kind: int) -> list[str]:
         if kind == _OBJECT:
             self._read_element()  # Its class.
-        width, text = max(self._read_integers()[0], 1), self._read_element()
+        width = max(self._read_integers()[0], 1)
+        text = self._read_element()
         return [
             text[at : at + width].partition(b"\0")[0].decode(errors="replace")
             for at in range(0, len(text), width)

@@ -85,7 +85,8 @@ def _has_field(variable: Variable, field: str) -> bool:
 def _open_vectors(
     variables: Mapping[str, Variable], request: Request
 ) -> tuple[list[str], Callable[[int], Any]]:
-    names, size = list(variables), 0
+    names = list(variables)
+    size = 0
     for place in request.locate(names).values():
         variable = variables[names[place]]
         check_row_count(math.prod(variable.shape))

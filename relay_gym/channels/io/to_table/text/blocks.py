@@ -76,7 +76,8 @@ def _try_pandas(content: bytes, lines: range, layout: Layout, request: Request) 
 
 
 def _parse_with_pandas(content: bytes, lines: range, layout: Layout, request: Request) -> Block | None:
-    places, spaced = layout.places, layout.delimiter == " "
+    places = layout.places
+    spaced = layout.delimiter == " "
     # pandas ends a cell at a NUL, and knows fewer kinds of space than Python does.
     if b"\0" in content or (spaced and content.translate(None, _PLAIN_BYTES)):
         return None
@@ -112,7 +113,8 @@ def _parse_with_pandas(content: bytes, lines: range, layout: Layout, request: Re
         texts = content.split(b"\n")
         blank = [row for row in lacking if not split_cells(texts[row].decode(), layout.delimiter)]
         columns = {role: np.delete(column, blank) for role, column in columns.items()}
-        frame, kept = frame.drop(frame.index[blank]), np.delete(np.arange(lines.start, lines.stop), blank)
+        frame = frame.drop(frame.index[blank])
+        kept = np.delete(np.arange(lines.start, lines.stop), blank)
     if not len(frame) or (spaced and frame[len(layout.header) - 1].isna().any()):
         return None
     others = {place: frame[place] for place in frame.columns if place not in places.values()}
@@ -125,7 +127,8 @@ def _parse_row_by_row(text: str, first_line: int, layout: Layout, request: Reque
     lines: list[int] = []
     words = defaultdict(list)
     tail: deque[list[str]] = deque(maxlen=summaries.TAIL_ROWS)
-    line, wanted = first_line - 1, set(layout.places.values())
+    line = first_line - 1
+    wanted = set(layout.places.values())
     rows = split(io.StringIO(text), layout.delimiter, strict=True)
     try:
         for row in rows:

@@ -54,7 +54,8 @@ def settle_names(table: Table) -> None:
     """Only a row's first cell can start a comment line, and only its last can end in a comment."""
     roles = [role for role in table.labels if role in NAME_ROLES]
     for role in roles:
-        place, cells = table.places[role], table.labels[role]
+        place = table.places[role]
+        cells = table.labels[role]
         if 0 < place < len(table.header) - 1:
             continue
         marked = [cell for cell in _list_texts(cells) if _split_off_mark(cell, place) != cell]
@@ -80,7 +81,8 @@ def _is_apart(table: Table, role: str, cell: str) -> bool:
     """Whether the lines that start with `cell` share no node with any other row, as prose does not."""
     if table.places[role] != 0 or role == "carrier":
         return False
-    own, ends = table.labels[role] == cell, table.labels["rx" if role == "tx" else "tx"]
+    own = table.labels[role] == cell
+    ends = table.labels["rx" if role == "tx" else "tx"]
     others = {*_list_texts(ends[~own]), *_list_texts(table.labels[role][~own])}
     return others.isdisjoint(_list_texts(ends[own]))
 
@@ -99,7 +101,8 @@ def _split_off_mark(cell: str, place: int) -> str:
 def _remove_comments(table: Table, role: str, bare_names: dict[str, str]) -> None:
     cells = table.labels[role]
     chosen = pd.Series(cells).isin(list(bare_names)).to_numpy()
-    first, is_whole_line = int(chosen.argmax()), table.places[role] == 0
+    first = int(chosen.argmax())
+    is_whole_line = table.places[role] == 0
     taken = "for comments" if is_whole_line else "to end in a comment"
     table.notes.append(
         f"took {np.count_nonzero(chosen):,} rows {taken}, "

@@ -20,8 +20,10 @@ def blank_repeated_headers(content: bytes, lines: range, layout: Layout) -> tupl
 
     titles = (line for number, line in enumerate(layout.preamble, 1) if number not in layout.skipped)
     above = [line for line in titles if strip_comment(line).strip(f" {layout.delimiter}")]
-    known, starts = set(map(identify, above)), tuple({line[0] for line in above})
-    texts, repeated = content.decode().split("\n"), []
+    known = set(map(identify, above))
+    starts = tuple({line[0] for line in above})
+    texts = content.decode().split("\n")
+    repeated = []
     for index, text in enumerate(texts):
         if text.startswith(starts) and identify(text) in known:
             texts[index] = ""
@@ -33,10 +35,8 @@ def refuse_reordered_header(comment: str, line: int, layout: Layout) -> None:
     """A header in a comment would otherwise be skipped, and the rows below it read in the wrong columns."""
     texts = [text.lstrip("#%/ \t").lower() for text in (comment, layout.header_line)]
     words, first = (list(dict.fromkeys(re.findall(r"\w+", text))) for text in texts)
-    shared, in_first_order = (
-        [word for word in words if word in first],
-        [word for word in first if word in words],
-    )
+    shared = [word for word in words if word in first]
+    in_first_order = [word for word in first if word in words]
     # Prose may name the columns too, but seldom in as many cells.
     cells, first_cells = (split_cells(text, layout.delimiter) for text in texts)
     if shared != in_first_order and (len(cells) == len(first_cells) or set(words) == set(first)):

@@ -86,7 +86,8 @@ def _find_layout(lines: list[str], bare: list[str], request: Request, numbering:
         header_line, header = _find_header(lines, rows, columns, delimiter, first_usual, numbering)
     else:
         _refuse_if_ambiguous(bare, delimiter, widths.total(), usual_width)
-        header_line, header = -1, [""] * (usual_width if delimiter == " " else max(widths))
+        header_line = -1
+        header = [""] * (usual_width if delimiter == " " else max(widths))
     places = request.locate(header)
 
     label = places[next(iter(request.labels))] if request.labels else 0

@@ -69,10 +69,13 @@ def read_text(file: TextIO, request: Request, numbering: str = LINE) -> Table:
 
 def _read_head(file: TextIO) -> list[str]:
     """Comments do not count towards their number."""
-    lines, rows, size = [], 0, 0
+    lines = []
+    rows = 0
+    size = 0
     while rows < HEAD_ROWS and size < HEAD_SIZE and (line := file.readline()):
         lines.append(line)
-        rows, size = rows + bool(strip_comment(line).strip()), size + len(line)
+        rows = rows + bool(strip_comment(line).strip())
+        size = size + len(line)
     return lines
 
 
@@ -93,7 +96,8 @@ def _cut_blocks(start: TextIO, rest: TextIO) -> Iterator[str]:
 
 def _parse_blocks(texts: Iterator[str], layout: Layout, request: Request) -> Iterator[Block]:
     """In order, with only a few blocks of text in memory."""
-    threads, first_line = min(thread_limit(), _MOST_THREADS), layout.first_line + 1
+    threads = min(thread_limit(), _MOST_THREADS)
+    first_line = layout.first_line + 1
     pending: deque[Future[Block]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for text in texts:
