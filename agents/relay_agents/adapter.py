@@ -27,14 +27,17 @@ class VecEnvAdapter(VecEnv):
     def __init__(self, env: Any, info_keys: Sequence[str] = (), bootstrap: bool = True) -> None:
         """`env` is a native vector environment, bare or in vector wrappers."""
         self.native: RelayVectorEnv = env.unwrapped
-        self._env, self._bootstrap = env, bootstrap
+        self._env = env
+        self._bootstrap = bootstrap
         self._info_keys = [checks.choice("info key", key, self.native.task.info_keys) for key in info_keys]
-        self._returns, self._length = np.zeros(env.num_envs), 0
+        self._returns = np.zeros(env.num_envs)
+        self._length = 0
         self._made = time.monotonic()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def wrappers(self) -> list[VectorWrapper]:
-        found, env = [], self._env
+        found = []
+        env = self._env
         while isinstance(env, VectorWrapper):
             found.append(env)
             env = env.env
@@ -48,7 +51,8 @@ class VecEnvAdapter(VecEnv):
         observations, _ = self._env.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
         self._reset_options()
-        self._returns, self._length = np.zeros(self.num_envs), 0
+        self._returns = np.zeros(self.num_envs)
+        self._length = 0
         return observations
 
     def step_async(self, actions: Any) -> None:
@@ -67,7 +71,8 @@ class VecEnvAdapter(VecEnv):
             cut_short = bool(truncated[0] and not terminated[0]) and self._bootstrap
             seconds = time.monotonic() - self._made
             for own, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
-                own["terminal_observation"], own["TimeLimit.truncated"] = last, cut_short
+                own["terminal_observation"] = last
+                own["TimeLimit.truncated"] = cut_short
                 own["episode"] = {"r": total, "l": self._length, "t": seconds}
             observations = self.reset()
         return observations, rewards.astype(np.float32), done, infos

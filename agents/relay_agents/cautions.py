@@ -25,7 +25,8 @@ _CAUTIONS = (ScoreWarning, InexactWarning)
 # Python keeps one set of warning filters for all threads. So the first collector to start diverts the
 # cautions for all, and the last one to end puts things back.
 _collectors: list[tuple[int, dict[str, Warning]]] = []  # with their threads
-_diversion, _lock = ExitStack(), threading.Lock()
+_diversion = ExitStack()
+_lock = threading.Lock()
 
 
 def _divert_cautions() -> None:

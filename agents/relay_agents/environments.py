@@ -23,7 +23,9 @@ EnvArgs = Mapping[str, Any] | None
 
 # Training takes seeds below 2^32, as Stable-Baselines3 does, so these streams never meet it.
 LARGEST_SEED = 2**32 - 1
-GATE_SEEDS, VALIDATION_SEEDS, TEST_SEEDS = 1 << 32, 1 << 40, 2 << 40
+GATE_SEEDS = 1 << 32
+VALIDATION_SEEDS = 1 << 40
+TEST_SEEDS = 2 << 40
 # These learners train on those arguments, unless the user names others.
 WIDE_LEARNERS = ("ppo-wide", "universal", "universal-untrained")
 WIDE_ARGS: dict[str, Any] = {"channel": {"wide": {}}, "rate_range": [0.1, 5.0]}
@@ -124,7 +126,8 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     """Override `env_args` by `changes`. A `system`, or a channel of the same kind, is merged key by key."""
     result = {**env_args, **changes}
     for name in ("system", "channel"):
-        old, new = env_args.get(name), changes.get(name)
+        old = env_args.get(name)
+        new = changes.get(name)
         if isinstance(old, Mapping) and isinstance(new, Mapping) and _is_same_kind(new, old):
             result[name] = {**old, **new}
             for kind in _NESTED:
@@ -135,7 +138,9 @@ def merged(env_args: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 def override_stored_args(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """`merged`, for the arguments that an agent remembers."""
-    result, old, new = merged(stored, given), stored.get("channel"), given.get("channel")
+    result = merged(stored, given)
+    old = stored.get("channel")
+    new = given.get("channel")
     if isinstance(old, str) and "channel" not in given:
         raise ValueError(
             f"this agent's channel was an object, which is not stored: {old}; give channel in env_args"

@@ -37,8 +37,10 @@ def sigterm_as_ctrl_c() -> Iterator[None]:
     if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    process, earlier = os.getpid(), sys.exception()
-    has_ended, was_sent = threading.Event(), False
+    process = os.getpid()
+    earlier = sys.exception()
+    has_ended = threading.Event()
+    was_sent = False
 
     def remind() -> None:
         while not has_ended.wait(_SECONDS_BETWEEN_REMINDERS):

@@ -20,7 +20,9 @@ from relay_gym.envs.action_spaces import action_check, random_actions
 # others depends on the policy. Like parts, such as carriers, count as one, since their number may change.
 TrainingRange = tuple[tuple[int, float, float], ...]
 
-_SAMPLED_SLOTS, _MOST_SAMPLED_STATES = 32_000, 160_000  # The latter counts each relay or carrier.
+# The latter counts each relay or carrier.
+_SAMPLED_SLOTS = 32_000
+_MOST_SAMPLED_STATES = 160_000
 _MARGIN = 0.05  # of a range's width: training met more states than the sample has.
 _TOLERATED_SHARE = 0.05
 _CHECKED_EPISODES = 64  # of each batch, or more if they are short
@@ -61,7 +63,8 @@ def warn_if_other_arguments(
 def _play_at_random(setup: Setup) -> list[Any]:
     """The observations and costs at the start of a few episodes, always of the same seed."""
     task = setup.make_task()
-    rng, space = np.random.default_rng(VALIDATION_SEEDS), task.action_space()
+    rng = np.random.default_rng(VALIDATION_SEEDS)
+    space = task.action_space()
     episodes = min(_CHECKED_EPISODES, math.ceil(_MOST_SAMPLED_STATES / task.states_held()))
     check = action_check(space, (episodes,))
     seen = [task.reset(rng, episodes).tobytes()]
@@ -128,13 +131,17 @@ class RangeCheck:
     """Counts the observations of `task` that lie outside a training range."""
 
     def __init__(self, trained: TrainingRange, task: Task) -> None:
-        self._trained, self._parts = trained, task.parts()
+        self._trained = trained
+        self._parts = task.parts()
         self._episodes = max(_CHECKED_EPISODES, _CHECKED_STATES // task.horizon)
         self._entries, least, greatest = map(np.array, zip(*trained, strict=True))
         margin = _MARGIN * (greatest - least) + 1e-6
-        self._low, self._high = least - margin, greatest + margin
+        self._low = least - margin
+        self._high = greatest + margin
         self._waiting: list[Float32Array] = []
-        self._checked, self._outside, self._by_entry = 0, 0.0, np.zeros(len(trained))
+        self._checked = 0
+        self._outside = 0.0
+        self._by_entry = np.zeros(len(trained))
 
     def add(self, observations: Float32Array) -> None:
         self._waiting.append(observations[: self._episodes].copy())

@@ -42,7 +42,8 @@ def fit_to_axis(score: str, label: str) -> str:
 
 def draw_curve(axes: Axes, table: pd.DataFrame, score: str, looks_taken: int = 0) -> list[Line2D]:
     """Returns the legend's entries."""
-    table, handles = table.assign(place=_place_values(axes, table["value"])), []
+    table = table.assign(place=_place_values(axes, table["value"]))
+    handles = []
     lines = [
         (name, rows, look)
         for name, rows, look in _list_lines(table, looks_taken)
@@ -80,7 +81,8 @@ def _draw_unseen(axes: Axes, lines: list[_Line], score: str) -> list[Line2D]:
     ]
     entries = {}
     for index, (rows, colour) in enumerate(unseen):
-        places, highs = rows["place"].to_numpy(float), rows[f"{score}_high"].to_numpy(float)
+        places = rows["place"].to_numpy(float)
+        highs = rows[f"{score}_high"].to_numpy(float)
         beside = _ARROWS_APART_IN * (index - (len(unseen) - 1) / 2.0)
         shift = ScaledTranslation(beside, 0.0, axes.figure.dpi_scale_trans)
         if (known := ~np.isnan(highs)).any():

@@ -19,8 +19,14 @@ from relay_gym import checks
 
 CSV_NAME = "curve.csv"
 _POINT = ["policy", "value"]
-_COLUMN_IN, _HEIGHT_IN, _LEGEND_ROW_IN, _DPI = 3.5, 2.35, 0.15, 300  # An IEEE column is 3.5 inches wide.
-_LETTERS_A_ROW, _LETTERS_A_KEY = 66, 10  # of the legend
+# An IEEE column is 3.5 inches wide.
+_COLUMN_IN = 3.5
+_HEIGHT_IN = 2.35
+_LEGEND_ROW_IN = 0.15
+_DPI = 300
+# of the legend
+_LETTERS_A_ROW = 66
+_LETTERS_A_KEY = 10
 # STIX comes with Matplotlib, and matches the Times of IEEE's papers.
 _PAPER = [
     "default",

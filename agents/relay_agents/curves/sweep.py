@@ -78,8 +78,10 @@ def curve(
     setup = Setup(env_id, env_args)
     seed = checked_seed(seed)
     states = checks.whole_number("states", states, 1, MOST_STATES)
-    bound, progress = checks.flag("bound", bound), checks.flag("progress", progress)
-    variable, values = Variable(vary, setup), list_values(values)
+    bound = checks.flag("bound", bound)
+    progress = checks.flag("progress", progress)
+    variable = Variable(vary, setup)
+    values = list_values(values)
     specs = [PointSpec(variable.set(value), states, seed, variable.is_snr) for value in values]
     tasks = [spec.setup.task for spec in specs]
     loaded = {

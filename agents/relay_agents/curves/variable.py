@@ -13,7 +13,8 @@ from relay_agents.environments import Setup, as_json, identify_channel, merged
 from relay_gym import checks
 from relay_gym.channels.base import BaseChannel
 
-_SNR, _RATE = "snr_db", "rate"
+_SNR = "snr_db"
+_RATE = "rate"
 _SHORTHANDS: dict[str | None, str] = {_SNR: "system.noise_w", _RATE: "rate_range"}  # What each sets.
 _UNITS_BY_SUFFIX = {"w": "W", "db": "dB", "m": "m", "ghz": "GHz"}
 _MOST_VALUES = 1000
@@ -81,7 +82,8 @@ class Variable:
             return {_SNR: "SNR relative to nominal (dB)", _RATE: "Target rate (bit/s/Hz)"}[self._shorthand]
         owner: Any = self._task
         entries: dict[str, str] = {}
-        words, unit = [], None
+        words = []
+        unit = None
         for key in self._keys:
             stem, _, suffix = key.rpartition("_")
             if stem and suffix in _UNITS_BY_SUFFIX:

@@ -36,7 +36,9 @@ class Actor:
         """A team's member has no `rollout` of its own."""
         policy, filters = loaded.connect(view)
         self._predict: Callable[..., Any] = policy.predict
-        self._rollout, self._filters, self._memory = rollout, filters, None
+        self._rollout = rollout
+        self._filters = filters
+        self._memory = None
         parameters = read_signature(policy.predict).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
         self._takes = {n for n in ("state", "episode_start", "deterministic") if takes_any or n in parameters}
@@ -94,15 +96,18 @@ def make_player(loaded: LoadedPolicy, spec: EnvSpec, batch: RecordingWrapper) ->
     """A function that plays `batch` through one episode each, from a seed or else from where it is."""
     if loaded.is_team:
         team = Team(unwrap_env(batch).task)
-        rollout, act = make_rollout(batch, spec, None), _act_as_team(loaded, team, spec, batch)
+        rollout = make_rollout(batch, spec, None)
+        act = _act_as_team(loaded, team, spec, batch)
     else:
         rollout = make_rollout(batch, spec, loaded.training.wrap)
         act = Actor(loaded, _make_view(rollout, spec, batch, loaded.training.wrap), rollout).actions
 
     def play(seed: int | None) -> None:
-        observations, first = rollout.reset(seed), True
+        observations = rollout.reset(seed)
+        first = True
         while not batch.finished:
-            observations, first = rollout.step(act(observations, first)), False
+            observations = rollout.step(act(observations, first))
+            first = False
 
     return play
 
@@ -132,7 +137,8 @@ def stateless_actions(loaded: LoadedPolicy, setup: Setup) -> Callable[[Float32Ar
     env = setup.make_env(1)
     if not loaded.acts_on_bare_observations(env.single_observation_space):
         raise refusal
-    batch, spec = RecordingWrapper(env), gymnasium.spec(setup.env_id)
+    batch = RecordingWrapper(env)
+    spec = gymnasium.spec(setup.env_id)
     rollout = make_rollout(batch, spec, None)
     actor = Actor(loaded, _make_view(rollout, spec, batch, None), rollout)
 

@@ -17,7 +17,8 @@ from relay_gym.envs.action_spaces import random_actions
 from relay_gym.envs.task import Outcome, get_largest_loss
 from relay_gym.envs.vector import RelayVectorEnv
 
-_EPISODES, _SLOTS_FOR_A_MEAN = 64, 100_000
+_EPISODES = 64
+_SLOTS_FOR_A_MEAN = 100_000
 _ROUNDING = 1e-9
 _MILD_PENALTY = 1.0
 _ATTAINED = 1e-4  # A float32 action costs a little more than the optimum.
@@ -65,7 +66,8 @@ def _act_at_random(seed: int) -> Act:
 
 def _play_episodes(env: RelayVectorEnv, act: Act, seed: int | None = 0) -> tuple[Any, Outcome]:
     """Observations and outcomes, indexed [slot, episode]."""
-    observed, outcomes = [env.reset(seed=seed)[0]], []
+    observed = [env.reset(seed=seed)[0]]
+    outcomes = []
     for _ in range(env.task.horizon):
         try:
             observed.append(env.step(act(env))[0])
@@ -130,7 +132,8 @@ def _check_isolation(setup: Setup) -> None:
     """Episodes side by side must not touch each other."""
 
     def others_differ(seed: int) -> Act:
-        own, others = _act_at_random(0), _act_at_random(seed)
+        own = _act_at_random(0)
+        others = _act_at_random(seed)
         return lambda env: np.concatenate([own(env)[:1], others(env)[1:]])
 
     env = setup.make_env(4)
@@ -142,7 +145,8 @@ def _check_isolation(setup: Setup) -> None:
 
 
 def _check_copies(setup: Setup) -> None:
-    env, act = setup.make_env(2), _act_at_random(0)
+    env = setup.make_env(2)
+    act = _act_at_random(0)
     settled = env.task.arguments()
     _require(
         as_json(Setup(setup.env_id, settled).task.arguments()) == as_json(settled),
@@ -154,7 +158,8 @@ def _check_copies(setup: Setup) -> None:
         "observe() must return a new array, since the caller may change it",
     )
     env.step(act(env))
-    restored, action = cloudpickle.loads(cloudpickle.dumps(env)), act(env)
+    restored = cloudpickle.loads(cloudpickle.dumps(env))
+    action = act(env)
     _require(
         data_equivalence(env.step(action), restored.step(action), exact=True),
         "a pickled environment must go on as the original does: keep all state in the task",
@@ -168,7 +173,8 @@ def _act_near_the_oracle(noise: float) -> Act:
 
 def _check_bounds(setup: Setup) -> None:
     task = setup.task
-    bounds, baselines = [bound for bound in task.bounds() if not bound.fails], task.baselines()
+    bounds = [bound for bound in task.bounds() if not bound.fails]
+    baselines = task.baselines()
     for name in (task.reference, *(bound.policy for bound in bounds)):
         _require(name is None or name in baselines, f"{name} is named, but is not among baselines()")
 

@@ -62,7 +62,8 @@ class Sampling:
         cls, task: rg.Task, episodes: int, periods: Mapping[str, str], baseline: str | None = None
     ) -> "Sampling":
         """Of the task that was played, by that one of its baselines or by another policy."""
-        channel, horizon = adapt(task.channel), task.horizon
+        channel = adapt(task.channel)
+        horizon = task.horizon
         independent = channel.has_independent_slots()
         loss = get_largest_loss(task)
         outage = (task.outage_penalty if loss is None else loss, 1.0 if independent else math.sqrt(horizon))
@@ -170,7 +171,8 @@ class Estimate:
         if (spread := self._find_spread(sampling)) is None:
             return None
         quantile, variance, worst = spread
-        share, variance = self.value / 100.0, variance * (quantile / _NORMAL_QUANTILE / 100.0) ** 2
+        share = self.value / 100.0
+        variance = variance * (quantile / _NORMAL_QUANTILE / 100.0) ** 2
         below, above = (100.0 * _margin_above(p, variance, worst / 100.0) for p in (1.0 - share, share))
         return self._add_seeds(below, above, (0.0, 100.0))
 
@@ -203,7 +205,8 @@ def _margin_above(share: float, variance: float, weight: float) -> float:
 
     if share >= 1.0:
         return 0.0
-    events, others = (share + weight) / (1.0 + weight), (1.0 - share) / (1.0 + weight)
+    events = (share + weight) / (1.0 + weight)
+    others = (1.0 - share) / (1.0 + weight)
     size = events * others * (1.0 + weight) ** 2 / (variance + (weight * others) ** 2)
     return max(float(betaincinv(events * size, others * size, 0.975)) - share, 0.0)
 
@@ -216,10 +219,12 @@ def _t_quantile(degrees: float) -> float:
 
 def _seed_margin(values: FloatArray) -> float:
     """Tukey and McLaughlin's margin for a trimmed mean, or the plain mean's where that is wider."""
-    count, cut = len(values), len(values) // 4
+    count = len(values)
+    cut = len(values) // 4
     if count < 2:
         return 0.0
     ordered = np.sort(values)
-    winsorised, kept = ordered.clip(ordered[cut], ordered[-1 - cut]), count - 2 * cut
+    winsorised = ordered.clip(ordered[cut], ordered[-1 - cut])
+    kept = count - 2 * cut
     trimmed = _t_quantile(kept - 1) * winsorised.std() * math.sqrt(count / (kept * (kept - 1)))
     return max(trimmed, _t_quantile(count - 1) * values.std(ddof=1) / math.sqrt(count))

@@ -42,7 +42,9 @@ class RecordingWrapper(VectorWrapper):
         """`on_actions` is shown the task and the checked actions, before they are played."""
         super().__init__(env)
         self._on_actions = on_actions
-        self._task, self._on_start, self._on_slot = env.task, on_start, on_slot
+        self._task = env.task
+        self._on_start = on_start
+        self._on_slot = on_slot
 
     @property
     def finished(self) -> bool:
@@ -87,8 +89,10 @@ class _VectorRollout:
     all_need_actions = True
 
     def __init__(self, env: VectorEnv) -> None:
-        self._env, self.wrappers = env, _list_wrappers(env)
-        self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
+        self._env = env
+        self.wrappers = _list_wrappers(env)
+        self.observation_space = env.single_observation_space
+        self.action_space = env.single_action_space
 
     def reset(self, seed: int | None) -> Any:
         return self._env.reset(seed=seed)[0]
@@ -116,8 +120,10 @@ class _EpisodeEnv(gymnasium.Env[Any, Any]):
     masks: Any
 
     def __init__(self, env: RelayVectorEnv, spec: EnvSpec) -> None:
-        self.observation_space, self.action_space = env.single_observation_space, env.single_action_space
-        self.spec, self._arguments = spec, env.task.arguments()
+        self.observation_space = env.single_observation_space
+        self.action_space = env.single_action_space
+        self.spec = spec
+        self._arguments = env.task.arguments()
         self.start: Float32Array | None = None
         self.ended = False
         if hasattr(env, "action_masks"):
@@ -151,7 +157,8 @@ class _EpisodeEnv(gymnasium.Env[Any, Any]):
 
 
 def _play_episode(env: Any, seed: int | None) -> tuple[int, Any]:
-    observation, ended = env.reset(seed=seed)[0], False
+    observation = env.reset(seed=seed)[0]
+    ended = False
     while not ended:
         action = getcurrent().parent.switch((_WAITS_FOR_POLICY, observation))
         observation, _, terminated, truncated, _ = env.step(action)
@@ -163,18 +170,23 @@ def _play_episode(env: Any, seed: int | None) -> tuple[int, Any]:
 
 class _GreenletRollout:
     def __init__(self, batch: RecordingWrapper, envs: list[Any]) -> None:
-        self._batch, self._envs = batch, envs
-        self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
+        self._batch = batch
+        self._envs = envs
+        self.observation_space = envs[0].observation_space
+        self.action_space = envs[0].action_space
         self._actions_space = batch_space(self.action_space, len(envs))
-        self.all_need_actions, self.wrappers = True, _list_wrappers(envs[0])
+        self.all_need_actions = True
+        self.wrappers = _list_wrappers(envs[0])
 
     def reset(self, seed: int | None) -> Any:
         self._episodes = [greenlet(_play_episode) for _ in self._envs]
-        self._waits, self._observations = [], [None] * len(self._envs)
+        self._waits = []
+        self._observations = [None] * len(self._envs)
         starts = self._batch.reset(seed=seed)[0]
         self._share_masks()
         for index, (env, episode) in enumerate(zip(self._envs, self._episodes, strict=True)):
-            env.unwrapped.start, env.unwrapped.ended = starts[index], False
+            env.unwrapped.start = starts[index]
+            env.unwrapped.ended = False
             self._waits.append(episode.switch(env, None if seed is None else seed + index))
         return self._until_an_action_is_needed()
 

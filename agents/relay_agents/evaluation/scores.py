@@ -168,7 +168,8 @@ def combine(scores: Iterable[Scores]) -> Scores:
     if not each or not all(isinstance(one, Scores) for one in each):
         raise TypeError("combine takes a list of Scores, one for each training seed")
     _require_same_states(each, "combining")
-    first, runs = each[0], [run for one in each for run in one._runs]
+    first = each[0]
+    runs = [run for one in each for run in one._runs]
     cautions = dict.fromkeys(caution for one in each for caution in one.cautions)
     return make_scores(
         runs, first.states, first._states_digest, first._sampling, env_args=first.env_args, cautions=cautions

@@ -134,7 +134,8 @@ def score(
     """
     columns, rounds = _plan_batches(setup.task, states)
     task = loaded.task_to_play(setup.make_task())
-    tally, digest = Tally(task, columns), hashlib.sha256(_describe_problem(setup.env_id, task))
+    tally = Tally(task, columns)
+    digest = hashlib.sha256(_describe_problem(setup.env_id, task))
     ranges = loaded.training_ranges(setup) if check_range else []
     range_checks = [RangeCheck(trained, task) for trained in ranges]
 

@@ -34,7 +34,8 @@ class Checkpoint(NamedTuple):
 def _read(path: Path) -> Checkpoint:
     try:
         with safe_open(path, "numpy") as file:
-            text, names = file.metadata()["record"], file.keys()
+            text = file.metadata()["record"]
+            names = file.keys()
             tensors = {name: file.get_tensor(name) for name in names}
         record = files.strip_version(json.loads(text), path, None)
         return Checkpoint(dict(record["run"]), int(record["steps_done"]), list(record["log"]), tensors)

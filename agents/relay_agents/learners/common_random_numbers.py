@@ -32,7 +32,8 @@ class CommonRandomNumbers(VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         """Drawing the states and solving them is most of the work, so it is done once and copied."""
-        observations, task = self.env.reset(seed=seed, options=options)[0], unwrap_env(self.env).task
+        observations = self.env.reset(seed=seed, options=options)[0]
+        task = unwrap_env(self.env).task
         others = (deepcopy(self.env, {id(task.channel): task.channel}) for _ in self._copies[1:])
         self._copies = [self.env, *others]
         return np.concatenate([observations] * len(self._copies)), {}

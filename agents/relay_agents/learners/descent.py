@@ -26,7 +26,8 @@ class Descent(ABC):
     output: str | ClosedFormHead = "clip"
 
     def __init__(self, setup: Setup, settings: Settings, seed: int) -> None:
-        self.settings, self.seed = settings, seed
+        self.settings = settings
+        self.seed = seed
         self.env = setup.make_env(settings.batch_size)
         self.task = self.env.task
         self.statistics = input_statistics(self.inputs(sample_observations(setup, seed)))

@@ -24,7 +24,9 @@ class _Gaussian:
     """Each entry's deviation from its mean is a multiple of the earlier ones', plus noise of its own."""
 
     def __init__(self, mean: Tensor, log_deviation: Tensor, coupling: Tensor) -> None:
-        self._mean, self._log_deviation, self._coupling = mean, log_deviation, coupling
+        self._mean = mean
+        self._log_deviation = log_deviation
+        self._coupling = coupling
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
         if deterministic:

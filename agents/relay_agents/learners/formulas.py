@@ -34,17 +34,21 @@ def play(control: str | None, actions: Tensor, snrs: Tensor, rate: Tensor, syste
     if control == "powers":
         first, fresh, repeated, relayed = action_to_share(actions).unbind(1)
     else:
-        first, p = action_to_share(actions[:, 0]), 0.5 * (actions[:, 1] + 1.0)
+        first = action_to_share(actions[:, 0])
+        p = 0.5 * (actions[:, 1] + 1.0)
         for_relay, for_destination = (
             phase2_snr(torch, snr, rate * LN2, theta, first / theta) for snr in (b, a)
         )
         beam = (first > 0.0) * u * (for_destination - for_relay)
         fresh = (first > 0.0) * u * for_relay / a
-        repeated, relayed = p * p * beam / a, (1.0 - p) ** 2 * beam / c
+        repeated = p * p * beam / a
+        relayed = (1.0 - p) ** 2 * beam / c
 
     source = first + fresh + repeated
-    scale, relay = 1.0 / source.clamp(min=1.0), relayed.clamp(max=1.0)
-    x, direct_snr = first * scale / theta, a * fresh * scale / u
+    scale = 1.0 / source.clamp(min=1.0)
+    relay = relayed.clamp(max=1.0)
+    x = first * scale / theta
+    direct_snr = a * fresh * scale / u
     amplitude = torch.sqrt(a * repeated * scale + _TINY) + torch.sqrt(c * relay + _TINY)
     joint = theta * torch.log1p(a * x) + u * torch.log1p(direct_snr + amplitude**2 / u)
     split = theta * torch.log1p(b * x) + u * torch.log1p(direct_snr)

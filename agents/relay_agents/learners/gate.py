@@ -27,11 +27,15 @@ from relay_gym.progress import show_progress
 # Given the environment and its observations, it plays them and gives what silence would have saved in each.
 Savings = Callable[[RelayVectorEnv, Float32Array], Any]
 
-_LAYERS, _LEARNING_RATE = (48, 48, 48), (8e-3, 1e-4)
+_LAYERS = (48, 48, 48)
+_LEARNING_RATE = (8e-3, 1e-4)
 _LEARNING_RATE_OF_A_TRAINED_ONE = (1e-3, 1e-4)
-_STATES_A_STEP, _LEAST_STEPS, _MOST_STATES_HELD = 2048, 200, 2_000_000
+_STATES_A_STEP = 2048
+_LEAST_STEPS = 200
+_MOST_STATES_HELD = 2_000_000
 # Most states are far from the edge and teach nothing, so only this share of those is kept.
-_CLEAR_LOGIT, _CLEAR_SHARE = 6.0, 0.05
+_CLEAR_LOGIT = 6.0
+_CLEAR_SHARE = 0.05
 
 
 def own_savings(act: Callable[[Float32Array], Any]) -> Savings:
@@ -60,15 +64,15 @@ class GateLearner:
         batch = min(batch, max(_MOST_STATES_HELD // setup.task.states_held(), 1))
         self._envs = [own.make_env(batch, reward="cost") for own in (setup, *others)]
         self._steps = states // batch
-        self._caution, self._entries = caution, sharing.entries if sharing else None
+        self._caution = caution
+        self._entries = sharing.entries if sharing else None
         self.reseed(seed)
-        self._sharing, self._statistics = (
-            sharing,
-            observation_statistics(sample_observations(setup, seed), sharing),
-        )
+        self._sharing = sharing
+        self._statistics = observation_statistics(sample_observations(setup, seed), sharing)
         with torch.random.fork_rng(devices=[]):  # The policy's own randomness stays as it is without a gate.
             torch.default_generator.manual_seed(seed)
-            inputs, start = len(self._statistics["mean"]), torch.tensor([-1.0])
+            inputs = len(self._statistics["mean"])
+            start = torch.tensor([-1.0])
             self.module = SharedLayers(sharing, _LAYERS, start) if sharing else mlp(inputs, _LAYERS, start)
         self._optimiser = Optimiser(self.module, _LEARNING_RATE)
         self._done = torch.tensor(0)
@@ -84,7 +88,8 @@ class GateLearner:
         self._optimiser = Optimiser(self.module, _LEARNING_RATE_OF_A_TRAINED_ONE)
 
     def gate(self) -> Gate:
-        task, sharing = self._envs[0].task, self._sharing
+        task = self._envs[0].task
+        sharing = self._sharing
         silence: Any = task.silent_action()
         layers = export(self.module.modules(), self._statistics, self._entries)
         return Gate(

@@ -21,7 +21,8 @@ class Imitation(Descent):
         observations[:, -1] /= 1.0 + self.settings.rate_margin
         # The best action jumps from full power to silence, which a smooth network leaves to the gate.
         served = labels[:, 0] > -1.0
-        actions, labels = self.act(observations[served]), labels[served]
+        actions = self.act(observations[served])
+        labels = labels[served]
         errors = (actions - labels).abs()
         if self.task.control == "powers":
             # An error in a power that is next to nothing matters next to nothing.

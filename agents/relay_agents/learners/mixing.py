@@ -16,11 +16,13 @@ class Mixed(VectorWrapper):
 
     def __init__(self, envs: Sequence[VectorEnv]) -> None:
         super().__init__(envs[0])
-        self._envs, self._edges = envs, np.cumsum([env.num_envs for env in envs])
+        self._envs = envs
+        self._edges = np.cumsum([env.num_envs for env in envs])
         self._set_spaces(self.single_observation_space, self.single_action_space)
 
     def _set_spaces(self, observations: Any, actions: Any) -> None:
-        self.single_observation_space, self.single_action_space = observations, actions
+        self.single_observation_space = observations
+        self.single_action_space = actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
 
@@ -61,5 +63,6 @@ class MixedParts(Mixed):
         for rows, own, count in zip(
             np.split(padded, self._edges[:-1]), observations, self._counts, strict=True
         ):
-            rows[:, : own.shape[1]], rows[:, -1] = own, count
+            rows[:, : own.shape[1]] = own
+            rows[:, -1] = count
         return padded

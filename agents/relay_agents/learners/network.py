@@ -32,7 +32,8 @@ class Standardise(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: Box, mean: torch.Tensor, scale: torch.Tensor) -> None:
         super().__init__(observation_space, len(mean))
-        self.mean, self.scale = mean, scale
+        self.mean = mean
+        self.scale = scale
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return (observations - self.mean) / self.scale
@@ -42,7 +43,8 @@ class Optimiser:
     """SOAP with a short warm-up, a falling rate and clipped gradients."""
 
     def __init__(self, network: nn.Module, learning_rate: Sequence[float]) -> None:
-        self._parameters, self._learning_rate = list(network.parameters()), learning_rate
+        self._parameters = list(network.parameters())
+        self._learning_rate = learning_rate
         self._soap = OPTIMISER["optimizer_class"](self._parameters, **OPTIMISER["optimizer_kwargs"])
 
     def step(self, loss: torch.Tensor, done: float) -> None:
@@ -137,7 +139,8 @@ def take_layers(
     taken = [(torch.tensor(weight), torch.tensor(bias)) for weight, bias in stored]
     taken[0] = (taken[0][0] * scale, taken[0][1] + taken[0][0] @ mean)
     for (weight, bias), (new_weight, new_bias) in zip(layers, taken, strict=True):
-        weight[: len(new_bias)], bias[: len(new_bias)] = new_weight, new_bias
+        weight[: len(new_bias)] = new_weight
+        bias[: len(new_bias)] = new_bias
 
 
 def read_state(module: nn.Module) -> dict[str, Any]:

@@ -58,7 +58,9 @@ class _BatchNoise(VectorizedActionNoise):
 
     def __init__(self, envs: int, action_size: int, seed: int) -> None:
         super().__init__(NormalActionNoise(np.zeros(action_size), np.ones(action_size)), envs)
-        self._shape, self._rng, self.deviation = (envs, action_size), np.random.default_rng(seed), 0.0
+        self._shape = (envs, action_size)
+        self._rng = np.random.default_rng(seed)
+        self.deviation = 0.0
 
     def __call__(self) -> Any:
         return self._rng.normal(0.0, self.deviation, self._shape)

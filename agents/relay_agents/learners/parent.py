@@ -13,7 +13,8 @@ from relay_agents.stored.network import BID, PolicyNetwork
 from relay_gym import checks
 
 # A trained policy would not survive the large steps and the noise that a new one needs.
-_SCHEDULES_START_AT, _NOISE_SHARE = 0.6, 0.25
+_SCHEDULES_START_AT = 0.6
+_NOISE_SHARE = 0.25
 
 
 def inherit_args(parent: Agent, setup: Setup) -> Setup:
@@ -33,7 +34,8 @@ def inherit_settings(parent: Agent, learner: str, shipped: Settings) -> dict[str
             f"{learner} cannot go on from this {parent.learner} agent, whose network gives {parents}, "
             f"and not {own}. These can: {able}"
         )
-    network, values = parent.network, shipped.model_dump()
+    network = parent.network
+    values = shipped.model_dump()
     inherited: dict[str, Any] = {"layers": _layer_sizes(network)}
     for name in shipped.schedules():
         inherited[name] = [decayed(values[name], _SCHEDULES_START_AT), values[name][1]]

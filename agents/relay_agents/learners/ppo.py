@@ -78,7 +78,8 @@ class SharedPpo(Ppo):
 
     def __init__(self, setup: Setup, settings: PpoSettings, seed: int) -> None:
         task = setup.task
-        self.sharing, self._start_of_a_part = make_sharing(task), one_parts_entries(task, task.first_action())
+        self.sharing = make_sharing(task)
+        self._start_of_a_part = one_parts_entries(task, task.first_action())
         super().__init__(setup, settings, seed)
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
@@ -108,7 +109,8 @@ class SharedChoicePpo(Ppo):
 
     def _make_env(self, setup: Setup, count: int, settings: PpoSettings) -> Any:
         env: Any = MixedParts(make_envs(setup, count, settings))
-        shared, own = self.sharing.shared, self.sharing.entries
+        shared = self.sharing.shared
+        own = self.sharing.entries
         parts = (env.single_observation_space.shape[0] - 1 - shared) // self.sharing.each
         self.statistics = {
             name: torch.cat([values[:shared], values[shared:own].repeat(parts), _unchanged(name, 1)])
@@ -156,7 +158,8 @@ class TeamPpo(Ppo):
         return WithMasks(super()._make_env(setup, count, settings))
 
     def _policy(self, settings: PpoSettings) -> tuple[Any, dict[str, Any]]:
-        self._bidders, self.output = Bidders(self.sharing, settings.layers, len(self.start)), BID
+        self._bidders = Bidders(self.sharing, settings.layers, len(self.start))
+        self.output = BID
         return ChoicePolicy, {"actor": self._bidders}
 
     def _actor(self) -> list[nn.Module]:

@@ -7,7 +7,8 @@ from relay_agents.learners.descent import Descent
 from relay_agents.learners.formulas import play
 from relay_agents.learners.settings import PrimalDualSettings, decayed
 
-_FIRST_MULTIPLIER, _MULTIPLIER_RANGE = 5.0, (1.0, 1000.0)
+_FIRST_MULTIPLIER = 5.0
+_MULTIPLIER_RANGE = (1.0, 1000.0)
 # Far from a constraint, a violation must still cost more than the log energy that it saves.
 _LEAST_PRICE = 2.0
 _TIGHT_STATES_KEPT = 10_000
@@ -30,7 +31,8 @@ class PrimalDual(Descent):
         self.tight = torch.empty(0, len(self.statistics["mean"]))
 
     def loss(self, observations: torch.Tensor, done: float) -> torch.Tensor:
-        settings, fresh = self.settings, len(observations)
+        settings = self.settings
+        fresh = len(observations)
         if len(self.tight):
             replayed = torch.randint(len(self.tight), (round(settings.replay_share * fresh),))
             observations = torch.cat([observations, self.tight[replayed]])

@@ -124,7 +124,8 @@ class Reinforcement(ABC):
 class _Hooks(BaseCallback):
     def __init__(self, learner: Reinforcement, report: Callable[[int], None]) -> None:
         super().__init__()
-        self._learner, self._report = learner, report
+        self._learner = learner
+        self._report = report
 
     def _on_rollout_start(self) -> None:
         self._learner.set_exploration(self.model.num_timesteps / self._learner.steps)

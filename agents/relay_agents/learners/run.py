@@ -35,11 +35,15 @@ class Run:
     def __init__(self, learner: str, setup: Setup, settings: Settings, seed: int) -> None:
         module, name = LEARNERS[learner].code.split(":")
         make = getattr(importlib.import_module(f"relay_agents.learners.{module}"), name)
-        self._learner, self._gate = make(setup, settings, seed), None
+        self._learner = make(setup, settings, seed)
+        self._gate = None
         if states := round(settings.silence_share * settings.steps):
-            sharing, others = self._learner.network().sharing, settings.list_setups(setup)[1:]
+            sharing = self._learner.network().sharing
+            others = settings.list_setups(setup)[1:]
             self._gate = GateLearner(setup, states, settings.silence_caution, seed, sharing, others)
-        self._env_id, self._steps, self._seed = setup.env_id, settings.steps, seed
+        self._env_id = setup.env_id
+        self._steps = settings.steps
+        self._seed = seed
         self.steps_done = 0
 
     def network(self) -> PolicyNetwork:

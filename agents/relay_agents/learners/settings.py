@@ -191,7 +191,8 @@ class Learner:
     )
 
 
-_SQUASHED, _X = "an action for tanh to squash", "an x for the closed-form layers"
+_SQUASHED = "an action for tanh to squash"
+_X = "an x for the closed-form layers"
 LEARNERS = {
     "ppo": Learner("ppo:ppo", PpoSettings),
     "sac": Learner("off_policy:Sac", SacSettings, None, _LEVELS, gives=_SQUASHED),
@@ -312,7 +313,8 @@ def _as_declared(model: type[Settings], values: Mapping[str, Any]) -> dict[str, 
 def _list_faults(settings: Settings, setup: Setup) -> Iterator[str]:
     """Where settings contradict the task, or each other."""
     values = settings.model_dump()
-    env_id, task = setup.env_id, setup.task
+    env_id = setup.env_id
+    task = setup.task
     rewards = ["shaped"] * can_be_shaped(task) + ["regret"] * ("regret" in task.info_keys) + ["cost"]
     rewards += ["decision_regret"] * (explain_no_values(task) is None)
     if values.get("reward", "cost") not in rewards:

@@ -42,10 +42,12 @@ class SharedChooser(SharedLayers):
     """From the observations of `MixedParts` to the logits of its choices."""
 
     def forward(self, observations: Tensor) -> Tensor:
-        rows, counts = self.sharing.rows(torch, observations[:, :-1]), observations[:, -1].long()
+        rows = self.sharing.rows(torch, observations[:, :-1])
+        counts = observations[:, -1].long()
         most = rows.shape[1]
         places = torch.from_numpy(np.stack([describe_places(count, most) for count in range(1, most + 1)]))
-        rows, is_present = torch.cat([rows, places[counts - 1]], -1), torch.arange(most) < counts[:, None]
+        rows = torch.cat([rows, places[counts - 1]], -1)
+        is_present = torch.arange(most) < counts[:, None]
         shares = (is_present / counts[:, None])[..., None]
         for layer in self.layers:
             outputs = self.sharing.layer(rows, layer.weight, layer.bias, (shares * rows).sum(1))
@@ -59,8 +61,10 @@ class _Actor(nn.Module):
 
     def __init__(self, actor: nn.Module, plain: Any) -> None:
         super().__init__()
-        self.policy_net, self.value_net = actor, plain.value_net
-        self.latent_dim_pi, self.latent_dim_vf = 1, plain.latent_dim_vf
+        self.policy_net = actor
+        self.value_net = plain.value_net
+        self.latent_dim_pi = 1
+        self.latent_dim_vf = plain.latent_dim_vf
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(features), self.forward_critic(features)
@@ -102,7 +106,9 @@ class OncePerState(nn.Module):
 
     def __init__(self, actor: SharedLayers, replays: int) -> None:
         super().__init__()
-        self.actor, self.replays, self.sharing = actor, replays, actor.sharing
+        self.actor = actor
+        self.replays = replays
+        self.sharing = actor.sharing
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.actor(observations[: len(observations) // self.replays]).repeat(self.replays, 1, 1)
@@ -123,11 +129,13 @@ class Bidders(nn.Module):
 
     def __init__(self, sharing: Sharing, hidden: Sequence[int], choices: int) -> None:
         super().__init__()
-        self.sharing, self.choices = sharing, choices
+        self.sharing = sharing
+        self.choices = choices
         self.layers = mlp(sharing.entries, hidden, torch.zeros(1))
 
     def forward(self, features: Tensor) -> Tensor:
-        observations, allowed = features[:, : -self.choices], features[:, -self.choices :] > 0.5
+        observations = features[:, : -self.choices]
+        allowed = features[:, -self.choices :] > 0.5
         logits = nn.functional.pad(self.layers(self.sharing.rows(torch, observations))[..., 0], (1, 0))
         return logits.masked_fill(~allowed, _NEVER)
 
@@ -144,7 +152,8 @@ class WithMasks(VectorObservationWrapper):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        own, choices = env.single_observation_space, env.single_action_space.n
+        own = env.single_observation_space
+        choices = env.single_action_space.n
         self.single_observation_space = Box(
             np.pad(own.low, (0, choices)), np.pad(own.high, (0, choices), constant_values=1)
         )

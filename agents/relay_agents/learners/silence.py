@@ -67,7 +67,8 @@ def learn_silence(
         loaded = dataclasses.replace(loaded, source=dataclasses.replace(agent, network=network))
     setup = loaded.add_remembered_args(setup)
     loaded.check_problem(setup)
-    env_id, task = setup.env_id, setup.task
+    env_id = setup.env_id
+    task = setup.task
     if not can_be_gated(task):
         raise ValueError(f"{env_id} cannot be gated: that needs a silent action, and slots that stand alone")
     act = stateless_actions(loaded, setup)
@@ -78,10 +79,8 @@ def learn_silence(
     with own_torch_settings(seed):
         learner = GateLearner(setup, states, caution, seed, sharing)
         learner.learn(own_savings(act), 1.0)
-    gate, rows = (
-        learner.gate(),
-        merge_fingerprints([loaded.training_rows(env_id), fingerprint_channel(task)]),
-    )
+    gate = learner.gate()
+    rows = merge_fingerprints([loaded.training_rows(env_id), fingerprint_channel(task)])
     if isinstance(agent, Agent):
         settings = {"silence_share": states / max(agent.steps_done, 1), "silence_caution": caution}
         return dataclasses.replace(

@@ -107,7 +107,8 @@ def train(
         run = Run(learner, trained_on, settings, seed)
         if parent:
             run.start_from(parent)
-        folder, begun = None if out is None else Path(out), Checkpoint({}, 0, [], {})
+        folder = None if out is None else Path(out)
+        begun = Checkpoint({}, 0, [], {})
         if folder:
             stack.enter_context(sigterm_as_ctrl_c())
             begun = stack.enter_context(open_run(folder, record | {"channel": _describe_draws(setup.task)}))

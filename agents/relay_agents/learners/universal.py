@@ -47,10 +47,12 @@ class Universal(Descent):
         return torch.full((2 if isinstance(self.output, AnySystemHead) else 1,), _FIRST_PLACE)
 
     def loss(self, observations: torch.Tensor, done: float) -> torch.Tensor:
-        places, states = _Clip.apply(self.act(observations).double()).T, observations.double()
+        places = _Clip.apply(self.act(observations).double()).T
+        states = observations.double()
         x = self.output.place_x(torch, states, places, self._radios.theta)
         allocation = self.output.allocate(torch, states, x, self._radios)  # [output, state]
-        needed, cost = torch.log(allocation.least_source_share), allocation.cost[0]
+        needed = torch.log(allocation.least_source_share)
+        cost = allocation.cost[0]
         price = 1.0 + self.settings.miss_weight * torch.exp(-needed.detach().abs() / _NEAR_MISS)
         served = torch.log(cost) + self.settings.cost_weight * cost
         return (
@@ -68,5 +70,6 @@ class _Clip(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *slopes: torch.Tensor) -> torch.Tensor:
-        (raw,), (slope,) = context.saved_tensors, slopes
+        (raw,) = context.saved_tensors
+        (slope,) = slopes
         return slope * (slope * (raw - raw.clamp(0.0, 1.0)) >= 0.0)

@@ -40,7 +40,8 @@ class FunctionPolicy:
         returned = map_arrays(_to_numpy, returned)
         if self._space.shape is None:
             return returned
-        shape, is_real = (*batch, *self._space.shape), np.issubdtype(self._space.dtype, np.floating)
+        shape = (*batch, *self._space.shape)
+        is_real = np.issubdtype(self._space.dtype, np.floating)
         try:
             actions = np.asarray(returned, self._space.dtype if is_real else np.float64)
         except (TypeError, ValueError):
@@ -83,7 +84,8 @@ class FunctionPolicy:
 
     def _takes_batches(self, trial: Any) -> bool:
         """A function of one observation can return a batch's shape by chance, so values are compared too."""
-        together, apart = _attempt(self._act_on_batch, trial), _attempt(self._act_row_by_row, trial)
+        together = _attempt(self._act_on_batch, trial)
+        apart = _attempt(self._act_row_by_row, trial)
         if isinstance(together, Exception) or isinstance(apart, Exception):
             # If both fail, the function is used in the form that it ran in, and raises again there.
             ran_only_on_batch = isinstance(together, _WrongOutput) and not isinstance(apart, _WrongOutput)

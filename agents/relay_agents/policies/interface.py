@@ -73,8 +73,11 @@ class FittedPolicy(BatchPolicy):
         rows: Fingerprint | None,
     ) -> None:
         super().__init__(act)
-        self.observation_space, self.action_space = task.observation_space(), task.action_space()
-        self.env_id, self.system, self.rows = env_id, task.system, rows
+        self.observation_space = task.observation_space()
+        self.action_space = task.action_space()
+        self.env_id = env_id
+        self.system = task.system
+        self.rows = rows
 
 
 class StateReader(BatchPolicy):

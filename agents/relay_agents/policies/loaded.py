@@ -49,7 +49,8 @@ class LoadedPolicy:
 
     def add_remembered_args(self, setup: Setup) -> Setup:
         """`setup`, with `remembered_args` under its own."""
-        given, stored = setup.given, self.remembered_args
+        given = setup.given
+        stored = self.remembered_args
         if not stored:
             return setup
         if unnamed := {name: stored[name] for name in self.training.implicit_args if name not in given}:

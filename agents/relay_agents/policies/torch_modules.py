@@ -15,7 +15,9 @@ from typing import Any
 
 from relay_agents.cautions import ScoreWarning
 
-_DEEPEST, _MOST_PARTS = 3, 100  # How far a policy is searched for modules, and how widely at each step.
+# How far a policy is searched for modules, and how widely at each step.
+_DEEPEST = 3
+_MOST_PARTS = 100
 
 
 @contextmanager
@@ -25,7 +27,8 @@ def evaluation_mode(policies: Iterable[Any]) -> Iterator[None]:
     if torch is None:
         yield
         return
-    met, thread = set(), threading.get_ident()
+    met = set()
+    thread = threading.get_ident()
 
     def switch(root: Any, inputs: Any = None) -> None:
         if root not in met and threading.get_ident() == thread:  # Another thread may be training.

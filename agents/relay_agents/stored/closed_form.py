@@ -77,8 +77,10 @@ class ClosedFormHead:
         return for_relay_alone * (for_source_alone / for_relay_alone) ** place
 
     def allocate(self, xp: Any, observations: Any, x: Any, radios: Radios) -> RepairedAllocation:
-        (a, b, c, nats), (theta, source_w, relay_w) = self._read(xp, observations), radios
-        u, budget = 1.0 - theta, 1.0 - self.margin
+        a, b, c, nats = self._read(xp, observations)
+        theta, source_w, relay_w = radios
+        u = 1.0 - theta
+        budget = 1.0 - self.margin
         fresh = phase2_snr(xp, b, nats, theta, x)
         beam = (phase2_snr(xp, a, nats, theta, x) - fresh).clip(_TINY, None)
         unbeamed = theta * x + u * fresh / a
@@ -136,12 +138,15 @@ class AnySystemHead(ClosedFormHead):
 
         The cost has a kink there, which a smooth network cannot hit.
         """
-        (_, b, _, nats), theta = self._read(np, observations), self.system.theta
+        _, b, _, nats = self._read(np, observations)
+        theta = self.system.theta
         first, second = (self.place_x(np, observations, places[..., own], theta) for own in range(2))
-        best, least = first, self._price(observations, first)
+        best = first
+        least = self._price(observations, first)
         for x in (second, _growth(np, nats / theta) / b):
             cost = self._price(observations, x)
-            best, least = np.where(cost < least, x, best), np.minimum(cost, least)
+            best = np.where(cost < least, x, best)
+            least = np.minimum(cost, least)
         return best
 
     def _price(self, observations: Any, x: Any) -> Any:

@@ -58,7 +58,8 @@ def export_onnx(
         raise FileNotFoundError(
             f"there is no agent at {agent}; for a shipped one, give pretrained(name, env_id)"
         )
-    agent, path = load(agent) if isinstance(agent, str | os.PathLike) else agent, Path(path)
+    agent = load(agent) if isinstance(agent, str | os.PathLike) else agent
+    path = Path(path)
     if not isinstance(agent, Agent):
         raise TypeError(f"export_onnx takes one of our agents, got {agent!r:.60}; for others, see torch.onnx")
     if path.suffix.lower() != ".onnx":
@@ -70,7 +71,8 @@ def export_onnx(
 
     agent, entries = _fit(agent, env_args or {})
     model = trace(agent.network.act, entries)
-    model.producer_name, model.producer_version = "relay-gym", __version__
+    model.producer_name = "relay-gym"
+    model.producer_version = __version__
     onnx.helper.set_model_props(model, {METADATA + key: text for key, text in _describe(agent).items()})
     onnx.checker.check_model(model)
     files.write_atomically(path, model.SerializeToString())
@@ -101,7 +103,8 @@ def _fit(agent: Agent, env_args: Mapping[str, Any]) -> tuple[Agent, int]:
 
 def _describe_problem(agent: Agent) -> dict[str, Any]:
     """The system that it acts for, and the penalty if that decides when it is silent."""
-    head, penalty = agent.network.output, find_silent_penalty(agent)
+    head = agent.network.output
+    penalty = find_silent_penalty(agent)
     system = head.system if isinstance(head, ClosedFormHead) else as_system(agent.env_args.get("system", {}))
     return {"system": as_json(system)} | ({} if penalty is None else {"outage_penalty": penalty})
 

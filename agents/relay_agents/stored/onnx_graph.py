@@ -13,7 +13,9 @@ import onnx
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from onnx import helper, numpy_helper
 
-OPSET, _IR_VERSION = 13, 7  # Both are of 2020.
+# Both are of 2020.
+OPSET = 13
+_IR_VERSION = 7
 _OPERATORS = {
     np.add: "Add",
     np.subtract: "Sub",
@@ -69,8 +71,11 @@ class Traced(NDArrayOperatorsMixin):
     """It has only the operations that our agents use."""
 
     def __init__(self, graph: _Graph, name: str, example: Any) -> None:
-        self._graph, self.name, self.example = graph, name, example
-        self.dtype, self.shape = example.dtype, (-1, *example.shape[1:])
+        self._graph = graph
+        self.name = name
+        self.example = example
+        self.dtype = example.dtype
+        self.shape = (-1, *example.shape[1:])
 
     def _apply(self, operator: str, example: Any, *whole_numbers: Any, **attributes: Any) -> "Traced":
         others = [self._graph.name_of(values, np.int64) for values in whole_numbers]
@@ -109,7 +114,8 @@ class Traced(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: tuple[Any, ...]) -> "Traced":
         """For a key that starts with `...`."""
-        cuts, result = [part for part in key[1:] if part is not None], self
+        cuts = [part for part in key[1:] if part is not None]
+        result = self
         for axis, cut in enumerate(cuts, len(self.shape) - len(cuts)):
             kept = np.atleast_1d(np.arange(self.shape[axis])[cut])
             if len(kept) < self.shape[axis]:

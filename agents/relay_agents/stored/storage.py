@@ -25,7 +25,9 @@ from relay_gym.added_fields import list_always_stored
 from relay_gym.envs.registry import resolve
 from relay_gym.link import as_system
 
-RECORD, WEIGHTS, _ROWS = "agent.json", "weights.safetensors", "seen.safetensors"
+RECORD = "agent.json"
+WEIGHTS = "weights.safetensors"
+_ROWS = "seen.safetensors"
 CHECKPOINT = "checkpoint.safetensors"  # Only an unfinished run has it.
 SHIPPED = Path(__file__).parent / "weights"
 # Format 2 has a gate or a closed-form head, 3 shared weights or bids, 4 the range of its training, and 5
@@ -217,7 +219,9 @@ def _read_tensors(path: Path, digest: Any) -> dict[str, Any]:
 
 def _build_network(described: dict[str, Any], tensors: dict[str, Any]) -> PolicyNetwork:
     checks.choice("activation", described["activation"], ["silu"])
-    output, layers, gate = described["output"], _collect_layers(tensors), None
+    output = described["output"]
+    layers = _collect_layers(tensors)
+    gate = None
     if isinstance(output, dict):
         ranges = [
             checks.interval(name, output[name], 0.0, math.inf) for name in _RANGES if _RANGES[0] in output

@@ -84,7 +84,8 @@ def _walk(message: Any) -> Iterator[Any]:
 
 
 def _read_external_data(path: Path, entry: Mapping[str, str]) -> bytes:
-    name, folder = entry.get("location", ""), path.parent.resolve()
+    name = entry.get("location", "")
+    folder = path.parent.resolve()
     # A link is followed, so one that leads out is refused too.
     if not (file := (folder / name).resolve()).is_relative_to(folder):
         raise ValueError(
@@ -92,7 +93,9 @@ def _read_external_data(path: Path, entry: Mapping[str, str]) -> bytes:
         )
     if not file.is_file():
         raise FileNotFoundError(f"{path} keeps its weights in {name!r}, which is not beside it")
-    offset, length, size = entry.get("offset", "0"), entry.get("length", "0"), file.stat().st_size
+    offset = entry.get("offset", "0")
+    length = entry.get("length", "0")
+    size = file.stat().st_size
     if not (offset.isdecimal() and length.isdecimal() and int(offset) + int(length) <= size):
         raise ValueError(f"{file} is damaged: {path} asks for more than its {size:,} bytes")
     with file.open("rb") as stream:

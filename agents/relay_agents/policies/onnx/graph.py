@@ -42,7 +42,9 @@ def open_session(graph: Graph) -> Any:
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # By default it reports its use to its makers.
     runtime = importing.import_extra("onnxruntime", "onnx")
     options = runtime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = 1, 4  # Its errors come as exceptions too.
+    # Its errors come as exceptions too.
+    options.intra_op_num_threads = 1
+    options.log_severity_level = 4
     try:
         session = runtime.InferenceSession(graph.content, options, ["CPUExecutionProvider"])
     except Exception as error:  # Its exceptions share no other base.
@@ -65,8 +67,11 @@ class GraphPolicy:
             raise ValueError(
                 f"{graph.name} can be played only on Box observations, with Box or Discrete actions"
             )
-        self._graph, self._space, self._session = graph, view.action_space, open_session(graph)
-        (self._input,), self._observed = self._session.get_inputs(), view.observation_space.shape
+        self._graph = graph
+        self._space = view.action_space
+        self._session = open_session(graph)
+        (self._input,) = self._session.get_inputs()
+        self._observed = view.observation_space.shape
         self._declared = [size if isinstance(size, int) and size > 0 else None for size in self._input.shape]
         self._shape = self._fit_input()
         sample = np.asarray(view.sample_observations(0)).reshape(-1, *self._observed)

@@ -19,7 +19,8 @@ class LoadedGraph(LoadedPolicy):
     source: Graph
 
     def connect(self, view: View) -> tuple[Policy, list[Filter]]:
-        graph, training = self.source, self.training
+        graph = self.source
+        training = self.training
         if training.normaliser is None and training.unused_statistics:
             warnings.warn(
                 f"{graph.name} is scored on raw observations, though the statistics "

@@ -11,7 +11,9 @@ from relay_agents.environments import unwrap_env
 from relay_agents.policies.interface import View
 from relay_agents.policies.onnx.graph import Graph, GraphPolicy
 
-MASKED, UNMASKED = "masked", "unmasked"  # What the user may say after the file's name.
+# What the user may say after the file's name.
+MASKED = "masked"
+UNMASKED = "unmasked"
 
 
 class MaskedGraphPolicy(GraphPolicy):
@@ -40,7 +42,8 @@ class WatchedGraphPolicy(GraphPolicy):
 
     def __init__(self, graph: Graph, view: View) -> None:
         super().__init__(graph, view)
-        self._task, self._has_warned = unwrap_env(view.env).task, False
+        self._task = unwrap_env(view.env).task
+        self._has_warned = False
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

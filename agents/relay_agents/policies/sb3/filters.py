@@ -23,7 +23,8 @@ _NEW_STATISTICS = "this VecNormalize is new: load that of the model's training w
 
 
 def make_filters(model: Any, training: TrainingRecord, view: View) -> list[Filter]:
-    statistics, remedy = training.normaliser, training.advise_on_wrappers(view)
+    statistics = training.normaliser
+    remedy = training.advise_on_wrappers(view)
     trained = getattr(model, "observation_space", None) or statistics.observation_space
     stack = _infer_frame_stack(trained, view.observation_space, training.stacks_frames)
     if not stack:

@@ -33,7 +33,8 @@ NEEDS_WRAPPERS = "relay_gym_wrappers"
 
 def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
     """`stored`, with what the model and its environment, if it has one, add."""
-    env, unknown = model.get_env(), []
+    env = model.get_env()
+    unknown = []
     known: dict[str, Any] = {"needed_wrappers": tuple(getattr(model, NEEDS_WRAPPERS, ()))}
     if stored.normaliser is None and model.get_vec_normalize_env() is not None:
         known["normaliser"] = False  # Unless one that normalises observations turns up.
@@ -54,7 +55,8 @@ def read_training(model: Any, stored: TrainingRecord) -> TrainingRecord:
             known["env_args"] = {"system": env.get_attr("system", 0)[0]}
             known["rows"] = merge_fingerprints(env.env_method("_fingerprint"))
             spec = env.get_attr("spec", 0)[0]
-            known["env_id"], known["time_limit"] = getattr(spec, "id", None), _read_time_limit(env, spec)
+            known["env_id"] = getattr(spec, "id", None)
+            known["time_limit"] = _read_time_limit(env, spec)
         if _DECISION_REGRET.intersection(_name_wrappers(env)):
             known["saw"] = SAW_DECISION_REGRET
         names, are_needed = _list_gymnasium_wrappers(env)

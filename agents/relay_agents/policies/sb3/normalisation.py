@@ -15,12 +15,14 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from relay_agents.cautions import ScoreWarning
 
 # How far training's running statistics lie from ours, in deviations: after a long run, and a short one.
-_USUAL_ERROR, _LARGEST_ERROR = 0.3, 1.0
+_USUAL_ERROR = 0.3
+_LARGEST_ERROR = 1.0
 
 
 def was_normalised(model: Any, space: Any, sample: Callable[[int], Any]) -> bool:
     """`sample(seed)` gives raw observations of the same states, under that seed's random actions."""
-    original, last = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
+    original = getattr(model, "_last_original_obs", None)
+    last = getattr(model, "_last_obs", None)
     if original is None or not isinstance(model, OffPolicyAlgorithm):
         return original is not None
     if last is None:  # Loading with an environment erases it.
@@ -43,7 +45,8 @@ def _is_standardised(space: Any, original: Any, last: Any, one: Any, other: Any)
     if comparable.sum() < 2:
         return False
     raw, original, last = (values[:, comparable].astype(float) for values in (one, original, last))
-    mean, precision = raw.mean(axis=0), np.linalg.pinv(np.cov(raw.T))
+    mean = raw.mean(axis=0)
+    precision = np.linalg.pinv(np.cov(raw.T))
 
     def largest_mahalanobis(values: Any) -> float:
         return float((((values - mean) @ precision) * (values - mean)).sum(axis=1).max())

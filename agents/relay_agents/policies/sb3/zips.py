@@ -68,7 +68,8 @@ def load_model(path: Path) -> Any:
 
 def _choose_stand_ins(path: Path, system: str, pickles: dict[str, bytes]) -> dict[str, Any]:
     """What a script or a notebook defines is pickled as bytecode, which can crash another Python."""
-    saved_under, own = re.search(r"Python: (\d+\.\d+)", system), "{}.{}".format(*sys.version_info)
+    saved_under = re.search(r"Python: (\d+\.\d+)", system)
+    own = "{}.{}".format(*sys.version_info)
     is_foreign = saved_under is not None and saved_under[1] != own
     foreign = [name for name, pickled in pickles.items() if is_foreign and b"CodeType" in pickled]
     if saved_under and (needed := [name for name in foreign if name in _FOR_ACTING]):
@@ -160,7 +161,8 @@ def find_statistics(path: Path, model: Any) -> TrainingRecord:
 
 def _gives_last_observation(statistics: Any, original: Any, model: Any, tolerance: float) -> bool:
     try:
-        ours, last = statistics.normalize_obs(original), model._last_obs
+        ours = statistics.normalize_obs(original)
+        last = model._last_obs
         pairs = [(ours[key], last[key]) for key in last] if isinstance(last, dict) else [(ours, last)]
         # Under a frame stack, the newest frame comes last.
         return all(np.abs(own - other[..., -own.shape[-1] :]).max() <= tolerance for own, other in pairs)

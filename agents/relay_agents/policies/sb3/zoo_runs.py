@@ -12,7 +12,8 @@ from relay_gym import importing
 def load_run(folder: Path, model: Path | None = None) -> tuple[Any, TrainingRecord]:
     """The final model of the run, or `model`: another zip in its folder."""
     (settings,) = (path.parent for path in folder.glob("*/args.yml"))
-    arguments, config = _read_yaml(settings / "args.yml"), _read_yaml(settings / "config.yml")
+    arguments = _read_yaml(settings / "args.yml")
+    config = _read_yaml(settings / "config.yml")
     final = folder / f"{settings.name}.zip"
     if model is None and not final.is_file():
         raise FileNotFoundError(f"{final} is missing, so the run is unfinished; name one of its zips instead")
