@@ -16,7 +16,8 @@ def export_demonstrations(dataset_id: str, setup: Setup, episodes: int, seed: in
     _check_name(dataset_id)
     _ = setup.task  # Gymnasium would bury a wrong argument's message in its own.
     env = gymnasium.make(setup.env_id, **setup.given)
-    oracle, collector = baseline("oracle", env), minari.DataCollector(env)
+    oracle = baseline("oracle", env)
+    collector = minari.DataCollector(env)
     try:
         for episode in range(episodes):
             observation, _ = collector.reset(seed=seed + episode)

@@ -13,7 +13,8 @@ import relay_gym as rg
 from relay_agents.global_state import BorrowedState
 
 __all__ = ["STEPS", "helped", "plain"]
-STEPS, _ENVS = 500_000, 8
+STEPS = 500_000
+_ENVS = 8
 
 
 def _train(env_id: str, env_args: dict[str, Any], seed: int, wrap: Any) -> PPO:

@@ -14,7 +14,8 @@ class JobArguments(NamedTuple):
 
 
 def prepare_arguments(setup: Setup) -> JobArguments:
-    given, channel = setup.given.get("channel"), adapt(setup.task.arguments()["channel"])
+    given = setup.given.get("channel")
+    channel = adapt(setup.task.arguments()["channel"])
     arrays = {} if _is_generated(given) else channel.given_arrays()
     described = setup.to_json() | {f"{kind}_sha256": _hash_arrays(own) for kind, own in arrays.items()}
     if not (isinstance(given, Mapping | None) or channel.is_known_by_arguments or "map" in arrays):

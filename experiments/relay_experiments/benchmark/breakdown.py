@@ -26,11 +26,13 @@ class GapTally:
         lowest, highest = task.arguments()["rate_range"]
         self._rate_edges = np.linspace(lowest, highest, _RATE_BINS + 1)
         self._histogram = np.zeros(len(_GAP_EDGES_DB) + 1)
-        self._by_regime, self._by_rate = np.zeros((2, len(NAMES))), np.zeros((2, _RATE_BINS))
+        self._by_regime = np.zeros((2, len(NAMES)))
+        self._by_rate = np.zeros((2, _RATE_BINS))
 
     def add(self, outcome: Outcome) -> None:
         served, gaps = gaps_db(outcome)
-        gaps, rates = gaps[served], outcome["rate"][served]
+        gaps = gaps[served]
+        rates = outcome["rate"][served]
         gains = rg.Gains(*(outcome[f"gain_{link}"][served] for link in ("sd", "sr", "rd")))
         self._histogram += np.bincount(np.searchsorted(_GAP_EDGES_DB, gaps), minlength=len(self._histogram))
         for sums, bins in (

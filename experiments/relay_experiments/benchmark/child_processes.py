@@ -29,7 +29,8 @@ def use_start_method(method: str | None) -> None:
 def allow_children() -> Iterator[None]:
     """Dask's workers are daemons, to which Python allows none."""
     process = multiprocessing.current_process()
-    was_daemon, process.daemon = process.daemon, False
+    was_daemon = process.daemon
+    process.daemon = False
     _pass_on_copied_code()
     try:
         yield

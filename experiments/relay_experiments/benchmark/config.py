@@ -186,7 +186,8 @@ def _load_function(learner: Any) -> Callable[..., Any]:
 
 def list_scenarios(entry: Entry) -> dict[str, Setup]:
     """What to score on, by name. A modelled channel is also scored away from its training."""
-    setup, task = entry.scoring_setup, entry.scoring_task
+    setup = entry.scoring_setup
+    task = entry.scoring_task
     _, count = task.extra_axis() or ("", 1)
     channels = adapt(task.channel).stress_scenarios(task.states_held() // count + 1)
     stress = {name: Setup(entry.id, setup.given | {"channel": own}) for name, own in channels.items()}

@@ -30,7 +30,8 @@ def make_curve_jobs(plan: Plan, entry: Entry, out: Path) -> Iterator[Job]:
     """For all but the user's own: a training function's points are scored with its run."""
     rivals = _load_rivals(plan, entry) if entry.curve else {}
     for point in entry.at_values:
-        folders, (spec, shared) = Folders(plan, point, out), make_point_spec(plan, entry, point)
+        folders = Folders(plan, point, out)
+        spec, shared = make_point_spec(plan, entry, point)
         for seeds in (_load_our_learners(plan, entry, point, out) | rivals).values():
             for name, policy in seeds.items():
                 identity = {**shared, "policy": hash_policy(policy)}
@@ -45,7 +46,8 @@ def _load_our_learners(plan: Plan, entry: Entry, point: EntryAtValue, out: Path)
 def _load_rivals(plan: Plan, entry: Entry) -> dict[str, Seeds]:
     """The shipped agents, baselines and bounds, by the name of their line."""
     assert entry.curve is not None
-    tasks, shipped = [point.scoring_task for point in entry.at_values], shipped_learners(entry.id)
+    tasks = [point.scoring_task for point in entry.at_values]
+    shipped = shipped_learners(entry.id)
     if (names := entry.curve.rivals) is None:
         listed = (name for task in tasks for name in list_baselines(task) if name != "random")
         names = [*(shipped if plan.shipped else ()), *listed]
@@ -61,7 +63,8 @@ def _load_rivals(plan: Plan, entry: Entry) -> dict[str, Seeds]:
 
 def gather_curve(plan: Plan, entry: Entry, out: Path) -> Curve:
     assert entry.curve is not None
-    own, rivals = list(_gather_own_lines(plan, entry, out)), []
+    own = list(_gather_own_lines(plan, entry, out))
+    rivals = []
     folders = [Folders(plan, point, out) for point in entry.at_values]
     for name, seeds in _load_rivals(plan, entry).items():
         points = [[read_point(out / there.scores(run)) for run in seeds] for there in folders]

@@ -52,7 +52,8 @@ def add_regret_breakdowns(
 
 def _break_down_regret(task: Task, actions: NDArray[Any], env_seed: int) -> RegretBreakdown:
     env = RelayVectorEnv(task, actions.shape[1])
-    regrets, states = [], []
+    regrets = []
+    states = []
     for step, played in enumerate(actions):
         if step % task.horizon == 0:
             env.reset(seed=None if step else env_seed)

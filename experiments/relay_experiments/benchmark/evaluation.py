@@ -48,7 +48,8 @@ class EvaluationSpec:
             loaded.check_problem(setup)
             watch = gaps.add if gaps else None
             nominal = score(loaded, setup, self.states, seed, watch=watch, check_range=True)
-        stress, stress_cautions = {}, {}
+        stress = {}
+        stress_cautions = {}
         for name in (name for name in self.scenarios if name != NOMINAL):
             with collect_cautions() as own:
                 states = min(self.states, _MOST_STRESS_STATES)

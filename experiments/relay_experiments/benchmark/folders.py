@@ -25,13 +25,15 @@ class Folders:
     """Those of one environment, relative to `out`."""
 
     def __init__(self, plan: Plan, entry: Entry, out: Path) -> None:
-        self.out, self._entry = out, entry
+        self.out = out
+        self._entry = entry
         self._name = choose_environment_name(entry.name, (other.name for other in plan.environments), out)
         if isinstance(entry, EntryAtValue):
             self._name += f"/{entry.place}"
 
     def run(self, learner: str, seed: int) -> str:
-        parent, learners = f"agents/{self._name}", (*self._entry.our_learners, *self._entry.own_learners)
+        parent = f"agents/{self._name}"
+        learners = (*self._entry.our_learners, *self._entry.own_learners)
         name, *others = (each.replace(":", ".") for each in (learner, *learners))
         return f"{parent}/{choose_file_name(name, others, self.out / parent)}/seed-{seed}"
 

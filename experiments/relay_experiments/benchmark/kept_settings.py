@@ -22,7 +22,8 @@ _SHIPPED_WITH_0_1 = Path(__file__).parent / "settings_0_1.toml"
 def find_kept_settings(runs: Path, setup: Setup, given: Mapping[str, Any]) -> dict[str, Any] | None:
     """Those of the first run under `runs`, a learner's folder, if it was made with `given`."""
     for identity in sorted(runs.glob(f"seed-*/{IDENTITY}"))[:1]:
-        stored, given = files.read_json(identity).get("settings"), json.loads(json.dumps(given))
+        stored = files.read_json(identity).get("settings")
+        given = json.loads(json.dumps(given))
         if identity.with_name(GIVEN).exists():
             return stored if files.read_json(identity.with_name(GIVEN)) == given else None
         shipped = for_env(files.read_toml(_SHIPPED_WITH_0_1).get(runs.name, {}), setup)

@@ -35,7 +35,8 @@ class Participant:
 
 
 def list_participants(plan: Plan, entry: Entry, out: Path) -> Iterator[Participant]:
-    folders, baselines = Folders(plan, entry, out), entry.scoring_task.baselines()
+    folders = Folders(plan, entry, out)
+    baselines = entry.scoring_task.baselines()
     trained = {learner: load_trained_agents(entry, learner, folders) for learner in entry.our_learners}
 
     def read_runs(names: Iterable[str]) -> list[ScoredRun]:
@@ -86,7 +87,8 @@ def _trained_alike(one: Agent, other: Agent) -> bool:
 
 def _add_agents_facts(participant: Participant, agents: list[Agent]) -> Participant:
     """What our agents, one for each seed, record of themselves."""
-    first, made_by = agents[0], [agent.versions.get("relay-gym") for agent in agents]
+    first = agents[0]
+    made_by = [agent.versions.get("relay-gym") for agent in agents]
     saw = knowledge(first.learner, first.config)
     return replace(participant, saw=saw, uses=first.network.uses, made_by=made_by)
 

@@ -44,7 +44,8 @@ def make_plan(config: dict[str, Any], where: str = "benchmark") -> Plan:
 
 
 def _check_training(entry: Entry, where: str) -> None:
-    trained, scored = entry.training_setup.task, entry.scoring_task
+    trained = entry.training_setup.task
+    scored = entry.scoring_task
     if (trained.observation_space(), trained.action_space()) != (
         scored.observation_space(),
         scored.action_space(),

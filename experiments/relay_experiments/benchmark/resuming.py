@@ -11,7 +11,8 @@ from relay_experiments.benchmark.fingerprint import Fingerprint
 from relay_experiments.benchmark.jobs import Files, Job
 from relay_experiments.benchmark.scored_run import ScoredRun
 
-IDENTITY, _FINGERPRINT = "job.json", "code.json"
+IDENTITY = "job.json"
+_FINGERPRINT = "code.json"
 # Earlier releases put digests of bytecode into the identity. They cannot be computed again.
 _BYTECODE_DIGESTS = ("learner_sha256", "code_sha256")
 
@@ -29,7 +30,8 @@ def _is_finished(job: Job, out: Path) -> bool:
     folder = out / job.folder
     if not folder.exists():
         return False
-    stored, wanted = files.read_json(folder / IDENTITY), json.loads(json.dumps(job.identity))
+    stored = files.read_json(folder / IDENTITY)
+    wanted = json.loads(json.dumps(job.identity))
     old_digests = [stored.pop(key, None) for key in _BYTECODE_DIGESTS]
     # The stress scenarios are not the user's choice, so scores under earlier ones are made again.
     if stored != wanted and not (job.only_scores and _drop_stress(stored) == _drop_stress(wanted)):

@@ -16,7 +16,8 @@ from relay_agents.evaluation.scores import list_values, make_scores, unpack_scor
 from relay_experiments.reporting.records import GapBreakdown, ScoreValues
 from relay_gym import __version__
 
-_RECORD, _GROUPS = "scores.json", "groups.safetensors"
+_RECORD = "scores.json"
+_GROUPS = "groups.safetensors"
 _ACTIONS = "actions.safetensors"
 # Format 2 lacks the served energies and the energy per bit, which are then None.
 # Format 3 does not say whose scores are a bound's, and its intervals allow for no loss but an outage.
@@ -35,7 +36,8 @@ class ScoredRun:
     actions: NDArray[Any] | None = None  # [step, episode] on some test states, where a plan can value them
 
     def serialise(self) -> dict[str, bytes]:
-        scores, ((run,), sampling) = self.scores, unpack_scores(self.scores)
+        scores = self.scores
+        (run,), sampling = unpack_scores(self.scores)
         record = {
             "values": list_values(scores),
             "intervals": scores.intervals,
@@ -71,10 +73,8 @@ class ScoredRun:
         try:
             groups = safetensors.numpy.load_file(folder / _GROUPS)
             run = {name: (both[0], both[1]) for name, both in groups.items()}
-            sampling, cautions = (
-                Sampling.from_json(record["sampling"]),
-                record.get("cautions", record.get("caveats", [])),
-            )
+            sampling = Sampling.from_json(record["sampling"])
+            cautions = record.get("cautions", record.get("caveats", []))
             return cls(
                 make_scores([run], record["states"], "", sampling, cautions=cautions),
                 record["stress"],

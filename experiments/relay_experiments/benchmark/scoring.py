@@ -18,7 +18,8 @@ from relay_gym import Task
 
 
 def make_scoring_jobs(plan: Plan, entry: Entry, out: Path) -> list[Job]:
-    folders, jobs = Folders(plan, entry, out), []
+    folders = Folders(plan, entry, out)
+    jobs = []
     evaluation, shared = make_evaluation_spec(plan, entry)
     agents = load_shipped_agents(plan, entry)
     for learner in entry.our_learners:

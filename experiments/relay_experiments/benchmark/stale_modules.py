@@ -38,8 +38,10 @@ def require_current(modules: Digests) -> None:
 
 def require_latest_definition(function: FunctionType) -> None:
     """Reloading a module leaves its earlier functions wherever they were imported to."""
-    name, module = function.__qualname__, function.__globals__.get("__name__", "__main__")
-    own, latest = inspect.unwrap(function), inspect.unwrap(function.__globals__.get(name, function))
+    name = function.__qualname__
+    module = function.__globals__.get("__name__", "__main__")
+    own = inspect.unwrap(function)
+    latest = inspect.unwrap(function.__globals__.get(name, function))
     is_redefined = isinstance(latest, FunctionType) and latest.__qualname__ == name
     if module != "__main__" and is_redefined and latest.__code__ is not getattr(own, "__code__", None):
         raise ValueError(
@@ -50,7 +52,8 @@ def require_latest_definition(function: FunctionType) -> None:
 
 def require_from_here(name: str) -> None:
     """Refuse a module that was imported from another folder, if the working folder has its own."""
-    spec, beside = find_module(name), Path(*name.split(".")).with_suffix(".py")
+    spec = find_module(name)
+    beside = Path(*name.split(".")).with_suffix(".py")
     if spec and spec.origin and beside.is_file() and hash_file(beside) != hash_file(Path(spec.origin)):
         raise ValueError(
             f"the module {name} was imported from {spec.origin}, so {beside.resolve()} would not run; "

@@ -47,7 +47,8 @@ def _make_our_jobs(entry: Entry, folders: Folders) -> Iterator[Job]:
         complete = LEARNERS[learner].settings(**settings).model_dump()
         recorded_args = as_json(training_args(learner, setup.to_json()))
         for seed in entry.list_seeds(learner):
-            run, key = folders.run(learner, seed), _make_key(entry, described, learner, settings, seed)
+            run = folders.run(learner, seed)
+            key = _make_key(entry, described, learner, settings, seed)
             training = Training(key, run, _train_ours, (learner, portable, seed, complete, recorded_args))
             job = make_job(
                 entry, run, {"args": described, "settings": settings, "seed": seed}, _add_settings, given
@@ -67,7 +68,8 @@ def _make_users_jobs(plan: Plan, entry: Entry, trained: Entry, folders: Folders)
     for learner, function in entry.own_learners.items():
         fingerprint = entry.task_fingerprint | entry.learner_fingerprints[learner]
         for seed in entry.list_seeds(learner):
-            run, key = folders.run(learner, seed), _make_key(trained, described, id(function), seed)
+            run = folders.run(learner, seed)
+            key = _make_key(trained, described, id(function), seed)
             training = Training(key, run, user_training.obtain_policy, (function, seed, evaluation))
             jobs = [make_job(entry, run, {**shared, "seed": seed}, user_training.make_run_files, evaluation)]
             for point, spec, identity in points:

@@ -27,7 +27,8 @@ def read_training_seconds(folder: Path) -> float:
 
 def serialise_learning_curve(given: Any, has_regret: bool) -> Files:
     """From a `ScoreCallback`, or rows like its own. Figures show regret, or with no bound the cost."""
-    rows, needed = getattr(given, "rows", given), ("steps", "regret" if has_regret else "cost")
+    rows = getattr(given, "rows", given)
+    needed = ("steps", "regret" if has_regret else "cost")
     if not isinstance(rows, list | tuple) or not all(
         isinstance(row, Mapping) and all(row.get(key) is not None for key in needed) for row in rows
     ):

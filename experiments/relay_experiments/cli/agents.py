@@ -50,10 +50,8 @@ def train(
 
     parent = load_own_agent(start_from, resolve(env or _DEFAULT_ENV), "--start-from") if start_from else None
     learner = learner or (parent.learner if parent else "ppo")
-    env, arguments = (
-        resolve(env or (parent.env_id if parent else _DEFAULT_ENV)),
-        common.parse_env_args(env_args),
-    )
+    env = resolve(env or (parent.env_id if parent else _DEFAULT_ENV))
+    arguments = common.parse_env_args(env_args)
     arguments = inherit_args(parent, Setup(env, arguments)).given if parent else arguments
     options: dict[str, Any] = {"seed": seed, "steps": steps, "config": config, "start_from": parent}
     for folder in [out] if out else common.numbered_folders(f"{learner}-{env}"):
@@ -133,7 +131,8 @@ def evaluate(
     from relay_gym.envs.built_in_scores import BUILT_IN
     from relay_gym.envs.registry import resolve
 
-    env, arguments = env and resolve(env), common.parse_env_args(env_args)
+    env = env and resolve(env)
+    arguments = common.parse_env_args(env_args)
     is_stored = Path(policy).exists() or split_onnx(policy)
     if not is_stored and env is None:
         raise ValueError(f"there is no saved agent at {policy}; any other policy needs --env")

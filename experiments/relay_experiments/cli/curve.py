@@ -63,7 +63,8 @@ def curve(
     from relay_gym import __version__, checks
 
     named = _name_policies(policies)
-    arguments, points = common.parse_env_args(env_args), _parse_values(values)
+    arguments = common.parse_env_args(env_args)
+    points = _parse_values(values)
     options = {"wrap": wrap, "vec_normalize": vec_normalize, "team": [f"{name}=yes" for name in team or ()]}
     for key, given in options.items():
         for name, _, text in (option.rpartition("=") for option in given or ()):

@@ -58,7 +58,8 @@ def collect_facts(one: Inspection, system: rg.System, rate: float | None) -> Rec
 
 
 def _describe_links(decibels: FloatArray, edges: Any) -> Record:
-    has_next, links = np.ones(decibels.shape[1] - 1, bool), {}
+    has_next = np.ones(decibels.shape[1] - 1, bool)
+    links = {}
     has_next[edges[1:-1] - 1] = False
     every_row = np.ones(decibels.shape[1], bool)
 
@@ -79,14 +80,19 @@ def _describe_links(decibels: FloatArray, edges: Any) -> Record:
 @kernel
 def _correlation(one: FloatArray, other: FloatArray, counts: NDArray[np.bool_]) -> float:
     """Pearson's, over the finite rows that count. NaN if they are under three, or if either is constant."""
-    rows, first = 0, (0.0, 0.0)
+    rows = 0
+    first = (0.0, 0.0)
     sum_x = sum_y = sum_xx = sum_yy = sum_xy = 0.0
     for i in range(len(one)):
         if counts[i] and math.isfinite(one[i]) and math.isfinite(other[i]):
             first = first if rows else (one[i], other[i])
             x, y = one[i] - first[0], other[i] - first[1]  # so that little cancels below
-            rows, sum_x, sum_y = rows + 1, sum_x + x, sum_y + y
-            sum_xx, sum_yy, sum_xy = sum_xx + x * x, sum_yy + y * y, sum_xy + x * y
+            rows = rows + 1
+            sum_x = sum_x + x
+            sum_y = sum_y + y
+            sum_xx = sum_xx + x * x
+            sum_yy = sum_yy + y * y
+            sum_xy = sum_xy + x * y
     if rows < 3 or sum_xx == 0.0 or sum_yy == 0.0:
         return math.nan
     spread = math.sqrt((sum_xx - sum_x * sum_x / rows) * (sum_yy - sum_y * sum_y / rows))
@@ -94,7 +100,8 @@ def _correlation(one: FloatArray, other: FloatArray, counts: NDArray[np.bool_]) 
 
 
 def _describe_network(network: rg.Network) -> Record:
-    triples, summary = network.triples(), network.summarise()
+    triples = network.triples()
+    summary = network.summarise()
     nearest = f"the samples nearest in time, within {network.tolerance:g}{' s' * summary.in_seconds}"
     relays = Counter((source, destination) for source, _, destination in triples)
     return {
@@ -132,7 +139,8 @@ def put_in_words(record: Record) -> Iterator[tuple[str, str]]:
     yield "Markers", f"likely {named}" if (named := ", ".join(markers)) else "none likely"
     yield from (("Note", note) for note in record["notes"])
     if network := record.get("network"):
-        nodes, carriers = network["nodes"], network["carriers"]
+        nodes = network["nodes"]
+        carriers = network["carriers"]
         yield "Nodes", f"{len(nodes):,}, with {network['links']:,} links: {_list_first(nodes, len(nodes))}"
         if carriers:
             yield "Carriers", f"{len(carriers):,}: {_list_first(carriers, len(carriers))}"

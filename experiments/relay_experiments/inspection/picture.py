@@ -10,7 +10,8 @@ from relay_agents import plot_style
 from relay_experiments.inspection.reading import Inspection
 from relay_gym.link import LINKS
 
-_MOST_FILES, _ROWS_SHOWN = 12, 1000
+_MOST_FILES = 12
+_ROWS_SHOWN = 1000
 _COLOURS = (plot_style.BLUE, plot_style.ORANGE, plot_style.GREEN)
 _SHARES = np.linspace(0.0, 1.0, 501)
 

@@ -23,7 +23,8 @@ class Inspection:
 
     def __init__(self, file: Path, kind: str, reading: dict[str, Any]) -> None:
         options = pick_options(reading)
-        self.file, self.kind = file, kind
+        self.file = file
+        self.kind = kind
         self.channel: rg.TraceChannel | None = None
         self.network: rg.Network | None = None  # The channel, if it is one.
         self.error: rg.ReadError | None = None
@@ -43,7 +44,8 @@ class Inspection:
         except rg.ReadError as error:
             if columns is not None or error.argument != "columns" or not error.suggestion:
                 raise
-            self.kind, self.table = "network", read_network_table(self.file, error.suggestion, options)
+            self.kind = "network"
+            self.table = read_network_table(self.file, error.suggestion, options)
             flag = ",".join(f"{role}={name}" for role, name in error.suggestion.items())
             self.table.notes.append(f"the columns are a guess; other commands need --columns {flag}")
 

@@ -7,7 +7,8 @@ from relay_experiments.reporting.records import Leaderboard, Row, Score
 from relay_gym.envs.built_in_scores import BUILT_IN, ENERGY_TABLE, PARTS_TABLE, label_score
 
 NO_VALUE = "–"
-SAW, USES = "Saw in training", "Uses when acting"
+SAW = "Saw in training"
+USES = "Uses when acting"
 OWN_SCORES = "The task's own scores"
 _FACTS = {
     SAW: "What it was told in training, beside its observations.",

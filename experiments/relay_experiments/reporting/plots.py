@@ -20,7 +20,9 @@ from relay_experiments.reporting.tables import choose_ranking_column, point_to_c
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
 
-_PANEL_IN, _PANELS_A_ROW, _DPI = (4.2, 3.6), 3, 130
+_PANEL_IN = (4.2, 3.6)
+_PANELS_A_ROW = 3
+_DPI = 130
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 _LONGEST_LABEL = 32
 _OTHER_CURVES = "Other learning curves"
@@ -43,7 +45,9 @@ def _label_axis(board: Leaderboard, score: str) -> str:
 
 def _choose_looks(board: Leaderboard) -> Leaders:
     """The user's own come first, with filled markers and solid lines."""
-    looks, bound_looks, leaders = plot_style.cycle_looks(), itertools.cycle(plot_style.BOUND_LOOKS), []
+    looks = plot_style.cycle_looks()
+    bound_looks = itertools.cycle(plot_style.BOUND_LOOKS)
+    leaders = []
     for row in sorted(board.leading_rows, key=lambda row: not row.is_own):
         look = next(bound_looks if row.is_bound else looks) | {"label": _label(row)}
         leaders.append((row, look | {"linestyle": "-", "markerfacecolor": None} if row.is_own else look))
@@ -58,7 +62,8 @@ def _add_legend(axes: Axes) -> None:
 
 
 def _draw_ranking(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
-    column, rows = choose_ranking_column(board), board.shown_rows
+    column = choose_ranking_column(board)
+    rows = board.shown_rows
     scores = [column.read(row) for row in rows]
     for place, (row, score) in enumerate(zip(rows, scores, strict=True)):
         look = next((look for leader, look in leaders if leader is row), _OTHERS)
@@ -222,7 +227,8 @@ def render_pngs(board: Leaderboard) -> tuple[bytes, dict[str, bytes]]:
     """The whole figure, and each panel by its name, so that a narrow page can stack them."""
     canvas = FigureCanvasAgg(figure := draw_figure(board))
     canvas.draw()
-    pixels, panels = np.asarray(canvas.buffer_rgba()), {}
+    pixels = np.asarray(canvas.buffer_rgba())
+    panels = {}
     width, height = (round(side * _DPI) for side in _PANEL_IN)
     for index, axes in enumerate(figure.axes):
         top, left = index // _PANELS_A_ROW * height, index % _PANELS_A_ROW * width

@@ -60,9 +60,11 @@ def write_report(results: Results, folder: Path) -> Report:
     files.write_atomically(folder / "results.csv", tables.as_csv(results))
     files.write_atomically(folder / "results.md", markdown.as_markdown(results))
     files.write_atomically(folder / "results.tex", latex.as_latex(results))
-    names, sections = [board.name for board in results.environments], []
+    names = [board.name for board in results.environments]
+    sections = []
     for board in results.environments:
-        name, (figure, panels) = choose_environment_name(board.name, names, folder), plots.render_pngs(board)
+        name = choose_environment_name(board.name, names, folder)
+        figure, panels = plots.render_pngs(board)
         files.write_atomically(folder / f"{name}.png", figure)
         curve_files = {}
         if board.curve:

@@ -124,7 +124,8 @@ def tabulate_own_against_rivals(results: Results) -> Table:
 def _tabulate_best(results: Results, groups: dict[str, Callable[[Row], bool]]) -> Table:
     table = [["Environment", "Score", *(title for name in groups for title in (name, "Its score"))]]
     for board in results.environments:
-        column, cells = choose_ranking_column(board), []
+        column = choose_ranking_column(board)
+        cells = []
         for belongs in groups.values():
             best = next(filter(belongs, board.shown_rows), None)
             cells += [point_to_cautions(best), column.format(best)] if best else [NO_VALUE] * 2
@@ -135,7 +136,8 @@ def _tabulate_best(results: Results, groups: dict[str, Callable[[Row], bool]]) -
 
 def tabulate_stress(board: Leaderboard) -> dict[str, NotedTable]:
     """The scores away from the training channel, by scenario."""
-    shown, noted = columns.score_columns(board) + columns.own_columns(board), {}
+    shown = columns.score_columns(board) + columns.own_columns(board)
+    noted = {}
     for scenario in board.rows[0].stress:
         rows = []
         for row in board.shown_rows:

@@ -23,13 +23,17 @@ class ConvexProblem:
         relay_weight: float = 1.0,
         carriers: int | None = None,
     ) -> None:
-        self._system, shape = system, () if carriers is None else (carriers,)
+        self._system = system
+        shape = () if carriers is None else (carriers,)
         a, b, c, cross = (cp.Parameter(shape, nonneg=True) for _ in range(4))
         self._parameters = a, b, c, cross, (target := cp.Parameter(nonneg=True))
         x, eta2, rho2, rho_r, coherent = (cp.Variable(shape, nonneg=True) for _ in range(5))
         nats: Any = target if carriers is None else cp.Variable(shape, nonneg=True)
-        theta, u, times = system.theta, 1.0 - system.theta, cp.multiply
-        source, relay = theta * x + u * (eta2 + rho2), u * rho_r
+        theta = system.theta
+        u = 1.0 - system.theta
+        times = cp.multiply
+        source = theta * x + u * (eta2 + rho2)
+        relay = u * rho_r
         source, relay = (use if carriers is None else cp.mean(use) for use in (source, relay))
         together = times(a, eta2 + rho2) + times(c, rho_r) + times(cross, coherent)
         constraints = [

@@ -18,11 +18,15 @@ from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies import rare_losses
 from relay_experiments.studies.states import scaled
 
-_SPLIT, _DELAYED, _DEADLINE = "RelaySplit-v0", "RelayDelayedCsi-v1", "RelayDeadline-v1"
+_SPLIT = "RelaySplit-v0"
+_DELAYED = "RelayDelayedCsi-v1"
+_DEADLINE = "RelayDeadline-v1"
 _BUFFER = "RelayBuffer-v0"
 _TRUTH_SEED = 10**6
 _RARE_STATES = 5000
-_NODES, _NETWORK_SIDE_M, _SAMPLES_A_LINK = 20, 100.0, 10
+_NODES = 20
+_NETWORK_SIDE_M = 100.0
+_SAMPLES_A_LINK = 10
 _SHADOWING_DB = np.array([4.0, 3.0, 8.0])  # The default channel's, so that a trace has its true scores.
 Result = dict[str, Score]  # By the score's name.
 Trial = Callable[[int], Result]

@@ -48,12 +48,15 @@ def _per_cent(differences: Any, whole: float) -> str:
 
 def planners(scale: float) -> TitledTable:
     header = ["Problem", "Planned cost", "Its own error (%)", "Played above planned (%)"]
-    rows, slots = [[*header, "Played above a finer plan (%)"]], scaled(2_000_000, scale)
+    rows = [[*header, "Played above a finer plan (%)"]]
+    slots = scaled(2_000_000, scale)
     for env_id, arguments, grid in _some(_PLANNED, scale):
         setup = Setup(env_id, arguments)
         horizon = setup.task.horizon
         env = setup.make_env(max(slots // horizon, 2), reward="cost")
-        planned, error, costs = env.causal_cost(), _own_error(env.task), []
+        planned = env.causal_cost()
+        error = _own_error(env.task)
+        costs = []
         for accuracy in ({}, {**grid, "samples": scaled(32_768, scale, 200), "seed": 1}):
             env.reset(seed=TEST_SEEDS + 1)
             costs.append(-sum(env.step(env.causal_action(**accuracy))[1] for _ in range(horizon)))

@@ -12,7 +12,9 @@ import relay_gym as rg
 from relay_experiments.reporting.records import Score
 
 SLOTS = 5
-_PREMIUM, _LOSS, _BITS = 0.001, 1000.0, 4096.0
+_PREMIUM = 0.001
+_LOSS = 1000.0
+_BITS = 4096.0
 Array = NDArray[Any]
 
 

@@ -16,7 +16,8 @@ def default_states(count: int, seed: int = 0) -> tuple[rg.Gains, FloatArray]:
 def gains_for_snrs(
     a: FloatArray | float, b: FloatArray | float, c: FloatArray | float, system: rg.System
 ) -> rg.Gains:
-    source, relay = system.noise_w / system.source_power_w, system.noise_w / system.relay_power_w
+    source = system.noise_w / system.source_power_w
+    relay = system.noise_w / system.relay_power_w
     return rg.Gains(a * source, b * source, c * relay)
 
 
@@ -26,5 +27,6 @@ def scaled(count: int, scale: float, least: int = 10) -> int:
 
 def carrier_states(count: int, carriers: int) -> tuple[rg.Gains, FloatArray]:
     """As RelayCarriers-v0 draws them."""
-    rng, task = np.random.default_rng(0), Setup("RelayCarriers-v0", {"carriers": carriers}).task
+    rng = np.random.default_rng(0)
+    task = Setup("RelayCarriers-v0", {"carriers": carriers}).task
     return task.sample_gains(rng, 1, count)[0], rng.uniform(0.25, 1.5, count)

@@ -106,7 +106,8 @@ def _figure(maps: dict[str, list[Any]], env_id: str) -> Figure:
     shown = ((policy, *pair) for policy, own in maps.items() for pair in zip(_PLANES, own, strict=True))
     for panel, (policy, plane, regrets) in zip(panels, shown, strict=True):
         (x_label, x_inside, x_shown), (y_label, y_inside, y_shown) = (_AXES[name] for name in plane)
-        extent, regrets = (*x_shown, *y_shown), regrets.T.clip(_COLOURS.vmin)
+        extent = (*x_shown, *y_shown)
+        regrets = regrets.T.clip(_COLOURS.vmin)
         image = panel.imshow(regrets, "magma_r", _COLOURS, origin="lower", aspect="auto", extent=extent)
         box = ((x_inside[0], y_inside[0]), np.ptp(x_inside), np.ptp(y_inside))
         panel.add_patch(Rectangle(*box, fill=False, edgecolor=plot_style.BLUE, linewidth=1.5))

@@ -18,7 +18,8 @@ _THETAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
 def _duality_gaps(scale: float) -> TitledTable:
-    rng, count = np.random.default_rng(0), scaled(200_000, scale)
+    rng = np.random.default_rng(0)
+    count = scaled(200_000, scale)
     rates = {
         "uniform up to R_max": lambda top: top * rng.random(count),
         "1e-6 under R_max": lambda top: top * (1.0 - 1e-6),
@@ -33,7 +34,8 @@ def _duality_gaps(scale: float) -> TitledTable:
         top = rg.max_rate(gains, system)
         for name, rule in rates.items():
             rate = rule(top)
-            energy, bound = rg.solve(gains, rate, system).energy, rg.certify(gains, rate, system)
+            energy = rg.solve(gains, rate, system).energy
+            bound = rg.certify(gains, rate, system)
             gaps[name].append(1.0 - np.divide(bound, energy, out=np.ones(count), where=np.isfinite(bound)))
     rows = [["Rate", "States", "Least gap", "Greatest gap", "Over 1e-7 (%)"]]
     for name, parts in gaps.items():
@@ -51,7 +53,8 @@ def _duality_gaps(scale: float) -> TitledTable:
 
 
 def _extreme_gaps(scale: float) -> TitledTable:
-    rng, count = np.random.default_rng(0), scaled(20_000, scale)
+    rng = np.random.default_rng(0)
+    count = scaled(20_000, scale)
     rows = [["θ", "States", "Least gap", "Greatest gap"]]
     for theta in (0.01, 0.3, 0.9, 0.99):
         gaps = []
@@ -70,10 +73,13 @@ def _carrier_gaps(scale: float) -> TitledTable:
     for carriers in (2, 16, 1024):
         count = scaled(1_000_000 // carriers, scale, 4)
         snrs = 10.0 ** rng.uniform(-2.0, 3.0, (3, count, 1)) * rng.exponential(size=(3, count, carriers))
-        gains, rate = gains_for_snrs(snrs[0], snrs[1], snrs[2], rg.System()), rng.uniform(0.0, 4.0, count)
-        best, bound = rg.solve_carriers(gains, rate), rg.certify_carriers(gains, rate)
+        gains = gains_for_snrs(snrs[0], snrs[1], snrs[2], rg.System())
+        rate = rng.uniform(0.0, 4.0, count)
+        best = rg.solve_carriers(gains, rate)
+        bound = rg.certify_carriers(gains, rate)
         served = np.asarray(best.feasible)
-        gap, unproved = 1.0 - bound[served] / best.energy[served], np.isfinite(bound[~served]).sum()
+        gap = 1.0 - bound[served] / best.energy[served]
+        unproved = np.isfinite(bound[~served]).sum()
         gaps = (f"{value:.1e}" for value in (gap.min(initial=np.inf), gap.max(initial=-np.inf)))
         rows.append([f"{carriers:,}", f"{count:,}", f"{100 * (~served).mean():.1f}", str(unproved), *gaps])
     return "The same for solve_carriers: Rayleigh carriers, mean SNRs from -20 to 30 dB, rates up to 4", rows

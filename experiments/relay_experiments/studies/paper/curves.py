@@ -37,7 +37,8 @@ def _milliwatts(solution: rg.Solution, watts: Any) -> Any:
 def _phase2(scheme: str) -> Plate:
     rates = _plotted_rates()
     solution = rg.solve(CHANNEL.mean_gains(), rates, _SYSTEM, scheme)
-    allocation, source_w = solution.allocation, _SYSTEM.source_power_w
+    allocation = solution.allocation
+    source_w = _SYSTEM.source_power_w
     parts = {
         "source, direct message (η2·Ps)": ("eta2", allocation.eta2 * source_w, LOOKS["direct"]),
         "source, relayed message (ρ2·Ps)": ("rho2", allocation.rho2 * source_w, LOOKS["r-ee"]),

@@ -14,7 +14,9 @@ _OBJECTIVES = {"g-ee": "energy", "n-ee": "energy", "r-ee": "relay_energy", "s-ee
 
 def _departures(gains: rg.Gains, rate: Any, system: rg.System) -> dict[str, Any]:
     """For each cause, the states in which it makes a scheme spend over 0.01 % too much, or fail."""
-    regime, worse, false_outage = {}, {}, {}
+    regime = {}
+    worse = {}
+    false_outage = {}
     for scheme, objective in _OBJECTIVES.items():
         exact, printed = (rg.solve(gains, rate, system, name) for name in (scheme, f"{scheme}-published"))
         regime[scheme] = exact.regime
@@ -38,7 +40,8 @@ def _departures(gains: rg.Gains, rate: Any, system: rg.System) -> dict[str, Any]
 
 
 def table(scale: float) -> TitledTable:
-    count, half = scaled(200_000, scale, 1000), rg.System(theta=0.5)
+    count = scaled(200_000, scale, 1000)
+    half = rg.System(theta=0.5)
     a, b, c = 10.0 ** np.random.default_rng(0).uniform(-2.0, 4.0, (3, count))
     wide = gains_for_snrs(a, b, c, half)
     sets = {

@@ -17,7 +17,9 @@ from relay_gym.array_types import FloatArray
 
 RULES = ("feasible first", "energy first")
 HALF_WIDTH_M = 200.0
-_SYSTEM, _RATE, _DRAWS = rg.System(theta=0.5), 1.0, 4000
+_SYSTEM = rg.System(theta=0.5)
+_RATE = 1.0
+_DRAWS = 4000
 _UNLIMITED = dataclasses.replace(_SYSTEM, source_power_w=1e12, relay_power_w=1e12)
 _NEAREST_M = 10.0  # The path-loss models start here.
 # A mean over fewer of the draws than this is noise, and is left blank.

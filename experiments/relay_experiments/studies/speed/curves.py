@@ -8,7 +8,9 @@ from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.timing import RACE_HEADER, race
 from relay_experiments.studies.states import scaled
 
-_ENV_ID, _POLICIES, _RATES = "RelayPower-v0", ("direct", "oracle"), (0.5, 1.0)
+_ENV_ID = "RelayPower-v0"
+_POLICIES = ("direct", "oracle")
+_RATES = (0.5, 1.0)
 
 
 def tables(scale: float) -> Iterator[TitledTable]:

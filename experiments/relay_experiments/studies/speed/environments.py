@@ -11,7 +11,8 @@ from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.timing import RACE_HEADER, Work, race
 from relay_experiments.studies.states import scaled
 
-_ENV, _BATCH = "RelayPower-v0", 4096
+_ENV = "RelayPower-v0"
+_BATCH = 4096
 
 
 def _stepping(env: Any, steps: int) -> Work:

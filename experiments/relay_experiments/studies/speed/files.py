@@ -14,7 +14,8 @@ from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.timing import RACE_HEADER, Work, format_figure, in_new_process, race
 from relay_experiments.studies.states import default_states, scaled
 
-_DISTINCT_ROWS, _NODES = 100_000, 50
+_DISTINCT_ROWS = 100_000
+_NODES = 50
 RunCommand = Callable[[list[str]], object]  # Runs `relay-gym` with these arguments, in this process.
 
 

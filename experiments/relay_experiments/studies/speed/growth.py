@@ -27,7 +27,8 @@ _OWN_SIZES: dict[str, tuple[str, Sized]] = {
 
 
 def _row(name: str, measure: Measure) -> list[str]:
-    small, large = measure(1), measure(10)
+    small = measure(1)
+    large = measure(10)
     cells = (f"{seconds:.3g} s, {format_figure(memory, '{:,.3g} MB')}" for seconds, memory in (small, large))
     return [name, *cells, f"{large[0] / small[0]:.1f}", format_figure(large[1] / small[1], "{:.1f}")]
 

@@ -17,6 +17,7 @@ def measure_childs_peak() -> float:
 
 
 if __name__ == "__main__":
-    start, code = time.time(), f"{sys.argv[1]}; import time; print(time.time())"
+    start = time.time()
+    code = f"{sys.argv[1]}; import time; print(time.time())"
     end = subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.PIPE).stdout
     print(float(end) - start, measure_childs_peak())

@@ -12,12 +12,14 @@ from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed.timing import RACE_HEADER, race, time_and_memory
 from relay_experiments.studies.states import scaled
 
-_CHOICES, _SLOTS = 8, 16
+_CHOICES = 8
+_SLOTS = 16
 
 
 def _make_queue(states: int, samples: int, slots: int) -> dict[str, Any]:
     """Choice k serves k packets, at a random cost. One may then arrive."""
-    lengths, served = np.arange(states), np.arange(_CHOICES)
+    lengths = np.arange(states)
+    served = np.arange(_CHOICES)
     arrivals = sparse.csr_array((np.ones(states), (lengths, np.minimum(lengths + 1, states - 1))))
     return {
         "costs": np.random.default_rng(0).exponential(served, (samples, _CHOICES)),
@@ -38,9 +40,11 @@ def _induce_in_numpy(costs: Any, after: Any, drift: Any, horizon: int, state_cos
 
 def _induce_choice_by_choice(costs: Any, after: Any, drift: Any, horizon: int, state_costs: Any) -> Any:
     """NumPy is slow along a short last axis, so this is its best."""
-    value, (least, total) = np.zeros(len(after)), np.empty((2, len(costs), len(after)))
+    value = np.zeros(len(after))
+    least, total = np.empty((2, len(costs), len(after)))
     for _ in range(horizon):
-        later, least[:] = np.where(after < 0, np.inf, (state_costs + drift @ value)[after]), np.inf
+        later = np.where(after < 0, np.inf, (state_costs + drift @ value)[after])
+        least[:] = np.inf
         for cost, own in zip(costs.T, later.T.copy(), strict=True):
             np.minimum(least, np.add(cost[:, None], own, out=total), out=least)
         value = least.mean(axis=0)
@@ -48,7 +52,8 @@ def _induce_choice_by_choice(costs: Any, after: Any, drift: Any, horizon: int, s
 
 
 def _races(states: int, samples: int) -> Iterator[list[str]]:
-    problem, name = _make_queue(states, samples, _SLOTS), f"plan, {states:,} states, {samples:,} samples"
+    problem = _make_queue(states, samples, _SLOTS)
+    name = f"plan, {states:,} states, {samples:,} samples"
     value = rg.plan(**problem).value
 
     def timed(induce: Any) -> int:
@@ -64,9 +69,11 @@ def _races(states: int, samples: int) -> Iterator[list[str]]:
 
 
 def tables(scale: float) -> Iterator[TitledTable]:
-    states, samples = scaled(1000, scale, 10), scaled(4096, scale, 10)
+    states = scaled(1000, scale, 10)
+    samples = scaled(4096, scale, 10)
     yield f"The planner, for each of {_SLOTS} slots", [RACE_HEADER, *_races(states, samples)]
-    rows, first = [["States", "Samples", "Slots", "Time", "Time ratio", "Memory"]], 0.0
+    rows = [["States", "Samples", "Slots", "Time", "Time ratio", "Memory"]]
+    first = 0.0
     for times in ((10, 1, 1), (100, 1, 1), (10, 10, 1), (10, 1, 10)):
         sizes = [size * factor for size, factor in zip((states, samples, _SLOTS), times, strict=True)]
         seconds, memory = time_and_memory(partial(rg.plan, **_make_queue(*sizes)))

@@ -14,7 +14,8 @@ _FIRST_STEP = (
 
 
 def tables(scale: float) -> Iterator[TitledTable]:
-    colds, warms = [], []
+    colds = []
+    warms = []
     for _ in range(scaled(3, min(scale, 1.0), 1)):
         with tempfile.TemporaryDirectory() as cache:
             cold, *warm = (in_new_process(_FIRST_STEP, NUMBA_CACHE_DIR=cache)[0] for _ in range(4))

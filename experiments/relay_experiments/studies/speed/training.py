@@ -35,7 +35,8 @@ def tables(scale: float) -> Iterator[TitledTable]:
             return self._timed(self.venv.step_wait)
 
     torch.set_num_threads(1)
-    count, steps = scaled(1024, scale, 8), scaled(200, min(scale, 1.0), 8)
+    count = scaled(1024, scale, 8)
+    steps = scaled(200, min(scale, 1.0), 8)
     rows = [["Vector environment", "Steps/s", "Time in the environment"]]
     for name, make in (
         ("relay_agents.make_vec_env", make_vec_env),
@@ -45,7 +46,8 @@ def tables(scale: float) -> Iterator[TitledTable]:
         model = PPO("MlpPolicy", env, n_steps=8, batch_size=count, n_epochs=4, gamma=0.0, device="cpu")
         runs = []
         for _ in range(3):
-            env.seconds, start = 0.0, time.perf_counter()
+            env.seconds = 0.0
+            start = time.perf_counter()
             model.learn(steps * count)
             runs.append((time.perf_counter() - start, env.seconds))
         speed = steps * count / statistics.median(total for total, _ in runs)
