@@ -64,7 +64,8 @@ def _shares_the_planners_draws(tmp_path_factory):
     from relay_gym import ModelChannel
     from relay_gym.planning import sampling
 
-    own, draw_gains = tmp_path_factory.getbasetemp(), sampling._draw_gains
+    own = tmp_path_factory.getbasetemp()
+    draw_gains = sampling._draw_gains
     folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own  # one for the whole run
 
     def shared(problem, size, rng):
@@ -91,10 +92,12 @@ def _shares_causal_plans():
     from relay_gym import ModelChannel
     from relay_gym.planning import planner
 
-    plans, make_plan = {}, planner.Planner._plan_until_it_fits
+    plans = {}
+    make_plan = planner.Planner._plan_until_it_fits
 
     def shared(self, rng):
-        problem, limits = self._problem, (planner._SIZES, planner._MOST_FOR_A_PLAN)
+        problem = self._problem
+        limits = (planner._SIZES, planner._MOST_FOR_A_PLAN)
         is_ours = type(problem).__name__ in ("HarvestProblem", "DeadlineProblem")
         if not is_ours or type(problem.channel) is not ModelChannel:
             return make_plan(self, rng)

@@ -9,7 +9,8 @@ import relay_gym
 sys.path.insert(0, str(Path(__file__).parent))
 logging.getLogger("fontTools").setLevel(logging.WARNING)  # It reports each table of a font that it embeds.
 
-project, release = "relay-gym", relay_gym.__version__
+project = "relay-gym"
+release = relay_gym.__version__
 root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "docs/*.ipynb", "experiments/results/*.md"]
 exclude_patterns = [".*", "build", "runs", "tests"]
@@ -17,14 +18,18 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_page
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-nb_execution_timeout, nb_execution_in_temp, nb_execution_raise_on_error = 600, True, True
+nb_execution_timeout = 600
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
-html_theme, html_title = "furo", f"relay-gym {release}"
+html_theme = "furo"
+html_title = f"relay-gym {release}"
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
-html_static_path, html_css_files = ["style"], ["site.css"]
+html_static_path = ["style"]
+html_css_files = ["site.css"]

@@ -55,8 +55,10 @@ def linked(text, pattern):
 
 def animation(env_id, path):
     """An episode of the shipped `ppo`."""
-    env, agent = gymnasium.make(env_id, render_mode="rgb_array"), relay_agents.pretrained("ppo", env_id)
-    observation, frames = env.reset(seed=1)[0], []
+    env = gymnasium.make(env_id, render_mode="rgb_array")
+    agent = relay_agents.pretrained("ppo", env_id)
+    observation = env.reset(seed=1)[0]
+    frames = []
     for _ in range(min(env.unwrapped.horizon, MOST_FRAMES)):
         observation = env.step(agent.predict(observation)[0])[0]
         frames.append(Image.fromarray(env.render()))
@@ -85,7 +87,8 @@ def task_page(app, name, text):
 
 def tables_page(app, name, text):
     """With the report and the other forms that can be made again from the JSON."""
-    stem, links = Path(name).name, ""
+    stem = Path(name).name
+    links = ""
     if (record := RESULTS / f"{stem}.json").exists():
         report.write_report(read_results(record), Path(app.outdir, name))
         forms = {

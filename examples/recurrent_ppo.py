@@ -5,7 +5,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import relay_agents as ra
 
-ENV_ID, ENV_ARGS = "RelayDelayedCsi-v1", {"history": 1}
+ENV_ID = "RelayDelayedCsi-v1"
+ENV_ARGS = {"history": 1}
 
 env = VecNormalize(ra.make_vec_env(ENV_ID, 128, seed=0, env_args=ENV_ARGS), gamma=0.0)
 model = RecurrentPPO(

@@ -13,7 +13,9 @@ from tianshou.utils.net.continuous import ContinuousActorProbabilistic, Continuo
 
 import relay_agents as ra
 
-ENV_ID, ENVS, STEPS = "RelaySplit-v0", 16, 24_000
+ENV_ID = "RelaySplit-v0"
+ENVS = 16
+STEPS = 24_000
 
 torch.manual_seed(0)
 envs = DummyVectorEnv([lambda: gym.make(ENV_ID)] * ENVS)

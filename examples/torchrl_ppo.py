@@ -11,7 +11,9 @@ from torchrl.objectives.value import GAE
 
 import relay_agents as ra
 
-ENV_ID, BATCH, STEPS = "RelayDeadline-v1", 1000, 30_000
+ENV_ID = "RelayDeadline-v1"
+BATCH = 1000
+STEPS = 30_000
 
 torch.manual_seed(0)
 env = GymEnv(ENV_ID)

@@ -52,7 +52,8 @@ def play(env_id, act, episodes=200, seed=0, **arguments):
     """One episode each. `act` maps the vector environment to actions; arrays are [slot, episode]."""
     env = gym.make_vec(env_id, episodes, **arguments)
     observation, _ = env.reset(seed=seed)
-    steps, ended = [], False
+    steps = []
+    ended = False
     while not ended:
         seen = observation
         observation, reward, terminated, truncated, info = env.step(act(env))
@@ -167,7 +168,8 @@ def format_trace(rows):
 
 
 LOG_ROWS = ["a,c,-80", "a,c,-81", "a,b,-70", "a,b,-71", "b,c,-60", "b,c,-61"]
-FIRST_STATE, SECOND_STATE = [-80, -70, -60], [-81, -71, -61]
+FIRST_STATE = [-80, -70, -60]
+SECOND_STATE = [-81, -71, -61]
 
 
 def read_log(rows, header="time,tx,rx,gain", **options):

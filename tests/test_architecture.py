@@ -31,7 +31,8 @@ def private_names_defined_in(tree):
 
 def test_no_module_reaches_for_anothers_private_members():
     defined = {path: private_names_defined_in(tree) for path, tree in TREES.items()}
-    ours, reaches = set().union(*defined.values()), []
+    ours = set().union(*defined.values())
+    reaches = []
     for path, tree in TREES.items():
         # A subclass may use its base's members, through self.
         used = {n.attr for n in nodes(tree, ast.Attribute) if ast.unparse(n.value) not in ("self", "super()")}
@@ -56,9 +57,11 @@ def test_no_channels_class_is_tested():
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
 def test_each_test_file_is_named_after_what_it_tests(package):
-    tests, strays = ROOT / "tests" / package.name, []
+    tests = ROOT / "tests" / package.name
+    strays = []
     for path in tests.rglob("test_*.py"):
-        folder, name = package / path.parent.relative_to(tests), path.stem.removeprefix("test_")
+        folder = package / path.parent.relative_to(tests)
+        name = path.stem.removeprefix("test_")
         if not (
             folder.is_dir() and (name == folder.name or name in [source.stem for source in folder.iterdir()])
         ):

@@ -22,7 +22,8 @@ from support import WideChannel, gains_of, oracle, play
 ROOT = Path(__file__).parent.parent
 PAGES = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("tasks", "task-contract"))
 MANUAL = dict(re.findall(r"```python\n# (\w+)\.py\n(.*?)```", PAGES, re.DOTALL))
-CIRCUIT, SWITCH = "RelayCircuit-v0", "RelaySwitch-v0"
+CIRCUIT = "RelayCircuit-v0"
+SWITCH = "RelaySwitch-v0"
 
 
 @pytest.fixture(autouse=True)
@@ -242,7 +243,8 @@ def test_check_contract_finds_broken_rules(switch):
     def shared(task):
         return np.zeros((task.count, 4), np.float32) if task.count != 2 else buffer
 
-    buffer, false_bound = np.zeros((2, 4), np.float32), rg.Bound("Luck", "expectation", policy="random")
+    buffer = np.zeros((2, 4), np.float32)
+    false_bound = rg.Bound("Luck", "expectation", policy="random")
     for members, message in (
         ({"draw": lambda task, rng: switch.draw(task, np.random.default_rng())}, "equal seeds"),
         ({"draw": keeps_rng, "play": draws_late}, "must not depend on actions"),

@@ -13,9 +13,15 @@ from sionna import rt
 import relay_gym as rg
 
 OUT = Path("munich.npz")
-CELLS, CELL_M, PATCHES = 16, 25.0, 5  # A cell has 5 × 5 patches, and the user stands in one that is open.
-USER_M, DRONE_M, ABOVE_ROOF_M = 1.5, 50.0, 5.0
-DESTINATION, RAYS = (8, 8), 1_000_000
+# A cell has 5 × 5 patches, and the user stands in one that is open.
+CELLS = 16
+CELL_M = 25.0
+PATCHES = 5
+USER_M = 1.5
+DRONE_M = 50.0
+ABOVE_ROOF_M = 5.0
+DESTINATION = (8, 8)
+RAYS = 1_000_000
 
 
 def centres(count):
@@ -59,7 +65,8 @@ if __name__ == "__main__":
     scene = rt.load_scene(rt.scene.munich)
     scene.frequency = 2e9
     scene.tx_array = scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
-    cells, (places, patches) = centres(CELLS), open_patches(scene)
+    cells = centres(CELLS)
+    places, patches = open_patches(scene)
     mast = [*cells[DESTINATION], max(heights(scene, cells)[DESTINATION] + ABOVE_ROOF_M, 25.0)]
     from_drones = [gains_from(scene, [*place, DRONE_M], USER_M)[patches] for place in cells.reshape(-1, 2)]
     radio_map = rg.RadioMap(

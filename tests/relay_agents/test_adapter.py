@@ -13,7 +13,8 @@ from support import at_random, oracle, play
 )
 def test_the_adapter_ends_episodes_as_stable_baselines_expects(env_id, truncated):
     env = ra.make_vec_env(env_id, 3, seed=4, env_args={"horizon": 2}, info_keys=["energy"])
-    record, act = play(env_id, at_random(), 3, seed=4, horizon=2), at_random()
+    record = play(env_id, at_random(), 3, seed=4, horizon=2)
+    act = at_random()
     np.testing.assert_array_equal(env.reset(), record["observation"][0])
     assert env.env_method("oracle_action")[2].shape == env.action_space.shape
     for slot in range(2):

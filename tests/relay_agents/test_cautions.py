@@ -37,7 +37,9 @@ def test_a_caution_can_be_made_an_error():
 
 
 def test_threads_that_overlap_keep_their_own_cautions():
-    first_began, second_began, first_ended = Event(), Event(), Event()
+    first_began = Event()
+    second_began = Event()
+    first_ended = Event()
 
     def collect(text, after, began, until):
         assert after is None or after.wait(60)

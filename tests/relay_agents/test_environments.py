@@ -12,7 +12,8 @@ from support import write_gaussian_trace
 
 
 def test_changed_arguments_keep_the_rest_of_a_channel_of_their_kind():
-    model, trace = {"channel": {"fading": "rayleigh"}}, {"channel": {"trace": "a.csv", "unit": "linear"}}
+    model = {"channel": {"fading": "rayleigh"}}
+    trace = {"channel": {"trace": "a.csv", "unit": "linear"}}
     assert merged(model, {"channel": {"step_m": 1}}) == {"channel": {"fading": "rayleigh", "step_m": 1}}
     assert merged(trace, {"channel": {"trace": "b.csv"}}) == {"channel": {"trace": "b.csv", "unit": "linear"}}
     assert (merged(model, trace), merged(trace, model)) == (trace, model)
@@ -35,9 +36,11 @@ class Rayleigh:
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_task_that_is_shared_is_never_played(monkeypatch):
-    setups, start = [], Setup.__init__
+    setups = []
+    start = Setup.__init__
     monkeypatch.setattr(Setup, "__init__", lambda self, *given: (setups.append(self), start(self, *given))[1])
-    env_id, arguments = "RelaySplit-v0", {"channel": Rayleigh(), "horizon": 4}
+    env_id = "RelaySplit-v0"
+    arguments = {"channel": Rayleigh(), "horizon": 4}
     short = {"steps": 64, "batch_size": 64, "silence_share": 1}
     agent = ra.train("imitation", env_id, config=short, env_args=arguments)
     ra.learn_silence(agent, env_id, states=1000, env_args=arguments)

@@ -13,7 +13,8 @@ from relay_agents.global_state import seed_generators
 from relay_experiments import run_benchmark, stock_ppo
 from support import run_python
 
-SPLIT, SELECT = "RelaySplit-v0", "RelaySelect-v0"
+SPLIT = "RelaySplit-v0"
+SELECT = "RelaySelect-v0"
 PPO_SETTINGS = {"steps": 256, "envs": 16, "rollout": 8, "batch_size": 128, "epochs": 1, "silence_share": 0}
 OFF_POLICY = {"steps": 128, "envs": 32, "warmup_steps": 32, "updates": 1, "silence_share": 0}
 
@@ -101,7 +102,8 @@ def test_a_gate_leaves_the_generators_and_follows_its_seed_for_a_random_policy(m
     before = read_state()
     ra.learn_silence("ppo", SPLIT, states=1000)
     assert read_state() == before
-    observations, actions = np.random.default_rng(0).random((200, 4)), []
+    observations = np.random.default_rng(0).random((200, 4))
+    actions = []
     for seed in range(2):
         np.random.seed(seed)
         gated = ra.learn_silence(Noisy(), SPLIT, states=1000)
@@ -121,7 +123,8 @@ def test_a_callback_draws_the_callers_numbers_and_leaves_the_agent_as_it_is():
 
 
 def test_threads_that_go_step_by_step_give_the_agents_of_their_seeds():
-    barrier, alone = threading.Barrier(2), [train(0), train(1)]
+    barrier = threading.Barrier(2)
+    alone = [train(0), train(1)]
     before = read_state()
 
     def wait(*_):

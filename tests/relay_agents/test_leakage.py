@@ -12,7 +12,8 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_gym.channels.measured import leakage
 
-SPLIT, DELAYED = "RelaySplit-v0", "RelayDelayedCsi-v1"
+SPLIT = "RelaySplit-v0"
+DELAYED = "RelayDelayedCsi-v1"
 # (step in dB, deviation in dB, correlation in time, correlation between links)
 PROCESSES = [
     (1e-9, 3, 0, 0),
@@ -47,7 +48,8 @@ def test_chance_is_no_leak(process):
 
 @pytest.mark.parametrize("process", PROCESSES)
 def test_a_copy_is_found_in_any_disguise(process):
-    rows, others = measured(2000, 0, *process), measured(2000, 1, *process)
+    rows = measured(2000, 0, *process)
+    others = measured(2000, 1, *process)
     order = np.random.default_rng(0).permutation(2000)
     for copy in (
         rows[:, order],
@@ -88,7 +90,8 @@ FORMS = [
     lambda rows: rg.TraceChannel(rg.Gains.from_db(*rows), shuffle=True),
     Replay,
 ]
-ROWS, OTHERS = measured(300, 0), measured(300, 1)
+ROWS = measured(300, 0)
+OTHERS = measured(300, 1)
 
 
 def leaks(policy, channel, env_id=SPLIT):
@@ -126,7 +129,8 @@ def test_a_saved_agent_knows_its_rows_after_their_file_has_changed():
 
 @pytest.mark.usefixtures("_rough_tuning_and_plans")
 def test_whatever_was_fitted():
-    seen, unseen = rg.Gains.from_db(*ROWS), rg.Gains.from_db(*OTHERS)
+    seen = rg.Gains.from_db(*ROWS)
+    unseen = rg.Gains.from_db(*OTHERS)
     args = {"channel": seen}
     for policy in (
         PPO("MlpPolicy", ra.make_vec_env(SPLIT, 2, env_args=args)),

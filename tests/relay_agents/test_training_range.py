@@ -75,7 +75,8 @@ def test_an_agent_keeps_the_range_of_a_channel_that_its_record_cannot_make_again
         sample = rg.WideChannel(a_db=(0, 10)).sample
 
     ra.train("imitation", ID, steps=10, env_args={"channel": Own()}, out="run")
-    agent, record = ra.load("run"), json.loads(Path("run/agent.json").read_text())
+    agent = ra.load("run")
+    record = json.loads(Path("run/agent.json").read_text())
     assert record["format_version"] == 4
     assert ra.evaluate(agent, ID, states=500, env_args=wide(a_db=[0, 10])).cautions == ()
     with pytest.warns(UserWarning, match="outside"):

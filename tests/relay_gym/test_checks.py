@@ -7,7 +7,8 @@ import relay_gym as rg
 from relay_gym import checks
 from support import run_python
 
-ROW, COLUMN = np.full(2000, 1e-9), np.ones((2000, 1))
+ROW = np.full(2000, 1e-9)
+COLUMN = np.ones((2000, 1))
 GAINS = rg.Gains(ROW, ROW, ROW)
 SOLVERS = [rg.solve, rg.solve_weighted, rg.best_time_split, rg.certify, rg.marginal_energy]
 

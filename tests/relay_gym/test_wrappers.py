@@ -23,7 +23,8 @@ def test_the_shaped_reward_is_as_documented(env_id):
     env.reset(seed=0)
     rewards = env.step(at_random()(env))[1]
     state = {key: values[0] for key, values in play(env_id, at_random(), 3000, horizon=1).items()}
-    hopeless, failed = state["oracle_energy"] == 0, state["outage"]
+    hopeless = state["oracle_energy"] == 0
+    failed = state["outage"]
     gap = np.log(np.maximum(state["energy"] / np.where(hopeless, 1, state["oracle_energy"]), 1))
     cases = {
         "served": (~failed, gap),
@@ -50,7 +51,8 @@ def test_a_squashed_policy_is_silent_through_the_switch(env_id):
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
 def test_a_single_environment_agrees_with_the_vector():
-    single, vector = both(gym.make("RelaySplit-v0")), both(gym.make_vec("RelaySplit-v0", 1))
+    single = both(gym.make("RelaySplit-v0"))
+    vector = both(gym.make_vec("RelaySplit-v0", 1))
     check_env(single, skip_render_check=True)
     single.reset(seed=1), vector.reset(seed=1)
     for action in np.random.default_rng(0).uniform(-1, 1, (100, 3)):

@@ -15,9 +15,13 @@ from relay_agents.curves import points
 from relay_agents.curves.variable import Variable
 from relay_agents.environments import Setup
 
-POWER, SPLIT = "RelayPower-v0", "RelaySplit-v0"
+POWER = "RelayPower-v0"
+SPLIT = "RelaySplit-v0"
 GAINS = rg.ModelChannel().mean_gains()
-A, B, C = GAINS.sd * 1e9, GAINS.sr * 1e9, GAINS.rd * 2e9  # The mean SNRs, at the default budgets and noise.
+# The mean SNRs, at the default budgets and noise.
+A = GAINS.sd * 1e9
+B = GAINS.sr * 1e9
+C = GAINS.rd * 2e9
 RAYLEIGH = {"channel": {"fading": "rayleigh", "shadowing_db": 0}, "rate_range": [1, 1]}
 
 
@@ -39,7 +43,8 @@ def test_outage_in_rayleigh_fading_is_the_textbooks():
     table = ra.curve(
         ["direct", "two-hop"], POWER, "snr_db", snrs_db, env_args=RAYLEIGH, states=100_000, bound=False
     )
-    gain, theta = 10 ** (snrs_db / 10), 0.3
+    gain = 10 ** (snrs_db / 10)
+    theta = 0.3
     assert_follows(line(table, "direct"), 1 - np.exp(-1 / (A * gain)))
     # Each hop has its share of the block, and spends a whole block's budget in it.
     first, second = (share * (2 ** (1 / share) - 1) for share in (theta, 1 - theta))
@@ -59,7 +64,8 @@ def test_a_point_is_what_evaluate_gives_and_seeds_are_combined():
     policies = {"seeds": ["ppo", "sac"], "wrapped": {"policy": lambda o: [-0.5, 0.0], "wrap": mirror}}
     table = ra.curve(policies, SPLIT, "outage_penalty", [1.0], states=3000, seed=4)
     runs = [ra.evaluate(name, SPLIT, states=3000, seed=4) for name in ("ppo", "sac")]
-    (row,), both = line(table, "seeds").to_dict("records"), ra.combine(runs)
+    (row,) = line(table, "seeds").to_dict("records")
+    both = ra.combine(runs)
     for name, interval in both.intervals.items():
         assert (row[name], (row[f"{name}_low"], row[f"{name}_high"])) == (getattr(both, name), interval)
     assert list(table["seeds"]) == [2, 1, 1]
@@ -125,7 +131,8 @@ def test_bounds_are_added_where_they_hold():
         )
     assert list(line(table, "causal-optimum")["cost"].notna()) == [True, False]
     assert "does not apply" in table["left_out"][3]
-    own, unattained = line(table, "spend-all"), line(table, "S-EE with the relay on mains")
+    own = line(table, "spend-all")
+    unattained = line(table, "S-EE with the relay on mains")
     assert list(unattained["cost"]) == pytest.approx(list(own["cost"] - own["regret"]))
     assert unattained["is_bound"].all()
 

@@ -10,7 +10,8 @@ import relay_gym as rg
 from relay_agents.curves.variable import Variable
 from relay_agents.environments import Setup
 
-POWER, HALVES = "RelayPower-v0", rg.System(theta=0.5)
+POWER = "RelayPower-v0"
+HALVES = rg.System(theta=0.5)
 
 
 def at(vary, value, env_id=POWER, **arguments):

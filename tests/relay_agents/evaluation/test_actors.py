@@ -15,7 +15,8 @@ import relay_gym as rg
 from relay_agents.environments import TEST_SEEDS
 from relay_agents.evaluation import scoring
 
-SELECT, CARRIERS = "RelaySelect-v0", "RelayCarriers-v0"
+SELECT = "RelaySelect-v0"
+CARRIERS = "RelayCarriers-v0"
 
 
 def eager(view):
@@ -28,7 +29,8 @@ def passes(view):
 
 def test_a_team_is_scored_as_pettingzoo_plays_it():
     policies = {"relay_0": eager, "relay_1": passes, "relay_2": eager, "relay_3": eager}
-    env, cost = rg.parallel_env(SELECT, reward="cost"), 0.0
+    env = rg.parallel_env(SELECT, reward="cost")
+    cost = 0.0
     views, _ = env.reset(seed=TEST_SEEDS)
     while env.agents:
         views, rewards, *_ = env.step({name: policies[name](views[name]) for name in env.agents})
@@ -76,8 +78,10 @@ def test_a_team_from_the_command_line_and_in_a_benchmark(cli):
 @pytest.mark.parametrize("make", [gym.make, lambda env_id: ra.make_vec_env(env_id, 2)])
 def test_sb3_contrib_reads_the_masks_in_training_and_in_scoring(env_id, make):
     model = MaskablePPO("MlpPolicy", make(env_id), n_steps=64, n_epochs=1, seed=0).learn(64)
-    env, cost = gym.make(env_id, reward="cost").unwrapped, 0.0
-    whole, masked = env.reset(seed=TEST_SEEDS)[0], []
+    env = gym.make(env_id, reward="cost").unwrapped
+    cost = 0.0
+    whole = env.reset(seed=TEST_SEEDS)[0]
+    masked = []
     for _ in range(env.horizon):
         masked.append(not env.action_masks().all())
         whole, reward, *_ = env.step(
@@ -120,7 +124,8 @@ def test_a_recurrent_policy_is_called_as_evaluate_policy_calls_it(spelling, monk
         def predict(self, observation, **options):
             return super().predict(observation, **options)
 
-    ours, theirs = Counter() if spelling == "names" else Forwarding(), Counter()
+    ours = Counter() if spelling == "names" else Forwarding()
+    theirs = Counter()
     monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 3)
     ra.evaluate(ours, "RelayDelayedCsi-v1", states=6, env_args={"horizon": 3})
     evaluate_policy(theirs, ra.make_vec_env("RelayDelayedCsi-v1", env_args={"horizon": 3}), 2)

@@ -10,7 +10,8 @@ from relay_agents.evaluation.intervals import Estimate, Sampling
 from relay_experiments.studies import coverage
 from relay_gym.channels.measured.trace import _autocorrelation_time
 
-ID, MODEL = "RelaySplit-v0", Sampling(1.0, 1.0)
+ID = "RelaySplit-v0"
+MODEL = Sampling(1.0, 1.0)
 
 
 def covers(interval, truth):
@@ -43,7 +44,8 @@ def test_with_many_episodes_the_interval_is_students():
 
 @pytest.mark.parametrize("events", [0.1, 1, 3, 10, 100])
 def test_rare_outages_are_covered_even_when_none_is_seen(events):
-    rng, counts = np.random.default_rng(0), np.full(50, 100.0)
+    rng = np.random.default_rng(0)
+    counts = np.full(50, 100.0)
     estimates = (Estimate.from_runs([(1.0 * rng.poisson(events / 50, 50), counts)], 1.0) for _ in range(500))
     assert np.mean([covers(estimate.interval(MODEL), events / 5000) for estimate in estimates]) >= 0.93
 
@@ -51,7 +53,8 @@ def test_rare_outages_are_covered_even_when_none_is_seen(events):
 @pytest.mark.parametrize("seeds", [2, 3, 5, 10])
 @pytest.mark.parametrize("spread", [0.001, 0.1, 1.0])
 def test_intervals_over_seeds_count_the_error_of_seeds_and_of_states(seeds, spread):
-    rng, counts = np.random.default_rng(0), np.ones(100)
+    rng = np.random.default_rng(0)
+    counts = np.ones(100)
 
     def interval():
         sampled = rng.exponential(1.0, 100)
@@ -127,8 +130,11 @@ def test_independent_outages_get_clopper_and_pearsons_interval(outages):
 
 @pytest.mark.parametrize("bursts", [0.5, 3, 30])
 def test_rare_bursts_of_outage_are_covered_on_both_sides(bursts):
-    rng, length, sampling = np.random.default_rng(0), 8, Sampling(1.0, 10.0)
-    truth, intervals = 100 * bursts * length / (200 * 100), []
+    rng = np.random.default_rng(0)
+    length = 8
+    sampling = Sampling(1.0, 10.0)
+    truth = 100 * bursts * length / (200 * 100)
+    intervals = []
     for _ in range(1000):
         count = rng.poisson(bursts)
         by_episode = np.bincount(rng.integers(200, size=count), rng.geometric(1 / length, count), 200)

@@ -10,7 +10,8 @@ from relay_agents.environments import TEST_SEEDS
 from relay_agents.evaluation import scoring
 from support import Grid, Named
 
-ID, STATES = "RelaySplit-v0", {"states": 600}
+ID = "RelaySplit-v0"
+STATES = {"states": 600}
 
 
 def act(observation):
@@ -47,7 +48,8 @@ def repeat_at_random(env):
 )
 def test_wrappers_that_the_policy_undoes_change_nothing(wrap, policy, monkeypatch):
     monkeypatch.setattr(scoring, "_STATES_AT_ONCE", 300)
-    wrapped, bare = ra.evaluate(policy, ID, wrap=wrap, **STATES), ra.evaluate(act, ID, **STATES)
+    wrapped = ra.evaluate(policy, ID, wrap=wrap, **STATES)
+    bare = ra.evaluate(act, ID, **STATES)
     assert wrapped.cost_above(bare)[0] == pytest.approx(0, abs=1e-6)
     assert wrapped.gap_db == pytest.approx(bare.gap_db, abs=1e-5)
 
@@ -65,7 +67,8 @@ def test_wrappers_that_the_policy_undoes_change_nothing(wrap, policy, monkeypatc
 def test_the_score_is_that_of_a_plain_loop_over_the_wrapped_environment(wrap, policy):
     inner = wrappers.RecordEpisodeStatistics(gym.make(ID))
     env = wrap(inner)
-    observation, ended = env.reset(seed=TEST_SEEDS)[0], False
+    observation = env.reset(seed=TEST_SEEDS)[0]
+    ended = False
     while not ended:
         observation, _, _, ended, _ = env.step(np.array(policy(observation)))
     regret = ra.evaluate(policy, ID, wrap=wrap, states=100).regret
@@ -85,7 +88,8 @@ def test_episodes_that_ask_for_actions_at_different_slots():
 def test_trained_running_statistics_are_honoured():
     def frozen(env):
         env = wrappers.NormalizeObservation(env)
-        env.obs_rms.mean, env.obs_rms.var = np.full(4, 1.0), np.full(4, 4.0)
+        env.obs_rms.mean = np.full(4, 1.0)
+        env.obs_rms.var = np.full(4, 4.0)
         env.update_running_mean = False
         return env
 

@@ -15,7 +15,8 @@ def test_silence_has_no_gap():
 def test_regret_is_split_by_who_serves():
     states = play("RelayPower-v0", lambda env: np.full((50, 4), 0.75), 50, seed=TEST_SEEDS)
     best = rg.solve(gains_of(states), states["rate"])
-    cost, failed = states["energy"] / 0.3, states["achieved_rate"] < states["rate"]
+    cost = states["energy"] / 0.3
+    failed = states["achieved_rate"] < states["rate"]
     scores = ra.evaluate(lambda observation: [0.75] * 4, "RelayPower-v0", states=5000)
     expected = (
         (cost - best.energy / 0.3)[~failed],
@@ -47,7 +48,8 @@ def test_energy_where_both_serve_and_per_bit(penalty):
     allocation = [states[key] for key in rg.Allocation._fields]
     carried, source, relay = rate_and_budget_use(gains_of(states), allocation, rg.System())
     spent = (source * rg.System().source_power_w + relay * rg.System().relay_power_w).astype(float)
-    least, delivered = rg.solve(gains_of(states), states["rate"]).energy, carried >= states["rate"]
+    least = rg.solve(gains_of(states), states["rate"]).energy
+    delivered = carried >= states["rate"]
     both = delivered & (least / 0.3 <= penalty)
     scores = ra.evaluate(lambda observation: [0.75] * 4, "RelayPower-v0", states=5000, env_args=arguments)
     expected = spent[both].mean(), least[both].mean(), spent.sum() / states["rate"][delivered].sum()
@@ -68,7 +70,8 @@ def test_a_deadline_delivers_its_whole_payload_or_nothing():
     def act(observation):
         return 2 / np.maximum(8 * observation[..., -1:], 1) - 1
 
-    problem, env_id = {"payload": 11}, "RelayDeadline-v0"
+    problem = {"payload": 11}
+    env_id = "RelayDeadline-v0"
     own = play(env_id, lambda env: act(env.task.observe()), 200, seed=TEST_SEEDS, **problem)
     best = play(env_id, oracle, 200, seed=TEST_SEEDS, **problem)
     delivered = np.isclose(own["rate"].sum(0), 11, rtol=1e-12)

@@ -53,7 +53,10 @@ def logged_steps():
     ],
 )
 def test_the_same_call_goes_on_from_the_weights_so_far(learner, env_id, config, monkeypatch):
-    so_far, resume, begun, steps = interrupted(learner, env_id, config), Run.resume, [], []
+    so_far = interrupted(learner, env_id, config)
+    resume = Run.resume
+    begun = []
+    steps = []
     monkeypatch.setattr(Run, "resume", lambda run, point: (resume(run, point), begun.append(run.network())))
     agent = ra.train(learner, env_id, config=config, out="run", progress=lambda done, _: steps.append(done))
     observations = np.random.default_rng(0).random((50, so_far.network.observation_size), np.float32)

@@ -10,7 +10,8 @@ def test_replays_share_their_random_numbers_whose_effect_cancels_from_their_adva
     run = Ppo(
         Setup("RelayHarvest-v0"), settings_for("ppo", Setup("RelayHarvest-v0"), small, {"steps": 480}), 0
     )
-    buffer, seen = run.model.rollout_buffer, {}
+    buffer = run.model.rollout_buffer
+    seen = {}
     run.model.train = lambda: seen.update(vars(buffer))
     run.learn(lambda steps: None)
     states, charge = (seen["observations"].reshape(40, 3, 4, -1)[..., part] for part in (slice(4), 4))
@@ -25,7 +26,8 @@ def test_replays_share_their_random_numbers_whose_effect_cancels_from_their_adva
 def test_mirrored_replays_have_opposite_noise_and_only_other_pairs_as_their_baseline():
     small = {"envs": 24, "twins": 4, "rollout": 2, "batch_size": 16, "steps": 48, "mirror": True}
     run = SharedPpo(Setup("RelayCarriers-v0"), settings_for("ppo", Setup("RelayCarriers-v0"), small), 0)
-    buffer, seen = run.model.rollout_buffer, {}
+    buffer = run.model.rollout_buffer
+    seen = {}
     run.model.train = lambda: seen.update(vars(buffer))
     run.learn(lambda steps: None)
     actions = seen["actions"].reshape(2, 2, 2, 6, -1)  # [slot, sign, pair, state, entry]

@@ -15,7 +15,8 @@ def test_the_stored_bidders_choose_as_the_model_in_training():
     small = {"steps": 1024, "envs": 16, "batch_size": 128}
     run = TeamPpo(Setup("RelaySelect-v0"), settings_for("ppo-team", Setup("RelaySelect-v0"), small), 0)
     run.learn(lambda steps: None)
-    env, chosen = Setup("RelaySelect-v0").make_env(200), []
+    env = Setup("RelaySelect-v0").make_env(200)
+    chosen = []
     whole, _ = env.reset(seed=0)
     for _ in range(32):
         bids = np.hstack([run.network().act(whole[:, [0, 1, 2, k, k + 1, k + 2]]) for k in (3, 6, 9, 12)])

@@ -16,11 +16,10 @@ WIDE = {"channel": {"wide": {}}, "rate_range": [0.1, 5]}
 @pytest.mark.parametrize("system", [rg.System(), rg.System(relay_power_w=0.01, theta=0.7)])
 def test_the_best_place_gives_the_optimum(system):
     record = play(IDS["split"], lambda env: env.oracle_action(), 300, horizon=1, system=system, **WIDE)
-    observations, best = (
-        record["observation"][0].astype(float),
-        rg.solve(gains_of(record), record["rate"], system),
-    )
-    head, states = ClosedFormHead("split", system, 1.0), observations[:, None]
+    observations = record["observation"][0].astype(float)
+    best = rg.solve(gains_of(record), record["rate"], system)
+    head = ClosedFormHead("split", system, 1.0)
+    states = observations[:, None]
     x = head.place_x(np, states, np.linspace(0, 1, 5001), system.theta)
     done = head.allocate(np, states, x, head.radios)
     costs = np.where(done.least_source_share <= 1, done.cost, np.inf).min(1)
@@ -35,7 +34,8 @@ def test_the_best_place_gives_the_optimum(system):
 )
 @pytest.mark.parametrize("control", IDS)
 def test_whatever_the_network_says_an_attempt_succeeds_and_pays(control, arguments):
-    completion, rng = ClosedFormHead(control, rg.System(), 0.6), np.random.default_rng(0)
+    completion = ClosedFormHead(control, rg.System(), 0.6)
+    rng = np.random.default_rng(0)
 
     def act(env):
         return completion.actions(env.task.observe(), rng.uniform(-0.3, 1.3, (env.num_envs, 1)))

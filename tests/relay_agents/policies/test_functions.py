@@ -19,7 +19,8 @@ def test_functions_of_one_observation_or_a_batch():
 
 
 def test_a_function_that_mixes_a_batchs_rows_is_given_one_at_a_time():
-    mixing, strict = (lambda o: o / o.max()), (lambda o: o.reshape(4) / o.max())
+    mixing = lambda o: o / o.max()
+    strict = lambda o: o.reshape(4) / o.max()
     assert len({ra.evaluate(f, "RelayPower-v0", states=1000).cost for f in (mixing, strict)}) == 1
     assert ra.evaluate(lambda observation: 1.0, "RelayDeadline-v0", states=80).outage == 0
 

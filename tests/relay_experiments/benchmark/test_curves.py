@@ -13,7 +13,8 @@ from relay_experiments.benchmark import training
 from relay_experiments.benchmark.plan import make_plan
 from relay_experiments.reporting.records import read_results
 
-ID, SMALL = "RelaySplit-v0", {"steps": 500, "silence_share": 0.0}
+ID = "RelaySplit-v0"
+SMALL = {"steps": 500, "silence_share": 0.0}
 MINE = """
 from pathlib import Path
 
@@ -167,7 +168,8 @@ def test_left_out_points_are_kept_and_the_figure_leads_with_the_best_rivals():
     np.savetxt(
         "t.csv", np.linspace(-90, -80, 900).reshape(300, 3), delimiter=",", header="sd,sr,rd", comments=""
     )
-    curve, args = {"vary": "relays", "values": [1, 4]}, {"horizon": 2, "channel": {"trace": "t.csv"}}
+    curve = {"vary": "relays", "values": [1, 4]}
+    args = {"horizon": 2, "channel": {"trace": "t.csv"}}
     whole = config({"id": "RelaySelect-v0", "args": args, "settings": {}, "curve": curve})
     with pytest.warns(
         ScoreWarning, match=r"dqn \(shipped\) is left out at relays = 1: .* takes observations"

@@ -8,7 +8,8 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_experiments import run_benchmark
 
-ID, ARGS = "RelayDrone-v0", {"horizon": 4}
+ID = "RelayDrone-v0"
+ARGS = {"horizon": 4}
 
 
 def train_with_the_wrapper(env_id, env_args, seed):

@@ -78,10 +78,8 @@ def test_given_agents_are_in_every_table_and_figure(cli):
     Path("c.toml").write_text(CONFIG + 'policies.pair = ["mine:act", "mine:bolder"]')
     code, output, _ = cli("benchmark --config c.toml --jobs 1 --policy solo=mine:act")
     assert code == 0
-    rows, each = (
-        rows_in("runs/c"),
-        [ra.evaluate(f"mine:{name}", ID, states=3000) for name in ("act", "bolder")],
-    )
+    rows = rows_in("runs/c")
+    each = [ra.evaluate(f"mine:{name}", ID, states=3000) for name in ("act", "bolder")]
     assert_row_is(rows["solo"], each[0])
     assert_row_is(rows["pair"], ra.combine(each))
     assert all(word in Path("runs/c/results.tex").read_text() for word in ("solo", "pair (2 seeds)"))

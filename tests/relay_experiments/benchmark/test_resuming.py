@@ -18,7 +18,8 @@ from support import list_finished_runs, read_benchmark_scores
 def test_a_folder_survives_a_release_with_other_settings_and_shipped_agents(cli, monkeypatch):
     line = "benchmark --env RelayCell-v0 --steps 100 --states 200 --out x"
     assert cli(line)[0] == 0
-    kept, before = list_finished_runs("x"), read_benchmark_scores("x")
+    kept = list_finished_runs("x")
+    before = read_benchmark_scores("x")
     configs = Path(shutil.copytree(settings.SHIPPED_CONFIGS, "configs"))
     (configs / "ppo.toml").write_text((configs / "ppo.toml").read_text().replace("epochs = 2", "epochs = 3"))
     shutil.copytree("x/agents/RelayCell-v0/ppo/seed-0", "weights/RelayCell-v0/ppo")

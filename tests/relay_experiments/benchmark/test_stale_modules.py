@@ -118,7 +118,8 @@ def test_a_constant_that_a_script_changed_is_warned_of():
     settings = importlib.import_module("settings")
     settings.LOG.append("run")
     stale_modules.warn_of_changed_constants(["settings", "never_imported"])
-    settings.RATE, settings.SIZES["a"] = 0.1, 2
+    settings.RATE = 0.1
+    settings.SIZES["a"] = 2
     with pytest.warns(
         UserWarning, match=r"settings.(RATE .* will use 0.3|SIZES .* will use \{'a': 1)"
     ) as caught:

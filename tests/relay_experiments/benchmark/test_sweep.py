@@ -102,7 +102,8 @@ def test_a_lost_scheduler_is_one_line_that_says_how_to_go_on(cli, monkeypatch):
 
         line = f"benchmark --config slow.toml --scheduler {cluster.scheduler_address} --out cluster"
         threading.Thread(target=stop, daemon=True).start()
-        lost, gone = cli(line), cli(line)
+        lost = cli(line)
+        gone = cli(line)
     for (code, _, errors), fault in ((lost, "lost"), (gone, "cannot reach")):
         assert code == 1
         assert errors.splitlines()[-1].startswith(f"error: {fault} the Dask scheduler")

@@ -129,7 +129,8 @@ def test_demonstrations_load_back_and_replay(cli, env_id):
     line = ["export", "relay/oracle-v0", "--env", env_id, "--episodes", "2", "--env-args", '{"horizon": 5}']
     assert cli(line)[0] == 0
     dataset = minari.load_dataset("relay/oracle-v0")
-    env, episode = dataset.recover_environment(), dataset[1]
+    env = dataset.recover_environment()
+    episode = dataset[1]
     np.testing.assert_array_equal(env.reset(seed=1)[0], episode.observations[0])
     assert [env.step(action)[1] for action in episode.actions] == list(episode.rewards)
     assert (dataset.total_steps, episode.rewards.min() > -1e-5) == (10, True)
@@ -138,7 +139,8 @@ def test_demonstrations_load_back_and_replay(cli, env_id):
 
 def test_the_version_and_each_commands_help_with_an_example_that_parses(cli):
     assert cli("--version")[:2] == (0, f"relay-gym {rg.__version__}\n")
-    overview, root = cli("-h")[1], typer.main.get_command(app)
+    overview = cli("-h")[1]
+    root = typer.main.get_command(app)
     for group, commands in COMMANDS.items():
         assert group in overview
         for name, (_, example) in commands.items():

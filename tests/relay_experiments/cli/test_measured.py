@@ -62,7 +62,8 @@ def test_a_networks_intervals_count_its_pairs_and_not_its_rows():
         return ra.evaluate("direct", "RelaySplit-v0", env_args={"channel": network})
 
     assert scores(6).intervals["cost"] is None
-    few, many = scores(8), scores(16)
+    few = scores(8)
+    many = scores(16)
     assert np.ptp(few.intervals["cost"]) > 1.5 * np.ptp(many.intervals["cost"])
     assert many.intervals["gap_db"] is None
 
@@ -86,7 +87,8 @@ def test_a_benchmark_on_a_copy_says_so_in_every_table(cli):
 
 def test_inspect_a_trace(cli):
     rows = ROWS.copy()
-    rows[0, 0], rows[1:4, 1] = np.nan, -200
+    rows[0, 0] = np.nan
+    rows[1:4, 1] = -200
     write_trace("a.csv", rows)
     write_trace("b.csv", ROWS[50:] - 3)
     write_trace("c.csv", ROWS[:, ::-1])
@@ -116,7 +118,8 @@ def test_inspect_a_trace(cli):
 def test_inspect_leaves_dead_links_out_of_its_figures_and_counts_rows_across_blocks(cli, monkeypatch):
     monkeypatch.setattr("relay_gym.channels.measured.leakage._BLOCK", 64)
     rows = np.vstack([ROWS, ROWS[:50]])
-    rows[::7, 0], rows[:, 2] = -np.inf, -90.0
+    rows[::7, 0] = -np.inf
+    rows[:, 2] = -90.0
     write_trace("a.csv", rows)
     record = json.loads(cli("inspect a.csv --format json")[1])["files"][0]
     assert record["distinct_states"] == len(np.unique(rows, axis=0))

@@ -84,7 +84,8 @@ def test_a_truncated_file_is_compiled_again_and_replaced(start, suffix, kept):
     start()(1.5)
     (file,) = Path().rglob(f"*.{suffix}")
     os.truncate(file, int(kept * file.stat().st_size))
-    again, later = start(), start()
+    again = start()
+    later = start()
     assert (again(1.5), later(1.5)) == (3, 3)
     assert (len(again.stats.cache_hits), len(later.stats.cache_hits)) == (0, 1)
 
@@ -115,7 +116,8 @@ def test_a_signal_inside_a_callback_from_llvm_comes_when_the_kernel_is_done(star
 
     flag = property(lambda library: vars(library)["_compiled"], send)
     monkeypatch.setattr(CPUCodeLibrary, "_compiled", flag, raising=False)
-    kernel, earlier = start(), signal.signal(number, signal.default_int_handler)
+    kernel = start()
+    earlier = signal.signal(number, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             kernel(1.5)

@@ -20,7 +20,8 @@ def divide_all(lanes, count):
 def test_it_does_each_lane_and_runs_on_only_into_those_that_are_spare(count):
     lanes = make_lanes(2, count)
     given, results = lanes.reshape(2, LANES)
-    given[:count], results[:] = np.arange(1, count + 1), -1.0
+    given[:count] = np.arange(1, count + 1)
+    results[:] = -1.0
     divide_all(lanes, count)
     spare = -count % WIDTH
     expected = [*(2 / np.arange(1, count + 1)), *[2.0] * spare, *[-1.0] * (LANES - count - spare)]

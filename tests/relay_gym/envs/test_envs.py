@@ -60,13 +60,15 @@ def test_records_a_video():
 
 @pytest.mark.parametrize("name", ["Power-v0", "Split-v0", "Cell-v0", "DelayedCsi-v1", "Carriers-v0"])
 def test_the_oracles_solution_is_that_of_the_state_just_played(name):
-    single, batch = gym.make(f"Relay{name}", horizon=2).unwrapped, gym.make_vec(f"Relay{name}", 50, horizon=2)
+    single = gym.make(f"Relay{name}", horizon=2).unwrapped
+    batch = gym.make_vec(f"Relay{name}", 50, horizon=2)
     for env in (single, batch):
         env.reset(seed=0)
         with pytest.raises(ValueError, match="call step"):
             env.oracle_solution()
         for _ in range(2):
-            info, best = env.step(env.oracle_action())[4], env.oracle_solution()
+            info = env.step(env.oracle_action())[4]
+            best = env.oracle_solution()
             assert np.shape(best.energy) == np.shape(info["energy"])
             served = ~np.asarray(info["outage"])
             for own, played in ((best.energy, "energy"), (best.allocation.rho1, "rho1")):

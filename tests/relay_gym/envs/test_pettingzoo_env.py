@@ -23,7 +23,8 @@ def test_an_argument_is_set_or_refused_on_the_environment_and_its_wrappers(wrap)
 
 
 def test_np_random_is_the_generator_of_the_states():
-    env, single = rg.parallel_env(ID), gym.make(ID)
+    env = rg.parallel_env(ID)
+    single = gym.make(ID)
     env.np_random = np.random.default_rng(3)
     env = pickle.loads(pickle.dumps(env))
     env.reset()

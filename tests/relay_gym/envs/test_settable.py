@@ -13,7 +13,8 @@ import relay_agents as ra
 import relay_gym as rg
 from support import at_random
 
-ID, FAST = "RelaySplit-v0", [3, 4]
+ID = "RelaySplit-v0"
+FAST = [3, 4]
 
 
 class Reader(gym.Wrapper):
@@ -119,7 +120,8 @@ def test_a_change_waits_for_the_reset_and_equals_the_argument(env_id):
 
 def test_a_baseline_and_a_plan_follow_a_change():
     env = gym.make("RelayDeadline-v1")
-    oracle, before = ra.baseline("oracle", env), env.unwrapped.causal_cost(samples=100)
+    oracle = ra.baseline("oracle", env)
+    before = env.unwrapped.causal_cost(samples=100)
     env.unwrapped.payload = 6.0
     assert env.unwrapped.causal_cost(samples=100) > 1.4 * before
     observation, _ = env.reset(seed=0)
@@ -145,7 +147,8 @@ def test_what_cannot_take_effect_is_refused():
 
 def test_two_values_of_unknown_order_are_refused():
     env = single()
-    env.rate_range, env.unwrapped.rate_range = [1, 2], FAST
+    env.rate_range = [1, 2]
+    env.unwrapped.rate_range = FAST
     with pytest.raises(ValueError, match="both on a wrapper and"):
         env.reset()
     env.rate_range = [5, 6]

@@ -96,7 +96,8 @@ def test_an_attribute_of_unclear_owner_is_left_alone_with_one_warning(kind):
 
 def test_a_setting_stays_on_its_wrapper_and_never_undoes_a_later_one():
     env = gym.make(ID)
-    env.horizon, env.outage_penalty = 5, 2.5
+    env.horizon = 5
+    env.outage_penalty = 2.5
     assert (episode_length(env), env.horizon) == (5, 5)
     env = pickle.loads(pickle.dumps(env))
     env.unwrapped.reset(options={"horizon": 7, "outage_penalty": 3.5})

@@ -12,10 +12,12 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("low_db", "high_db"), [(-20, 40), (-60, 80)])
 @pytest.mark.parametrize("theta", [0.02, 0.3, 0.7, 0.98])
 def test_the_certificate_is_tight_and_proves_outage(theta, low_db, high_db):
-    rng, system = np.random.default_rng(0), rg.System(theta=theta)
+    rng = np.random.default_rng(0)
+    system = rg.System(theta=theta)
     gains = random_gains(rng, 20_000, system, low_db, high_db, dead_share=0.02)
     rates = np.maximum(rg.max_rate(gains, system), 1e-6) * rng.uniform(0, 1.2, 20_000)
-    energy, bound = rg.solve(gains, rates, system).energy, rg.certify(gains, rates, system)
+    energy = rg.solve(gains, rates, system).energy
+    bound = rg.certify(gains, rates, system)
     assert np.all(bound <= energy)
     np.testing.assert_allclose(bound, energy, rtol=1e-7)
 
@@ -23,7 +25,8 @@ def test_the_certificate_is_tight_and_proves_outage(theta, low_db, high_db):
 def test_any_multipliers_give_a_lower_bound():
     rng = np.random.default_rng(1)
     gains = random_gains(rng, 20_000, HALF, -10, 10, dead_share=0.05)
-    energy, nearest = rg.solve(gains, 0.7, HALF).energy, 0.0
+    energy = rg.solve(gains, 0.7, HALF).energy
+    nearest = 0.0
     for state, least in zip(np.column_stack(snrs(gains, HALF)), energy, strict=True):
         extra = 10 ** rng.uniform(-3, 0, 4) * (rng.random(4) < 0.7)
         bound = dual_value(
@@ -50,7 +53,8 @@ def test_marginal_energy_is_the_slope():
 @pytest.mark.parametrize("theta", [0.02, 0.5, 0.98])
 @pytest.mark.parametrize("relay_power_w", [1e-5, 0.2, 1e3])
 def test_the_certificate_stays_tight_where_the_source_adds_next_to_nothing_to_the_beam(theta, relay_power_w):
-    rng, system = np.random.default_rng(0), rg.System(relay_power_w=relay_power_w, theta=theta)
+    rng = np.random.default_rng(0)
+    system = rg.System(relay_power_w=relay_power_w, theta=theta)
     gains = random_gains(rng, 20_000, system, -60, 100)
     rate = rg.max_rate(gains, system) * rng.uniform(0, 0.999, 20_000)
     gaps = 1 - rg.certify(gains, rate, system) / rg.solve(gains, rate, system).energy

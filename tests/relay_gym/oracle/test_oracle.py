@@ -50,7 +50,9 @@ def test_the_formula_for_r_max_is_the_solvers_edge_to_rounding(theta, span_db):
 
 def test_table_one(setting):
     gains, system = setting
-    (a, b, c), theta, u = snrs(gains, system), system.theta, 1 - system.theta
+    a, b, c = snrs(gains, system)
+    theta = system.theta
+    u = 1 - system.theta
     top = rg.max_rate(gains, system)
     last = rg.solve(gains, top * (1 - 1e-12), system, "s-ee")
     _, rho1, eta2, rho2, _ = last.allocation
@@ -80,7 +82,9 @@ def test_energy_is_continuous_and_differentiable_where_n_ee_ends(setting):
 
 def test_thresholds_solve_the_papers_equations(setting):
     gains, system = setting
-    (a, b, c), theta, u = snrs(gains, system), system.theta, 1 - system.theta
+    a, b, c = snrs(gains, system)
+    theta = system.theta
+    u = 1 - system.theta
     rates = rg.regime_rates(gains, system)
     np.testing.assert_allclose(rates.r1, np.log2(1 + a), rtol=1e-12)
 

@@ -44,7 +44,9 @@ def test_a_r_solves_algorithm_2s_g2():
     gains = random_gains(np.random.default_rng(1), 50_000, HALF, -10, 20)
     solution = rg.solve(gains, 1.5, HALF, "r-ee-published")
     chosen = solution.regime == "A-r"
-    a, b, x = gains.sd[chosen] * 1e9, gains.sr[chosen] * 1e9, solution.allocation.rho1[chosen]
+    a = gains.sd[chosen] * 1e9
+    b = gains.sr[chosen] * 1e9
+    x = solution.allocation.rho1[chosen]
     g3 = 8 / (1 + a * x) - 8 / (1 + b * x)
     assert chosen.sum() > 20
     np.testing.assert_allclose(

@@ -30,7 +30,9 @@ def test_matches_optima_from_a_long_double_search():
 
 @pytest.mark.parametrize("theta", [0.2, 0.5, 0.8])
 def test_agrees_with_a_convex_solver_in_every_regime(theta):
-    rng, system, confirmed = np.random.default_rng(1), rg.System(theta=theta), set()
+    rng = np.random.default_rng(1)
+    system = rg.System(theta=theta)
+    confirmed = set()
     gains = random_gains(rng, 100_000, system, -12, 18)
     rates = rg.max_rate(gains, system) * rng.uniform(0.1, 1.1, 100_000)
     for weights in ((1, 1), (1, 0), (0, 1), (1, 5)):
@@ -59,7 +61,8 @@ def test_no_allocation_of_all_five_powers_does_better():
 @pytest.mark.parametrize("theta", [0.02, 0.3, 0.5, 0.98])
 @pytest.mark.parametrize("scheme", rg.SCHEMES)
 def test_feasible_means_the_constraints_hold_at_the_extremes(scheme, theta):
-    rng, system = np.random.default_rng(3), rg.System(theta=theta)
+    rng = np.random.default_rng(3)
+    system = rg.System(theta=theta)
     gains = random_gains(rng, 3000, system, -60, 80, dead_share=0.05)
     equal = rng.random((2, 3000)) < 0.05
     gains = rg.Gains(gains.sd, *np.where(equal, gains.sd, [gains.sr, gains.rd]))
@@ -70,7 +73,8 @@ def test_feasible_means_the_constraints_hold_at_the_extremes(scheme, theta):
         top * (1 - 1e-9),
         0 * top,
     ):
-        solution, best = rg.solve(gains, rates, system, scheme), rg.solve(gains, rates, system)
+        solution = rg.solve(gains, rates, system, scheme)
+        best = rg.solve(gains, rates, system)
         assert_meets_constraints(gains, rates, solution, system)
         assert np.all(solution.energy >= best.energy * (1 - 1e-9))
         assert np.all(solution.feasible[rates == 0])
@@ -96,7 +100,8 @@ def test_n_ee_is_g_ee_until_a_budget_binds_and_the_reference_takes_the_cheaper()
 
 
 def test_one_state_batches_and_threads_agree(monkeypatch):
-    gains, rates = random_gains(np.random.default_rng(5), 20_000, HALF), np.array([[0.5], [1.0], [2.0]])
+    gains = random_gains(np.random.default_rng(5), 20_000, HALF)
+    rates = np.array([[0.5], [1.0], [2.0]])
     monkeypatch.setenv("RELAY_GYM_THREADS", "3")
     threaded = rg.solve(gains, rates, HALF)
     monkeypatch.setenv("RELAY_GYM_THREADS", "1")
@@ -149,7 +154,8 @@ def test_weights_trace_the_trade_off_from_s_ee_to_r_ee():
 
 @pytest.mark.parametrize("snrs", [(1e-300, 5, 5), (1, 1e30, 1e-300), (1e-140, 1e30, 1e30), (1e20, 1e30, 1)])
 def test_absurd_values_give_no_nan(snrs):
-    gains, rates = gains_for_snrs(*np.full((5, 3), snrs).T, HALF), np.array([1e-30, 1, 90, 1e3, 1e300])
+    gains = gains_for_snrs(*np.full((5, 3), snrs).T, HALF)
+    rates = np.array([1e-30, 1, 90, 1e3, 1e300])
     assert_meets_constraints(gains, rates, rg.solve(gains, rates, HALF), HALF)
 
 

@@ -18,13 +18,15 @@ def random_problem(seed, states, samples, choices, horizon, by_state=False):
     after[:, 1:][rng.random((states, choices - 1)) < 0.15] = -1
     drift = rng.random((states, states)) * (rng.random((states, states)) < 3 / states) + 0.1 * np.eye(states)
     each = {name: rng.normal(size=states) for name in ("state_costs", "final_costs")}
-    drift, weights = drift / drift.sum(1, keepdims=True), rng.random(samples) + 0.1
+    drift = drift / drift.sum(1, keepdims=True)
+    weights = rng.random(samples) + 0.1
     return dict(costs=costs, after=after, drift=drift, horizon=horizon, weights=weights, **each)
 
 
 def slot_costs(problem):
     """[sample, state, choice]"""
-    costs, after = problem["costs"], problem["after"]
+    costs = problem["costs"]
+    after = problem["after"]
     return (costs if costs.ndim == 3 else costs[:, None]) + np.where(
         after < 0, np.inf, problem["state_costs"][after]
     )
@@ -32,8 +34,10 @@ def slot_costs(problem):
 
 def pay(problem, policy, first):
     """The expected cost of `policy`, which is indexed [slot, sample, state], by going forwards."""
-    costs, chances = slot_costs(problem), problem["weights"] / problem["weights"].sum()
-    spread, total = np.eye(len(problem["after"]))[first], 0.0
+    costs = slot_costs(problem)
+    chances = problem["weights"] / problem["weights"].sum()
+    spread = np.eye(len(problem["after"]))[first]
+    total = 0.0
     for rule in policy:
         following = np.zeros_like(spread)
         for (sample, state), choice in np.ndenumerate(rule):
@@ -54,10 +58,8 @@ def policy_of(plan, problem):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_policy_of_a_tiny_problem_does_better(seed):
     problem = random_problem(seed, 2, 2, 2, 2, by_state=seed % 2)
-    policies, plan = (
-        np.reshape(list(itertools.product(range(2), repeat=8)), (-1, 2, 2, 2)),
-        rg.plan(**problem),
-    )
+    policies = np.reshape(list(itertools.product(range(2), repeat=8)), (-1, 2, 2, 2))
+    plan = rg.plan(**problem)
     for first in range(2):
         least = min(pay(problem, policy, first) for policy in policies)
         assert plan.value[first] == pytest.approx(least, abs=1e-12)
@@ -66,9 +68,12 @@ def test_no_policy_of_a_tiny_problem_does_better(seed):
 
 @pytest.mark.parametrize(("choices", "by_state"), [(1, False), (4, False), (6, False), (3, True)])
 def test_against_a_linear_programme_over_how_often_each_choice_is_made(choices, by_state):
-    states, samples, horizon = 7, 3, 5
+    states = 7
+    samples = 3
+    horizon = 5
     problem = random_problem(choices, states, samples, choices, horizon, by_state)
-    costs, chances = slot_costs(problem), problem["weights"] / problem["weights"].sum()
+    costs = slot_costs(problem)
+    chances = problem["weights"] / problem["weights"].sum()
     leads_to = np.tile(problem["drift"][problem["after"]].reshape(-1, states), (samples, 1))
     made = np.kron(np.eye(horizon * samples * states), np.ones(choices))
     arrived = np.kron(np.eye(horizon, k=-1), np.kron(chances[:, None], leads_to.T))
@@ -84,7 +89,8 @@ def test_against_a_linear_programme_over_how_often_each_choice_is_made(choices, 
 
 
 def test_many_states_give_the_same_on_any_number_of_threads_and_by_state(monkeypatch):
-    problem, values = random_problem(0, 700, 3000, 9, 2), []
+    problem = random_problem(0, 700, 3000, 9, 2)
+    values = []
     for threads in "13":
         monkeypatch.setenv("RELAY_GYM_THREADS", threads)
         values.append(rg.plan(**problem).value)
@@ -95,9 +101,11 @@ def test_many_states_give_the_same_on_any_number_of_threads_and_by_state(monkeyp
 
 
 def test_a_plan_keeps_nothing_that_the_caller_can_change():
-    after, costs = np.array([[0, -1], [1, 0]]), np.array([[1.0, 0], [5, 0]])
+    after = np.array([[0, -1], [1, 0]])
+    costs = np.array([[1.0, 0], [5, 0]])
     plan = rg.plan(costs, after, None, 2)
-    after[:], plan.value[:] = 0, 0
+    after[:] = 0
+    plan.value[:] = 0
     assert (plan.value.tolist(), plan.choose(0, 1, [1, 0]), plan.choose(1, 1, [1, 0])) == ([6, 2], 0, 1)
 
 

@@ -15,7 +15,9 @@ from relay_gym.planning.sampling import Size
 
 # The last state is a blockage. A relay with energy gets through it at rate 1, and nothing does at rate 2.
 STATES = rg.Gains.from_db(sd=[-82, -85, -125], sr=[-76, -72, -79], rd=[-80, -78, -86])
-SLOTS, QUANTUM, PAYLOAD = 3, 0.05, 7.0
+SLOTS = 3
+QUANTUM = 0.05
+PAYLOAD = 7.0
 TASKS = {
     "RelaySelect-v0": {"relays": 1, "battery": 1, "harvest_probability": 0, "rate_range": [1, 1]},
     "RelayHarvest-v0": {"battery": 2 * QUANTUM, "arrival_probability": 0, "rate_range": [1, 1]},
@@ -96,7 +98,8 @@ def make(env_id, channel, penalty):
 @pytest.mark.parametrize("env_id", TASKS)
 def test_a_rare_row_of_a_trace_is_planned_for_exactly(env_id, rare):
     penalty = 0.05 / rare
-    env, exact = make(env_id, shuffled_trace(rare), penalty), exact_cost(env_id, rare, penalty)
+    env = make(env_id, shuffled_trace(rare), penalty)
+    exact = exact_cost(env_id, rare, penalty)
     assert exact > 1.05 * exact_cost(env_id, 0.0, penalty)  # The rare state matters.
     assert env.causal_cost() == pytest.approx(exact, rel=0.001)
     assert exact_cost_of_its_policy(env_id, env, rare) == pytest.approx(exact, rel=0.001)
@@ -114,7 +117,8 @@ def smaller_samples(monkeypatch):
 )
 def test_where_draws_cannot_pin_a_chance_down_the_error_says_so_and_holds(env_id, rare):
     penalty = 0.05 / rare
-    env, exact = make(env_id, Drawn(rare), penalty), exact_cost(env_id, rare, penalty)
+    env = make(env_id, Drawn(rare), penalty)
+    exact = exact_cost(env_id, rare, penalty)
     with pytest.warns(rg.InexactWarning, match="causal cost may be off by .* costly states too rare"):
         cost = env.causal_cost()
     assert abs(exact / cost - 1) <= env.task.bounds()[1].error()
@@ -177,8 +181,10 @@ def test_high_reliability_on_the_model_channel_against_quadrature():
         "channel": {"shadowing_db": {"sr": 0, "rd": 0, "sd": 2.5}},
     }
     env = gym.make("RelaySelect-v0", **TASKS["RelaySelect-v0"] | arguments).unwrapped
-    mean, normals = rg.ModelChannel().mean_gains(), np.linspace(-8, 8, 200_001)
-    gains, weights = rg.Gains(mean.sd * 10 ** (0.25 * normals), mean.sr, mean.rd), np.exp(-(normals**2) / 2)
+    mean = rg.ModelChannel().mean_gains()
+    normals = np.linspace(-8, 8, 200_001)
+    gains = rg.Gains(mean.sd * 10 ** (0.25 * normals), mean.sr, mean.rd)
+    weights = np.exp(-(normals**2) / 2)
     direct, relayed = (
         np.minimum(rg.solve(gains, 0.25, rg.System(relay_power_w=w), "s-ee").source_energy / 0.3, 1000)
         for w in (1e-15, QUANTUM)
@@ -200,7 +206,8 @@ def test_a_constant_channel_still_meets_every_target_rate():
         np.minimum(rg.solve(own, rates, rg.System(relay_power_w=w), "s-ee").source_energy / 0.3, 100)
         for own, w in ((gains[0], 1e-15), (gains[0], QUANTUM), (gains[1], QUANTUM))
     )
-    value, one_more = np.zeros((4, 4)), [1, 2, 3, 3]
+    value = np.zeros((4, 4))
+    one_more = [1, 2, 3, 3]
     for _ in range(32):
         value += 0.04 * (value[one_more] - value)
         value += 0.16 * (value[:, one_more] - value)

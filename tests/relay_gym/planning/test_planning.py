@@ -18,7 +18,8 @@ import relay_gym as rg
 from relay_gym.planning.sampling import Size
 
 TASKS = int(os.environ.get("RANDOM_TASKS", "60"))
-UP_DB, DOWN_DB = -80, -115
+UP_DB = -80
+DOWN_DB = -115
 FAILING_SNR = 0.02  # A link is down below this.
 
 
@@ -130,7 +131,8 @@ def random_task(seed):
     top_band = 10 ** rng.uniform(-5 if is_known else -1, -0.3) * (rng.random() < 0.6)
     chances = np.outer(by_pattern, [1 - top_band, top_band])
 
-    states, choices = rng.integers(1, 5), rng.integers(2, 4)
+    states = rng.integers(1, 5)
+    choices = rng.integers(2, 4)
     by_state = (states,) * int(rng.random() < 0.3)
     costs = rng.exponential(size=(*chances.shape, *by_state, choices))
     costs[..., 1:][rng.random(costs[..., 1:].shape) < 0.15] = np.inf
@@ -162,7 +164,8 @@ def random_task(seed):
 
 def enumerate_cost(task, chances, believed=None):
     """The least expected cost; or that of choosing as if `believed[slot, state]` were the later costs."""
-    tables, possible = task.tables, chances > 0
+    tables = task.tables
+    possible = chances > 0
 
     def after_chance(slot, state):
         return sum(p * (cost + to_go(slot + 1, to[state])) for p, to, cost in tables["events"])
@@ -198,7 +201,8 @@ def _small_samples(monkeypatch):
 @pytest.mark.parametrize("seed", range(TASKS))
 def test_a_stated_error_holds_against_enumeration(seed):
     task, chances = random_task(seed)
-    exact, stated = enumerate_cost(task, chances), task.causal_cost()
+    exact = enumerate_cost(task, chances)
+    stated = task.causal_cost()
     error = task.bounds()[0].error()
     assert task.bounds()[0].fails is None  # The audit raises no false alarm.
     assert abs(stated - exact) <= (error + 1e-7) * abs(stated)

@@ -54,7 +54,8 @@ def test_two_states_with_the_same_summary_are_both_kept():
     class TwoStates:
         """The last relay's second hop counts twice as much in the blend as the first relay's first hop."""
 
-        independent, sample = True, None
+        independent = True
+        sample = None
 
         def sample_relays(self, rng, slots, episodes, relays):
             is_first = rng.random((slots, episodes, 1)) < 0.5

@@ -6,7 +6,8 @@ from relay_gym.planning.thinning import thin
 
 def test_thinning_is_unbiased_and_far_less_noisy_than_drawing_at_random():
     rng = np.random.default_rng(0)
-    points, weights = rng.normal(size=(4000, 2)), rng.random(4000)
+    points = rng.normal(size=(4000, 2))
+    weights = rng.random(4000)
     values = np.exp(points[:, 0]) + np.sin(points[:, 1])
     sums = [values[rows] @ kept for rows, kept in (thin(points, weights, 100, rng) for _ in range(400))]
     assert np.mean(sums) == pytest.approx(values @ weights, abs=4 * np.std(sums) / 20)

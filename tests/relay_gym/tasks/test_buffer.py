@@ -31,7 +31,8 @@ def energies_of(gains, rate=2.0):
 
 def moved(state, choice, buffer):
     """None if a buffer rules it out."""
-    (relay, kind), state = divmod(choice - 1, 3), list(state)
+    relay, kind = divmod(choice - 1, 3)
+    state = list(state)
     if choice:
         state[0] -= kind < 2
         state[1 + relay] += (kind == 1) - (kind == 2)
@@ -47,9 +48,13 @@ def test_it_uses_public_names_alone():
 
 def test_each_slot_follows_the_rules():
     env = gym.make(ID, buffer=1, queue=2, horizon=400, outage_penalty=3, arrival_probability=0.6).unwrapped
-    (observation, _), state, act, choices = env.reset(seed=0), (0, 0, 0), at_random(), set()
+    observation, _ = env.reset(seed=0)
+    state = (0, 0, 0)
+    act = at_random()
+    choices = set()
     for slot in range(400):
-        gains, action = env.task.gains[slot], int(act(env))
+        gains = env.task.gains[slot]
+        action = int(act(env))
         seen = [np.log10(gains.sd[0, 0] * 1e9), 1 - slot / 400, state[0] / 2]
         for k in range(2):
             seen += [np.log10(gains.sr[0, k] * 1e9), np.log10(gains.rd[0, k] * 2e9), state[1 + k]]
@@ -113,14 +118,20 @@ def test_the_optimum_is_that_of_a_search_over_every_history():
 
 def test_max_link_scores_what_its_markov_chain_says():
     """With Rayleigh fading alone, the chance and the energy of each hop are integrals of exponentials."""
-    channel, queue, buffer, horizon, arrival = {"shadowing_db": 0}, 3, 2, 30, 0.4
+    channel = {"shadowing_db": 0}
+    queue = 3
+    buffer = 2
+    horizon = 30
+    arrival = 0.4
     hops = {}  # By choice: the mean SNR, and the sender's budget.
     for k, place in enumerate([(0, 0), (0, 30)]):
         mean = rg.ModelChannel(relay=place).mean_gains()
         hops |= {3 * k + 2: (mean.sr * 1e9, 0.1), 3 * k + 3: (mean.rd * 2e9, 0.2)}
-    snr, names = np.geomspace(3, 3000, 4001), ("cost", "energy", "delivered", "dropped", "held")
+    snr = np.geomspace(3, 3000, 4001)
+    names = ("cost", "energy", "delivered", "dropped", "held")
     states = list(itertools.product(range(queue + 1), range(buffer + 1), range(buffer + 1)))
-    moves, gains = np.zeros((len(states), len(states))), np.zeros((len(states), len(names)))
+    moves = np.zeros((len(states), len(states)))
+    gains = np.zeros((len(states), len(names)))
     for row, state in enumerate(states):
         allowed = {choice: hop for choice, hop in hops.items() if moved(state, choice, buffer)}
         outcomes = {0: (np.prod([-np.expm1(-3 / mean) for mean, _ in allowed.values()]), 0.0)}
@@ -155,7 +166,8 @@ def test_the_baselines_rank_as_expected_and_ask_only_for_what_is_allowed():
     assert all(1.05 * lesser < greater for lesser, greater in itertools.pairwise(costs))
     env = gym.make_vec(ID, 50, queue=6, buffer=1, horizon=30, arrival_probability=0.9)
     for name in names[1:]:
-        policy, (observations, _) = ra.baseline(name, env), env.reset(seed=0)
+        policy = ra.baseline(name, env)
+        observations, _ = env.reset(seed=0)
         for _ in range(30):
             actions = policy.predict(observations)[0]
             assert env.action_masks()[np.arange(50), actions].all()

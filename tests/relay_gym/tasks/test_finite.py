@@ -73,7 +73,8 @@ def test_a_markov_channel_and_negative_costs_agree_with_tables_written_by_hand()
 
 def test_states_that_draws_may_have_missed_count_by_what_they_could_cost():
     class Plain:
-        independent, sample = True, staticmethod(rg.ModelChannel().sample)
+        independent = True
+        sample = staticmethod(rg.ModelChannel().sample)
 
     def dear(task, gains, rates):
         return np.column_stack([1000 * (gains.sd < 3e-10) + 1.0, np.full(len(rates), 2000.0)])

@@ -96,7 +96,8 @@ def test_values_change_nothing_and_in_the_last_slot_are_what_is_paid(env_id):
     act = at_random()
     for _ in range(4):
         actions = act(env) * (1 if isinstance(env.single_action_space, gym.spaces.Discrete) else 2)
-        best, values = env.cost_to_go(**accuracy), env.cost_to_go(actions, **accuracy)
+        best = env.cost_to_go(**accuracy)
+        values = env.cost_to_go(actions, **accuracy)
         np.testing.assert_array_equal(best, env.cost_to_go(env.causal_action(**accuracy), **accuracy))
         assert (values > best - 1e-3).all()
         np.testing.assert_equal(played := env.step(actions), twin.step(actions))

@@ -13,7 +13,8 @@ def test_playing_the_plan_costs_what_it_says(env_id, monkeypatch):
     arguments = {"horizon": 6, "reward": "cost", "outage_penalty": 1.0}
     env = gym.make_vec(env_id, 8000, **arguments)
     env.reset(seed=0)
-    costs, planned = -sum(env.step(env.causal_action())[1] for _ in range(6)), env.causal_cost()
+    costs = -sum(env.step(env.causal_action())[1] for _ in range(6))
+    planned = env.causal_cost()
     assert costs.mean() == pytest.approx(planned, abs=4 * costs.std() / np.sqrt(costs.size))
 
 

@@ -31,10 +31,8 @@ def test_passes_both_checkers_and_the_contract(env_id):
 def test_states_follow_the_seed_and_not_the_actions(env_id):
     first, again, other_actions = (play(env_id, at_random(n), 4, seed=1) for n in (0, 0, 1))
     np.testing.assert_equal(first, again)
-    snrs, other_snrs = (
-        first["observation"][..., 0],
-        play(env_id, at_random(), 4, seed=2)["observation"][..., 0],
-    )
+    snrs = first["observation"][..., 0]
+    other_snrs = play(env_id, at_random(), 4, seed=2)["observation"][..., 0]
     np.testing.assert_array_equal(snrs, other_actions["observation"][..., 0])
     assert (snrs != other_snrs).mean() > 0.9
     if not among(
@@ -45,7 +43,8 @@ def test_states_follow_the_seed_and_not_the_actions(env_id):
 
 def test_single_and_vector_agree_and_info_is_plain(env_id):
     record = play(env_id, at_random(), 1, seed=3, horizon=6)
-    env, act = gym.make(env_id, horizon=6), at_random()
+    env = gym.make(env_id, horizon=6)
+    act = at_random()
     env.reset(seed=3)
     for slot in range(6):
         _, reward, terminated, truncated, info = env.step(act(env))
@@ -111,10 +110,12 @@ def test_bad_actions_leave_the_state_and_large_ones_are_clipped(env_id):
 
 
 def test_survives_pickle_in_mid_episode(env_id):
-    env, act = gym.make(env_id, horizon=3), at_random()
+    env = gym.make(env_id, horizon=3)
+    act = at_random()
     env.reset(seed=0)
     env.step(act(env))[0][:] = np.nan  # What a step returns is the caller's to change.
-    clone, action = pickle.loads(pickle.dumps(env)), act(env)
+    clone = pickle.loads(pickle.dumps(env))
+    action = act(env)
     np.testing.assert_equal(env.step(action), clone.step(action))
     np.testing.assert_equal(env.reset(), clone.reset())
 

@@ -19,7 +19,9 @@ import relay_agents as ra
 from relay_agents.cautions import ScoreWarning
 from support import read_benchmark_scores
 
-SPLIT, SELECT, DEADLINE = "RelaySplit-v0", "RelaySelect-v0", "RelayDeadline-v1"
+SPLIT = "RelaySplit-v0"
+SELECT = "RelaySelect-v0"
+DEADLINE = "RelayDeadline-v1"
 MANUAL = (Path(__file__).parents[4] / "docs/onnx.md").read_text()
 # Whole multiples of 1/8 are exact in every type. The actions go beyond [-1, 1], and must be clipped.
 W = np.array([[-0.375, 0.125], [0.125, 0], [0, 0.25], [0.875, -0.5]], np.float32)
@@ -138,7 +140,9 @@ class Recurrent(torch.nn.Module):
     def __init__(self, kind, as_sequence, inputs=4, last_only=False):
         super().__init__()
         torch.manual_seed(0)
-        self.layer, self.as_sequence, self.last_only = kind(inputs, 2), as_sequence, last_only
+        self.layer = kind(inputs, 2)
+        self.as_sequence = as_sequence
+        self.last_only = last_only
 
     def forward(self, observation):
         steps = self.layer(self.as_sequence(observation))[0]

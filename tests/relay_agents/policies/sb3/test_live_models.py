@@ -19,11 +19,12 @@ class LikeSuperSuit(VecEnvWrapper):
     """As its `SB3VecEnvWrapper`: a `VecEnvWrapper` around something that is no `VecEnv`."""
 
     def __init__(self, team, in_this_process=True):
-        self.team, self.num_envs, self.render_mode, self.reset_infos = team, 4, None, []
-        self.observation_space, self.action_space = (
-            team.observation_space("relay_0"),
-            team.action_space("relay_0"),
-        )
+        self.team = team
+        self.num_envs = 4
+        self.render_mode = None
+        self.reset_infos = []
+        self.observation_space = team.observation_space("relay_0")
+        self.action_space = team.action_space("relay_0")
         copies = {"vec_envs": [SimpleNamespace(par_env=team)]} if in_this_process else {}
         self.venv = SimpleNamespace(**copies)
 

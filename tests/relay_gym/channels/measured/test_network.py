@@ -99,7 +99,8 @@ def test_mistakes_are_named(monkeypatch):
 
 def test_parts_hold_out_whole_pairs_whatever_the_order_of_rows():
     log = random_log(0, nodes=9)
-    network, shuffled = rg.read_network(log), rg.read_network(log[::-1])
+    network = rg.read_network(log)
+    shuffled = rg.read_network(log[::-1])
     parts = [network.part(0, 0.7), network.part(0.7, 1)]
     assert sorted(parts[0].triples() + parts[1].triples()) == network.triples()
     assert shuffled.part(0.7, 1).triples() == parts[1].triples()

@@ -19,8 +19,10 @@ def test_the_city_has_free_space_loss_and_1_or_20_db_more():
 
 
 def test_line_of_sight_is_that_of_many_points_along_the_ray():
-    rng, share = np.random.default_rng(0), (np.arange(20_000) + 0.37) / 20_000
-    heights, visible = rng.uniform(0, 45, (8, 8)) * (rng.random((8, 8)) < 0.4), []
+    rng = np.random.default_rng(0)
+    share = (np.arange(20_000) + 0.37) / 20_000
+    heights = rng.uniform(0, 45, (8, 8)) * (rng.random((8, 8)) < 0.4)
+    visible = []
     for start, end in rng.integers(8, size=(300, 2, 2)):
         cells = np.rint(start + share[:, None] * (end - start)).astype(int)
         blocked = (heights[tuple(cells.T)] > 1.5 + 48.5 * share) & (cells != start).any(axis=1)

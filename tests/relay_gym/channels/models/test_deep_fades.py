@@ -29,10 +29,8 @@ def test_the_chances_of_deep_fades(arguments, distribution):
 
 @pytest.mark.filterwarnings("ignore:link")
 def test_weighted_relays_in_a_cell_are_distributed_as_plain_draws():
-    channel, rng = (
-        rg.ModelChannel(cell_radius_m=200, fading={"sr": "rician"}).with_relays(2),
-        np.random.default_rng(0),
-    )
+    channel = rg.ModelChannel(cell_radius_m=200, fading={"sr": "rician"}).with_relays(2)
+    rng = np.random.default_rng(0)
     weighted, weights, _ = channel.importance_sample(("relays", 2), rng, 200_000)
     plain = channel.sample_along(("relays", 2), rng, 1, 200_000)[0]
     ours, theirs = (np.log(np.hstack([gains.sd, gains.sr, gains.rd])).T for gains in (weighted, plain))

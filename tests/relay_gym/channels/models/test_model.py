@@ -92,7 +92,8 @@ def test_path_loss_follows_the_walk():
 
 def test_a_user_in_the_cell_is_uniform_by_area():
     sd, sr, _ = decibels(rg.ModelChannel(cell_radius_m=150, shadowing_db=0))
-    to_destination, to_relay = 100 * 10 ** ((-87.902 - sd) / 26), 70 * 10 ** ((-79.7857 - sr) / 22.7)
+    to_destination = 100 * 10 ** ((-87.902 - sd) / 26)
+    to_relay = 70 * 10 ** ((-79.7857 - sr) / 22.7)
     assert min(to_destination.min(), to_relay.min()) > 9.999
     assert (
         stats.kstest(to_destination[to_destination > 40] ** 2, "uniform", (40**2, 150**2 - 40**2)).pvalue
@@ -102,7 +103,9 @@ def test_a_user_in_the_cell_is_uniform_by_area():
 
 def test_fading_follows_its_distribution():
     channel = rg.ModelChannel(shadowing_db=0, fading={"sd": "rayleigh", "sr": "rician"}, rician_k_db=6)
-    gains, mean, k = channel.sample(np.random.default_rng(0), 1, 20_000)[0], channel.mean_gains(), 10**0.6
+    gains = channel.sample(np.random.default_rng(0), 1, 20_000)[0]
+    mean = channel.mean_gains()
+    k = 10**0.6
     assert stats.kstest(gains.sd / mean.sd, "expon").pvalue > 0.001
     assert stats.kstest(2 * (k + 1) * gains.sr / mean.sr, "ncx2", (2, 2 * k)).pvalue > 0.001
     np.testing.assert_allclose(gains.rd, mean.rd)

@@ -25,7 +25,8 @@ def test_matches_a_convex_solver_with_either_budget_binding_and_in_outage(carrie
     for system in (rg.System(), rg.System(relay_power_w=0.002, theta=0.6)):
         gains, rates = states(0, 1500, carriers, system, -10, 15)
         gains = rg.Gains(gains.sd, gains.sr * 30, gains.rd / 10)
-        best, problem = rg.solve_carriers(gains, rates, system), ConvexProblem(system, carriers=carriers)
+        best = rg.solve_carriers(gains, rates, system)
+        problem = ConvexProblem(system, carriers=carriers)
         cases = {
             "outage": ~best.feasible,
             "source": np.isclose(best.source_energy, system.source_power_w, rtol=1e-9, atol=0),
@@ -44,10 +45,8 @@ def test_matches_a_convex_solver_with_either_budget_binding_and_in_outage(carrie
 def test_a_flat_channel_gives_g_ee(carriers):
     system = rg.System(theta=0.4)
     gains, rates = states(1, 5000, 1, system, dead_share=0.05)
-    best, single = (
-        rg.solve_carriers(gains[:, [0] * carriers], rates, system),
-        rg.solve(gains[:, 0], rates, system),
-    )
+    best = rg.solve_carriers(gains[:, [0] * carriers], rates, system)
+    single = rg.solve(gains[:, 0], rates, system)
     np.testing.assert_allclose(best.energy, single.energy, rtol=1e-8)
     np.testing.assert_allclose(best.rates, np.outer(rates * single.feasible, np.ones(carriers)), rtol=1e-9)
 
@@ -59,7 +58,8 @@ def test_the_allocation_works_and_duality_proves_it_least(theta, relay_w, spread
     system = rg.System(relay_power_w=relay_w, theta=theta)
     gains, rates = states(2, 1500, 3, system, *spread, dead_share=0.15)
     rates[::2] *= 2  # Weak links gain threefold by using one carrier.
-    best, bound = rg.solve_carriers(gains, rates, system), rg.certify_carriers(gains, rates, system)
+    best = rg.solve_carriers(gains, rates, system)
+    bound = rg.certify_carriers(gains, rates, system)
     achieved, source, relay = rate_and_budget_use(gains, best.allocation, system)
     served = best.feasible
     assert 0.2 < served.mean() < 0.95
@@ -73,7 +73,8 @@ def test_the_allocation_works_and_duality_proves_it_least(theta, relay_w, spread
 
 
 def test_no_allocation_at_random_gets_under_the_certificate():
-    rng, system = np.random.default_rng(3), rg.System()
+    rng = np.random.default_rng(3)
+    system = rg.System()
     gains, _ = states(3, 20_000, 2, system, -10, 20)
     rate, source, relay = (
         np.float64(values).mean(axis=1)
@@ -84,7 +85,8 @@ def test_no_allocation_at_random_gets_under_the_certificate():
 
 def test_shapes_silence_and_bad_input():
     gains = rg.Gains.from_db(sd=[-88, -95, -np.inf], sr=-80, rd=[-88, -85, -np.inf])
-    one, several = rg.solve_carriers(gains, 1.0), rg.solve_carriers(gains, [[0.0, 1.0, 30.0]])
+    one = rg.solve_carriers(gains, 1.0)
+    several = rg.solve_carriers(gains, [[0.0, 1.0, 30.0]])
     assert (one.feasible, type(one.energy), one.rates.shape, one.rates[2]) == (True, float, (3,), 0)
     assert several.energy.tolist() == [[0, one.energy, np.inf]]
     assert several.allocation.rho_r.shape == (1, 3, 3)
@@ -108,7 +110,8 @@ def test_classical_water_filling_is_the_optimum_without_a_relay():
 @pytest.mark.parametrize("rate", [1.0, 1.9, 3.0])
 def test_rounding_does_not_grow_with_the_carriers(rate):
     """If it did, the searches could not meet their tolerances, and would take ever more steps."""
-    count, gains = 100_000, rg.Gains.from_db(-87.9, -79.8, -88.6)
+    count = 100_000
+    gains = rg.Gains.from_db(-87.9, -79.8, -88.6)
     many = rg.Gains(np.full(count, gains.sd), gains.sr, gains.rd)
     assert rg.solve_carriers(many, rate).energy == pytest.approx(rg.solve(gains, rate).energy, 2e-12, 0)
     problem = filling.make_problem(snrs(many, rg.System()), 0.3, rate)

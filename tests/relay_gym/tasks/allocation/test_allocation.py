@@ -36,8 +36,10 @@ def test_every_oracle_allocation_can_be_expressed(env_id, penalty):
 
 def test_the_default_states_and_their_bound():
     record = play("RelayPower-v0", at_random(), 1000)
-    gains, rates = gains_of(record), record["rate"]
-    best, direct = rg.solve(gains, rates), rg.solve(gains, rates, scheme="direct")
+    gains = gains_of(record)
+    rates = record["rate"]
+    best = rg.solve(gains, rates)
+    direct = rg.solve(gains, rates, scheme="direct")
     np.testing.assert_array_equal(record["oracle_energy"], np.where(best.feasible, best.energy, 0))
     assert 1 - best.feasible.mean() == pytest.approx(0.029, abs=0.002)
     assert np.mean(
@@ -69,7 +71,8 @@ def test_the_cells_bound_is_the_best_of_a_sweep():
 def test_delayed_observations_are_old_and_noisy():
     record = play("RelayDelayedCsi-v0", at_random(), delay=3, history=2, noise_db=2.0, horizon=50)
     truth = np.log10(record["gain_sr"] * 1e9)
-    newest, older = record["observation"][..., 1], record["observation"][..., 4]
+    newest = record["observation"][..., 1]
+    older = record["observation"][..., 4]
     assert np.std(newest[3:] - truth[:-3]) == pytest.approx(0.2, rel=0.03)
     assert np.std(newest[2:] - truth[:-2]) > 0.21
     np.testing.assert_array_equal(older[1:], newest[:-1])

@@ -19,7 +19,8 @@ def test_the_oracles_action_survives_float32():
 def test_an_action_is_shares_of_the_rate_and_a_weight():
     env = gym.make(ID, carriers=3, system={"source_power_w": 50.0, "relay_power_w": 50.0}).unwrapped
     env.reset(seed=0)
-    gains, rate = env.task.gains[0, 0], env.task.rates[0, 0]
+    gains = env.task.gains[0, 0]
+    rate = env.task.rates[0, 0]
     info = env.step([0.5, -1.0, -0.5, 0.25])[4]
     each = rg.solve_weighted(
         gains, rate * np.array([2.25, 0, 0.75]), env.system, source_weight=3, relay_weight=5

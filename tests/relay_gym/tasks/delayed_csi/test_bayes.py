@@ -36,13 +36,12 @@ def task_of(**arguments):
 )
 @pytest.mark.filterwarnings("ignore:link")
 def test_the_posterior_is_calibrated_and_no_regression_improves_it(arguments):
-    record, task = play(DELAYED, oracle, 1500, horizon=20, **arguments), task_of(horizon=20, **arguments)
+    record = play(DELAYED, oracle, 1500, horizon=20, **arguments)
+    task = task_of(horizon=20, **arguments)
     observations = record["observation"].reshape(30_000, -1)
     gains = rg.Gains(*(record[f"gain_{link}"].ravel() for link in ("sd", "sr", "rd")))
-    belief, truth = (
-        Posterior(task, task._gain_source, 128, 0)(observations),
-        np.log(snrs(gains, task.system)).T,
-    )
+    belief = Posterior(task, task._gain_source, 128, 0)(observations)
+    truth = np.log(snrs(gains, task.system)).T
     # Without noise the fixed link is known, up to the observation's rounding.
     uncertain = belief.deviation.mean(0) > 1e-3
     np.testing.assert_allclose(belief.mean[:, ~uncertain], truth[:, ~uncertain], atol=1e-5)
@@ -56,9 +55,12 @@ def test_the_posterior_is_calibrated_and_no_regression_improves_it(arguments):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_chance_of_outage_against_monte_carlo_and_its_slopes_against_differences(seed):
-    rng, task = np.random.default_rng(seed), task_of()
-    mean, deviation = rng.normal([1.5, 3, 2], 1.0), rng.uniform(0.05, 0.8, 3)
-    shares, slopes = rng.uniform(0.02, 0.33, 4), np.empty(4)
+    rng = np.random.default_rng(seed)
+    task = task_of()
+    mean = rng.normal([1.5, 3, 2], 1.0)
+    deviation = rng.uniform(0.05, 0.8, 3)
+    shares = rng.uniform(0.02, 0.33, 4)
+    slopes = np.empty(4)
     allocation = (0, shares[0] / 0.3, *shares[1:] / 0.7)
     a, b, c = np.exp(rng.normal(mean, deviation, (100_000, 3))).T
     rates = rate_and_budget_use(gains_for_snrs(a, np.maximum(a, b), c, task.system), allocation, task.system)[
@@ -78,8 +80,10 @@ def test_the_chance_of_outage_against_monte_carlo_and_its_slopes_against_differe
 
 def test_a_global_search_finds_nothing_cheaper():
     task = task_of()
-    bayes, observations = Bayes(task, task._gain_source), task.reset(np.random.default_rng(0), 8)
-    ours, theirs = bayes.expected_costs(observations, bayes(observations)), []
+    bayes = Bayes(task, task._gain_source)
+    observations = task.reset(np.random.default_rng(0), 8)
+    ours = bayes.expected_costs(observations, bayes(observations))
+    theirs = []
     cloud = np.random.default_rng(0).uniform(-0.4, 1, (2000, 4))
     for observation in observations:
 

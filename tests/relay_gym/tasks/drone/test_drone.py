@@ -40,7 +40,8 @@ def walks_in(record):
 @pytest.mark.parametrize("horizon", [1, 2, 4, 5])
 def test_the_clairvoyant_path_is_the_cheapest_of_all(horizon):
     def cost_of(walk, moves):
-        cell, total = (1, 0), 0.0
+        cell = (1, 0)
+        total = 0.0
         for place, move in zip(walk, moves, strict=True):
             cell, cost = fly(place, cell, move)
             total += cost
@@ -70,10 +71,8 @@ def test_the_causal_plan_is_that_of_a_search_over_every_history():
         later = (cost + np.mean([least(slot + 1, p, to) for p in next_places(place)]) for to, cost in flights)
         return min(later, default=0.0)
 
-    expected, arguments = (
-        np.mean([least(0, place, (1, 0)) for place in range(4)]),
-        {"channel": TINY, "horizon": 6},
-    )
+    expected = np.mean([least(0, place, (1, 0)) for place in range(4)])
+    arguments = {"channel": TINY, "horizon": 6}
     assert gym.make(ID, **arguments).unwrapped.causal_cost() == pytest.approx(expected, rel=1e-12)
     record = play(ID, lambda env: env.causal_action(), 40_000, reward="cost", **arguments)
     played = -record["reward"].sum(axis=0)
@@ -124,7 +123,9 @@ def test_the_best_fixed_place_is_the_cheapest_of_all_cells(arguments, monkeypatc
     task = env.task
 
     def cost_of(act):
-        observations, total = env.reset(seed=0)[0], 0.0  # The walks that it was tuned on.
+        # The walks that it was tuned on.
+        observations = env.reset(seed=0)[0]
+        total = 0.0
         for _ in range(task.horizon):
             observations, rewards, *_ = env.step(act(observations))
             total -= rewards.sum()

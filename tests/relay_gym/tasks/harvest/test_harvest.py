@@ -8,7 +8,9 @@ from support import STATES, InTurn, at_random, gains_of, play
 
 
 def test_the_harvests_causal_optimum_against_a_full_tree():
-    battery, arrival, chance = 0.1, 0.03, 0.4
+    battery = 0.1
+    arrival = 0.03
+    chance = 0.4
     allowances = np.linspace(1e-12, battery, 2001)
     solutions = [rg.solve(STATES, 0.8, rg.System(relay_power_w=w), "s-ee") for w in allowances]
     costs = np.minimum([s.source_energy / 0.3 for s in solutions], 1.0)
@@ -39,7 +41,8 @@ def test_the_harvests_causal_optimum_against_a_full_tree():
 
 def test_the_battery_pays_what_s_ee_uses():
     record = play("RelayHarvest-v0", at_random(), 500)
-    charge, spent = 0.16 * record["observation"][..., 4], 0.2 * 0.7 * record["rho_r"]
+    charge = 0.16 * record["observation"][..., 4]
+    spent = 0.2 * 0.7 * record["rho_r"]
     assert np.all(spent <= charge + 1e-7)
     left = (charge - spent)[:-1]
     arrived = charge[1:] > left + 1e-6
@@ -51,8 +54,10 @@ def test_the_battery_pays_what_s_ee_uses():
 
 def test_the_plan_for_a_large_battery_is_near_a_bound_from_duality():
     """Priced energy with no battery limits is a relaxation, and nearly tight for so large a battery."""
-    rng, states = np.random.default_rng(0), 2_000_000
-    gains, rates = rg.ModelChannel().sample(rng, 1, states)[0], rng.uniform(0.25, 1.5, states)
+    rng = np.random.default_rng(0)
+    states = 2_000_000
+    gains = rg.ModelChannel().sample(rng, 1, states)[0]
+    rates = rng.uniform(0.25, 1.5, states)
     duals = []
     for price in (0.35, 0.45, 0.55):
         best = rg.solve_weighted(gains, rates, source_weight=1 / 0.3, relay_weight=price)
@@ -67,6 +72,7 @@ def test_the_plan_for_a_large_battery_is_near_a_bound_from_duality():
 def test_the_sample_is_large_enough_for_rare_outages():
     env = gym.make("RelayHarvest-v0", horizon=1, battery=1.0).unwrapped  # One slot on mains.
     rng = np.random.default_rng(1)
-    gains, rates = rg.ModelChannel().sample(rng, 1, 8_000_000)[0], rng.uniform(0.25, 1.5, 8_000_000)
+    gains = rg.ModelChannel().sample(rng, 1, 8_000_000)[0]
+    rates = rng.uniform(0.25, 1.5, 8_000_000)
     costs = np.minimum(rg.solve(gains, rates, scheme="s-ee").source_energy / 0.3, 1)
     assert env.causal_cost() == pytest.approx(costs.mean(), rel=0.003)

@@ -41,7 +41,9 @@ def costs_of(gains, rate, quantum=0.05):
 
 
 def test_the_plan_is_that_of_a_search_over_every_history():
-    costs, chances, horizon = costs_of(ThreeStates.GAINS, 1.0), (0.2, 0.7), 5
+    costs = costs_of(ThreeStates.GAINS, 1.0)
+    chances = (0.2, 0.7)
+    horizon = 5
 
     @functools.cache
     def least(slot, charges):
@@ -75,10 +77,13 @@ def test_playing_the_plan_costs_what_it_says():
 
 @pytest.mark.parametrize("quantum", [0.01, 0.5])
 def test_costs_and_charges_follow_the_rules(quantum):
-    env, act, harvested = gym.make_vec(ID, 2000, quantum=quantum, reward="cost"), at_random(), []
+    env = gym.make_vec(ID, 2000, quantum=quantum, reward="cost")
+    act = at_random()
+    harvested = []
     observation, _ = env.reset(seed=0)
     for slot in range(32):
-        charges, action = env.task.charges.copy(), act(env)
+        charges = env.task.charges.copy()
+        action = act(env)
         np.testing.assert_array_equal(env.action_masks(), np.insert(charges > 0, 0, True, axis=1))
         np.testing.assert_allclose(observation[:, 5::3], charges / 3, rtol=1e-6)
         choice = np.where(env.action_masks()[np.arange(2000), action], action, 0)
@@ -142,8 +147,11 @@ def test_the_team_passes_pettingzoos_tests():
 
 
 def test_the_team_plays_the_same_states_and_the_highest_charged_bid_serves():
-    team, single = rg.parallel_env(ID, harvest_probability=0), gym.make(ID, harvest_probability=0)
-    (views, _), (whole, _), rng = team.reset(seed=4), single.reset(seed=4), np.random.default_rng(0)
+    team = rg.parallel_env(ID, harvest_probability=0)
+    single = gym.make(ID, harvest_probability=0)
+    views, _ = team.reset(seed=4)
+    whole, _ = single.reset(seed=4)
+    rng = np.random.default_rng(0)
     while team.agents:
         np.testing.assert_array_equal(team.state(), whole)
         for k, name in enumerate(team.agents):

@@ -36,7 +36,9 @@ def test_a_marker_is_named_however_many_rows_it_fills_and_nothing_else_is(marker
 
 def test_two_markers_a_whole_link_and_other_units():
     rows = noisy_rows()
-    rows[:5, 0], rows[5:9, 0], rows[:, 2] = -127, -128, -200
+    rows[:5, 0] = -127
+    rows[5:9, 0] = -128
+    rows[:, 2] = -200
     with pytest.warns(UserWarning, match="looks like a marker") as caught:
         read_text(format_trace(-rows), unit="path-loss-db")
     assert sorted(str(warning.message).split()[1] for warning in caught) == ["127", "128", "200"]

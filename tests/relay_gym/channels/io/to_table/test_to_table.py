@@ -103,7 +103,8 @@ FRAMES = {
 
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_files(suffix):
-    wide, long = Path(f"wide.{suffix}"), Path(f"long.{suffix}")
+    wide = Path(f"wide.{suffix}")
+    long = Path(f"long.{suffix}")
     WRITERS[suffix](WIDE, wide)
     WRITERS[suffix](LONG, long)
     np.testing.assert_allclose(decibels(rg.read_trace(wide)), DB)

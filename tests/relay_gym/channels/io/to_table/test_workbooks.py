@@ -33,7 +33,8 @@ def test_what_is_hidden_is_pointed_out():
     with pytest.warns(UserWarning, match="2 hidden or filtered rows are read too, first row 4"):
         np.testing.assert_allclose(states_db(rg.read_trace(save(sheet))), TRACE_DB)
     sheet = make_sheet([[*BY_NUMBER], *TRACE_DB.tolist()])
-    sheet.parent.active, sheet.sheet_state = sheet.parent.create_sheet(), "hidden"
+    sheet.parent.active = sheet.parent.create_sheet()
+    sheet.sheet_state = "hidden"
     with pytest.warns(UserWarning, match="'Sheet' is hidden"):
         rg.read_trace(save(sheet))
 

@@ -48,7 +48,9 @@ def test_a_scale_that_cannot_be_applied_is_refused():
 def test_long_ids_stay_exact_beside_a_fill_value():
     s, r, d = (2**60 + place for place in range(3))
     with h5py.File("n.h5", "w") as file:
-        file["tx"], file["rx"], file["gain"] = [s, s, r, -1], [d, r, d, s], [-80] * 4
+        file["tx"] = [s, s, r, -1]
+        file["rx"] = [d, r, d, s]
+        file["gain"] = [-80] * 4
         file["tx"].attrs["_FillValue"] = -1
     with pytest.warns(UserWarning, match="dropped 1 of 4"):
         assert rg.read_network("n.h5", missing="drop").triples() == [(s, r, d)]

@@ -61,7 +61,8 @@ def test_columns_by_number(content):
 
 
 def test_names_in_another_code_page():
-    content, names = ("а,б,в\n" + TRACE_ROWS).encode("cp1251"), {"sd": "а", "sr": "б", "rd": "в"}
+    content = ("а,б,в\n" + TRACE_ROWS).encode("cp1251")
+    names = {"sd": "а", "sr": "б", "rd": "в"}
     np.testing.assert_allclose(read_text(content, names, encoding="cp1251"), TRACE_DB)
 
 
