@@ -20,9 +20,8 @@ from relay_gym.envs.action_spaces import action_check, random_actions
 # others depends on the policy. Like parts, such as carriers, count as one, since their number may change.
 TrainingRange = tuple[tuple[int, float, float], ...]
 
-# The latter counts each relay or carrier.
 _SAMPLED_SLOTS = 32_000
-_MOST_SAMPLED_STATES = 160_000
+_MOST_SAMPLED_STATES = 160_000  # counting each relay or carrier
 _MARGIN = 0.05  # of a range's width: training met more states than the sample has.
 _TOLERATED_SHARE = 0.05
 _CHECKED_EPISODES = 64  # of each batch, or more if they are short

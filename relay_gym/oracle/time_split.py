@@ -42,7 +42,7 @@ _Search = tuple[float, float, float, float, float, float, FloatArray]
 _LOG_ODDS, _SLOPE, _SPLITS, _THETA, _SOURCE_USE, _RELAY_USE = range(6)
 _FOUND, _INFEASIBLE, _UNSETTLED = range(3)
 
-# in the log of theta's odds
+# These two are in the log of theta's odds.
 _USUAL_SLOPE = 2.7
 _LONGEST_STRIDE = 2.0
 _WIDEST_STEP = 32.0  # in the log of the price

@@ -24,7 +24,7 @@ _COLUMN_IN = 3.5
 _HEIGHT_IN = 2.35
 _LEGEND_ROW_IN = 0.15
 _DPI = 300
-# of the legend
+# The legend's measures.
 _LETTERS_A_ROW = 66
 _LETTERS_A_KEY = 10
 # STIX comes with Matplotlib, and matches the Times of IEEE's papers.

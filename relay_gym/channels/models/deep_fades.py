@@ -21,7 +21,7 @@ _SHARES = np.array([0.5, 0.25, 0.125, 0.125])
 _TILTS_OF_DIRECT = np.array([0.0, 0.7, 0.7, 0.7])
 _SHADOWING_TILTS_OF_RELAYED = np.array([0.0, 0.0, 0.35, 0.35])
 _FADING_TILTS_OF_RELAYED = np.array([0.0, 0.0, 0.5, 0.95])
-# when tilted, in the model's deviations
+# Tilted shadowing, in the model's deviations.
 _SHADOWING_MEAN = -2.0
 _SHADOWING_DEVIATION = 1.4
 # A state's tilted links all fade to one level, since they must fail together for the same rate to be lost.

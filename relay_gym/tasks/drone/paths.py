@@ -19,9 +19,8 @@ class Airspace:
 
     def __init__(self, radio_map: RadioMap, costs: FloatArray, move_cost: float) -> None:
         """`costs` are indexed [place, row, column]."""
-        # One border lies between two rows.
         self.move_cost = move_cost
-        self.width = costs.shape[2] + 1
+        self.width = costs.shape[2] + 1  # One border lies between two rows.
         self.costs = np.pad(costs, ((0, 0), (1, 1), (0, 1)), constant_values=np.inf).reshape(len(costs), -1)
         self.is_inside = np.isfinite(self.costs[0])
         self.moves = STEPS @ (self.width, 1)

@@ -19,8 +19,12 @@ def test_functions_of_one_observation_or_a_batch():
 
 
 def test_a_function_that_mixes_a_batchs_rows_is_given_one_at_a_time():
-    mixing = lambda o: o / o.max()
-    strict = lambda o: o.reshape(4) / o.max()
+    def mixing(o):
+        return o / o.max()
+
+    def strict(o):
+        return o.reshape(4) / o.max()
+
     assert len({ra.evaluate(f, "RelayPower-v0", states=1000).cost for f in (mixing, strict)}) == 1
     assert ra.evaluate(lambda observation: 1.0, "RelayDeadline-v0", states=80).outage == 0
 

@@ -42,9 +42,8 @@ def open_session(graph: Graph) -> Any:
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # By default it reports its use to its makers.
     runtime = importing.import_extra("onnxruntime", "onnx")
     options = runtime.SessionOptions()
-    # Its errors come as exceptions too.
     options.intra_op_num_threads = 1
-    options.log_severity_level = 4
+    options.log_severity_level = 4  # Its errors come as exceptions too.
     try:
         session = runtime.InferenceSession(graph.content, options, ["CPUExecutionProvider"])
     except Exception as error:  # Its exceptions share no other base.
