@@ -1,5 +1,6 @@
 """The base of the tasks that have a causal optimum."""
 
+import copy
 import hashlib
 import pickle
 from abc import abstractmethod
@@ -58,18 +59,25 @@ class PlannedTask(Task):
 
     @cached_property
     def _optimum(self) -> CausalOptimum:
+        unplannable = self._unplannable()
+        # Its own methods would tie the task into a cycle, and its episodes would outlive their use.
+        task = copy.copy(self)
         return CausalOptimum(
-            make_solver=self._make_solver,
-            unplannable=self._unplannable(),
+            make_solver=task._make_solver,
+            unplannable=unplannable,
             too_large=self._too_large(),
-            find_departure=self._find_departure,
-            audit=self._audit,
-            identify=self._identify,
+            find_departure=task._find_departure,
+            audit=task._audit,
+            identify=task._identify,
         )
 
     def _make_spare(self) -> Self:
         """The same task, which has played nothing."""
-        return type(self)(**self.arguments())
+        arguments = self.arguments()
+        spare = type(self)(**arguments)
+        # A subclass may convert an argument, and has now done so twice.
+        vars(spare).update({name: getattr(self, name) for name in arguments})
+        return spare
 
     def _audit(self, plan: Any, claim: Claim) -> str | None:
         """Through the public methods, since a subclass may add to what they state or do."""

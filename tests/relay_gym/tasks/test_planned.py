@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import weakref
 
 import gymnasium as gym
 import numpy as np
@@ -158,3 +159,28 @@ def test_a_plan_is_shared_only_by_our_own_tasks_with_equal_arguments():
     assert solver(channel=trace(-120)) is solver(channel=trace(-120)) is not solver(channel=trace(-121))
     assert solver(own) is not solver(own)
     assert solver(channel=InTurn()) is not solver(channel=InTurn())
+
+
+@pytest.mark.parametrize("env_id", SMALL)
+def test_a_task_that_has_planned_is_freed_with_its_last_reference(env_id):
+    arguments, accuracy = SMALL[env_id]
+    task = type(gym.make(env_id).unwrapped.task)(horizon=2, **arguments)
+    task.reset(np.random.default_rng(0), 2)
+    task.causal_action(**accuracy)
+    reference = weakref.ref(task)
+    del task
+    assert reference() is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_argument_that_a_subclass_converts_is_planned_as_it_is_played():
+    class Doubling(rg.tasks.BufferTask):
+        def __post_init__(self):
+            super().__post_init__()
+            self.outage_penalty *= 2
+
+    costs = (
+        kind(outage_penalty=penalty, relays=1).causal_cost(samples=50)
+        for kind, penalty in ((Doubling, 3), (rg.tasks.BufferTask, 6))
+    )
+    assert next(costs) == next(costs)
