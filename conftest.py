@@ -1,5 +1,6 @@
 """Fixtures for the tests, and for the examples in the packages' docstrings."""
 
+import functools
 import gc
 import hashlib
 import os
@@ -111,10 +112,24 @@ def _shares_causal_plans():
         yield
 
 
-@pytest.fixture(autouse=True)
-def _forgets_kept_plans(monkeypatch):
-    """Tests change the planner's settings, which do not tell kept plans apart."""
-    monkeypatch.setattr("relay_gym.planning.causal._kept", {})
+@pytest.fixture(scope="session", autouse=True)
+def _keeps_plans_by_the_planners_settings():
+    """Tests change those settings. Under equal ones they share a plan, with its cost and its audits."""
+    from relay_gym.planning import causal, planner, sampling
+    from relay_gym.tasks.planned import PlannedTask
+
+    identify = PlannedTask._identify
+
+    @functools.wraps(identify)  # A bound method is pickled by its name.
+    def with_settings(task):
+        limits = planner.TOLERANCE, planner._MOST_BATCHES, planner._MOST_FOR_A_PLAN, planner._MOST_FOR_A_COST
+        key = identify(task)
+        return key and (key, *limits, *planner._SIZES, planner.draw_sample, sampling._BATCH)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(PlannedTask, "_identify", with_settings)
+        patch.setattr(causal, "_MOST_KEPT", 64)
+        yield
 
 
 @pytest.fixture

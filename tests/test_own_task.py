@@ -169,6 +169,7 @@ def test_spawned_environments_find_the_task():
 
 
 @pytest.mark.parametrize("factor", [2.0, 0.9])
+@pytest.mark.filterwarnings("ignore:the causal optimum is no bound")
 def test_check_contract_holds_a_stated_cost_against_its_policy(factor):
     wrong = variant(
         rg.tasks.DroneTask, causal_cost=lambda task: factor * rg.tasks.DroneTask.causal_cost(task)
@@ -177,6 +178,7 @@ def test_check_contract_holds_a_stated_cost_against_its_policy(factor):
         ra.check_contract(wrong, {"horizon": 6, "channel": {"city": {"size": 6}}})
 
 
+@pytest.mark.filterwarnings("ignore:its regret is")
 def test_check_contract_finds_a_wrong_bound(circuit):
     def forgets_regret(task, actions):
         outcome = rg.tasks.SplitTask.play(task, actions)

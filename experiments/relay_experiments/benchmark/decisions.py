@@ -69,7 +69,7 @@ def _break_down_regret(task: Task, actions: NDArray[Any], env_seed: int) -> Regr
     )
 
 
-def _average_by(values: NDArray[np.number], regrets: FloatArray) -> list[list[float]]:
+def _average_by(values: NDArray[Any], regrets: FloatArray) -> list[list[float]]:
     """Pairs of a mean value and a mean regret: for each value, or for each of some equal ranges."""
     distinct, bins = np.unique(values, return_inverse=True)
     if len(distinct) > _MOST_BINS:

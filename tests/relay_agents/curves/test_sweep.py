@@ -205,7 +205,10 @@ def test_a_point_takes_the_arguments_as_they_were_given():
     ra.curve(policies, SPLIT, "outage_penalty", [3], env_args=given, states=20, bound=False)
     assert limits == {20}
     assert (
-        ra.curve(policies, "Doubling-v0", "outage_penalty", [3], states=20, bound=False)["cost"].item() == 6
+        ra.curve(lambda o: [-1, -1], "Doubling-v0", "outage_penalty", [3], states=20, bound=False)[
+            "cost"
+        ].item()
+        == 6
     )
 
 

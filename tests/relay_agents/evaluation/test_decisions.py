@@ -3,10 +3,12 @@ import numpy as np
 import pytest
 
 import relay_agents as ra
+import relay_gym as rg
 
+FEW_STATES = rg.TraceChannel(rg.Gains.from_db([-85, -88, -92], -80, -86), shuffle=True)  # Quick to plan.
 SEQUENTIAL = {
     "RelayDeadline-v1": ("equal-rates", {"horizon": 4, "payload": 2, "outage_penalty": 1}),
-    "RelayHarvest-v0": ("spend-all", {"horizon": 4}),
+    "RelayHarvest-v0": ("spend-all", {"horizon": 4, "rate_range": [1, 1], "channel": FEW_STATES}),
     "RelaySelect-v0": ("random", {"horizon": 4, "relays": 2}),
     "RelayBuffer-v0": ("max-link", {"horizon": 4}),
     "RelayDrone-v0": ("random", {"horizon": 4}),

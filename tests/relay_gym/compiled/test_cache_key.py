@@ -31,9 +31,7 @@ def test_a_key_changes_with_what_its_kernels_use_and_with_nothing_else():
     edit("compiled/lane_loop.py", "WIDTH = 16", "WIDTH = 8")  # It takes only an intrinsic from there.
     assert changed_keys((MODULES[0], IN_LANES)) == [IN_LANES]
     edit("compiled/lane_loop.py", "WIDTH = 8", "WIDTH = 16")
-    edit(
-        "oracle/regimes.py", "SURPLUS = 0, 1, 2", "SURPLUS = 0, 2, 1"
-    )  # Constants, in a file with no kernel.
+    edit("oracle/regimes.py", "SURPLUS = 2", "SURPLUS = 1")  # Constants, in a file with no kernel.
     assert changed_keys() == list(MODULES[1:])
     edit("elementary.py", "low + middle * x4", "middle * x4 + low")  # A kernel that theirs call in turn.
     assert changed_keys() == list(MODULES)

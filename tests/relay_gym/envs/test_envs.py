@@ -84,7 +84,7 @@ def test_a_task_with_another_oracle_gives_no_solution():
             return 2 * super()._solve()
 
     rg.register("Dearer-v0", Dearer)
-    for env_id, message in (("Dearer-v0", "changes the oracle"), ("RelayHarvest-v0", "oracle_action")):
+    for env_id, message in (("Dearer-v0", "changes the oracle"), ("RelayHarvest-v0", "causal_action")):
         env = gym.make_vec(env_id, 8)
         env.reset(seed=0)
         env.step(env.action_space.sample())

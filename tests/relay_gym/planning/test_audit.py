@@ -11,7 +11,7 @@ from relay_gym.planning import planner
 pytestmark = pytest.mark.usefixtures("_rough_tuning_and_plans")
 TASKS = {
     "RelayDeadline-v1": {"horizon": 4, "payload": 2, "outage_penalty": 1},
-    "RelayHarvest-v0": {"horizon": 4},
+    "RelayHarvest-v0": {"horizon": 4, "rate_range": [1, 1], "channel": {"shadowing_db": 0}},
     "RelayDrone-v0": {"horizon": 4},
 }
 

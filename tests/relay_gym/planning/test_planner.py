@@ -138,7 +138,6 @@ def test_scores_carry_the_warning():
 def test_a_plan_that_fails_on_fresh_states_is_made_again_on_more(monkeypatch):
     def plan(*sizes):
         monkeypatch.setattr("relay_gym.planning.planner._SIZES", [Size(*size) for size in sizes])
-        monkeypatch.setattr("relay_gym.planning.causal._kept", {})
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             gym.make("RelaySelect-v0", relays=2).unwrapped.task._optimum.plan()
