@@ -63,6 +63,9 @@ def run_shell_line(line, cli):
     ids=lambda page: page.name,
 )
 @pytest.mark.usefixtures("_rough_tuning_and_plans")
+@pytest.mark.filterwarnings(
+    "ignore:You are using the legacy TorchScript", "ignore:The feature will be removed"
+)
 def test_code_blocks_run(page, cli, monkeypatch):
     def short_settings(learner, setup, *overrides):
         return settings.settings_for(learner, setup, *overrides, {"steps": 1000})

@@ -365,6 +365,12 @@ class Task(ABC):
             "info['regret'] is what each decision costs"
         )
 
+    def _explain_no_values(self) -> str | None:
+        if not self.defines("cost_to_go"):
+            return self._explain_no_optimum()
+        failed = (bound for bound in self.bounds() if bound.holds == "expectation" and bound.fails)
+        return next((f"the causal optimum does not apply: {bound.fails}" for bound in failed), None)
+
     def _describe_state(self) -> tuple[str, NDArray[Any]] | None:
         """For a report: a label, and the number that says most about each episode's state."""
         return None
@@ -567,10 +573,7 @@ def describe_state(task: Task) -> tuple[str, NDArray[Any]] | None:
 
 def explain_no_values(task: Task) -> str | None:
     """Why `cost_to_go` does not apply, if it does not."""
-    if not task.defines("cost_to_go"):
-        return task._explain_no_optimum()
-    failed = (bound for bound in task.bounds() if bound.holds == "expectation" and bound.fails)
-    return next((f"the causal optimum does not apply: {bound.fails}" for bound in failed), None)
+    return task._explain_no_values()
 
 
 def has_drawn_gains(task: Task) -> bool:

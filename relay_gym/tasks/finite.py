@@ -289,8 +289,8 @@ class FiniteTask(PlannedTask):
             stakes=self._stakes,
         )
 
-    def _values_its_play(self) -> bool:
-        return True  # `_find_departure` sees to that.
+    def _explain_unknown_play(self) -> str | None:
+        return None  # `_find_departure` holds it to the rules.
 
     def _find_departure(self) -> str | None:
         spare = self._make_spare()

@@ -53,9 +53,17 @@ class PlannedTask(Task):
         """How the play strays from the problem that is planned, if that can be told exactly."""
         return None
 
-    def _values_its_play(self) -> bool:
-        """Whether `_value` knows what `play` does."""
-        return is_built_in(type(self).play)
+    def _explain_unknown_play(self) -> str | None:
+        """Why `_value` may not know what `play` does."""
+        if is_built_in(type(self).play) or not is_built_in(type(self).cost_to_go):
+            return None
+        return (
+            f"{type(self).__name__} has its own play, so it needs its own cost_to_go; that may call the "
+            "inherited one, if actions mean and cost the same"
+        )
+
+    def _explain_no_values(self) -> str | None:
+        return super()._explain_no_values() or self._explain_unknown_play()
 
     @cached_property
     def _optimum(self) -> CausalOptimum:
@@ -105,11 +113,8 @@ class PlannedTask(Task):
         return self._follow(self._optimum.plan(**accuracy))
 
     def cost_to_go(self, actions: NDArray[Any] | None = None, **accuracy: Any) -> FloatArray:
-        if not self._values_its_play() and is_built_in(type(self).cost_to_go):
-            raise ValueError(
-                f"{type(self).__name__} has its own play, so it needs its own cost_to_go; that may call the "
-                "inherited one, if actions mean and cost the same"
-            )
+        if reason := self._explain_unknown_play():
+            raise ValueError(reason)
         plan = self._optimum.plan(**accuracy)
         if self.slot == self.horizon:
             return np.zeros(self.count)

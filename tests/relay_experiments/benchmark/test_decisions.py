@@ -40,3 +40,13 @@ def test_a_report_shows_where_regret_arises_and_who_trained_on_it():
     assert parts["state_label"] == "distance to the user (cells)"
     assert "regret_breakdown" not in rows["causal-optimum"]
     assert "Regret by state" in Path("out/report.html").read_text()
+
+
+def test_a_task_whose_play_cannot_be_valued_gets_its_report_without_that_figure():
+    rg.register(
+        "Own-v0", type("Own", (rg.tasks.DroneTask,), {"play": lambda *given: rg.tasks.DroneTask.play(*given)})
+    )
+    config = {"environments": [{"id": "Own-v0", "args": ARGS}], "states": 400}
+    (board,) = run_benchmark(config, "out", jobs=1).results["environments"]
+    assert board["reference"] == "causal-optimum"
+    assert not any("regret_breakdown" in row for row in board["rows"])
