@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from relay_gym.importing import is_built_in
+
 # Release 0.3 stored these, and a subclass has those of its bases. Never add a name: that would change files.
 _ALWAYS_STORED = {
     "System": "source_power_w relay_power_w noise_w theta",
@@ -49,7 +51,7 @@ def list_always_stored(kind: type) -> set[str]:
 
 
 def _list_our_bases(kind: type) -> list[type]:
-    return [base for base in kind.__mro__ if base.__module__.startswith("relay_gym.")]
+    return [base for base in kind.__mro__ if is_built_in(base)]
 
 
 @cache

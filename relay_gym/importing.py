@@ -39,3 +39,7 @@ def import_extra(name: str, extra: str) -> Any:
         raise ValueError(
             f"{name} is missing; it is in relay-gym's {extra} extra: pip install '.[{extra}]'"
         ) from None
+
+
+def is_built_in(class_or_function: Any) -> bool:
+    return class_or_function.__module__.startswith("relay_gym.")

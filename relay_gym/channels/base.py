@@ -7,6 +7,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.array_types import FloatArray
+from relay_gym.importing import is_built_in
 from relay_gym.link import LINKS, Gains, System
 
 Axis = tuple[str, int]  # `relays` or `carriers`, and how many
@@ -178,9 +179,7 @@ class _CustomChannel(BaseChannel):
 
 def adapt(channel: Channel) -> BaseChannel:
     """`channel` itself if it is built in, and otherwise an adapter that assumes nothing of it."""
-    if isinstance(channel, BaseChannel) and (
-        channel.answers_for_subclasses or type(channel).__module__.startswith("relay_gym.")
-    ):
+    if isinstance(channel, BaseChannel) and (channel.answers_for_subclasses or is_built_in(type(channel))):
         return channel
     return _CustomChannel(channel)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from relay_gym.costs import SlotParams, make_params
 from relay_gym.envs.task import Task
+from relay_gym.importing import is_built_in
 from relay_gym.link import Gains
 from relay_gym.physics import Powers
 from relay_gym.tasks.outcomes import ORACLE_KEYS, SLOT_KEYS, Slots
@@ -73,7 +74,3 @@ class SlotTask(CompiledTask):
         slot = self._pictured_slot()
         oracle = self._oracle_phases(episode, slot)
         return draw_allocation(self, slot, episode, self.gains[slot, episode], oracle, self._gauge(episode))
-
-
-def is_built_in(class_or_function: Any) -> bool:
-    return class_or_function.__module__.startswith("relay_gym.")

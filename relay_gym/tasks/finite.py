@@ -15,6 +15,7 @@ from relay_gym import checks
 from relay_gym.array_types import FloatArray, IndexArray
 from relay_gym.envs.declarations import Baseline
 from relay_gym.envs.task import Outcome
+from relay_gym.importing import is_built_in
 from relay_gym.link import LINKS, Gains
 from relay_gym.planning.counters import Counters, Events
 from relay_gym.planning.finite import check_costs
@@ -22,7 +23,6 @@ from relay_gym.planning.finite_problem import FinitePlan, FiniteProblem
 from relay_gym.planning.planner import Planner
 from relay_gym.planning.replay import Drawn, find_departure
 from relay_gym.planning.rules import PlayedSlot, Rules, Stakes
-from relay_gym.tasks.base import is_built_in
 from relay_gym.tasks.planned import PlannedTask, value_choices
 
 _MOST_COSTS_BY_STATE = 256  # states × choices. The planner prices 131,072 samples at once.

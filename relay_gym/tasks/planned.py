@@ -16,9 +16,9 @@ from relay_gym.array_types import FloatArray
 from relay_gym.channels.base import adapt
 from relay_gym.envs.declarations import Baseline, Bound
 from relay_gym.envs.task import Task
+from relay_gym.importing import is_built_in
 from relay_gym.planning.audit import Claim, find_contradiction
 from relay_gym.planning.causal import CAUSAL, CausalOptimum, KnownPlan, Solver
-from relay_gym.tasks.base import is_built_in
 
 
 @dataclass(kw_only=True, eq=False)
