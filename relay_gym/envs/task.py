@@ -133,14 +133,11 @@ class Task(ABC):
 
     def _check_limits(self, declarer: type[Any]) -> None:
         for own in dataclasses.fields(declarer):
-            # A type need not be hashable, as when it is annotated with a list.
-            check = next((check for kind, check in _CHECKS.items() if kind == own.type), None)
-            if check and "limits" in own.metadata:
+            if "limits" in own.metadata and own.type in _CHECKS:
                 options = {"strict": True} if own.metadata.get("strict") else {}
+                value = getattr(self, own.name)
                 setattr(
-                    self,
-                    own.name,
-                    check(own.name, getattr(self, own.name), *own.metadata["limits"], **options),
+                    self, own.name, _CHECKS[own.type](own.name, value, *own.metadata["limits"], **options)
                 )
 
     @property
