@@ -55,9 +55,15 @@ def _make_leaderboard(entry: Entry, participants: list[Participant], test_seed: 
     reference = task.reference
     if reference not in baselines or reference in refuted or baselines[reference].cost == 0.0:
         reference = None
-    rows = [_make_row(each, bounds, baselines, reference) for each in participants]
+    beaten = [
+        explain_beaten_bound([run.scores for run in each.runs], baselines.values()) for each in participants
+    ]
+    rows = [
+        _make_row(each, bounds, baselines[reference] if reference else None, caution)
+        for each, caution in zip(participants, beaten, strict=True)
+    ]
     cautions = [f"Caution: {caution}." for row in rows if row.is_bound for caution in row.cautions]
-    if below := [each.policy for each in participants if _find_beaten_bound(each, baselines)]:
+    if below := [row.policy for row, caution in zip(rows, beaten, strict=True) if caution]:
         cautions.append(f"Caution: it is beaten by {', '.join(below)}.")
     leaked = [
         each.policy
@@ -89,17 +95,13 @@ def _make_leaderboard(entry: Entry, participants: list[Participant], test_seed: 
     return add_regret_breakdowns(board, first_runs, entry.scoring_setup, TEST_SEEDS + test_seed)
 
 
-def _find_beaten_bound(participant: Participant, baselines: dict[str, Scores]) -> str | None:
-    return explain_beaten_bound([run.scores for run in participant.runs], baselines.values())
-
-
 def _make_row(
-    participant: Participant, bounds: list[Bound], baselines: dict[str, Scores], reference: str | None
+    participant: Participant, bounds: list[Bound], reference: Scores | None, beaten: str | None
 ) -> Row:
+    """`beaten` is the caution for a policy that is below a bound."""
     runs = participant.runs
     bounds = bounds if participant.kind == "baseline" else []
-    scores = _summarise_seeds([run.scores for run in runs], baselines[reference] if reference else None)
-    beaten = _find_beaten_bound(participant, baselines)
+    scores = _summarise_seeds([run.scores for run in runs], reference)
     if bounds and bounds[0].policy == participant.policy and bounds[0].holds != "expectation":
         for name in (name for name, score in BUILT_IN.items() if score.is_against_the_bound):
             scores[name] = Score(value=scores[name].value, interval=None)  # 0 by definition, and no estimate.
