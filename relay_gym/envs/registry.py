@@ -46,7 +46,9 @@ def register(env_id: str, task_class: type[Task]) -> None:
     _check_class(task_class)
     known = _TASK_CLASSES.get(env_id)
     # A class of the same name is the same one defined again, as in a notebook or a worker.
-    redefined = known is not None and known.__name__ == task_class.__name__ and not _is_built_in(known)
+    redefined = (
+        known is not None and known.__name__ == task_class.__name__ and not importing.is_built_in(known)
+    )
     if env_id in gymnasium.registry and known is not task_class and not redefined:
         raise ValueError(f"the id {env_id} is taken; choose another")
     _TASK_CLASSES[env_id] = task_class
@@ -59,13 +61,13 @@ def register(env_id: str, task_class: type[Task]) -> None:
         )
 
 
-def _is_built_in(task_class: type[Task]) -> bool:
-    return task_class.__module__.startswith("relay_gym.")
-
-
 def _importable_id(env_id: str, task_class: type[Task]) -> str:
     """A spawned process and a stored dataset get only the spec, so that names the module."""
-    is_loaded = _is_built_in(task_class) or task_class.__module__ in ("__main__", "__mp_main__", "builtins")
+    is_loaded = importing.is_built_in(task_class) or task_class.__module__ in (
+        "__main__",
+        "__mp_main__",
+        "builtins",
+    )
     return env_id if is_loaded else f"{task_class.__module__}:{env_id}"
 
 
