@@ -29,7 +29,7 @@ _MOST_FOR_A_PLAN = 1e11
 _MOST_FOR_A_COST = 1e12
 _QUICK = 5e7  # A plan of fewer takes a few hundredths of a second.
 _SIZES = [Size(1, 2**15, 2**11), Size(4, 2**16, 2**13), Size(24, 2**17, 2**15)]  # to try in turn
-# An audit plays so many slots for each state that was planned on, which takes under a fifth of the time.
+# An audit plays so many slots for each state that was planned on, to keep its time in proportion.
 _AUDITED_A_STATE = 2
 _LEAST_AUDITED = 2**12
 _MOST_AUDITED = 2**21

@@ -136,6 +136,10 @@ class PlannedTask(Task):
         return {**super().baselines(), CAUSAL: causal}
 
 
+def get_optimum(task: PlannedTask) -> CausalOptimum:
+    return task._optimum
+
+
 def value_choices(totals: FloatArray, choices: NDArray[Any]) -> FloatArray:
     """From totals indexed [episode, choice]. A forbidden choice is played as choice 0."""
     chosen = totals[np.arange(len(totals)), choices]

@@ -80,7 +80,8 @@ def speed(
         list[str] | None,
         typer.Argument(
             metavar="[PART]...",
-            help="solvers, environments, planner, start, training, growth, curves or files; by default all.",
+            help="solvers, environments, planner, decisions, start, training, growth, curves or files; "
+            "by default all.",
         ),
     ] = None,
     save: Save = None,

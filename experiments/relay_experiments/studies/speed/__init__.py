@@ -6,6 +6,7 @@ from functools import partial
 from relay_experiments.reporting.tables import TitledTable
 from relay_experiments.studies.speed import (
     curves,
+    decisions,
     environments,
     files,
     growth,
@@ -23,6 +24,7 @@ def tables(parts: Sequence[str], scale: float, run_command: files.RunCommand) ->
         "solvers": solvers.tables,
         "environments": environments.tables,
         "planner": planning.tables,
+        "decisions": decisions.tables,
         "start": start.tables,
         "training": training.tables,
         "growth": growth.tables,

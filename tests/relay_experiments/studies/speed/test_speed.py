@@ -18,6 +18,8 @@ def test_speed_reports_every_peer_and_task(cli, monkeypatch):
         "max_rate",
         "read_network",
         "NumPy, broadcast",
+        "decisions, RelayDrone-v0",
+        "Audit",
         *set(rg.ENV_IDS) - {"RelayDeadline-v0", "RelayDelayedCsi-v0"},
     ):
         assert name in Path("speed.md").read_text()
