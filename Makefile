@@ -14,7 +14,7 @@ CREDIT_munich = Scene: Munich in Sionna RT, made from OpenStreetMap's data (Open
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-quick lint docs test-lowest test-install examples results results-curves results-two-hop \
-  results-memory results-limit results-suite results-measured
+  results-memory results-limit results-suite results-verify results-measured
 
 run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
@@ -87,6 +87,11 @@ suite-%: $(VENV)/.run
 	rm -rf $(RUNS)-suite/all
 	$(BIN)/relay-gym suite --out $(RUNS)-suite/all
 	cp $(RUNS)-suite/all/suite.md $(RUNS)-suite/all/suite.png $(RESULTS)
+
+results-verify: $(VENV)/.run
+	rm -f runs/verify.md
+	$(BIN)/relay-gym verify --save runs/verify.md
+	cp runs/verify.md $(RESULTS)
 
 results-curves: $(VENV)/.run
 	$(BIN)/relay-gym benchmark --config experiments/curves.toml --out $(RUNS)-curves

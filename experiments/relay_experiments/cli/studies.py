@@ -18,6 +18,7 @@ Save = Annotated[
 def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> None:
     from relay_agents import files
     from relay_experiments.reporting.markdown import markdown_table
+    from relay_gym import __version__
     from relay_gym.progress import show_progress
 
     if save and save.exists():
@@ -33,7 +34,7 @@ def _show(tables: Iterable[tuple[str, list[list[str]]]], save: Path | None) -> N
         common.print_table(rows, title)
         sections.append(f"## {title}\n\n{markdown_table(rows)}")
     if save:
-        files.write_atomically(save, "\n".join(sections))
+        files.write_atomically(save, "\n".join([*sections, f"Made by relay-gym {__version__}.\n"]))
 
 
 def reproduce(out: common.Out = None, scale: Scale = 1.0) -> None:

@@ -119,6 +119,7 @@ def test_output_that_lacks_a_letter_spells_it_out(cli, monkeypatch, encoding):
     printed = Path("printed").read_text(encoding)
     assert all(words in printed for words in (r"\u0141eba.csv", "theta = 0.5", ">= 2"))
     assert "| ≥ 2 |" in Path("t.md").read_text("utf-8")
+    assert Path("t.md").read_text("utf-8").endswith(f"Made by relay-gym {rg.__version__}.\n")
 
 
 def test_train_then_evaluate(cli):
