@@ -2,7 +2,7 @@
 
 import io
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,13 @@ from relay_experiments.reporting.tables import choose_ranking_columns, point_to_
 from relay_gym.oracle.regimes import NAMES as REGIMES
 from relay_gym.rendering import plain_style
 
-_PANEL_IN = (4.2, 3.6)
+_PANEL_IN = (4.2, 3.4)  # without its legend
 _PANELS_A_ROW = 3
 _DPI = 130
 _FLOOR_DB = 1e-4  # A log axis has no place for a gap of 0.
 _LONGEST_LABEL = 32
+_LONGEST_LABEL_OF_TWO_COLUMNS = 22
+_LEGEND_LINE_IN = 0.2
 _OTHER_CURVES = "Other learning curves"
 _OTHERS: dict[str, Any] = {"color": plot_style.GREY, "marker": "."}
 _POINT: dict[str, Any] = {"linestyle": "none", "markersize": 7, "clip_on": False}
@@ -55,11 +57,32 @@ def _choose_looks(board: Leaderboard) -> Leaders:
     return leaders
 
 
-def _add_legend(axes: Axes, place: Any = "best") -> None:
+def _count_legend_columns(labels: Iterable[str]) -> int:
+    return 2 if max(map(len, labels), default=0) <= _LONGEST_LABEL_OF_TWO_COLUMNS else 1
+
+
+def _size_panel(leaders: Leaders) -> tuple[float, float]:
+    """In inches, with room for a legend of them all."""
+    labels = [look["label"] for _, look in leaders]
+    lines = -(-len(labels) // _count_legend_columns(labels))
+    return _PANEL_IN[0], _PANEL_IN[1] + _LEGEND_LINE_IN * lines
+
+
+def _add_legend(axes: Axes) -> None:
+    """It stands under the axes, where it hides nothing."""
     handles = {
         str(line.get_label()): line for line in axes.lines if not str(line.get_label()).startswith("_")
     }
-    axes.legend(handles.values(), handles, loc=place, fontsize=8, handlelength=3, framealpha=0.7)
+    axes.figure.legend(
+        handles.values(),
+        handles,
+        loc="outside lower center",
+        ncols=_count_legend_columns(handles),
+        fontsize=8,
+        handlelength=3,
+        columnspacing=1,
+        frameon=False,
+    )
 
 
 def _draw_ranking(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
@@ -159,7 +182,7 @@ def _draw_front(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
     axes.plot(shown, np.interp(shown, outages, energies), color="black", linewidth=1.0, label="the front")
     axes.set(xlabel=_label_axis(board, "outage"), ylabel=make_column(board, "energy").title)
     axes.set(xlim=(0.0, right), ylim=(0.0, None))
-    _add_legend(axes, "lower left")  # No policy lies below the front.
+    _add_legend(axes)
 
 
 def _list_breakdowns(leaders: Leaders) -> list[tuple[Any, dict[str, Any]]]:
@@ -247,7 +270,8 @@ def draw_figure(board: Leaderboard) -> Figure:
     leaders = _choose_looks(board)
     panels = _choose_panels(board, leaders)
     rows, columns = -(-len(panels) // _PANELS_A_ROW), min(len(panels), _PANELS_A_ROW)
-    figure = Figure((_PANEL_IN[0] * columns, _PANEL_IN[1] * rows), _DPI, layout="constrained")
+    width, height = _size_panel(leaders)
+    figure = Figure((width * columns, height * rows), _DPI, layout="constrained")
     for cell, (name, draw) in zip(
         figure.subfigures(rows, columns, False, 0, 0).flat, panels.items(), strict=False
     ):
@@ -264,7 +288,7 @@ def render_pngs(board: Leaderboard) -> tuple[bytes, dict[str, bytes]]:
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())
     panels = {}
-    width, height = (round(side * _DPI) for side in _PANEL_IN)
+    width, height = (round(side * _DPI) for side in _size_panel(_choose_looks(board)))
     for index, axes in enumerate(figure.axes):
         top, left = index // _PANELS_A_ROW * height, index % _PANELS_A_ROW * width
         panels[str(axes.get_label())] = _encode(pixels[top : top + height, left : left + width])
@@ -274,9 +298,10 @@ def render_pngs(board: Leaderboard) -> tuple[bytes, dict[str, bytes]]:
 
 
 def _render_other_curves(board: Leaderboard, rows: list[Row]) -> bytes:
-    figure, (axes,) = plot_style.new_figure(size=_PANEL_IN)
     looks = (look | {"label": _label(row)} for row, look in zip(rows, plot_style.cycle_looks(), strict=False))
-    _draw_learning_curves(axes, board, list(zip(rows, looks, strict=True)))
+    others = list(zip(rows, looks, strict=True))
+    figure, (axes,) = plot_style.new_figure(size=_size_panel(others))
+    _draw_learning_curves(axes, board, others)
     axes.set_title(_OTHER_CURVES)
     return plot_style.encoded(figure, "png", _DPI)
 

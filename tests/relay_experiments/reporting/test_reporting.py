@@ -141,6 +141,16 @@ def test_the_page_leads_with_ones_own_the_bound_and_the_best_rivals():
     assert all({line.get_label() for line in axes.lines} | {"oracle"} == leaders for axes in others)
 
 
+def test_a_legend_lies_under_its_panel_and_within_its_cell():
+    figure = plots.draw_figure(PUBLISHED.environments[0])
+    figure.draw_without_rendering()
+    legends = [(axes, legend.get_window_extent()) for axes in figure.axes for legend in axes.figure.legends]
+    assert len(legends) == 3
+    for axes, legend in legends:
+        assert legend.y1 <= axes.get_tightbbox().y0
+        assert axes.figure.bbox.count_contains(legend.corners()) == 4
+
+
 def test_the_learning_curves_of_the_rest_are_a_click_away():
     _, panels = plots.render_pngs(PUBLISHED.environments[0])
     assert {"Learning curves", "Other learning curves"} < panels.keys()
