@@ -103,7 +103,9 @@ class Runner(NamedTuple):
 
     def run(self, phase: str, jobs: list[Job], out: Path, on_failure: OnFailure | None = None) -> None:
         if pending := list_unfinished(jobs, out):
-            with self.display(f"{phase}: {len(pending)} of {len(jobs)} to do", pending) as on_progress:
+            kept = len(jobs) - len(pending)
+            title = f"{phase}: {len(pending)} to run" + f", {kept} done before" * bool(kept)
+            with self.display(title, pending) as on_progress:
                 run_jobs(jobs, out, self.workers or thread_limit(), self.scheduler, on_progress, on_failure)
 
 
