@@ -66,7 +66,7 @@ results: $(VENV)/.run
 	  mkdir -p $$shipped && cp $$run/agent.json $$run/weights.safetensors $$shipped || exit; \
 	done
 	$(BIN)/relay-gym benchmark --config experiments/benchmark.toml --out $(RUNS)
-	cp $(RUNS)/results.json $(RUNS)/results.md $(RUNS)/RelayPower-v0.png $(RESULTS)
+	cp $(RUNS)/results.json $(RUNS)/results.md $(RESULTS)
 	rm -rf $(RUNS)-transfer
 	for task in Split Power; do \
 	  $(BIN)/relay-gym transfer --env Relay$$task-v0 --out $(RUNS)-transfer/$$task || exit; \
