@@ -49,7 +49,8 @@ def _is_finished(job: Job, out: Path) -> bool:
 
 def _refuse(folder: Path, cause: str = "") -> FileExistsError:
     return FileExistsError(
-        f"{folder} was made with other settings or code{cause}; remove it or choose another --out"
+        f"{folder} was made with other settings or code{cause}; remove it and the other runs that were "
+        "made so, or choose another --out"
     )
 
 

@@ -77,6 +77,6 @@ def suite(
     print(f"\nThe results are in {out}; open {out / 'report.html'}")
     if own and results[-1].failed:
         raise ValueError(
-            f"some runs failed, and count as 0. Repeat with --out {out} to try those again. If you edit your "
-            "code, choose another --out: all runs of a result must be of the same code"
+            f"some runs failed, and count as 0. Repeat with --out {out} to try those again. All runs must be "
+            f"of the same code, so if you edit it, first remove any {out / 'agents'}. That keeps the optima"
         )

@@ -9,7 +9,7 @@ from relay_experiments.suite.records import Result
 from relay_experiments.suite.tables import describe_suite, score_setting
 from relay_gym.rendering import plain_style
 
-_SCORE = "Score: the optimum's cost over the agent's"
+_SCORE = "Score: the optimum's cost divided by the agent's"
 
 
 def _label(result: Result) -> str:
@@ -32,7 +32,7 @@ def draw_figure(results: list[Result]) -> Figure:
         axes.axvline(1.0, color=plot_style.BLACK, linewidth=1.0)
         axes.set(xlim=(0.0, right), xlabel=_SCORE)
     by_setting.set_yticks(places, settings)
-    by_setting.set(ylim=(len(settings) - 0.5, -0.5), title="Each setting (1 is optimal)")
+    by_setting.set(ylim=(len(settings) - 0.5, -0.5), title="Each setting, over its seeds (1 is optimal)")
     profile.set(ylim=(-2.0, 102.0), ylabel="Runs with a higher score (%)", title="Performance profile")
     # A name is no formula, and one that starts with "_" is not to be hidden.
     names = [" " + _label(result).replace("$", r"\$") for result in results]

@@ -104,10 +104,11 @@ def explain_misfit(result: Result, suite: Suite) -> str | None:
     """Why it cannot be ranked on `suite`, if it cannot."""
     if result.suite_version != suite.version:
         return f"it is of version {result.suite_version} of the suite, and not of version {suite.version}"
+    for_trials = f"; to rank trials of its size, give --steps {result.steps} --states {result.states}"
     if result.steps != suite.steps:
-        return f"its budget was {result.steps:,} steps, and not {suite.steps:,}"
+        return f"its budget was {result.steps:,} steps, and not {suite.steps:,}{for_trials}"
     if result.states != suite.states:
-        return f"it was scored on {result.states:,} states, and not on {suite.states:,}"
+        return f"it was scored on {result.states:,} states, and not on {suite.states:,}{for_trials}"
     if missing := [name for name in suite.settings if name not in result.settings]:
         way_out = f"; to rank all on its part, give --actions {result.actions}" * (result.actions != "all")
         return f"it lacks the setting {missing[0]}{way_out}"

@@ -11,8 +11,9 @@ from relay_experiments.suite.records import Result, list_other_references
 from relay_experiments.suite.settings import load_suite
 
 MEANING = (
-    "A run's score is the optimum's cost over its own, so 1 is optimal, and a run that fails has 0. The "
-    "suite's score is the mean of the middle half of all runs. Its 95 % interval is for other training seeds."
+    "A run is one setting with one training seed. Its score is the optimum's cost divided by its own, so 1 "
+    "is optimal, and a run that fails has 0. The score of the suite, or of a setting, is the mean of the "
+    "middle half of its runs. The 95 % interval is for other seeds."
 )
 
 

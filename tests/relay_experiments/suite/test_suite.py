@@ -188,6 +188,7 @@ def test_others_results_are_ranked_and_their_names_stay_text(cli):
         ({"suite_version": 2}, "version 2 of the suite"),
         ({"steps": 10**7}, "its budget was 10,000,000 steps"),
         ({"states": 5}, "scored on 5 states"),
+        ({"steps": 7}, "give --steps 7 --states 3000"),
         ({"format_version": 2}, "upgrade relay-gym"),
         ({"name": "a\nb"}, "one line"),
         ({"name": "mine:train"}, "two results are named"),
