@@ -210,3 +210,13 @@ def test_the_manuals_function_runs(cli):
     Path("small.toml").write_text(re.sub(r"faded.*", "", SMALL))
     assert cli("suite mine:train --out out --seeds 1 --jobs 1")[0] == 0
     assert [0 < scores[0] < 1 for scores in read("out")["settings"].values()] == [True, True]
+
+
+def test_the_readme_and_the_table_have_the_published_scores_of_the_whole_suite():
+    root = Path(__file__).parents[3]
+    published = {result.name: f"{result.score:.3f}" for result in records.load_rivals(WHOLE, [])}
+    for page, row in (
+        ("README.md", r"^\| `([\w-]+)` \|.*\| (\d\.\d+) \|$"),
+        ("experiments/results/suite.md", r"^\| ([\w-]+) \| (\d\.\d+) \|[^|]*\| \d+ \|"),
+    ):
+        assert dict(re.findall(row, (root / page).read_text(encoding="utf-8"), re.MULTILINE)) == published
