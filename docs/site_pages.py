@@ -45,6 +45,7 @@ TABLES = {
     "measured": "AReM",
     "grenoble": "Grenoble",
     "munich": "Munich",
+    "verify": "Exactness, bounds and intervals",
 }
 MOST_FRAMES = 24
 
