@@ -112,7 +112,9 @@ def _draw_ranking(axes: Axes, board: Leaderboard, leaders: Leaders) -> None:
         lowest = (score.interval[0] if score.interval else score.value or 0.0 for score in scores)
         axes.set_xlim(1.5 * min(least, *lowest), 2.0 * max(sizes))
         axes.tick_params("x", labelsize=8)
-    axes.set(xlabel=column.title + remark, ylim=(len(rows) - 0.4, -0.6))
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    # Long names leave the axes narrow, and a centred label would reach into the next panel.
+    axes.set_xlabel(column.title + remark, loc="right")
 
 
 def _list_curves(row: Row) -> list[LearningCurve]:
@@ -288,10 +290,9 @@ def render_pngs(board: Leaderboard) -> tuple[bytes, dict[str, bytes]]:
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())
     panels = {}
-    width, height = (round(side * _DPI) for side in _size_panel(_choose_looks(board)))
-    for index, axes in enumerate(figure.axes):
-        top, left = index // _PANELS_A_ROW * height, index % _PANELS_A_ROW * width
-        panels[str(axes.get_label())] = _encode(pixels[top : top + height, left : left + width])
+    for axes in figure.axes:
+        left, bottom, right, top = map(round, axes.figure.bbox.extents)
+        panels[str(axes.get_label())] = _encode(pixels[len(pixels) - top : len(pixels) - bottom, left:right])
     if others := [row for row in board.shown_rows if _list_curves(row) and row not in board.leading_rows]:
         panels[_OTHER_CURVES] = _render_other_curves(board, others)
     return _encode(pixels), panels

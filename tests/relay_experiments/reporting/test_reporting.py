@@ -9,7 +9,8 @@ from relay_experiments.cli.common import print_table
 from relay_experiments.reporting import columns, latex, plots, report, tables
 from relay_experiments.reporting.records import Leaderboard, Score, read_results
 
-PUBLISHED = read_results(Path(__file__).parents[3] / "experiments/results/results.json")
+RESULTS = Path(__file__).parents[3] / "experiments/results"
+PUBLISHED = read_results(RESULTS / "results.json")
 pytestmark = pytest.mark.draws_reports
 
 
@@ -149,6 +150,14 @@ def test_a_legend_lies_under_its_panel_and_within_its_cell():
     for axes, legend in legends:
         assert legend.y1 <= axes.get_tightbbox().y0
         assert axes.figure.bbox.count_contains(legend.corners()) == 4
+
+
+def test_the_rankings_label_stays_within_its_cell_beside_long_names():
+    board = read_results(RESULTS / "limit.json").environments[0]
+    figure = plots.draw_figure(board)
+    figure.draw_without_rendering()
+    ranking = figure.axes[0]
+    assert ranking.figure.bbox.count_contains(ranking.xaxis.label.get_window_extent().corners()) == 4
 
 
 def test_the_learning_curves_of_the_rest_are_a_click_away():
