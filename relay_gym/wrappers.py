@@ -15,6 +15,8 @@ from relay_gym.envs.task import Task, explain_no_values
 
 __all__ = ["decision_regret", "shaped_reward", "silence_switch"]
 
+MOST_WEIGHT = 1e6
+
 
 def shaped_reward(
     env: Any, outage_weight: float = 0.8, shortfall_weight: float = 8.0, waste_weight: float = 0.0
@@ -51,7 +53,9 @@ def shaped_reward(
             f"{type(task).__name__} has no shaped reward: that needs a gap to the oracle in each slot"
         )
     given = {"outage": outage_weight, "shortfall": shortfall_weight, "waste": waste_weight}
-    weights = {name: checks.number(f"{name}_weight", value, 0.0, 1e6) for name, value in given.items()}
+    weights = {
+        name: checks.number(f"{name}_weight", value, 0.0, MOST_WEIGHT) for name, value in given.items()
+    }
     return (VectorShapedReward if isinstance(env, VectorEnv) else ShapedReward)(env, weights)
 
 

@@ -28,9 +28,7 @@ from relay_agents.learners.network import (
 from relay_agents.learners.settings import ReinforcementSettings, decayed
 from relay_agents.stored.network import Layer, PolicyNetwork
 from relay_agents.stored.sharing import Sharing
-from relay_gym.wrappers import decision_regret, shaped_reward
-
-_MOST_WEIGHT = 1e6  # that `shaped_reward` takes
+from relay_gym.wrappers import MOST_WEIGHT, decision_regret, shaped_reward
 
 
 def make_envs(setup: Setup, count: int, settings: ReinforcementSettings) -> list[Any]:
@@ -47,7 +45,7 @@ def _make_rewarding(setup: Setup, count: int, settings: ReinforcementSettings) -
         return setup.make_env(count, reward=settings.reward)
     factor = settings.find_penalty_factor(setup.task)
     weights = (settings.outage_weight, settings.shortfall_weight)
-    return shaped_reward(setup.make_env(count), *(min(factor * weight, _MOST_WEIGHT) for weight in weights))
+    return shaped_reward(setup.make_env(count), *(min(factor * weight, MOST_WEIGHT) for weight in weights))
 
 
 def _seed_environment(model: Any, seed: int) -> None:
