@@ -16,7 +16,7 @@ from relay_agents.learners.reinforcement import Reinforcement
 from relay_agents.learners.settings import DqnSettings, OffPolicySettings, SacSettings, Td3Settings, decayed
 from relay_agents.stored.network import Layer
 
-_NOISE_OF_A_TRAINED_ACTOR = 0.05  # An agent does not store it, and a new actor's is about 1.
+_NOISE_OF_A_TRAINED_ACTOR = 0.05  # A new actor's is about 1.
 
 
 class _OffPolicy(Reinforcement):
@@ -55,8 +55,20 @@ class Sac(_OffPolicy):
 
     def take_layers(self, layers: Sequence[Layer]) -> None:
         super().take_layers(layers)
-        nn.init.zeros_(self.model.actor.log_std.weight)
-        nn.init.constant_(self.model.actor.log_std.bias, math.log(_NOISE_OF_A_TRAINED_ACTOR))
+        self._renew_noise()
+
+    def _renew_noise(self) -> None:
+        """An agent does not store its noise layer, which therefore does not wait for the critic."""
+        actor = self.model.actor
+        nn.init.zeros_(actor.log_std.weight)
+        nn.init.constant_(actor.log_std.bias, math.log(_NOISE_OF_A_TRAINED_ACTOR))
+        stored = nn.ModuleList(self._actor())
+        groups = [{"params": list(part.parameters())} for part in (stored, actor.log_std)]
+        actor.optimizer = self.model.policy.optimizer_class(groups, **self.model.policy.optimizer_kwargs)
+        actor.optimizer.register_step_pre_hook(self._slow_actor)
+        # That noise can become so narrow that a new critic never sees the far side of outage.
+        self.model.action_noise = _BatchNoise(self._settings.envs, len(self.start), self._seed)
+        self.model.action_noise.deviation = _NOISE_OF_A_TRAINED_ACTOR
 
     def set_exploration(self, done: float) -> None:
         self.model.ent_coef_tensor = torch.tensor(decayed(self.entropy, done))

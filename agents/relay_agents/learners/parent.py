@@ -18,6 +18,7 @@ from relay_agents.evaluation.scoring import score
 from relay_agents.learners.settings import (
     LEARNERS,
     PpoSettings,
+    PrimalDualSettings,
     SacSettings,
     Settings,
     Td3Settings,
@@ -38,10 +39,13 @@ _SCHEDULES_START_AT = 0.6
 _NOISE_SHARE = 0.25
 _NOISE_SHARE_ON_ITS_OWN_PROBLEM = 0.1
 # The longer a policy was trained, the better a critic must be to improve it. PPO's need only be a
-# baseline, and gets this share. Off the policy, all that is learned comes from the critic.
+# baseline, and gets this share of the earlier steps.
 _WARMUP_OF_EARLIER_STEPS = 0.2
 _WARMUP_OF_OWN_STEPS = 0.05
 _LONGEST_WARMUP = 2_000_000
+_MORE_UPDATES = 4
+_FASTER_CRITIC = 3.0
+_FASTEST_DUAL_RATE = 0.03
 _COMPARED_STATES = (10_000, 200_000)  # As many as the run has steps, within these.
 _NEGLIGIBLE = 0.001  # of the parent's cost
 
@@ -82,17 +86,40 @@ def settings_after(parent: Agent, learner: str, setup: Setup, given: Mapping[str
     inherited = inherit_settings(parent, learner, shipped, max(done, _SCHEDULES_START_AT))
     pace = find_pace(shipped.steps, earlier_steps)
     inherited["learning_rate"] = [pace * rate for rate in inherited["learning_rate"]]
-    # An agent stores no critic, and a policy that follows an untrained one unlearns what it knew.
-    if isinstance(shipped, PpoSettings | SacSettings | Td3Settings):
-        share = _WARMUP_OF_EARLIER_STEPS if isinstance(shipped, PpoSettings) else 1.0
-        warmup = max(share * earlier_steps, _WARMUP_OF_OWN_STEPS * shipped.steps)
-        inherited["critic_warmup"] = min(round(warmup), _LONGEST_WARMUP)
-        inherited["critic_learning_rate"] = shipped.learning_rate
     if isinstance(shipped, PpoSettings):
-        inherited["scale_values"] = True
-        if earlier_steps:  # It lies close to the edge of outage, and would retreat from any more noise.
-            inherited["first_noise"] = _NOISE_SHARE_ON_ITS_OWN_PROBLEM * shipped.first_noise
+        inherited |= _renew_baseline(shipped, earlier_steps)
+    elif isinstance(shipped, SacSettings | Td3Settings):
+        inherited |= _renew_action_values(shipped, earlier_steps)
+    elif isinstance(shipped, PrimalDualSettings):
+        # An agent stores no multipliers, and the new ones have as far to go in fewer steps.
+        inherited["dual_rate"] = min(shipped.dual_rate / pace, _FASTEST_DUAL_RATE)
     return settings_for(learner, setup, inherited, given, short=short)
+
+
+def _wait_for_critic(shipped: Settings, steps: float) -> dict[str, Any]:
+    """An agent stores no critic, and a policy that follows an untrained one unlearns what it knew."""
+    warmup = min(round(max(steps, _WARMUP_OF_OWN_STEPS * shipped.steps)), _LONGEST_WARMUP)
+    return {"critic_warmup": warmup, "critic_learning_rate": shipped.learning_rate}
+
+
+def _renew_baseline(shipped: PpoSettings, earlier_steps: int) -> dict[str, Any]:
+    changes = _wait_for_critic(shipped, _WARMUP_OF_EARLIER_STEPS * earlier_steps) | {"scale_values": True}
+    if earlier_steps:  # It lies close to the edge of outage, and would retreat from any more noise.
+        changes["first_noise"] = _NOISE_SHARE_ON_ITS_OWN_PROBLEM * shipped.first_noise
+    return changes
+
+
+def _renew_action_values(shipped: SacSettings | Td3Settings, earlier_steps: int) -> dict[str, Any]:
+    """The policy follows every error of this critic, so it must become better than the parent's was."""
+    changes = _wait_for_critic(shipped, earlier_steps)
+    if earlier_steps:
+        changes["warmup_steps"] = 0  # Random actions would take its capacity from those near the policy's.
+        changes["updates"] = _MORE_UPDATES * shipped.updates
+        first, last = shipped.learning_rate
+        changes["critic_learning_rate"] = [_FASTER_CRITIC * first, last]
+        if isinstance(shipped, SacSettings):
+            changes["entropy"] = shipped.entropy[-1]
+    return changes
 
 
 def inherit_settings(

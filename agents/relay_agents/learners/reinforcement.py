@@ -125,25 +125,21 @@ class Reinforcement(ABC):
     def savings(self) -> Savings:
         return own_savings(self.network().act)
 
-    def _pace(self, of_the_actor: Any, of_the_critic: Any) -> None:
-        """Give the first group of one optimiser, and the last of the other, their own learning rates.
-
-        Stable-Baselines3 sets one rate for all, so these are laid over it just before each update.
-        """
+    # Stable-Baselines3 sets one learning rate for all, so these two lay theirs over it before each update.
+    def _slow_actor(self, optimiser: torch.optim.Optimizer, *_: Any) -> None:
         warmup = self._settings.critic_warmup
-        rates = self._settings.critic_learning_rate
+        if warmup and (steps := self.model.num_timesteps) < warmup:
+            rate = decayed(self._settings.learning_rate, steps / self.steps)
+            optimiser.param_groups[0]["lr"] = rate * (steps / warmup) ** 2
 
-        def slow_actor(*_: Any) -> None:
-            if warmup and (steps := self.model.num_timesteps) < warmup:
-                rate = decayed(self._settings.learning_rate, steps / self.steps)
-                of_the_actor.param_groups[0]["lr"] = rate * (steps / warmup) ** 2
+    def _pace_as_critic(self, optimiser: torch.optim.Optimizer, *_: Any) -> None:
+        if rates := self._settings.critic_learning_rate:
+            optimiser.param_groups[-1]["lr"] = decayed(rates, self.model.num_timesteps / self.steps)
 
-        def pace_critic(*_: Any) -> None:
-            if rates:
-                of_the_critic.param_groups[-1]["lr"] = decayed(rates, self.model.num_timesteps / self.steps)
-
-        of_the_actor.register_step_pre_hook(slow_actor)
-        of_the_critic.register_step_pre_hook(pace_critic)
+    def _pace(self, of_the_actor: torch.optim.Optimizer, of_the_critic: torch.optim.Optimizer) -> None:
+        """Give the first group of one optimiser, and the last of the other, their own learning rates."""
+        of_the_actor.register_step_pre_hook(self._slow_actor)
+        of_the_critic.register_step_pre_hook(self._pace_as_critic)
 
     def learn(self, report: Callable[[int], None], steps_done: int = 0) -> None:
         self.model.set_logger(Logger(None, []))

@@ -12,7 +12,8 @@ import relay_agents as ra
 import relay_gym as rg
 from relay_agents.environments import Setup
 from relay_agents.learners.network import read_state
-from relay_agents.learners.parent import count_earlier_steps, describe_parent
+from relay_agents.learners.off_policy import Sac
+from relay_agents.learners.parent import count_earlier_steps, describe_parent, settings_after
 from relay_agents.learners.ppo import Ppo
 from relay_agents.learners.settings import settings_for
 from relay_agents.stored.storage import SHIPPED
@@ -153,6 +154,33 @@ def test_the_critic_learns_while_the_actor_waits():
     learner.learn(lambda steps: None)
     moved = {name: np.abs(values - before[name]).max() for name, values in read_state(learner.module).items()}
     assert moved["action_net.weight"] < 1e-9 < 1e-3 < moved["mlp_extractor.value_net.0.weight"]
+
+
+def test_sac_learns_its_noise_while_the_rest_of_its_actor_waits():
+    setup = Setup(SPLIT)
+    config = QUICK | {"warmup_steps": 0, "updates": 4, "critic_warmup": 10**10}
+    learner = Sac(setup, settings_for("sac", setup, config), 0)
+    learner.take_layers(ra.pretrained("sac", SPLIT).network.layers)
+    before = read_state(learner.module)
+    learner.learn(lambda steps: None)
+    moved = {name: np.abs(values - before[name]).max() for name, values in read_state(learner.module).items()}
+    assert moved["actor.mu.weight"] < 1e-9 < 1e-4 < moved["actor.log_std.bias"]
+
+
+@pytest.mark.parametrize("learner", ["sac", "td3"])
+def test_a_new_critic_sees_random_actions_only_on_another_problem(learner):
+    parent = ra.pretrained(learner, SPLIT)
+    own, other = (
+        settings_after(parent, learner, Setup(SPLIT, args), {}) for args in ({}, {"outage_penalty": 2})
+    )
+    assert own.warmup_steps == 0 < other.warmup_steps
+    assert own.updates > other.updates
+
+
+def test_new_multipliers_can_go_as_far_as_the_parents_in_a_shorter_run():
+    parent = ra.pretrained("primal-dual", SPLIT)
+    quarter = settings_after(parent, "primal-dual", Setup(SPLIT), {"steps": parent.steps_done // 4})
+    assert quarter.dual_rate == pytest.approx(4 * parent.config["dual_rate"])
 
 
 def test_only_steps_on_the_same_problem_count_as_earlier():
