@@ -14,7 +14,7 @@ CREDIT_munich = Scene: Munich in Sionna RT, made from OpenStreetMap's data (Open
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-quick lint docs test-lowest test-install examples results results-curves results-two-hop \
-  results-memory results-limit results-suite results-verify results-measured
+  results-memory results-limit results-suite results-verify results-further results-measured
 
 run: $(VENV)/.run
 	$(BIN)/relay-gym benchmark
@@ -92,6 +92,9 @@ results-verify: $(VENV)/.run
 	rm -f runs/verify.md
 	$(BIN)/relay-gym verify --save runs/verify.md
 	cp runs/verify.md $(RESULTS)
+
+results-further: $(VENV)/.run
+	$(BIN)/python -m relay_experiments.studies.further_training $(RESULTS)/further.md
 
 results-curves: $(VENV)/.run
 	$(BIN)/relay-gym benchmark --config experiments/curves.toml --out $(RUNS)-curves

@@ -42,6 +42,7 @@ TABLES = {
     "two_hop": "RelayTwoHop-v0",
     "limit": "A limit on outage",
     "transfer": "Unseen channels and systems",
+    "further": "Trained further",
     "measured": "AReM",
     "grenoble": "Grenoble",
     "munich": "Munich",
