@@ -1,5 +1,6 @@
 """Importing what a user names as `module:name`, and optional libraries."""
 
+import difflib
 import importlib
 import os
 import sys
@@ -28,7 +29,9 @@ def import_object(spec: str) -> Any:
     try:
         return reduce(getattr, spec.partition(":")[2].split("."), module)
     except AttributeError as error:
-        raise ValueError(f"cannot load {spec}: {error}") from None
+        nearest = difflib.get_close_matches(error.name or "", dir(error.obj), n=1)
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+        raise ValueError(f"cannot load {spec}: {error}{hint}") from None
 
 
 def import_extra(name: str, extra: str) -> Any:
