@@ -43,7 +43,8 @@ _NOISE_SHARE_ON_ITS_OWN_PROBLEM = 0.1
 _WARMUP_OF_EARLIER_STEPS = 0.2
 _WARMUP_OF_OWN_STEPS = 0.05
 _LONGEST_WARMUP = 2_000_000
-_MORE_UPDATES = 4
+_MORE_UPDATES_IN_ALL = 4  # than the parent's critic had
+_MOST_MORE_UPDATES_A_STEP = 16
 _FASTER_CRITIC = 3.0
 _FASTEST_DUAL_RATE = 0.03
 _COMPARED_STATES = (10_000, 200_000)  # As many as the run has steps, within these.
@@ -114,7 +115,8 @@ def _renew_action_values(shipped: SacSettings | Td3Settings, earlier_steps: int)
     changes = _wait_for_critic(shipped, earlier_steps)
     if earlier_steps:
         changes["warmup_steps"] = 0  # Random actions would take its capacity from those near the policy's.
-        changes["updates"] = _MORE_UPDATES * shipped.updates
+        more = _MORE_UPDATES_IN_ALL / find_pace(shipped.steps, earlier_steps)
+        changes["updates"] = round(min(more, _MOST_MORE_UPDATES_A_STEP) * shipped.updates)
         first, last = shipped.learning_rate
         changes["critic_learning_rate"] = [_FASTER_CRITIC * first, last]
         if isinstance(shipped, SacSettings):

@@ -177,6 +177,16 @@ def test_a_new_critic_sees_random_actions_only_on_another_problem(learner):
     assert own.updates > other.updates
 
 
+@pytest.mark.parametrize("learner", ["sac", "td3"])
+def test_a_new_critic_has_as_many_updates_in_a_shorter_run_up_to_a_limit(learner):
+    parent = ra.pretrained(learner, SPLIT)
+    double, whole, half, tiny = (
+        settings_after(parent, learner, Setup(SPLIT), {"steps": round(share * parent.steps_done)}).updates
+        for share in (2.0, 1.0, 0.5, 0.001)
+    )
+    assert (double, half, tiny) == (whole, 2 * whole, 4 * whole)
+
+
 def test_new_multipliers_can_go_as_far_as_the_parents_in_a_shorter_run():
     parent = ra.pretrained("primal-dual", SPLIT)
     quarter = settings_after(parent, "primal-dual", Setup(SPLIT), {"steps": parent.steps_done // 4})
