@@ -6,6 +6,7 @@ Both are training functions for a benchmark's `learners`. Every setting is the l
 
 from typing import Any
 
+import torch
 from stable_baselines3 import PPO
 
 import relay_agents as ra
@@ -21,6 +22,7 @@ def _train(env_id: str, env_args: dict[str, Any], seed: int, steps: int, wrap: A
     env = ra.make_vec_env(env_id, _ENVS, seed=seed, env_args=env_args, wrap=wrap)
     discount: dict[str, Any] = {} if env.get_attr("task", 0)[0].sequential else {"gamma": 0.0}
     with BorrowedState():  # PPO seeds the global generators. A function of your own can do without this.
+        torch.set_num_threads(1)  # Even the first weights depend on the number of threads.
         return PPO("MlpPolicy", env, seed=seed, device="cpu", **discount).learn(steps)
 
 
