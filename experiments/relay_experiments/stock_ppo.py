@@ -6,12 +6,11 @@ Both are training functions for a benchmark's `learners`. Every setting is the l
 
 from typing import Any
 
-import torch
 from stable_baselines3 import PPO
 
 import relay_agents as ra
 import relay_gym as rg
-from relay_agents.global_state import BorrowedState
+from relay_agents.learners.torch_settings import own_torch_settings
 
 __all__ = ["STEPS", "helped", "plain"]
 STEPS = 500_000
@@ -21,8 +20,7 @@ _ENVS = 8
 def _train(env_id: str, env_args: dict[str, Any], seed: int, steps: int, wrap: Any) -> PPO:
     env = ra.make_vec_env(env_id, _ENVS, seed=seed, env_args=env_args, wrap=wrap)
     discount: dict[str, Any] = {} if env.get_attr("task", 0)[0].sequential else {"gamma": 0.0}
-    with BorrowedState():  # PPO seeds the global generators. A function of your own can do without this.
-        torch.set_num_threads(1)  # Even the first weights depend on the number of threads.
+    with own_torch_settings(seed):  # PPO seeds the global generators, and its weights depend on the threads.
         return PPO("MlpPolicy", env, seed=seed, device="cpu", **discount).learn(steps)
 
 
